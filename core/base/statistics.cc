@@ -1,0 +1,59 @@
+#include "core/base/statistics.h"
+
+#include <algorithm>
+#include <boost/math/special_functions/beta.hpp>
+#include <boost/math/special_functions/erf.hpp>
+#include <cmath>
+#include <numbers>
+#include <numeric>
+
+namespace surestep {
+
+bool all_finite(ConstSpan values) {
+  return std::all_of(values.begin(), values.end(), [](double v) { return std::isfinite(v); });
+}
+
+double dot(ConstSpan left, ConstSpan right) {
+  return std::inner_product(left.begin(), left.end(), right.begin(), 0.0);
+}
+
+double mean(ConstSpan values) {
+  return std::accumulate(values.begin(), values.end(), 0.0) / static_cast<double>(values.size());
+}
+
+double variance(ConstSpan values, size_t lost_degrees) {
+  const double centre = mean(values);
+  double sum = 0;
+  for (const double value : values) sum += square(value - centre);
+  return sum / static_cast<double>(values.size() - lost_degrees);
+}
+
+Interval extent(ConstSpan values) {
+  Interval range{kInfinity, -kInfinity};
+  for (const double value : values)
+    range = {std::min(range.low, value), std::max(range.high, value)};
+  return range;
+}
+
+double quantile(Vector values, double probability) {
+  if (values.empty()) return kNotANumber;
+  const double position = probability * static_cast<double>(values.size() - 1);
+  const auto below = values.begin() + static_cast<std::ptrdiff_t>(position);
+  std::nth_element(values.begin(), below, values.end());
+  const double share = position - std::floor(position);
+  if (share == 0 || std::isinf(*below)) return *below;
+  return *below + share * (*std::min_element(below + 1, values.end()) - *below);
+}
+
+double normal_quantile(double probability) {
+  return -std::numbers::sqrt2 * boost::math::erfc_inv(2 * probability);
+}
+
+Interval clopper_pearson(size_t successes, size_t trials) {
+  const auto hits = static_cast<double>(successes);
+  const auto misses = static_cast<double>(trials - successes);
+  return {successes == 0 ? 0 : boost::math::ibeta_inv(hits, misses + 1, 0.025),
+          successes == trials ? 1 : boost::math::ibeta_inv(hits + 1, misses, 0.975)};
+}
+
+}  // namespace surestep

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <limits>
+
+#include "core/base/matrix.h"
+
+namespace surestep {
+
+inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
+inline constexpr double kNotANumber = std::numeric_limits<double>::quiet_NaN();
+
+struct Interval {
+  double low = -kInfinity;
+  double high = kInfinity;
+
+  double width() const { return high - low; }
+  double middle() const { return (low + high) / 2; }
+  bool operator==(const Interval&) const = default;
+};
+
+inline double square(double value) { return value * value; }
+bool all_finite(ConstSpan values);
+double dot(ConstSpan left, ConstSpan right);
+double mean(ConstSpan values);
+// Divides by the count less `lost_degrees`.
+double variance(ConstSpan values, size_t lost_degrees = 0);
+Interval extent(ConstSpan values);
+// Interpolates between order statistics; next to an infinite one the result is infinite.
+double quantile(Vector values, double probability);
+double normal_quantile(double probability);
+// The exact two-sided 95% interval for a binomial share.
+Interval clopper_pearson(size_t successes, size_t trials);
+
+}  // namespace surestep

@@ -1,0 +1,149 @@
+#include "core/control/learning.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "core/base/fail.h"
+#include "core/base/random.h"
+
+namespace surestep {
+namespace {
+
+Matrix stored_samples(const Design& design, const StateLayout& layout, ConstSpan state) {
+  const double kept = status_of(state).samples_kept;
+  if (!(kept >= 1 && kept <= static_cast<double>(*design.options.samples))) {
+    fail(
+        "the excitation gave no usable sample ({:g} were taken in contact or at a joint limit); "
+        "move the set point clear of obstacles and limits, or lower excite_amplitude",
+        status_of(state).samples_left_out);
+  }
+  Matrix samples(static_cast<size_t>(kept), layout.sample_width);
+  std::copy_n(layout.samples(state).begin(), samples.values().size(), samples.values().begin());
+  return samples;
+}
+
+Dataset dataset_of(const Design& design, const Matrix& samples, size_t model) {
+  Dataset data{{}, samples.column(design.plant.state_size() + model)};
+  for (size_t row = 0; row < samples.rows(); ++row) {
+    data.inputs.append(samples.row(row).first(design.input_count(design.first_learned() + model)));
+  }
+  return data;
+}
+
+}  // namespace
+
+Fit fit_samples(const Design& design, const Matrix& samples, size_t seed,
+                const Execution& execution) {
+  std::vector<LearningTask> tasks;
+  for (size_t model = 0; model < design.learned_count(); ++model) {
+    const size_t component = design.first_learned() + model;
+    Names inputs = design.plant.state_names();
+    inputs.resize(design.input_count(component));
+    tasks.push_back(
+        {design.plant.rate_names()[component], inputs, dataset_of(design, samples, model)});
+  }
+  FitOptions options = design.options.learning;
+  options.seed = seed;
+  Fit fit = fit_models(tasks, options, execution);
+  fit.joints = design.plant.joint_names();
+  return fit;
+}
+
+Fit fit_excitation(const Design& design, const StateLayout& layout, ConstSpan state,
+                   const Execution& execution) {
+  const Status& status = status_of(state);
+  Fit fit = fit_samples(design, stored_samples(design, layout, state),
+                        static_cast<size_t>(status.stream), execution);
+  fit.samples_left_out = static_cast<size_t>(status.samples_left_out);
+  return fit;
+}
+
+void store_fit(const Design& design, const StateLayout& layout, const Fit& fit, Span state) {
+  Vector samples, stored;
+  const auto append = [](Vector& to, ConstSpan values) {
+    to.insert(to.end(), values.begin(), values.end());
+  };
+  const Dataset& widest = fit.models.back().data;
+  for (size_t row = 0; row < widest.size(); ++row) {
+    append(samples, widest.inputs.row(row));
+    for (const FittedModel& model : fit.models) samples.push_back(model.data.targets.at(row));
+  }
+  const Method method = design.options.method;
+  for (const FittedModel& model : fit.models) {
+    stored.push_back(bound_factor(model, method));
+    append(stored, model.kernel.frequencies.values());
+    for (const Hyperparameters* theta : {&model.working, &model.lower, &model.upper})
+      append(stored, theta->flat());
+    for (size_t k = 0; method == Method::kFullBayes && k < design.options.learning.mixture_draws;
+         ++k) {
+      append(stored, model.draws.row(k % model.draws.rows()));
+    }
+  }
+  if (samples.size() > layout.samples.size || stored.size() != layout.fit.size) {
+    fail("the fit was made under other settings than this controller's");
+  }
+  std::copy(samples.begin(), samples.end(), layout.samples(state).begin());
+  std::copy(stored.begin(), stored.end(), layout.fit(state).begin());
+  append(stored, samples);
+
+  Status& status = status_of(state);
+  const std::uint64_t hash =
+      content_hash({reinterpret_cast<const char*>(stored.data()), stored.size() * sizeof(double)});
+  status.fit_stamp = static_cast<double>((hash >> 12) + 1);
+  status.samples_kept = static_cast<double>(widest.size());
+  status.set_phase(Phase::kTrack);
+  status.phase_time = status.started = 0;
+}
+
+std::vector<FittedModel> stored_models(const Design& design, const StateLayout& layout,
+                                       ConstSpan state) {
+  const Matrix samples = stored_samples(design, layout, state);
+  const FitOptions& options = design.options.learning;
+  ConstSpan rest = layout.fit(state);
+  const auto take = [&](size_t count) {
+    return std::exchange(rest, rest.subspan(count)).first(count);
+  };
+  std::vector<FittedModel> models(design.learned_count());
+  for (size_t index = 0; index < models.size(); ++index) {
+    FittedModel& model = models[index];
+    model.data = dataset_of(design, samples, index);
+    const size_t inputs = model.data.inputs.cols();
+    model.scaling.factor = model.scaling.plain_factor = take(1)[0];
+    model.kernel.family = options.kernel;
+    for (size_t q = 0; options.kernel == KernelFamily::kSpectralMixture && q < options.mixtures;
+         ++q) {
+      model.kernel.frequencies.append(take(inputs));
+    }
+    const size_t size = model.kernel.hyperparameter_count(inputs);
+    for (Hyperparameters* theta : {&model.working, &model.lower, &model.upper}) {
+      *theta = Hyperparameters::from_flat(take(size), model.kernel.components());
+    }
+    for (size_t k = 0; design.options.method == Method::kFullBayes && k < options.mixture_draws;
+         ++k)
+      model.draws.append(take(size));
+    model.mixture_draws = options.mixture_draws;
+    model.variance_points = options.variance_points;
+  }
+  return models;
+}
+
+void check_fit(const Design& design, const Fit& fit, const std::string& name) {
+  if (!fit.joints.empty() && fit.joints != design.plant.joint_names()) {
+    fail(
+        "fit = \"{}\" was made for the joints {}, and this controller drives {}; use a fit made "
+        "for these",
+        name, join(fit.joints), join(design.plant.joint_names()));
+  }
+  bool matches = fit.models.size() == design.learned_count();
+  for (size_t model = 0; matches && model < fit.models.size(); ++model) {
+    matches = fit.models[model].inputs.size() == design.input_count(design.first_learned() + model);
+  }
+  if (!matches) {
+    fail(
+        "fit = \"{}\" does not match this controller, which needs {} model(s), the last over {}; "
+        "check motor and learn_first_stage",
+        name, design.learned_count(), join(design.plant.state_names()));
+  }
+}
+
+}  // namespace surestep

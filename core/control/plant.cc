@@ -1,0 +1,34 @@
+#include "core/control/plant.h"
+
+#include <fmt/core.h>
+
+namespace surestep {
+namespace {
+
+Names names_by_stage(const Plant& plant, const Names& first_stages, const char* suffix) {
+  Names names;
+  for (size_t stage = 0; stage < plant.stages; ++stage) {
+    const std::string quantity =
+        stage < first_stages.size() ? first_stages[stage] : fmt::format("x{}{}", stage + 1, suffix);
+    for (const Joint& joint : plant.joints) names.push_back(joint.name + "." + quantity);
+  }
+  return names;
+}
+
+}  // namespace
+
+Names Plant::joint_names() const {
+  Names names;
+  for (const Joint& joint : joints) names.push_back(joint.name);
+  return names;
+}
+
+Names Plant::state_names() const {
+  return names_by_stage(*this, {"position", "velocity", "torque"}, "");
+}
+
+Names Plant::rate_names() const {
+  return names_by_stage(*this, {"position_rate", "acceleration", "torque_rate"}, "_rate");
+}
+
+}  // namespace surestep

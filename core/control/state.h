@@ -1,0 +1,83 @@
+#pragma once
+
+#include "core/control/options.h"
+
+// Everything that decides a controller's behaviour is one flat array of doubles that its host owns,
+// so that the host can copy, store and rewind it. This file names the parts.
+namespace surestep {
+
+enum class Phase {
+  kExcite,
+  kFit,
+  kTrack,
+  kFailed
+};  // kFailed: no fit; it tracks with the fixed gain
+const Names& phase_names();
+
+// The array's first entries. Flags are 0 or 1, and counts are whole numbers.
+struct Status {
+  double phase_number;
+  double stream;       // seeds this run's excitation, fit, noise and delay
+  double updates;      // since the reset
+  double phase_time;   // since the excitation, or the tracking, began
+  double started;      // the filters and the approach have their first values
+  double blend_start;  // the time in the phase at which the latest approach began
+  double instants_passed, samples_kept, samples_left_out;
+  double fit_stamp;  // identifies the stored fit, so that caches notice another; 0 without one
+  double warned_of_cap;
+
+  // The latest update.
+  double gain;               // C
+  double error;              // ‖We‖, from the true state
+  double compensated_error;  // ‖Wv‖
+  double bound;              // ‖Wb‖
+  double capped, saturated;
+  double fault;  // a value was not finite
+
+  // The audit of the latest update, from the plant's true motion. The control law never reads it.
+  double model_error;  // ‖W(f − μ)‖
+  double violated;     // |f − μ| > b in some component
+  double constrained;  // in contact or at a joint limit
+
+  Phase phase() const {
+    return phase_number == 0   ? Phase::kExcite
+           : phase_number == 1 ? Phase::kFit
+           : phase_number == 2 ? Phase::kTrack
+                               : Phase::kFailed;
+  }
+  void set_phase(Phase phase) { phase_number = static_cast<int>(phase); }
+};
+
+inline Status& status_of(Span state) { return *reinterpret_cast<Status*>(state.data()); }
+inline const Status& status_of(ConstSpan state) {
+  return *reinterpret_cast<const Status*>(state.data());
+}
+
+struct Slice {
+  size_t offset = 0, size = 0;
+
+  size_t end() const { return offset + size; }
+  Span operator()(Span state) const { return state.subspan(offset, size); }
+  ConstSpan operator()(ConstSpan state) const { return state.subspan(offset, size); }
+};
+
+struct StateLayout {
+  StateLayout(const ControllerOptions& options, size_t joints, size_t stages);
+
+  // The doubles that one model with this many inputs takes in `fit`.
+  static size_t stored_model_size(const ControllerOptions& options, size_t inputs);
+  size_t live_size() const { return rate.end(); }  // the part that each update rewrites
+  size_t size() const { return fit.end(); }
+
+  Slice set_point;  // the last finite one
+  Slice blend;      // per joint: the reference's offset from the target when the approach began
+  Slice law;        // the memory of the backstepping or PID law
+  Slice reference, demand, input;  // per joint, at the latest update; `input` is what the plant got
+  Slice plant_state, rate;         // the true x and ẋ then
+  Slice delayed_inputs;
+  Slice samples;  // rows of measured state, then labels
+  size_t sample_width = 0;
+  Slice fit;  // hyperparameters only; factorisations are rebuilt from these and the samples
+};
+
+}  // namespace surestep

@@ -1,0 +1,33 @@
+#pragma once
+
+#include "core/gp/covariance.h"
+#include "core/gp/spd_inverse.h"
+
+namespace surestep {
+
+// The log marginal likelihood, log p(y | X, θ). Owns one N×N buffer, so use one object per thread.
+class Likelihood {
+ public:
+  Likelihood(const Kernel& kernel, const Dataset& data);
+
+  // Writes the gradient with respect to log θ. Returns −∞ where the Cholesky factorisation fails.
+  double operator()(ConstSpan flat_theta, Span gradient);
+
+  // After a finite evaluation: the average information matrix ½ αᵀ ∂K K⁻¹ ∂K α in log θ, a
+  // positive estimate of the negative Hessian that costs O(N²) per hyperparameter.
+  Matrix information();
+
+ private:
+  void fill_covariance();
+  void write_gradient(Span gradient);
+
+  PackedPoints points_;
+  Covariance covariance_;
+  double noise_variance_ = 0;
+  SpdInverse matrix_;
+  Packs targets_;
+  Packs weights_;  // α = K⁻¹ y
+  Packs sums_;
+};
+
+}  // namespace surestep

@@ -1,0 +1,224 @@
+#include "core/io/fit_file.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/io/json.h"
+
+namespace surestep {
+namespace {
+
+template <typename Enum>
+const std::string& name_in(const Names& names, Enum value) {
+  return names[static_cast<size_t>(value)];
+}
+
+Json optional_json(const std::optional<double>& value) { return value ? Json(*value) : Json(); }
+
+Json matrix_json(const Matrix& matrix) {
+  Json rows = Json::array();
+  for (size_t i = 0; i < matrix.rows(); ++i)
+    rows.push_back(Vector(matrix.row(i).begin(), matrix.row(i).end()));
+  return rows;
+}
+
+Json theta_json(const Hyperparameters& theta) {
+  Json result{{"signal_variance", theta.signal_variance()},
+              {"lengthscales", theta.lengthscales},
+              {"noise_variance", theta.noise_variance}};
+  if (theta.signal_variances.size() > 1) result["component_variances"] = theta.signal_variances;
+  return result;
+}
+
+Json model_json(const FittedModel& model) {
+  const Scaling& scaling = model.scaling;
+  const Diagnostics& diagnostics = model.diagnostics;
+  Json result;
+  result["target"] = model.target;
+  result["inputs"] = model.inputs;
+  result["kernel"] = name_in(kernel_names(), model.kernel.family);
+  if (model.kernel.frequencies.rows() > 0)
+    result["frequencies"] = matrix_json(model.kernel.frequencies);
+  result["working"] = theta_json(model.working);
+  result["lower"] = theta_json(model.lower);
+  result["upper"] = theta_json(model.upper);
+  result["scaling"] = {{"rule", name_in(scaling_names(), scaling.rule)},
+                       {"factor", scaling.factor},
+                       {"plain_factor", scaling.plain_factor},
+                       {"gamma", scaling.gamma},
+                       {"theorem_factor", scaling.theorem_factor},
+                       {"probability", optional_json(scaling.probability)}};
+  result["diagnostics"] = {{"inference", name_in(inference_names(), diagnostics.inference)},
+                           {"log_likelihood", diagnostics.log_likelihood},
+                           {"held_out_mass", diagnostics.held_out_mass},
+                           {"rhat", optional_json(diagnostics.rhat)},
+                           {"ess", optional_json(diagnostics.ess)},
+                           {"divergences", diagnostics.divergences},
+                           {"failed_factorisations", diagnostics.failed_factorisations},
+                           {"flat_directions", diagnostics.flat_directions},
+                           {"jitter", diagnostics.jitter}};
+  result["warnings"] = model.warnings;
+  result["mixture_draws"] = model.mixture_draws;
+  result["variance_points"] = model.variance_points;
+  result["data"] = {{"x", matrix_json(model.data.inputs)}, {"y", model.data.targets}};
+  result["draws"] = matrix_json(model.draws);
+  return result;
+}
+
+// A place in the document, which knows its own path for messages.
+class Place {
+ public:
+  Place(const Json& value, std::string path) : value_(value), path_(std::move(path)) {}
+
+  [[noreturn]] void refuse(const std::string& rule) const { fail("{} must be {}", path_, rule); }
+
+  Place operator[](const char* key) const {
+    if (!value_.is_object() || !value_.contains(key)) fail("{} lacks \"{}\"", path_, key);
+    return {value_[key], path_ + (path_.ends_with(':') ? " " : ".") + key};
+  }
+
+  std::vector<Place> list(size_t least, size_t most) const {
+    if (!value_.is_array() || value_.size() < least || value_.size() > most) {
+      refuse(least == most ? fmt::format("a list of {}", least)
+                           : fmt::format("a list of {} to {}", least, most));
+    }
+    std::vector<Place> entries;
+    for (size_t i = 0; i < value_.size(); ++i)
+      entries.emplace_back(value_[i], fmt::format("{}[{}]", path_, i));
+    return entries;
+  }
+
+  double number(Interval allowed = {-1e100, 1e100}) const {
+    if (!value_.is_number() ||
+        !(value_.get<double>() >= allowed.low && value_.get<double>() <= allowed.high)) {
+      refuse(fmt::format("a number from {:g} to {:g}", allowed.low, allowed.high));
+    }
+    return value_.get<double>();
+  }
+
+  size_t count(double least = 0) const { return static_cast<size_t>(number({least, 1e12})); }
+  std::optional<double> optional_number() const {
+    return value_.is_null() ? std::nullopt : std::optional(number());
+  }
+
+  Vector numbers(size_t size, Interval allowed) const {
+    Vector values;
+    for (const Place& entry : list(size, size)) values.push_back(entry.number(allowed));
+    return values;
+  }
+
+  Matrix matrix(size_t most_rows, size_t cols, Interval allowed) const {
+    Matrix result;
+    for (const Place& row : list(1, most_rows)) result.append(row.numbers(cols, allowed));
+    return result;
+  }
+
+  std::string text() const {
+    if (!value_.is_string()) refuse("text");
+    return value_.get<std::string>();
+  }
+
+  Names names(size_t least, size_t most) const {
+    Names result;
+    for (const Place& entry : list(least, most)) result.push_back(entry.text());
+    return result;
+  }
+
+  template <typename Enum>
+  Enum one_of(const Names& allowed) const {
+    Enum value{};
+    const Field reader = choice(value, allowed);
+    if (!reader.read(text())) refuse(reader.rule);
+    return value;
+  }
+
+  Settings settings() const {
+    if (!value_.is_object()) refuse("an object");
+    Settings result;
+    for (const auto& entry : value_.items())
+      result[entry.key()] = Place(entry.value(), path_).text();
+    return result;
+  }
+
+ private:
+  const Json& value_;
+  std::string path_;
+};
+
+constexpr Interval kValue{-1e50, 1e50};
+constexpr Interval kScale{1e-140, 1e140};
+
+Hyperparameters read_theta(const Place& place, size_t components, size_t inputs) {
+  return {components > 1 ? place["component_variances"].numbers(components, kScale)
+                         : Vector{place["signal_variance"].number(kScale)},
+          place["lengthscales"].numbers(components * inputs, kScale),
+          place["noise_variance"].number(kScale)};
+}
+
+FittedModel read_model(const Place& place) {
+  FittedModel model;
+  model.target = place["target"].text();
+  model.inputs = place["inputs"].names(1, kMostInputs);
+  const size_t inputs = model.inputs.size();
+  model.kernel.family = place["kernel"].one_of<KernelFamily>(kernel_names());
+  if (model.kernel.family == KernelFamily::kSpectralMixture)
+    model.kernel.frequencies = place["frequencies"].matrix(50, inputs, {-1e100, 1e100});
+  model.working = read_theta(place["working"], model.kernel.components(), inputs);
+  model.lower = read_theta(place["lower"], model.kernel.components(), inputs);
+  model.upper = read_theta(place["upper"], model.kernel.components(), inputs);
+  const Vector working = model.working.flat(), lower = model.lower.flat(),
+               upper = model.upper.flat();
+  for (size_t i = 0; i < working.size(); ++i) {
+    if (lower[i] > working[i] || working[i] > upper[i])
+      place["working"].refuse("between \"lower\" and \"upper\"");
+  }
+  const Place scaling = place["scaling"];
+  model.scaling = {scaling["rule"].one_of<ScalingRule>(scaling_names()),
+                   scaling["factor"].number({0, 1e100}),
+                   scaling["plain_factor"].number({0, 1e100}),
+                   scaling["gamma"].number(),
+                   scaling["theorem_factor"].number(),
+                   scaling["probability"].optional_number()};
+  const Place checks = place["diagnostics"];
+  model.diagnostics = {checks["inference"].one_of<Inference>(inference_names()),
+                       checks["log_likelihood"].number({-kInfinity, kInfinity}),
+                       checks["held_out_mass"].number(),
+                       checks["rhat"].optional_number(),
+                       checks["ess"].optional_number(),
+                       checks["divergences"].count(),
+                       checks["failed_factorisations"].count(),
+                       checks["flat_directions"].count(),
+                       checks["jitter"].number()};
+  model.warnings = place["warnings"].names(0, 100000);
+  model.mixture_draws = place["mixture_draws"].count(1);
+  model.variance_points = place["variance_points"].count();
+  model.data.inputs = place["data"]["x"].matrix(kMostSamples, inputs, kValue);
+  model.data.targets = place["data"]["y"].numbers(model.data.inputs.rows(), kValue);
+  model.draws = place["draws"].matrix(1000, working.size(), kScale);
+  return model;
+}
+
+}  // namespace
+
+std::string fit_text(const Fit& fit) {
+  Json document{
+      {"format", kFormat}, {"joints", fit.joints}, {"samples_left_out", fit.samples_left_out}};
+  document["settings"] = Json::object();
+  for (const auto& [key, value] : fit.settings) document["settings"][key] = value;
+  for (const FittedModel& model : fit.models) document["models"].push_back(model_json(model));
+  return document_text(document);
+}
+
+Fit parse_fit(std::string_view text, const std::string& name) {
+  const Json document = parse_document(text, name);
+  const Place root(document, name + ":");
+  Fit fit;
+  for (const Place& model : root["models"].list(1, kMostInputs))
+    fit.models.push_back(read_model(model));
+  fit.joints = root["joints"].names(0, kMostInputs);
+  fit.samples_left_out = root["samples_left_out"].count();
+  fit.settings = root["settings"].settings();
+  return fit;
+}
+
+}  // namespace surestep

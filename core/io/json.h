@@ -1,0 +1,20 @@
+#pragma once
+
+#include <nlohmann/json.hpp>
+
+#include "core/base/fail.h"
+
+// Heavy: include it from source files only.
+namespace surestep {
+
+using Json = nlohmann::ordered_json;
+
+// The format version of every JSON file that this release writes.
+inline constexpr int kFormat = 1;
+
+// Parses one of our files and checks its format version.
+Json parse_document(std::string_view text, const std::string& name);
+// Indented, with each list of numbers on one line.
+std::string document_text(const Json& document);
+
+}  // namespace surestep
