@@ -1,0 +1,22 @@
+# Reading a model is shared with the program that runs studies.
+add_library(surestep_binding STATIC binding.cc host.cc obstruction.cc)
+surestep_target(surestep_binding -O2)
+target_link_libraries(surestep_binding PUBLIC surestep_core surestep_mujoco_headers ${CMAKE_DL_LIBS})
+target_compile_definitions(surestep_binding PUBLIC SURESTEP_MUJOCO_VERSION="${MUJOCO_VERSION}")
+
+add_library(surestep_plugin MODULE instance.cc instance_draw.cc register.cc)
+surestep_target(surestep_plugin -O2)
+target_link_libraries(surestep_plugin PRIVATE surestep_binding)
+# Nothing is exported, so the host's own copies of inline library code cannot replace ours.
+target_link_options(surestep_plugin PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+if(NOT SURESTEP_SANITIZE)
+  target_link_options(surestep_plugin PRIVATE LINKER:--no-undefined)
+endif()
+set_target_properties(surestep_plugin PROPERTIES
+  OUTPUT_NAME surestep
+  LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin/mujoco_plugin
+  INSTALL_RPATH ${SURESTEP_BLAS_DIR})
+
+if(SURESTEP_PYTHON)
+  add_subdirectory(python)
+endif()

@@ -1,0 +1,223 @@
+#include "plugin/binding.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/base/fail.h"
+#include "core/control/learning.h"
+#include "core/io/fit_file.h"
+#include "plugin/host.h"
+
+namespace surestep {
+namespace {
+
+Interval range_at(const mjtNum* ranges, int index, bool limited) {
+  const auto offset = 2 * static_cast<size_t>(index);
+  return limited ? Interval{ranges[offset], ranges[offset + 1]} : Interval{};
+}
+
+Drive read_drive(const mjModel* model, int actuator, bool has_motor) {
+  const std::string name = element_name(model, mjOBJ_ACTUATOR, actuator);
+  const int transmission = model->actuator_trntype[actuator];
+  if (transmission != mjTRN_JOINT && transmission != mjTRN_JOINTINPARENT) {
+    fail("actuator \"{}\" must act on a joint: give it joint=\"...\"", name);
+  }
+  const int joint = model->actuator_trnid[2 * static_cast<size_t>(actuator)];
+  const int type = model->jnt_type[joint];
+  if (type != mjJNT_HINGE && type != mjJNT_SLIDE) {
+    fail("joint = \"{}\" of actuator \"{}\" is a {} joint; it must be a hinge or a slide",
+         element_name(model, mjOBJ_JOINT, joint), name, type == mjJNT_BALL ? "ball" : "free");
+  }
+  if (model->actuator_dyntype[actuator] != mjDYN_NONE) {
+    fail("actuator \"{}\" has a dyntype; it must be \"none\" (the motor key gives motor dynamics)",
+         name);
+  }
+  if (model->actuator_actnum[actuator] != (has_motor ? 1 : 0)) {
+    fail("actdim = \"{}\" of actuator \"{}\" is not valid: it must be {}",
+         model->actuator_actnum[actuator], name,
+         has_motor ? "1, for the motor's torque" : "0, unless the motor key is set");
+  }
+  const int force = model->actuator_outadr[actuator];
+  const double gear = model->actuator_gear[6 * static_cast<size_t>(force)];
+  if (gear == 0) fail("gear = \"0\" of actuator \"{}\" is not valid: it must not be 0", name);
+  const Interval own =
+      range_at(model->actuator_forcerange, actuator, model->actuator_forcelimited[actuator]);
+  const Interval torque = range_at(model->jnt_actfrcrange, joint, model->jnt_actfrclimited[joint]);
+  const Interval geared = extent(Vector{torque.low / gear, torque.high / gear});
+  const Interval range{std::max(own.low, geared.low), std::min(own.high, geared.high)};
+  if (range.width() <= 0)
+    fail("forcerange of actuator \"{}\" and actuatorfrcrange of its joint do not overlap", name);
+  return {actuator,
+          joint,
+          model->jnt_dofadr[joint],
+          model->jnt_qposadr[joint],
+          model->actuator_ctrladr[actuator],
+          force,
+          model->actuator_actadr[actuator],
+          gear,
+          {},
+          range};
+}
+
+Joint describe_joint(const mjModel* model, const Drive& drive, bool has_motor) {
+  // The compiler makes an mjData before it knows the inertia.
+  const double inertia = model->dof_M0[drive.dof] > 0 ? model->dof_M0[drive.dof] / drive.gear : 1;
+  return {element_name(model, mjOBJ_JOINT, drive.joint),
+          model->jnt_type[drive.joint] == mjJNT_SLIDE,
+          range_at(model->jnt_range, drive.joint, model->jnt_limited[drive.joint]),
+          has_motor ? Interval{} : drive.force_range,
+          has_motor ? inertia * drive.motor.resistance : inertia};
+}
+
+Names find_coupled_joints(const mjModel* model, const std::vector<Drive>& drives) {
+  const auto carries = [&](int ancestor, int dof) {
+    while (dof > ancestor) dof = model->dof_parentid[dof];
+    return dof == ancestor;
+  };
+  Names names;
+  for (int joint = 0; joint < model->njnt; ++joint) {
+    const int dof = model->jnt_dofadr[joint];
+    const auto is = [&](const Drive& drive) { return drive.dof == dof; };
+    const auto touches = [&](const Drive& drive) {
+      return carries(dof, drive.dof) || carries(drive.dof, dof);
+    };
+    if (std::none_of(drives.begin(), drives.end(), is) &&
+        std::any_of(drives.begin(), drives.end(), touches)) {
+      names.push_back(element_name(model, mjOBJ_JOINT, joint));
+    }
+  }
+  return names;
+}
+
+}  // namespace
+
+PluginHeader& plugin_header(const mjModel* model, const mjData* data, int instance) {
+  return *reinterpret_cast<PluginHeader*>(data->plugin_state + model->plugin_stateadr[instance]);
+}
+
+Span controller_state(const mjModel* model, const mjData* data, int instance) {
+  return Span(data->plugin_state + model->plugin_stateadr[instance],
+              model->plugin_statenum[instance])
+      .subspan(kHeaderSize);
+}
+
+Binding::Binding(const mjModel* model, int instance)
+    : settings(instance_settings(model, instance)), design(read_design(model, instance)) {
+  if (coupled_joints.empty()) return;
+  design.warnings.push_back(
+      fmt::format("the driven joints are coupled to {}, which this controller does not drive; the "
+                  "guarantee does not cover that",
+                  excerpt(join(coupled_joints))));
+}
+
+Design Binding::read_design(const mjModel* model, int instance) {
+  const ControllerOptions options = parse_controller_options(settings);
+  const std::vector<int> actuators = instance_actuators(model, instance);
+  if (actuators.empty())
+    fail(
+        "no actuator uses this instance; add <plugin instance=\"...\" joint=\"...\"/> under "
+        "<actuator>");
+  const bool motors = !options.motor.empty();
+  const Vector constants =
+      motors ? per_joint(options.motor, actuators.size(), "motor", 3) : Vector{};
+
+  const double steps = options.period.value_or(model->opt.timestep) / model->opt.timestep;
+  if (!(std::abs(steps - std::round(steps)) < 1e-6 && steps > 0.5 && steps < 1e9)) {
+    fail("period = \"{:g}\" is not valid: it must be a whole multiple of the time step, {:g}",
+         options.period.value_or(0), model->opt.timestep);
+  }
+  steps_per_update = static_cast<int>(std::round(steps));
+  Plant plant{{}, motors ? 3U : 2U, steps_per_update * model->opt.timestep};
+  for (const int actuator : actuators) {
+    Drive drive = read_drive(model, actuator, motors);
+    const size_t first = 3 * drives.size();
+    if (motors) drive.motor = {constants[first], constants[first + 1], constants[first + 2]};
+    if (motors && drive.motor.inductance <= 0)
+      fail("motor = \"{}\" is not valid: M, the first number, must be above 0",
+           excerpt(exact_text(options.motor)));
+    if (std::any_of(drives.begin(), drives.end(),
+                    [&](const Drive& other) { return other.joint == drive.joint; })) {
+      fail("joint = \"{}\" has two actuators in one instance; remove one",
+           element_name(model, mjOBJ_JOINT, drive.joint));
+    }
+    drives.push_back(drive);
+    plant.joints.push_back(describe_joint(model, drive, motors));
+  }
+  coupled_joints = find_coupled_joints(model, drives);
+  return make_design(options, plant);
+}
+
+std::optional<Fit> Binding::saved_fit(const mjModel* model) const {
+  const std::string& name = design.options.fit;
+  if (name.empty() || !learns(design.options.method)) return std::nullopt;
+  const int text = host().mj_name2id(model, mjOBJ_TEXT, name.c_str());
+  std::error_code unknown;
+  if (text < 0 && !std::filesystem::exists(name, unknown)) {
+    fail(
+        "fit = \"{}\" is not valid: it must name a <custom><text> element, or a file (relative to "
+        "the working directory)",
+        name);
+  }
+  Fit fit = text < 0 ? read_fit(name)
+                     : parse_fit(model->text_data + model->text_adr[text], "fit \"" + name + "\"");
+  check_fit(design, fit, name);
+  adjust_fit(fit, settings);
+  return fit;
+}
+
+Settings instance_settings(const mjModel* model, int instance) {
+  ControllerOptions unused;
+  Settings settings;
+  for (const Option& option : declare_options(unused)) {
+    const char* value = host().mj_getPluginConfig(model, instance, option.name.c_str());
+    if (value != nullptr && *value != '\0') settings[option.name] = value;
+  }
+  return settings;
+}
+
+std::vector<int> instance_actuators(const mjModel* model, int instance) {
+  std::vector<int> actuators;
+  for (int actuator = 0; actuator < model->nactuator; ++actuator) {
+    if (model->actuator_plugin[actuator] == instance) actuators.push_back(actuator);
+  }
+  return actuators;
+}
+
+size_t instance_state_size(const mjModel* model, int instance) {
+  const ControllerOptions options = parse_controller_options(instance_settings(model, instance));
+  const size_t joints = std::min(instance_actuators(model, instance).size(), kMostJoints);
+  return kHeaderSize + StateLayout(options, joints, options.motor.empty() ? 2 : 3).size();
+}
+
+std::string element_name(const mjModel* model, mjtObj type, int id) {
+  const char* name = host().mj_id2name(model, type, id);
+  return name != nullptr ? name : fmt::format("{}{}", type == mjOBJ_JOINT ? "joint" : "number", id);
+}
+
+InputGains::InputGains(const mjModel* model, const Binding& binding)
+    : gains_(binding.design.plant.state_size() * binding.drives.size()),
+      unit_forces_(binding.drives.size() * model->nv),
+      accelerations_(unit_forces_.size()) {
+  const size_t joints = binding.drives.size();
+  for (size_t j = 0; j < joints; ++j) {
+    gains_[j * joints + j] = 1;
+    unit_forces_[j * model->nv + binding.drives[j].dof] = binding.drives[j].gear;
+  }
+}
+
+ConstSpan InputGains::operator()(const mjModel* model, mjData* data, const Binding& binding,
+                                 const Motor& motor_factors) {
+  const size_t joints = binding.drives.size();
+  host().mj_solveM(model, data, accelerations_.data(), unit_forces_.data(),
+                   static_cast<int>(joints));
+  for (size_t row = 0; row < joints; ++row) {
+    const Drive& drive = binding.drives[row];
+    for (size_t j = 0; j < joints; ++j)
+      gains_[(joints + row) * joints + j] = accelerations_[j * model->nv + drive.dof];
+    if (binding.has_motors())
+      gains_[(2 * joints + row) * joints + row] = 1 / drive.motor.scaled(motor_factors).inductance;
+  }
+  return gains_;
+}
+
+}  // namespace surestep

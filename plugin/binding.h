@@ -1,0 +1,83 @@
+#pragma once
+
+#include <mujoco/mujoco.h>
+
+#include <optional>
+
+#include "core/control/defaults.h"
+#include "core/control/state.h"
+
+namespace surestep {
+
+inline constexpr const char* kPluginName = "surestep.controller";
+
+// M·dτ/dt + H·τ + Z·speed = u
+struct Motor {
+  double inductance, resistance, back_emf;
+
+  double torque_rate(double input, double torque, double speed) const {
+    return (input - resistance * torque - back_emf * speed) / inductance;
+  }
+  Motor scaled(const Motor& factors) const {
+    return {inductance * factors.inductance, resistance * factors.resistance,
+            back_emf * factors.back_emf};
+  }
+};
+
+// An instance's plugin_state is this, then the controller's state.
+struct PluginHeader {
+  double steps_until_update;
+  Motor motor_factors;  // ones, unless a study varies the motors
+};
+inline constexpr size_t kHeaderSize = sizeof(PluginHeader) / sizeof(double);
+
+PluginHeader& plugin_header(const mjModel* model, const mjData* data, int instance);
+Span controller_state(const mjModel* model, const mjData* data, int instance);
+
+// One of an instance's actuators, with its places in MuJoCo's arrays.
+struct Drive {
+  int actuator, joint, dof, qpos, ctrl, force, act;
+  double gear;
+  Motor motor;           // where the design has three stages
+  Interval force_range;  // from the actuator's and the joint's limits
+};
+
+// A plugin instance as the model declares it. Throws an InputError that names what to mend.
+struct Binding {
+  Binding(const mjModel* model, int instance);
+
+  bool has_motors() const { return design.plant.stages == 3; }
+  // The fit that the `fit` key names, if any.
+  std::optional<Fit> saved_fit(const mjModel* model) const;
+
+  Settings settings;  // only those that are given
+  std::vector<Drive> drives;
+  int steps_per_update = 1;
+  Names coupled_joints;  // undriven, but sharing inertia with a driven one
+  Design design;
+
+ private:
+  Design read_design(const mjModel* model, int instance);
+};
+
+Settings instance_settings(const mjModel* model, int instance);
+std::vector<int> instance_actuators(const mjModel* model, int instance);
+// The size of plugin_state. It can be known before the model is complete.
+size_t instance_state_size(const mjModel* model, int instance);
+// The element's name, or its kind and number.
+std::string element_name(const mjModel* model, mjtObj type, int id);
+
+// g for joints: I, then M⁻¹ between the driven joints times the gears, then 1/M of each motor.
+class InputGains {
+ public:
+  InputGains(const mjModel* model, const Binding& binding);
+
+  // Needs the inertia factorised, as it is after the position stage.
+  ConstSpan operator()(const mjModel* model, mjData* data, const Binding& binding,
+                       const Motor& motor_factors);
+
+ private:
+  Vector gains_, unit_forces_, accelerations_;
+};
+
+}  // namespace surestep

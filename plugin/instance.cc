@@ -1,0 +1,169 @@
+#include "plugin/instance.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "core/base/fail.h"
+#include "plugin/host.h"
+
+namespace surestep {
+namespace {
+
+bool group_is_disabled(const mjModel* model, const Drive& drive) {
+  const int group = model->actuator_group[drive.actuator];
+  return group >= 0 && group < 31 && (model->opt.disableactuator & (1 << group)) != 0;
+}
+
+double set_point_of(const mjModel* model, const mjData* data, const Drive& drive) {
+  const double value = data->ctrl[drive.ctrl];
+  const bool clamps =
+      model->actuator_ctrllimited[drive.ctrl] && (model->opt.disableflags & mjDSBL_CLAMPCTRL) == 0;
+  const mjtNum* range = model->actuator_ctrlrange + 2 * static_cast<size_t>(drive.ctrl);
+  return clamps && std::isfinite(value) ? std::clamp(value, range[0], range[1]) : value;
+}
+
+}  // namespace
+
+Instance::Instance(const mjModel* model, int id)
+    : id_(id),
+      binding_(model, id),
+      controller_(binding_.design, binding_.saved_fit(model)),
+      input_gains_(model, binding_),
+      obstructed_(model, binding_.drives),
+      plant_state_(binding_.design.plant.state_size()),
+      set_point_(binding_.drives.size()),
+      rate_(plant_state_.size()),
+      input_(set_point_.size()) {
+  if (kHeaderSize + controller_.layout().size() !=
+      static_cast<size_t>(model->plugin_statenum[id])) {
+    fail("the model was compiled by another release of the plugin; load it from its XML");
+  }
+  for (int sensor = 0; sensor < model->nsensor; ++sensor) {
+    if (model->sensor_type[sensor] == mjSENS_PLUGIN && model->sensor_plugin[sensor] == id)
+      sensors_.push_back(sensor);
+  }
+}
+
+void Instance::reset(Span plugin_state) {
+  *reinterpret_cast<PluginHeader*>(plugin_state.data()) = {0, {1, 1, 1}};
+  controller_.reset(plugin_state.subspan(kHeaderSize));
+  stepping_ = false;
+}
+
+// RK4 comes back at half a step, twice, and then at a whole one. Time alone cannot tell that last
+// stage from the next step's start, but the order of the calls can.
+bool Instance::continues_step(const mjModel* model, const mjData* data) {
+  if (model->opt.integrator != mjINT_RK4 || !stepping_ || later_stages_ == 3) return false;
+  const double step = model->opt.timestep;
+  if (!(std::abs(data->time - start_time_ - (later_stages_ < 2 ? step / 2 : step)) < 1e-3 * step))
+    return false;
+  // This pass has not reached qacc yet, so qacc is still that of the step's start.
+  if (++later_stages_ == 1) read_accelerations(data);
+  return true;
+}
+
+void Instance::begin_step(const mjModel* model, mjData* data) {
+  const auto disabled = [&](const Drive& drive) { return group_is_disabled(model, drive); };
+  stepping_ = model->opt.disableactuator == 0 ||
+              std::none_of(binding_.drives.begin(), binding_.drives.end(), disabled);
+  later_stages_ = 0;
+  start_time_ = data->time;
+  updating_ = stepping_ && !(plugin_header(model, data, id_).steps_until_update > 0);
+  const ConstSpan state = controller_state(model, data, id_);
+  if (updating_) {
+    update(model, data);
+  } else {
+    const ConstSpan held = controller_.layout().input(state);
+    for (size_t j = 0; j < input_.size(); ++j)
+      input_[j] = stepping_ && std::isfinite(held[j]) ? held[j] : 0;
+  }
+  // Here, and not in a sensor stage: the acceleration stage would make MuJoCo compute every body's
+  // forces for us, and the earlier ones come before the input exists.
+  write_sensors(model, data, updating_ ? controller_.pending() : state);
+}
+
+void Instance::update(const mjModel* model, mjData* data) {
+  const size_t joints = input_.size();
+  const Motor& motor_factors = plugin_header(model, data, id_).motor_factors;
+  outcome_.clipped = false;
+  for (size_t j = 0; j < joints; ++j) {
+    const Drive& drive = binding_.drives[j];
+    plant_state_[j] = data->qpos[drive.qpos];
+    plant_state_[joints + j] = rate_[j] = data->qvel[drive.dof];
+    set_point_[j] = set_point_of(model, data, drive);
+    if (!binding_.has_motors()) continue;
+    const double torque = plant_state_[2 * joints + j] = data->act[drive.act];
+    outcome_.clipped |= torque < drive.force_range.low || torque > drive.force_range.high;
+  }
+  outcome_.constrained = data->nefc > 0 && obstructed_(model, data);
+  const ConstSpan input = controller_.update(
+      controller_state(model, data, id_),
+      {plant_state_, input_gains_(model, data, binding_, motor_factors), set_point_});
+  for (size_t j = 0; j < joints; ++j) input_[j] = input[j];
+}
+
+void Instance::read_accelerations(const mjData* data) {
+  for (size_t j = 0; j < input_.size(); ++j)
+    rate_[input_.size() + j] = data->qacc[binding_.drives[j].dof];
+}
+
+void Instance::write_act_dot(const mjModel* model, mjData* data) {
+  if (!continues_step(model, data)) begin_step(model, data);
+  if (!binding_.has_motors()) return;
+  const Motor& factors = plugin_header(model, data, id_).motor_factors;
+  for (size_t j = 0; j < input_.size(); ++j) {
+    const Drive& drive = binding_.drives[j];
+    const double rate = drive.motor.scaled(factors).torque_rate(input_[j], data->act[drive.act],
+                                                                drive.gear * data->qvel[drive.dof]);
+    data->act_dot[drive.act] = std::isfinite(rate) ? rate : 0;
+    if (later_stages_ == 0) rate_[2 * input_.size() + j] = rate;
+  }
+}
+
+void Instance::write_forces(const mjModel*, mjData* data) const {
+  for (size_t j = 0; j < input_.size(); ++j) {
+    const Drive& drive = binding_.drives[j];
+    const double force = binding_.has_motors() ? data->act[drive.act] : input_[j];
+    data->actuator_force[drive.force] = stepping_ && std::isfinite(force) ? force : 0;
+  }
+}
+
+void Instance::write_sensors(const mjModel* model, mjData* data, ConstSpan state) const {
+  if ((model->opt.disableflags & mjDSBL_SENSOR) != 0) return;
+  const Status& status = status_of(state);
+  const StateLayout& layout = controller_.layout();
+  for (const int sensor : sensors_) {
+    mjtNum* out = data->sensordata + model->sensor_adr[sensor];
+    *out++ = status.phase_number;
+    for (const double reference : layout.reference(state)) *out++ = reference;
+    for (size_t j = 0; j < input_.size(); ++j)
+      *out++ = layout.plant_state(state)[j] - layout.reference(state)[j];
+    for (const double value : {status.gain, status.bound}) *out++ = value;
+    for (const double input : layout.input(state)) *out++ = input;
+    for (const double value : {status.error, status.compensated_error, status.capped,
+                               status.saturated, status.model_error, status.violated})
+      *out++ = value;
+  }
+}
+
+void Instance::advance(const mjModel* model, mjData* data) {
+  // MuJoCo advances plugins even when it has skipped actuation.
+  if (!std::exchange(stepping_, false) || (model->opt.disableflags & mjDSBL_ACTUATION) != 0) return;
+  double& steps_until_update = plugin_header(model, data, id_).steps_until_update;
+  steps_until_update = (updating_ ? binding_.steps_per_update : steps_until_update) - 1;
+  if (!updating_) return;
+  if (later_stages_ == 0) read_accelerations(data);
+  outcome_.rate = rate_;
+  const Span state = controller_state(model, data, id_);
+  Names warnings = controller_.commit(state, outcome_);
+  // On a run's second update, because the compiler takes one step of its own at every load.
+  if (status_of(state).updates == 2 && status_of(state).started != 0) {
+    warnings.insert(warnings.end(), binding_.design.warnings.begin(),
+                    binding_.design.warnings.end());
+  }
+  for (const std::string& warning : warnings)
+    host().mju_warning("%s: %s", kPluginName, warning.c_str());
+}
+
+}  // namespace surestep

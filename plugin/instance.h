@@ -1,0 +1,48 @@
+#pragma once
+
+#include "core/control/controller.h"
+#include "plugin/binding.h"
+#include "plugin/obstruction.h"
+
+namespace surestep {
+
+// One plugin instance in one mjData. The controller updates in the first forward pass of a step and
+// commits in advance, so further passes (mj_forward, RK4's stages) change nothing. Whatever decides
+// behaviour is in plugin_state and act; this object is configuration and cache.
+class Instance {
+ public:
+  Instance(const mjModel* model, int id);
+
+  static int sensor_size(size_t joints) { return static_cast<int>(3 * joints + 9); }
+
+  const Binding& binding() const { return binding_; }
+  void reset(Span plugin_state);
+  void write_act_dot(const mjModel* model, mjData* data);
+  void write_forces(const mjModel* model, mjData* data) const;
+  void write_sensors(const mjModel* model, mjData* data, ConstSpan state) const;
+  void advance(const mjModel* model, mjData* data);
+  void draw(const mjModel* model, const mjData* data, mjvScene* scene) const;
+
+ private:
+  bool continues_step(const mjModel* model, const mjData* data);
+  void begin_step(const mjModel* model, mjData* data);
+  void update(const mjModel* model, mjData* data);
+  void read_accelerations(const mjData* data);
+
+  int id_;
+  Binding binding_;
+  Controller controller_;
+  InputGains input_gains_;
+  ObstructionCheck obstructed_;
+  std::vector<int> sensors_;
+
+  // The step under way.
+  bool stepping_ = false;
+  bool updating_ = false;
+  int later_stages_ = 0;
+  double start_time_ = 0;
+  Outcome outcome_;
+  Vector plant_state_, set_point_, rate_, input_;
+};
+
+}  // namespace surestep

@@ -1,0 +1,116 @@
+// Instance::draw: the target, the tolerance and a label, in MuJoCo's scene.
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "plugin/host.h"
+#include "plugin/instance.h"
+
+namespace surestep {
+namespace {
+
+using Point = std::array<double, 3>;
+using Colour = std::array<float, 4>;
+constexpr Colour kExciteColour{0.90F, 0.62F, 0.0F, 0.9F};
+constexpr Colour kTrackColour{0.0F, 0.75F, 0.55F, 0.9F};
+constexpr Colour kToleranceColour{0.34F, 0.71F, 0.91F, 0.8F};
+
+Point point_at(const mjtNum* array, int index) {
+  const mjtNum* entry = array + 3 * static_cast<size_t>(index);
+  return {entry[0], entry[1], entry[2]};
+}
+
+Point moved(const Point& from, const Point& direction, double distance) {
+  return {from[0] + distance * direction[0], from[1] + distance * direction[1],
+          from[2] + distance * direction[2]};
+}
+
+Point cross(const Point& a, const Point& b) {
+  return {a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]};
+}
+
+mjvGeom* add_geom(mjvScene* scene, mjtGeom type, const Point& position, double size,
+                  const Colour& colour) {
+  if (scene->ngeom >= scene->maxgeom) return nullptr;
+  mjvGeom* geom = scene->geoms + scene->ngeom;
+  host().mjv_initGeom(geom, type, Point{size, size, size}.data(), position.data(), nullptr,
+                      colour.data());
+  geom->objtype = mjOBJ_UNKNOWN;
+  geom->objid = -1;
+  geom->category = mjCAT_DECOR;
+  geom->segid = scene->ngeom++;
+  geom->emission = 0.4F;
+  return geom;
+}
+
+void add_rod(mjvScene* scene, const Point& from, const Point& to, double radius,
+             const Colour& colour) {
+  mjvGeom* geom = add_geom(scene, mjGEOM_CAPSULE, from, radius, colour);
+  if (geom != nullptr) host().mjv_connector(geom, mjGEOM_CAPSULE, radius, from.data(), to.data());
+}
+
+// From a hinge's axis to a little past its link's end, taken as twice as far out as its centre of
+// mass.
+Point link_arm(const mjData* data, int body, const Point& anchor, const Point& axis,
+               double shortest) {
+  Point arm = moved(point_at(data->xipos, body), anchor, -1);
+  arm = moved(arm, axis, -dot(arm, axis));
+  // A link that only spins shows its angle by whichever of its own axes stands off the hinge's.
+  for (size_t k = 0; k < 3 && dot(arm, arm) < square(0.05 * shortest); ++k) {
+    const mjtNum* frame = data->xmat + 9 * static_cast<size_t>(body);
+    arm = moved({}, cross(axis, {frame[k], frame[k + 3], frame[k + 6]}), 0.1 * shortest);
+  }
+  const double length = std::sqrt(dot(arm, arm));
+  return moved({}, arm, std::max(2.4 * length, shortest) / length);
+}
+
+std::string label_text(const Status& status, const ControllerOptions& options) {
+  const std::string& phase = phase_names()[static_cast<size_t>(status.phase())];
+  if (status.phase() == Phase::kExcite)
+    return fmt::format("{}: {:g} of {} samples", phase, status.samples_kept, *options.samples);
+  if (status.phase() == Phase::kFit) return phase + ": please wait";
+  return fmt::format(
+      "{}: gain {:.3g}{}{}{}", phase, status.gain, status.capped != 0 ? ", capped" : "",
+      status.saturated != 0 ? ", saturated" : "", status.violated != 0 ? ", bound violated" : "");
+}
+
+}  // namespace
+
+void Instance::draw(const mjModel* model, const mjData* data, mjvScene* scene) const {
+  const ConstSpan state = controller_state(model, data, id_);
+  const Status& status = status_of(state);
+  const ControllerOptions& options = binding_.design.options;
+  const double size = model->stat.extent;
+  const bool tracking = status.phase() >= Phase::kTrack;
+  const Colour& colour = tracking ? kTrackColour : kExciteColour;
+  for (size_t j = 0; j < binding_.drives.size() && status.started != 0; ++j) {
+    const Drive& drive = binding_.drives[j];
+    const Point anchor = point_at(data->xanchor, drive.joint),
+                axis = point_at(data->xaxis, drive.joint);
+    const Point arm = link_arm(data, model->jnt_bodyid[drive.joint], anchor, axis, 0.1 * size);
+    const bool slides = binding_.design.plant.joints[j].slides;
+    const double gap = controller_.layout().reference(state)[j] - data->qpos[drive.qpos];
+    // A point on the ray that the link would lie along, were the joint `offset` from its reference.
+    const auto along = [&](double offset, double share) {
+      if (slides) return moved(moved(anchor, axis, gap + offset), arm, share);
+      return moved(moved(anchor, arm, share * std::cos(gap + offset)), cross(axis, arm),
+                   share * std::sin(gap + offset));
+    };
+    add_rod(scene, along(0, 0), along(0, 1), 0.002 * size, colour);
+    add_geom(scene, mjGEOM_SPHERE, along(0, 1), 0.008 * size, colour);
+    for (const double side : {-options.tolerance, options.tolerance}) {
+      if (tracking)
+        add_rod(scene, along(side, 0.75), along(side, 1.05), 0.0015 * size, kToleranceColour);
+    }
+  }
+  Point place = point_at(data->xanchor, binding_.drives.front().joint);
+  place[2] += 0.15 * size;
+  if (mjvGeom* label = add_geom(scene, mjGEOM_LABEL, place, 0, colour)) {
+    const std::string text = label_text(status, options);
+    label->label[text.copy(label->label, sizeof label->label - 1)] = '\0';
+  }
+}
+
+}  // namespace surestep

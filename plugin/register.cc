@@ -1,0 +1,189 @@
+// The callbacks that MuJoCo sees. No exception leaves them.
+#include <mujoco/mujoco.h>
+
+#include <algorithm>
+#include <cstdio>
+#include <memory>
+#include <string_view>
+
+#include "plugin/host.h"
+#include "plugin/instance.h"
+
+namespace surestep {
+namespace {
+
+void warn(const char* message) { host().mju_warning("%s: %s", kPluginName, message); }
+
+// An Instance with what it was made from. `rollout` may swap models under one mjData, and simulate
+// may change the time step, so each step checks that the two still belong together.
+class Slot {
+ public:
+  Instance* instance() const { return instance_.get(); }
+
+  Instance* instance_for(const mjModel* model, int id) {
+    if (model != model_ || model->opt.timestep != timestep_ || attributes(model) != attributes_)
+      rebuild(model, id);
+    return instance_.get();
+  }
+
+  void copy_from(const Slot& other) {
+    model_ = other.model_;
+    timestep_ = other.timestep_;
+    attributes_ = other.attributes_;
+    if (instance_ && other.instance_) {
+      *instance_ = *other.instance_;
+    } else {
+      instance_ = other.instance_ ? std::make_unique<Instance>(*other.instance_) : nullptr;
+    }
+  }
+
+ private:
+  static std::string_view attributes(const mjModel* model) {
+    return {model->plugin_attr, static_cast<size_t>(model->npluginattr)};
+  }
+
+  void rebuild(const mjModel* model, int id) {
+    model_ = model;
+    timestep_ = model->opt.timestep;
+    attributes_ = attributes(model);
+    instance_.reset();  // if the next line throws, the actuators go limp until the model changes
+    instance_ = std::make_unique<Instance>(model, id);
+  }
+
+  const mjModel* model_ = nullptr;
+  double timestep_ = 0;
+  std::string attributes_;
+  std::unique_ptr<Instance> instance_;
+};
+
+Slot* slot_of(const mjData* data, int id) {
+  return reinterpret_cast<Slot*>(
+      data->plugin_data[id]);  // NOLINT(performance-no-int-to-ptr): MuJoCo's type
+}
+
+template <typename Work>
+bool guarded(Work work) {
+  try {
+    work();
+    return true;
+  } catch (const std::exception& error) {
+    warn(error.what());
+    return false;
+  }
+}
+
+template <typename Work>
+void with_instance(const mjData* data, int id, Work work) {
+  const Slot* slot = slot_of(data, id);
+  if (slot != nullptr && slot->instance() != nullptr) guarded([&] { work(*slot->instance()); });
+}
+
+int state_size(const mjModel* model, int id) {
+  try {
+    return static_cast<int>(instance_state_size(model, id));
+  } catch (const std::exception&) {
+    return 0;  // init meets the same fault, and can report it
+  }
+}
+
+int init(const mjModel* model, mjData* data, int id) {
+  data->plugin_data[id] = 0;
+  const bool made = guarded([&] {
+    auto slot = std::make_unique<Slot>();
+    slot->instance_for(model, id);
+    data->plugin_data[id] = reinterpret_cast<uintptr_t>(slot.release());
+  });
+  return made ? 0 : -1;
+}
+
+void destroy(mjData* data, int id) {
+  delete slot_of(data, id);
+  data->plugin_data[id] = 0;
+}
+
+void copy(mjData* to, const mjModel*, const mjData* from, int id) {
+  if (slot_of(to, id) == nullptr || slot_of(from, id) == nullptr) return;
+  guarded([&] { slot_of(to, id)->copy_from(*slot_of(from, id)); });
+}
+
+void reset(const mjModel* model, mjtNum* plugin_state, void* plugin_data, int id) {
+  const Span state(plugin_state, model->plugin_statenum[id]);
+  std::fill(state.begin(), state.end(), 0.0);
+  if (plugin_data == nullptr) return;
+  guarded([&] {
+    if (Instance* instance = static_cast<Slot*>(plugin_data)->instance_for(model, id))
+      instance->reset(state);
+  });
+}
+
+void act_dot(const mjModel* model, mjData* data, int id) {
+  guarded([&] {
+    if (Instance* instance = slot_of(data, id)->instance_for(model, id))
+      instance->write_act_dot(model, data);
+  });
+}
+
+void compute(const mjModel* model, mjData* data, int id, int capability) {
+  if (capability == mjPLUGIN_ACTUATOR) {
+    with_instance(data, id, [&](const Instance& instance) { instance.write_forces(model, data); });
+  } else if ((model->opt.disableflags & mjDSBL_ACTUATION) != 0) {
+    with_instance(data, id, [&](const Instance& instance) {
+      instance.write_sensors(model, data, controller_state(model, data, id));
+    });
+  }
+}
+
+void register_plugin() {
+  static const Names keys = [] {
+    ControllerOptions unused;
+    Names names;
+    for (const Option& option : declare_options(unused)) names.push_back(option.name);
+    return names;
+  }();
+  std::vector<const char*> attributes;
+  for (const std::string& key : keys) attributes.push_back(key.c_str());
+
+  mjpPlugin plugin;
+  host().mjp_defaultPlugin(&plugin);
+  plugin.name = kPluginName;
+  plugin.nattribute = static_cast<int>(attributes.size());
+  plugin.attributes = attributes.data();
+  plugin.capabilityflags = mjPLUGIN_ACTUATOR | mjPLUGIN_SENSOR;
+  plugin.needstage = mjSTAGE_POS;
+  plugin.nstate = state_size;
+  plugin.nsensordata = [](const mjModel* model, int id, int) {
+    return Instance::sensor_size(instance_actuators(model, id).size());
+  };
+  plugin.init = init;
+  plugin.destroy = destroy;
+  plugin.copy = copy;
+  plugin.reset = reset;
+  plugin.actuator_act_dot = act_dot;
+  plugin.compute = compute;
+  plugin.advance = [](const mjModel* model, mjData* data, int id) {
+    with_instance(data, id, [&](Instance& instance) { instance.advance(model, data); });
+  };
+  plugin.visualize = [](const mjModel* model, mjData* data, const mjvOption*, mjvScene* scene,
+                        int id) {
+    with_instance(data, id, [&](const Instance& instance) { instance.draw(model, data, scene); });
+  };
+  host().mjp_registerPlugin(&plugin);
+}
+
+__attribute__((constructor)) void on_load() {
+  if (host().mj_version == nullptr) {
+    std::fprintf(stderr,
+                 "%s: this process has not loaded MuJoCo; load MuJoCo first, then the plugin\n",
+                 kPluginName);
+  } else if (host().mj_version() != mjVERSION_HEADER) {
+    host().mju_warning(
+        "%s was built for MuJoCo %s and cannot run under MuJoCo %s; rebuild it with MUJOCO_ROOT "
+        "set to that release",
+        kPluginName, SURESTEP_MUJOCO_VERSION, host().mj_versionString());
+  } else if (int slot = 0; host().mjp_getPlugin(kPluginName, &slot) == nullptr) {
+    guarded(register_plugin);  // registering a second copy would be fatal
+  }
+}
+
+}  // namespace
+}  // namespace surestep
