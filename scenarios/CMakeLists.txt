@@ -1,0 +1,31 @@
+file(GLOB sources CONFIGURE_DEPENDS scenario/*.cc engine/*.cc study/*.cc report/*.cc regression/*.cc commands/*.cc)
+add_library(surestep_studies STATIC ${sources})
+surestep_target(surestep_studies -O1)
+set_source_files_properties(study/recorder.cc study/trial.cc engine/mujoco_engine.cc engine/odeint_engine.cc
+  PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
+target_compile_definitions(surestep_studies PUBLIC SURESTEP_VERSION="${PROJECT_VERSION}")
+target_link_libraries(surestep_studies PUBLIC surestep_binding surestep_mujoco ${SURESTEP_tomlplusplus_LIBRARY})
+
+add_executable(surestep cli/main.cc)
+surestep_target(surestep -O0)
+target_link_libraries(surestep PRIVATE surestep_studies)
+add_dependencies(surestep surestep_plugin)
+
+if(SURESTEP_VIEWER)
+  find_package(glfw3 QUIET)
+  find_package(PNG QUIET)
+endif()
+if(glfw3_FOUND AND PNG_FOUND AND SURESTEP_VIEWER)
+  target_sources(surestep PRIVATE viewer/live_run.cc viewer/live_plots.cc viewer/window.cc)
+  target_link_libraries(surestep PRIVATE glfw PNG::PNG)
+  set(SURESTEP_HAS_VIEWER ON PARENT_SCOPE)
+else()
+  message(STATUS "Building without `surestep view`, which needs libglfw3-dev and libpng-dev")
+  target_sources(surestep PRIVATE viewer/absent.cc)
+endif()
+
+# The build tree is laid out like an installation, so the program finds these in the same way.
+file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/share/surestep)
+foreach(folder models scenarios)
+  file(CREATE_LINK ${PROJECT_SOURCE_DIR}/${folder} ${PROJECT_BINARY_DIR}/share/surestep/${folder} SYMBOLIC)
+endforeach()

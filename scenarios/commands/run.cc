@@ -1,0 +1,48 @@
+#include <fmt/core.h>
+
+#include "scenarios/commands/commands.h"
+#include "scenarios/report/run_report.h"
+#include "scenarios/study/progress.h"
+#include "scenarios/study/tables.h"
+
+namespace surestep {
+
+int run_command(Study& study) {
+  const PointResults point = study.evaluate();
+  study.tidy();
+  if (point.trials[0].empty()) {
+    fmt::print("Shard {} has no trials.\n", study.options().shard.text());
+    return kDone;
+  }
+  const std::vector<MethodSummary> summaries = summarise(point);
+  // A shard sees only some of the trials; merge judges the whole.
+  const Names missed =
+      study.options().shard.count == 1 ? missed_requirements(point.scenario, summaries) : Names{};
+  std::vector<Verdict> verdicts;
+  std::vector<SummaryEntry> entries;
+  for (size_t m = 0; m < summaries.size(); ++m) {
+    const Verdict& verdict = verdicts.emplace_back(
+        judge_method(point.scenario, point.robots[m], summaries[m], point.trials[m]));
+    entries.push_back({name_of(summaries[m].method),
+                       summaries[m].figures(),
+                       {{"verdict", verdict.headline}, {"reasons", join(verdict.reasons, " ")}}});
+  }
+  write_file(study.folder() / "trials.csv", trials_header() + trial_rows(point));
+  write_file(study.folder() / "envelope.csv", envelope_csv(point));
+  write_run_report(study, point, summaries, verdicts, missed);
+  write_file(study.folder() / "summary.json", summary_json(study.manifest(), entries, missed));
+
+  if (!study.options().quiet) {
+    for (const std::string& warning : fit_warnings(point.fits)) warn(warning);
+  }
+  for (size_t m = 0; m < verdicts.size(); ++m) {
+    fmt::print("{}: {}\n  {}\n  {}\n", entries[m].name, verdicts[m].headline, verdicts[m].outcome,
+               verdicts[m].premises);
+    for (const std::string& reason : verdicts[m].reasons) fmt::print("  - {}\n", reason);
+  }
+  for (const std::string& miss : missed) fmt::print("Requirement missed: {}\n", miss);
+  fmt::print("Report: {}\n", (study.folder() / "report.html").string());
+  return missed.empty() ? kDone : kRequirementMissed;
+}
+
+}  // namespace surestep

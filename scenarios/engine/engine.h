@@ -1,0 +1,41 @@
+#pragma once
+
+#include "scenarios/engine/conditions.h"
+
+namespace surestep {
+
+// One closed loop of controller and plant, which can be started any number of times.
+class Engine {
+ public:
+  virtual ~Engine() = default;
+
+  // Returns false if the start is in contact with something.
+  virtual bool start(const Conditions& conditions) = 0;
+  // One control period, with `push` added to each driven joint. Returns false once diverged.
+  virtual bool advance(ConstSpan push) = 0;
+  virtual Span controller_state() = 0;
+};
+
+// The real plugin library inside mj_step.
+class MujocoEngine : public Engine {
+ public:
+  // `robot` must outlive the engine.
+  MujocoEngine(const Scenario& scenario, const Robot& robot);
+
+  bool start(const Conditions& conditions) override;
+  bool advance(ConstSpan push) override;
+  Span controller_state() override;
+
+  const mjModel* model() const { return varied_ ? varied_.get() : robot_.model.get(); }
+  mjData* data() const { return data_.get(); }
+
+ private:
+  const Robot& robot_;
+  ModelPointer varied_;
+  DataPointer data_;
+};
+
+std::unique_ptr<Engine> make_odeint_engine(const Scenario& scenario, const Robot& robot);
+std::unique_ptr<Engine> make_engine(const Scenario& scenario, const Robot& robot);
+
+}  // namespace surestep

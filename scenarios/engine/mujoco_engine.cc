@@ -1,0 +1,55 @@
+#include "core/base/fail.h"
+#include "plugin/obstruction.h"
+#include "scenarios/engine/engine.h"
+
+namespace surestep {
+
+// The plugin takes its defaults from the model when the mjData is made, so they are the nominal
+// ones.
+MujocoEngine::MujocoEngine(const Scenario& scenario, const Robot& robot)
+    : robot_(robot),
+      varied_(scenario.plant.varies() ? mj_copyModel(nullptr, robot.model.get()) : nullptr),
+      data_(mj_makeData(model())) {
+  if (!data_) fail("the plugin did not start: {}", last_warning());
+}
+
+bool MujocoEngine::start(const Conditions& conditions) {
+  if (varied_) apply_change(conditions.plant, robot_, varied_.get(), data());
+  robot_.reset(model(), data());
+  const size_t joints = robot_.joint_count();
+  for (size_t j = 0; j < joints; ++j) {
+    const Drive& drive = robot_.binding.drives[j];
+    data_->qpos[drive.qpos] = conditions.state[j];
+    data_->qvel[drive.dof] = conditions.state[joints + j];
+    if (robot_.binding.has_motors()) data_->act[drive.act] = conditions.state[2 * joints + j];
+  }
+  plugin_header(model(), data(), robot_.instance).motor_factors = conditions.plant.motor;
+  status_of(controller_state()).stream = static_cast<double>(conditions.stream);
+  mj_fwdPosition(model(), data());
+  return !ObstructionCheck(model(), robot_.binding.drives)(model(), data());
+}
+
+bool MujocoEngine::advance(ConstSpan push) {
+  for (size_t j = 0; j < push.size(); ++j)
+    data_->qfrc_applied[robot_.binding.drives[j].dof] = push[j];
+  for (int step = 0; step < robot_.binding.steps_per_update; ++step) {
+    mj_step(model(), data());
+    const mjWarningStat* warnings = data_->warning;
+    if (warnings[mjWARN_BADQPOS].number + warnings[mjWARN_BADQVEL].number +
+            warnings[mjWARN_BADQACC].number >
+        0)
+      return false;
+  }
+  return true;
+}
+
+Span MujocoEngine::controller_state() {
+  return surestep::controller_state(model(), data(), robot_.instance);
+}
+
+std::unique_ptr<Engine> make_engine(const Scenario& scenario, const Robot& robot) {
+  if (scenario.engine == EngineKind::kOdeint) return make_odeint_engine(scenario, robot);
+  return std::make_unique<MujocoEngine>(scenario, robot);
+}
+
+}  // namespace surestep

@@ -1,0 +1,106 @@
+#pragma once
+
+#include "core/control/options.h"
+#include "core/io/files.h"
+
+namespace surestep {
+
+enum class EngineKind { kMujoco, kOdeint };
+enum class Judge { kWeighted, kPosition };
+enum class Effort { kRmsInput, kPeakInput, kMeanGain };
+
+struct InitialOptions {
+  Vector position_std, velocity_std, torque_std{0};
+  Vector position_spread{0}, velocity_spread{0};
+};
+
+struct PlantOptions {
+  Interval mass_scale{1, 1}, damping_scale{1, 1}, gravity_scale{1, 1};
+  Interval friction{0, 0}, payload{0, 0};
+  std::string payload_body;
+  Vector payload_position;
+  Interval inductance_scale{1, 1}, resistance_scale{1, 1}, back_emf_scale{1, 1};
+  bool after_fit = false;
+
+  bool operator==(const PlantOptions&) const = default;
+  bool varies() const;
+};
+
+struct PushOptions {
+  size_t count = 0;
+  Interval force{1, 1};
+  double duration = 0.1;
+};
+
+struct Requirements {
+  std::optional<double> met, peak_input, bound_violated;
+  Names methods;
+};
+
+struct TuneOptions {
+  double met = 0.95;
+  Effort effort = Effort::kRmsInput;
+  size_t evaluations = 40;
+  double margin = 0.1;
+  size_t confirm_trials = 200;
+};
+
+struct SweepAxis {
+  std::string key;
+  Names values;
+};
+
+// A scenario file, checked. Each field's meaning and range stand in declare_options.
+struct Scenario {
+  Scenario() = default;
+  // Keys are dotted, as for --set.
+  explicit Scenario(Settings settings);
+
+  Scenario with(const Settings& overrides) const;
+  std::vector<Method> method_list() const;
+  bool must_meet_requirements(Method method) const;
+  double settle_time() const { return settle.value_or(duration / 2); }
+  size_t dataset_count() const;
+  bool key_affects_fit(const std::string& key) const;
+
+  std::string model;
+  Names joints;
+  EngineKind engine = EngineKind::kMujoco;
+  Names methods{"robust", "vanilla"};
+  size_t seed = 1;
+  size_t trials = 100;
+  std::optional<size_t> datasets;
+  double duration = 10;
+  std::optional<double> settle;
+  Judge judge = Judge::kWeighted;
+  Vector set_point;
+  std::optional<double> timestep;
+  size_t integrator = 0;  // 0 keeps the model's; otherwise mjtIntegrator + 1
+  InitialOptions initial;
+  PlantOptions plant;
+  PushOptions push;
+  Requirements require;
+  TuneOptions tune;
+
+  Settings controller;  // bare keys, which override the model's
+  std::vector<SweepAxis> sweep;
+  std::map<std::string, Interval> tune_ranges;
+  Settings given;
+};
+
+inline constexpr std::string_view kControllerPrefix = "controller.";
+inline constexpr std::string_view kSweepPrefix = "sweep.";
+inline constexpr std::string_view kRangePrefix = "tune.ranges.";
+
+// `key` is for messages.
+std::vector<Method> parse_methods(const Names& names, const char* key);
+
+// The scenario's own keys.
+OptionTable declare_options(Scenario& scenario);
+// Those and the controller's, with their prefix.
+OptionTable declare_options(Scenario& scenario, ControllerOptions& controller);
+// "key = value, key = value", for messages.
+std::string settings_text(const Settings& overrides);
+Settings with_prefix(std::string_view prefix, const Settings& settings);
+
+}  // namespace surestep

@@ -1,0 +1,71 @@
+#include "scenarios/scenario/scenario_file.h"
+
+#include "core/base/fail.h"
+#include "scenarios/scenario/installation.h"
+
+namespace surestep {
+namespace {
+
+constexpr size_t kLargestScenario = 1 << 20;
+
+Path locate(const std::string& source) {
+  std::error_code unknown;
+  if (std::filesystem::exists(source, unknown) && !std::filesystem::is_directory(source, unknown))
+    return source;
+  const Path shipped = shared_folder() / "scenarios" / Path(source).replace_extension(".toml");
+  if (Path(source).has_parent_path() || Path(source).extension() == ".xml" ||
+      !std::filesystem::exists(shipped, unknown)) {
+    fail("\"{}\" is neither a file nor a shipped scenario ({})", source, join(shipped_scenarios()));
+  }
+  return shipped;
+}
+
+}  // namespace
+
+void anchor_paths(Settings& settings, const Path& folder) {
+  for (const std::string key : {"model", "controller.reference_file", "controller.fit"}) {
+    const auto anchored = [&](const std::string& value) -> std::string {
+      std::error_code unknown;
+      const Path path = std::filesystem::weakly_canonical(
+          std::filesystem::absolute(folder) / trim(value), unknown);
+      // A fit may also be the name of a text element in the model.
+      const bool is_name = key == "controller.fit" && !path.has_extension() &&
+                           !std::filesystem::exists(path, unknown);
+      return value.empty() || is_name || path.empty() ? value : path.string();
+    };
+    if (settings.contains(key)) settings[key] = anchored(settings[key]);
+    const auto axis = settings.find(std::string(kSweepPrefix) + key);
+    if (axis == settings.end()) continue;
+    Names values = split(axis->second, ",");
+    for (std::string& value : values) value = anchored(value);
+    axis->second = join(values, ",");
+  }
+}
+
+Scenario load_controller_scenario(const std::string& source, const Names& joints,
+                                  const Settings& controller) {
+  parse_controller_options(controller);  // so that a message names the key as it was given
+  Settings overrides = with_prefix(kControllerPrefix, controller);
+  if (!joints.empty()) overrides["joints"] = join(joints, "\n") + "\n";
+  return load_scenario(source, overrides);
+}
+
+Scenario load_scenario(const std::string& source, const Settings& overrides) {
+  const Path path = locate(source);
+  const bool is_model = path.extension() == ".xml" || path.extension() == ".urdf";
+  Settings from_file = is_model ? Settings{{"model", path.filename()}}
+                                : parse_toml(read_text(path, kLargestScenario), path.string());
+  anchor_paths(from_file, std::filesystem::absolute(path).parent_path());
+  Settings settings = overrides;
+  anchor_paths(settings, std::filesystem::current_path());
+  if (settings.contains("methods")) from_file.erase("controller.method");
+  if (settings.contains("controller.method")) from_file.erase("methods");
+  settings.merge(from_file);
+  try {
+    return Scenario(settings);
+  } catch (const InputError& error) {
+    fail("{}: {}", path.string(), error.what());
+  }
+}
+
+}  // namespace surestep

@@ -1,0 +1,110 @@
+#include "scenarios/scenario/scenario.h"
+
+namespace surestep {
+
+OptionTable declare_options(Scenario& scenario) {
+  constexpr bool kAffectsFit = true;
+  constexpr Allowed kShare{0, 1};
+  constexpr Allowed kScale{1e-3, 1e3};
+  InitialOptions& initial = scenario.initial;
+  PlantOptions& plant = scenario.plant;
+  return {
+      {"model", field(scenario.model, "a path"), "",
+       "Any MJCF, with or without the plugin, relative to the scenario file. The only required "
+       "key.",
+       kAffectsFit},
+      {"joints", field(scenario.joints, "joint names"), "",
+       "By default those that the plugin drives, or else every actuated hinge and slide.",
+       kAffectsFit},
+      {"engine", choice(scenario.engine, {"mujoco", "odeint"}), "",
+       "odeint integrates a one-link arm's equations, with the model's parameters.", kAffectsFit},
+      {"methods", field(scenario.methods, "method names"), "",
+       "Any of robust, vanilla, full_bayes, fixed and pid. All get the same random draws."},
+      {"seed", field(scenario.seed, {0, 9e15}), "", "Seed of every random draw.", kAffectsFit},
+      {"trials", field(scenario.trials, {1, 200000}), "", "Trials per method."},
+      {"datasets", field(scenario.datasets, {1, 10000}), "",
+       "Independent excitations and fits, shared out over the trials. auto is 10, or one per trial "
+       "if the plant varies before the fit."},
+      {"duration", field(scenario.duration, {0, 1e5, true}), "s", "Length of the tracking."},
+      {"settle", field(scenario.settle, {0, 1e5}), "s",
+       "Errors are judged from here on. auto is half the duration."},
+      {"judge", choice(scenario.judge, {"weighted", "position"}), "",
+       "What must stay within the tolerance: the weighted error norm, or each joint's position "
+       "error."},
+      {"set_point", field(scenario.set_point, kAnyNumber), "rad or m",
+       "Per joint. auto is the starting pose, or the first keyframe's ctrl if the model has the "
+       "plugin.",
+       kAffectsFit},
+      {"timestep", field(scenario.timestep, {1e-7, 1}), "s", "auto keeps the model's.",
+       kAffectsFit},
+      {"integrator",
+       choice(scenario.integrator, {"auto", "euler", "rk4", "implicit", "implicitfast"}), "",
+       "auto keeps the model's.", kAffectsFit},
+      {"initial.position_std", field(initial.position_std, kNonNegative), "rad or m",
+       "Normal, per joint, about the first keyframe or qpos0. auto is 0.3 rad or 0.075 m, or 0 "
+       "where a spread is given."},
+      {"initial.velocity_std", field(initial.velocity_std, kNonNegative), "rad/s or m/s",
+       "The same for velocities."},
+      {"initial.torque_std", field(initial.torque_std, kNonNegative, "none"), "N m",
+       "The same for motor torques."},
+      {"initial.position_spread", field(initial.position_spread, kNonNegative, "none"), "rad or m",
+       "Uniform, up to this far each way, per joint."},
+      {"initial.velocity_spread", field(initial.velocity_spread, kNonNegative, "none"),
+       "rad/s or m/s", "The same for velocities."},
+      {"plant.mass_scale", field(plant.mass_scale, kScale), "",
+       "Factor on the mass and inertia of the bodies that the driven joints carry. Every plant "
+       "range is drawn uniformly."},
+      {"plant.damping_scale", field(plant.damping_scale, {0, 1e3}), "",
+       "Factor on the driven joints' damping."},
+      {"plant.gravity_scale", field(plant.gravity_scale, {0, 1e3}), "", "Factor on gravity."},
+      {"plant.friction", field(plant.friction, kNonNegative), "N m or N",
+       "Dry friction added to each driven joint."},
+      {"plant.payload", field(plant.payload, kNonNegative), "kg", "A point mass."},
+      {"plant.payload_body", field(plant.payload_body, "a body name"), "",
+       "By default the last driven joint's body."},
+      {"plant.payload_position", field(plant.payload_position, kAnyNumber), "m",
+       "x y z in that body's frame. auto is twice as far out as its centre of mass."},
+      {"plant.inductance_scale", field(plant.inductance_scale, kScale), "",
+       "Factor on the motors' M."},
+      {"plant.resistance_scale", field(plant.resistance_scale, {0, 1e3}), "",
+       "Factor on the motors' H."},
+      {"plant.back_emf_scale", field(plant.back_emf_scale, {0, 1e3}), "",
+       "Factor on the motors' Z."},
+      {"plant.after_fit", field(plant.after_fit), "",
+       "Fit on the model as it is, and change the plant afterwards.", kAffectsFit},
+      {"push.count", field(scenario.push.count, {0, 1000}), "",
+       "Pushes per trial, each on a random driven joint, in a random direction, at a random time "
+       "after settle."},
+      {"push.force", field(scenario.push.force, kNonNegative), "N m or N", "Size of a push."},
+      {"push.duration", field(scenario.push.duration, kPositive), "s", "Length of a push."},
+      {"require.met", field(scenario.require.met, kShare, "none"), "",
+       "Least share of trials that meet the tolerance. A missed requirement exits 3."},
+      {"require.peak_input", field(scenario.require.peak_input, kNonNegative, "none"), "input",
+       "Largest input in any trial."},
+      {"require.bound_violated", field(scenario.require.bound_violated, kShare, "none"), "",
+       "Largest mean share of steps with the bound violated."},
+      {"require.methods", field(scenario.require.methods, "method names"), "",
+       "The methods that must meet the requirements. By default the first."},
+      {"tune.met", field(scenario.tune.met, {0, 1, true}), "",
+       "Share of trials that tuned settings must bring within the tolerance."},
+      {"tune.effort", choice(scenario.tune.effort, {"rms_input", "peak_input", "mean_gain"}), "",
+       "What tune minimises."},
+      {"tune.evaluations", field(scenario.tune.evaluations, {3, 10000}), "",
+       "Settings to try, for each method."},
+      {"tune.margin", field(scenario.tune.margin, {0, 0.9}), "",
+       "The search aims this share inside the tolerance, so that the winner survives fresh seeds."},
+      {"tune.confirm_trials", field(scenario.tune.confirm_trials, {1, 200000}), "",
+       "Trials of the confirmation."},
+  };
+}
+
+OptionTable declare_options(Scenario& scenario, ControllerOptions& controller) {
+  OptionTable table = declare_options(scenario);
+  for (Option& option : declare_options(controller)) {
+    option.name.insert(0, kControllerPrefix);
+    table.push_back(std::move(option));
+  }
+  return table;
+}
+
+}  // namespace surestep

@@ -1,0 +1,58 @@
+#pragma once
+
+#include "core/base/text.h"
+#include "core/io/files.h"
+
+namespace surestep {
+
+// Shard `index` of `count` runs the trials whose number leaves that remainder.
+struct Shard {
+  size_t index = 0, count = 1;
+
+  bool holds(size_t trial) const { return trial % count == index; }
+  std::string text() const { return std::to_string(index) + "/" + std::to_string(count); }
+  bool operator==(const Shard&) const = default;
+};
+
+// "I/N", where N/N is the same as 0/N so that counting may start at 0 or 1; or "auto", from the
+// environment of a Slurm job array, mpirun or srun.
+Shard parse_shard(const std::string& text);
+
+// study.json: what a folder holds.
+struct Manifest {
+  std::string kind;      // run, sweep, tune or validate
+  std::string settings;  // hashes: of the scenario, and of the model and other files that it reads
+  std::string inputs;
+  Shard shard;
+  std::string surestep_version, mujoco_version;
+
+  // Why results under `other` cannot join these, or "" if they can. Shards are not compared.
+  std::string difference(const Manifest& other) const;
+};
+
+Manifest parse_manifest(std::string_view text, const std::string& name);
+Manifest read_manifest(const Path& folder);
+std::string manifest_text(const Manifest& manifest);
+
+inline constexpr const char* kJournalName = "trials.journal";
+inline constexpr const char* kScenarioName = "scenario.toml";
+
+// An output folder, locked against other processes. One that holds other results is refused,
+// unless `overwrite` is set; then only files that Surestep writes are removed.
+class OutputFolder {
+ public:
+  OutputFolder(Path path, const Manifest& manifest, bool overwrite);
+  OutputFolder(const OutputFolder&) = delete;
+  OutputFolder& operator=(const OutputFolder&) = delete;
+  ~OutputFolder();
+
+  const Path& path() const { return path_; }
+
+ private:
+  void claim(const Manifest& manifest, bool overwrite) const;
+
+  Path path_;
+  int lock_ = -1;
+};
+
+}  // namespace surestep

@@ -1,0 +1,144 @@
+#include "scenarios/study/recorder.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/base/fail.h"
+
+namespace surestep {
+namespace {
+
+constexpr size_t kTraceIntervals = 200;
+constexpr double kMostUpdates = 1e9;
+
+void raise_to(double& peak, double value) { peak = value > peak ? value : peak; }
+
+}  // namespace
+
+const Names& status_names() {
+  static const Names names{"met", "missed", "diverged"};
+  return names;
+}
+
+const Names& metric_names() {
+  static const Names names{"max_error",        "max_position_error", "rms_error",
+                           "settling_time",    "peak_input",         "rms_input",
+                           "mean_gain",        "bound_violated",     "gain_capped",
+                           "saturated",        "in_contact",         "late_bound_violated",
+                           "late_gain_capped", "late_saturated",     "late_in_contact",
+                           "peak_bound",       "late_peak_bound",    "max_compensated_error",
+                           "saturated_joint",  "diverged_at"};
+  return names;
+}
+
+Timeline::Timeline(const Scenario& scenario, const Robot& robot)
+    : period(robot.design().plant.period) {
+  const double updates = std::round(scenario.duration / period);
+  if (updates < 1 || updates > kMostUpdates) {
+    fail("duration = {:g} is not valid: it must be from one to {:g} control periods of {:g} s",
+         scenario.duration, kMostUpdates, period);
+  }
+  last_update = static_cast<size_t>(updates);
+  first_judged =
+      std::min(last_update, static_cast<size_t>(std::ceil(scenario.settle_time() / period - 1e-6)));
+  intervals = std::min(last_update, kTraceIntervals);
+}
+
+Recorder::Recorder(const Scenario& scenario, const Robot& robot, size_t trial, Detail detail)
+    : robot_(robot),
+      timeline_(scenario, robot),
+      judge_(scenario.judge),
+      peaks_(kFirstJointTrace + 2 * robot.joint_count()),
+      saturations_(robot.joint_count()) {
+  result_.method = robot.design().options.method;
+  result_.trial = trial;
+  result_.metrics[kDivergedAt] = kNotANumber;
+  if (detail == Detail::kTraces) result_.traces.resize(trial < kDetailedTrials ? peaks_.size() : 1);
+  for (auto& trace : result_.traces)
+    trace.assign(timeline_.intervals + 1, std::numeric_limits<float>::infinity());
+}
+
+void Recorder::record(ConstSpan state) {
+  const Status& now = status_of(state);
+  const StateLayout& layout = robot_.layout;
+  const size_t joints = saturations_.size();
+  auto& metrics = result_.metrics;
+  double position_error = 0;
+  for (size_t j = 0; j < joints; ++j) {
+    const double error = std::abs(layout.plant_state(state)[j] - layout.reference(state)[j]);
+    const double input = std::abs(layout.input(state)[j]);
+    raise_to(position_error, error);
+    raise_to(peaks_[kFirstJointTrace + j], error);
+    raise_to(peaks_[kFirstJointTrace + joints + j], input);
+    raise_to(metrics[kPeakInput], input);
+    metrics[kRmsInput] += input * input;
+    if (now.saturated == 0) continue;
+    const Interval& range = robot_.design().plant.joints[j].input_range;
+    saturations_[j] += layout.demand(state)[j] < range.low || layout.demand(state)[j] > range.high;
+  }
+  raise_to(peaks_[kErrorTrace], now.error);
+  raise_to(peaks_[kGainTrace], now.gain);
+  raise_to(peaks_[kBoundTrace], now.bound);
+  raise_to(peaks_[kModelErrorTrace], now.model_error);
+  raise_to(metrics[kPeakBound], now.bound);
+  metrics[kMeanGain] += now.gain;
+  const std::array flags{now.violated, now.capped, now.saturated, now.constrained};
+  for (size_t k = 0; k < flags.size(); ++k) metrics[kBoundViolated + k] += flags[k];
+  if ((judge_ == Judge::kWeighted ? now.error : position_error) >
+      robot_.design().options.tolerance) {
+    metrics[kSettlingTime] = updates_ == timeline_.last_update
+                                 ? kInfinity
+                                 : static_cast<double>(updates_ + 1) * timeline_.period;
+  }
+  if (updates_ >= timeline_.first_judged) {
+    raise_to(metrics[kMaxError], now.error);
+    raise_to(metrics[kMaxPositionError], position_error);
+    raise_to(metrics[kLatePeakBound], now.bound);
+    raise_to(metrics[kMaxCompensatedError], now.compensated_error);
+    metrics[kRmsError] += now.error * now.error;
+    for (size_t k = 0; k < flags.size(); ++k) metrics[kLateBoundViolated + k] += flags[k];
+  }
+  if (updates_++ == point_end_) close_point();
+}
+
+void Recorder::close_point() {
+  for (size_t k = 0; k < result_.traces.size(); ++k)
+    result_.traces[k][points_] = static_cast<float>(std::min(peaks_[k], 1e38));
+  std::fill(peaks_.begin(), peaks_.end(), 0.0);
+  point_end_ = timeline_.last_update_of(++points_);
+}
+
+TrialResult Recorder::finished() {
+  auto& metrics = result_.metrics;
+  const auto all = static_cast<double>(std::max<size_t>(updates_, 1));
+  const auto late =
+      static_cast<double>(std::max(updates_, timeline_.first_judged + 1) - timeline_.first_judged);
+  for (size_t k = kRmsInput; k <= kInContact; ++k) metrics[k] /= all;
+  for (size_t k = kLateBoundViolated; k <= kLateInContact; ++k) metrics[k] /= late;
+  metrics[kRmsInput] = std::sqrt(metrics[kRmsInput]);
+  metrics[kRmsError] = std::sqrt(metrics[kRmsError] / late);
+  const auto most = std::max_element(saturations_.begin(), saturations_.end());
+  metrics[kSaturatedJoint] =
+      *most > 0 ? static_cast<double>(most - saturations_.begin()) : kNotANumber;
+  if (!learns(result_.method)) {
+    for (const Metric metric : {kBoundViolated, kLateBoundViolated, kPeakBound, kLatePeakBound})
+      metrics[metric] = kNotANumber;
+  }
+  if (result_.method == Method::kPid) metrics[kMeanGain] = kNotANumber;
+  const double judged = metrics[judge_ == Judge::kWeighted ? kMaxError : kMaxPositionError];
+  result_.status =
+      judged <= robot_.design().options.tolerance ? TrialStatus::kMet : TrialStatus::kMissed;
+  return std::move(result_);
+}
+
+TrialResult Recorder::diverged(double time) {
+  TrialResult result = finished();
+  result.status = TrialStatus::kDiverged;
+  result.metrics[kDivergedAt] = time;
+  for (const Metric metric :
+       {kMaxError, kMaxPositionError, kRmsError, kSettlingTime, kMaxCompensatedError})
+    result.metrics[metric] = kInfinity;
+  return result;
+}
+
+}  // namespace surestep

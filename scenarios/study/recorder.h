@@ -1,0 +1,39 @@
+#pragma once
+
+#include "scenarios/study/trial.h"
+
+namespace surestep {
+
+// A trial's updates, numbered from 0 at time 0, and their division among the points of a trace.
+struct Timeline {
+  Timeline(const Scenario& scenario, const Robot& robot);
+
+  size_t last_update_of(size_t point) const { return point * last_update / intervals; }
+
+  double period;
+  size_t last_update, first_judged, intervals;
+};
+
+// Turns the controller's state after each update into a TrialResult.
+class Recorder {
+ public:
+  Recorder(const Scenario& scenario, const Robot& robot, size_t trial, Detail detail);
+
+  bool is_full() const { return updates_ > timeline_.last_update; }
+  void record(ConstSpan state);
+  TrialResult finished();
+  TrialResult diverged(double time);
+
+ private:
+  void close_point();
+
+  const Robot& robot_;
+  Timeline timeline_;
+  Judge judge_;
+  TrialResult result_;  // sums and counts until it is finished
+  Vector peaks_;        // of the trace point under way
+  Vector saturations_;
+  size_t updates_ = 0, points_ = 0, point_end_ = 0;
+};
+
+}  // namespace surestep
