@@ -2,7 +2,8 @@
 # Without one, it takes the `mujoco` package of the Python that builds the wheel, or what
 # `make setup` unpacked. Defines surestep_mujoco_headers, surestep_mujoco and MUJOCO_VERSION.
 set(MUJOCO_ROOT "$ENV{MUJOCO_ROOT}" CACHE PATH "MuJoCo 3.12 or later")
-file(STRINGS ${CMAKE_CURRENT_LIST_DIR}/mujoco-version.txt pinned)
+file(STRINGS ${PROJECT_SOURCE_DIR}/pyproject.toml pinned REGEX "^dependencies = ")
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" pinned "${pinned}")
 set(root ${MUJOCO_ROOT})
 if(SKBUILD)
   find_package(Python 3.11 REQUIRED COMPONENTS Interpreter)
@@ -24,7 +25,6 @@ if(MUJOCO_VERSION VERSION_LESS 3.12)
   message(FATAL_ERROR "MUJOCO_ROOT holds MuJoCo ${MUJOCO_VERSION}; Surestep needs 3.12 or later.")
 endif()
 message(STATUS "MuJoCo ${MUJOCO_VERSION}: ${MUJOCO_LIBRARY}")
-set(MUJOCO_DIRECTORY ${root})
 
 add_library(surestep_mujoco_headers INTERFACE IMPORTED)
 target_include_directories(surestep_mujoco_headers INTERFACE ${root}/include)

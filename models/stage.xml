@@ -4,6 +4,7 @@
     <global offwidth="1600" offheight="1000"/>
     <headlight ambient="0.35 0.35 0.35" diffuse="0.45 0.45 0.45" specular="0.1 0.1 0.1"/>
     <quality shadowsize="2048"/>
+    <rgba haze="0.17 0.22 0.29 1"/>
   </visual>
   <asset>
     <texture type="skybox" builtin="gradient" rgb1="0.30 0.38 0.48" rgb2="0.05 0.06 0.09" width="32" height="32"/>

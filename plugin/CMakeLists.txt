@@ -4,7 +4,7 @@ surestep_target(surestep_binding -O2)
 target_link_libraries(surestep_binding PUBLIC surestep_core surestep_mujoco_headers ${CMAKE_DL_LIBS})
 target_compile_definitions(surestep_binding PUBLIC SURESTEP_MUJOCO_VERSION="${MUJOCO_VERSION}")
 
-add_library(surestep_plugin MODULE instance.cc instance_draw.cc register.cc)
+add_library(surestep_plugin MODULE instance.cc instance_draw.cc register.cc slot.cc)
 surestep_target(surestep_plugin -O2)
 target_link_libraries(surestep_plugin PRIVATE surestep_binding)
 # Nothing is exported, so the host's own copies of inline library code cannot replace ours.

@@ -66,7 +66,8 @@ Joint describe_joint(const mjModel* model, const Drive& drive, bool has_motor) {
           model->jnt_type[drive.joint] == mjJNT_SLIDE,
           range_at(model->jnt_range, drive.joint, model->jnt_limited[drive.joint]),
           has_motor ? Interval{} : drive.force_range,
-          has_motor ? inertia * drive.motor.resistance : inertia};
+          has_motor ? inertia * drive.motor.resistance : inertia,
+          1 / (model->dof_damping[drive.dof] * model->dof_invweight0[drive.dof])};
 }
 
 Names find_coupled_joints(const mjModel* model, const std::vector<Drive>& drives) {

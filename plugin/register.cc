@@ -4,62 +4,14 @@
 #include <algorithm>
 #include <cstdio>
 #include <memory>
-#include <string_view>
 
 #include "plugin/host.h"
-#include "plugin/instance.h"
+#include "plugin/slot.h"
 
 namespace surestep {
 namespace {
 
 void warn(const char* message) { host().mju_warning("%s: %s", kPluginName, message); }
-
-// An Instance with what it was made from. `rollout` may swap models under one mjData, and simulate
-// may change the time step, so each step checks that the two still belong together.
-class Slot {
- public:
-  Instance* instance() const { return instance_.get(); }
-
-  Instance* instance_for(const mjModel* model, int id) {
-    if (model != model_ || model->opt.timestep != timestep_ || attributes(model) != attributes_)
-      rebuild(model, id);
-    return instance_.get();
-  }
-
-  void copy_from(const Slot& other) {
-    model_ = other.model_;
-    timestep_ = other.timestep_;
-    attributes_ = other.attributes_;
-    if (instance_ && other.instance_) {
-      *instance_ = *other.instance_;
-    } else {
-      instance_ = other.instance_ ? std::make_unique<Instance>(*other.instance_) : nullptr;
-    }
-  }
-
- private:
-  static std::string_view attributes(const mjModel* model) {
-    return {model->plugin_attr, static_cast<size_t>(model->npluginattr)};
-  }
-
-  void rebuild(const mjModel* model, int id) {
-    model_ = model;
-    timestep_ = model->opt.timestep;
-    attributes_ = attributes(model);
-    instance_.reset();  // if the next line throws, the actuators go limp until the model changes
-    instance_ = std::make_unique<Instance>(model, id);
-  }
-
-  const mjModel* model_ = nullptr;
-  double timestep_ = 0;
-  std::string attributes_;
-  std::unique_ptr<Instance> instance_;
-};
-
-Slot* slot_of(const mjData* data, int id) {
-  return reinterpret_cast<Slot*>(
-      data->plugin_data[id]);  // NOLINT(performance-no-int-to-ptr): MuJoCo's type
-}
 
 template <typename Work>
 bool guarded(Work work) {
@@ -74,7 +26,7 @@ bool guarded(Work work) {
 
 template <typename Work>
 void with_instance(const mjData* data, int id, Work work) {
-  const Slot* slot = slot_of(data, id);
+  const Slot* slot = find_slot(data, id);
   if (slot != nullptr && slot->instance() != nullptr) guarded([&] { work(*slot->instance()); });
 }
 
@@ -91,35 +43,31 @@ int init(const mjModel* model, mjData* data, int id) {
   const bool made = guarded([&] {
     auto slot = std::make_unique<Slot>();
     slot->instance_for(model, id);
-    data->plugin_data[id] = reinterpret_cast<uintptr_t>(slot.release());
+    adopt_slot(model, data, id, std::move(slot));
   });
   return made ? 0 : -1;
 }
 
-void destroy(mjData* data, int id) {
-  delete slot_of(data, id);
-  data->plugin_data[id] = 0;
-}
-
 void copy(mjData* to, const mjModel*, const mjData* from, int id) {
-  if (slot_of(to, id) == nullptr || slot_of(from, id) == nullptr) return;
-  guarded([&] { slot_of(to, id)->copy_from(*slot_of(from, id)); });
+  if (find_slot(to, id) == nullptr || find_slot(from, id) == nullptr) return;
+  guarded([&] { find_slot(to, id)->copy_from(*find_slot(from, id)); });
 }
 
 void reset(const mjModel* model, mjtNum* plugin_state, void* plugin_data, int id) {
   const Span state(plugin_state, model->plugin_statenum[id]);
   std::fill(state.begin(), state.end(), 0.0);
-  if (plugin_data == nullptr) return;
+  Slot* slot = find_slot(plugin_state, reinterpret_cast<uintptr_t>(plugin_data));
+  if (slot == nullptr) return;
   guarded([&] {
-    if (Instance* instance = static_cast<Slot*>(plugin_data)->instance_for(model, id))
-      instance->reset(state);
+    if (Instance* instance = slot->instance_for(model, id)) instance->reset(state);
   });
 }
 
 void act_dot(const mjModel* model, mjData* data, int id) {
+  Slot* slot = find_slot(data, id);
+  if (slot == nullptr) return;
   guarded([&] {
-    if (Instance* instance = slot_of(data, id)->instance_for(model, id))
-      instance->write_act_dot(model, data);
+    if (Instance* instance = slot->instance_for(model, id)) instance->write_act_dot(model, data);
   });
 }
 
@@ -155,7 +103,7 @@ void register_plugin() {
     return Instance::sensor_size(instance_actuators(model, id).size());
   };
   plugin.init = init;
-  plugin.destroy = destroy;
+  plugin.destroy = [](mjData* data, int id) { release_slot(data, id); };
   plugin.copy = copy;
   plugin.reset = reset;
   plugin.actuator_act_dot = act_dot;

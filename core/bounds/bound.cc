@@ -96,6 +96,7 @@ struct Bound::Parts {
   double factor;
   std::vector<PointMean> means;
   std::vector<PointVariance> variances;
+  bool one_gp = false;  // each member's mean and variance come from the same GP
 };
 
 struct Bound::Scratch {
@@ -111,7 +112,8 @@ Bound::Bound(const FittedModel& model, Method method) {
       [&](const Hyperparameters& theta, const Gp& gp) {
         parts.means.emplace_back(model.kernel, theta, model.data.inputs, gp);
       },
-      [&](const Hyperparameters& theta, const Matrix& rows, const Gp& gp, bool) {
+      [&](const Hyperparameters& theta, const Matrix& rows, const Gp& gp, bool same) {
+        parts.one_gp = same;
         parts.variances.emplace_back(model.kernel, theta, rows, gp);
       });
   parts_ = std::make_shared<Parts>(std::move(parts));
@@ -139,13 +141,14 @@ Bound::Value Bound::operator()(ConstSpan point) {
     features = scratch_->features.data();
   }
   Lanes* column = scratch_->column.data();
-  if (parts.means.size() == 1) {
-    return {parts.means[0](features),
-            parts.factor * std::sqrt(parts.variances[0](features, column))};
-  }
   Mixture mixture;
-  for (size_t k = 0; k < parts.means.size(); ++k)
-    mixture.add(parts.means[k](features), parts.variances[k](features, column));
+  for (size_t k = 0; k < parts.means.size(); ++k) {
+    const double variance = parts.variances[k](features, column);
+    const double mean =
+        parts.one_gp ? parts.means[k].from_column(column) : parts.means[k](features);
+    if (parts.means.size() == 1) return {mean, parts.factor * std::sqrt(variance)};
+    mixture.add(mean, variance);
+  }
   return {mixture.mean(), parts.factor * mixture.deviation()};
 }
 

@@ -114,8 +114,7 @@ void adjust_fit(Fit& fit, const Settings& given, size_t threads) {
     if (given.contains(key)) fit.settings[key] = given.at(key);
   }
   if (fit.settings == before) return;
-  FitOptions options;
-  apply_settings(declare_options(options), fit.settings);
+  const FitOptions options = parse_fit_options(fit.settings);
   const bool same_beta = before.contains("beta") && before.at("beta") == fit.settings["beta"];
   for (FittedModel& model : fit.models) {
     model.variance_points = options.variance_points;

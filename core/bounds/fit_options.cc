@@ -41,6 +41,12 @@ const Names& adjustable_keys() {
   return names;
 }
 
+FitOptions parse_fit_options(const Settings& settings) {
+  FitOptions options;
+  apply_settings(declare_options(options), settings);
+  return options;
+}
+
 OptionTable declare_options(FitOptions& options) {
   constexpr Allowed kScale{1e-100, 1e100};
   OptionTable table{

@@ -46,6 +46,7 @@ struct FitOptions {
 };
 
 OptionTable declare_options(FitOptions& options);
+FitOptions parse_fit_options(const Settings& settings);
 
 // The keys that can be changed on a finished fit.
 const Names& adjustable_keys();

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/base/solve.h"
+
 namespace surestep {
 namespace {
 
@@ -82,7 +84,7 @@ double Backstepping::update_joints(Span memory, const Inputs& inputs, const Outp
     if (n == 1) {
       alpha[0] /= g[0];
     } else {
-      solve(g, alpha);
+      solve_in_place({g, n * n}, virtual_input_, factors_);
     }
 
     for (size_t j = 0; j < n; ++j) {
@@ -113,33 +115,6 @@ double Backstepping::update_joints(Span memory, const Inputs& inputs, const Outp
     }
   }
   return weighted_norm(memory, compensated_);
-}
-
-// Gaussian elimination with row exchanges, in place.
-void Backstepping::solve(const double* matrix, double* vector) {
-  const size_t n = joints_;
-  double* rows = factors_.data();
-  std::copy_n(matrix, n * n, rows);
-  for (size_t k = 0; k < n; ++k) {
-    size_t pivot = k;
-    for (size_t i = k + 1; i < n; ++i) {
-      if (std::abs(rows[i * n + k]) > std::abs(rows[pivot * n + k])) pivot = i;
-    }
-    if (pivot != k) {
-      std::swap_ranges(rows + k * n, rows + (k + 1) * n, rows + pivot * n);
-      std::swap(vector[k], vector[pivot]);
-    }
-    for (size_t i = k + 1; i < n; ++i) {
-      if (rows[i * n + k] == 0) continue;
-      const double factor = rows[i * n + k] / rows[k * n + k];
-      for (size_t j = k + 1; j < n; ++j) rows[i * n + j] -= factor * rows[k * n + j];
-      vector[i] -= factor * vector[k];
-    }
-  }
-  for (size_t k = n; k-- > 0;) {
-    for (size_t j = k + 1; j < n; ++j) vector[k] -= rows[k * n + j] * vector[j];
-    vector[k] /= rows[k * n + k];
-  }
 }
 
 // Power iteration on gᵀg. Any positive weights are valid, so a near miss does no harm.

@@ -47,7 +47,7 @@ class Backstepping {
  private:
   template <size_t kJoints>
   double update_joints(Span memory, const Inputs& inputs, const Outputs& outputs);
-  void solve(const double* matrix, double* vector);
+
   double spectral_norm(const double* matrix);
 
   size_t joints_, stages_;

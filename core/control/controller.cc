@@ -47,6 +47,7 @@ Controller::Controller(Design design, const std::optional<Fit>& saved_fit)
   const size_t joints = design_.plant.joints.size();
   measured_ = mean_ = half_width_ = error_ = labels_ = miss_ = Vector(design_.plant.state_size());
   reference_rate_ = command_ = Vector(joints);
+  scratch_.resize(joints * joints);
   input_gains_.resize(design_.plant.state_size() * joints);
   if (!learns(design_.options.method) || design_.options.fit.empty()) return;
   if (!saved_fit)
@@ -193,10 +194,28 @@ void Controller::track(ConstSpan state) {
     mean_[first + model] = value.mean;
     half_width_[first + model] = value.half_width;
   }
+  if (design_.learns_forces()) forces_to_accelerations();
   now.bound = tracking_law_.weighted_norm(next(layout_.law), half_width_);
   const double needed = now.bound / options.tolerance;
   now.capped = needed > *options.gain_max;
   run_law(tracking_law_, std::clamp(needed, *options.gain_min, *options.gain_max));
+}
+
+// f2 = g2 · force, so |f2 − μ| ≤ |g2| · b wherever the forces' bounds hold.
+void Controller::forces_to_accelerations() {
+  const size_t joints = command_.size();
+  const double* g = &input_gains_[joints * joints];
+  for (Vector* values : {&mean_, &half_width_}) {
+    const Span stage = Span(*values).subspan(joints, joints);
+    copy_few(stage, scratch_);
+    for (size_t j = 0; j < joints; ++j) {
+      stage[j] = 0;
+      for (size_t k = 0; k < joints; ++k) {
+        stage[j] +=
+            (values == &mean_ ? g[j * joints + k] : std::abs(g[j * joints + k])) * scratch_[k];
+      }
+    }
+  }
 }
 
 bool Controller::load_bounds(ConstSpan state) {

@@ -47,6 +47,7 @@ class Controller {
   void move_reference(ConstSpan set_point, bool exciting);
   void excite();
   void track(ConstSpan state);
+  void forces_to_accelerations();
   bool load_bounds(ConstSpan state);
   void run_law(Backstepping& law, double gain);
   void run_pid();
@@ -66,7 +67,7 @@ class Controller {
 
   // The latest update, until it is committed.
   Vector next_, measured_, input_gains_, reference_rate_, mean_, half_width_, error_, command_,
-      labels_, miss_;
+      labels_, miss_, scratch_;
 };
 
 }  // namespace surestep

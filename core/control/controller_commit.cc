@@ -88,6 +88,7 @@ void Controller::take_sample(Span state, const Outcome& outcome) {
     ++now.samples_left_out;
     return;
   }
+  convert_labels(design_, input_gains_, labels_, scratch_);
   Random noise = stream_of(now, Stream::kLabels).fork(now.samples_kept);
   double* row =
       &layout_.samples(state)[static_cast<size_t>(now.samples_kept++) * layout_.sample_width];

@@ -24,7 +24,8 @@ double affordable_rate_squared(const Plant& plant) {
   double rate = kInfinity;
   for (const Joint& joint : plant.joints) {
     if (plant.stages > 2 || !(largest_input(joint) > 0)) continue;
-    rate = std::min(rate, 0.25 * largest_input(joint) / (joint.inertia * typical_move(joint)));
+    rate = std::min(rate,
+                    0.25 * largest_input(joint) / (std::abs(joint.inertia) * typical_move(joint)));
   }
   return rate;
 }
@@ -96,7 +97,7 @@ void choose_excitation(Design& design) {
   if (options.excite_amplitude.empty()) {
     for (const Joint& joint : plant.joints) {
       const double open_loop =
-          std::min(0.3 * largest_input(joint), 10 * joint.inertia * typical_move(joint));
+          std::min(0.3 * largest_input(joint), 10 * std::abs(joint.inertia) * typical_move(joint));
       options.excite_amplitude.push_back(options.excite_mode == ExciteMode::kOpenLoop
                                              ? std::max(open_loop, 0.0)
                                              : 1.5 * typical_move(joint));
@@ -118,6 +119,21 @@ void choose_excitation(Design& design) {
   }
 }
 
+// M(q)⁻¹ mixes one joint's large damping force into every joint's f, in a way that varies with the
+// pose.
+void choose_learned(Design& design) {
+  constexpr double kHeavyDampingTime = 0.002;
+  const Plant& plant = design.plant;
+  Learned& learn = design.options.learn;
+  if (learn == Learned::kForce && plant.stages < 2)
+    fail("learn = \"force\" needs a plant with position and velocity");
+  if (learn != Learned::kAuto) return;
+  const auto damped = [](const Joint& joint) { return joint.damping_time < kHeavyDampingTime; };
+  const bool coupled = plant.stages > 1 && plant.joints.size() > 1;
+  learn = coupled && std::ranges::any_of(plant.joints, damped) ? Learned::kForce
+                                                               : Learned::kAcceleration;
+}
+
 void check_smoothness(Design& design) {
   const size_t first_stage = design.first_learned() / design.plant.joints.size();
   const auto needed = static_cast<int>(design.plant.stages - 1 - first_stage);
@@ -135,7 +151,7 @@ void check_smoothness(Design& design) {
 LoopRates supported_rates(const Plant& plant) {
   // Each filter in the chain adds lag, so more stages need slower loops.
   const double rate = 1 / plant.period;
-  if (plant.stages <= 2) return {std::min(0.1 * rate, 50.0), 0.8 * rate, 0.2 * rate};
+  if (plant.stages <= 2) return {std::min(0.1 * rate, 100.0), 0.8 * rate, 0.2 * rate};
   return {std::min(0.04 * rate, 20.0), 0.5 * rate,
           0.3 * rate / static_cast<double>(plant.stages * (plant.stages - 2))};
 }
@@ -173,6 +189,7 @@ Design make_design(ControllerOptions options, Plant plant) {
   Design design{options, plant, Target(options, plant), {}};
   choose_loop(design);
   choose_excitation(design);
+  choose_learned(design);
   check_smoothness(design);
   return design;
 }

@@ -22,6 +22,7 @@ struct Design {
 
   // The index, in the state, of the first component whose f is learned.
   size_t first_learned() const { return options.learn_first_stage ? 0 : plant.joints.size(); }
+  bool learns_forces() const { return options.learn == Learned::kForce; }
   size_t learned_count() const { return plant.state_size() - first_learned(); }
   // A component's f depends on its own stage and those before it.
   size_t input_count(size_t component) const {

@@ -5,6 +5,7 @@
 
 #include "core/base/fail.h"
 #include "core/base/random.h"
+#include "core/base/solve.h"
 
 namespace surestep {
 namespace {
@@ -22,6 +23,13 @@ Matrix stored_samples(const Design& design, const StateLayout& layout, ConstSpan
   return samples;
 }
 
+std::string target_name(const Design& design, size_t component) {
+  const auto& joints = design.plant.joints;
+  const bool force = design.learns_forces() && component / joints.size() == 1;
+  return force ? joints[component % joints.size()].name + ".force"
+               : design.plant.rate_names()[component];
+}
+
 Dataset dataset_of(const Design& design, const Matrix& samples, size_t model) {
   Dataset data{{}, samples.column(design.plant.state_size() + model)};
   for (size_t row = 0; row < samples.rows(); ++row) {
@@ -32,6 +40,13 @@ Dataset dataset_of(const Design& design, const Matrix& samples, size_t model) {
 
 }  // namespace
 
+void convert_labels(const Design& design, ConstSpan input_gains, Span labels, Span scratch) {
+  const size_t joints = design.plant.joints.size();
+  if (design.learns_forces())
+    solve_in_place(input_gains.subspan(joints * joints, joints * joints),
+                   labels.subspan(joints, joints), scratch);
+}
+
 Fit fit_samples(const Design& design, const Matrix& samples, size_t seed,
                 const Execution& execution) {
   std::vector<LearningTask> tasks;
@@ -39,8 +54,7 @@ Fit fit_samples(const Design& design, const Matrix& samples, size_t seed,
     const size_t component = design.first_learned() + model;
     Names inputs = design.plant.state_names();
     inputs.resize(design.input_count(component));
-    tasks.push_back(
-        {design.plant.rate_names()[component], inputs, dataset_of(design, samples, model)});
+    tasks.push_back({target_name(design, component), inputs, dataset_of(design, samples, model)});
   }
   FitOptions options = design.options.learning;
   options.seed = seed;
@@ -136,12 +150,15 @@ void check_fit(const Design& design, const Fit& fit, const std::string& name) {
   }
   bool matches = fit.models.size() == design.learned_count();
   for (size_t model = 0; matches && model < fit.models.size(); ++model) {
-    matches = fit.models[model].inputs.size() == design.input_count(design.first_learned() + model);
+    const size_t component = design.first_learned() + model;
+    const std::string& target = fit.models[model].target;
+    matches = fit.models[model].inputs.size() == design.input_count(component) &&
+              (fit.joints.empty() || target == target_name(design, component));
   }
   if (!matches) {
     fail(
         "fit = \"{}\" does not match this controller, which needs {} model(s), the last over {}; "
-        "check motor and learn_first_stage",
+        "check motor, learn and learn_first_stage",
         name, design.learned_count(), join(design.plant.state_names()));
   }
 }

@@ -6,6 +6,9 @@
 // From samples to a fit, and that fit into and out of a controller's state.
 namespace surestep {
 
+// Turns f, over the whole state, into what the design learns. `scratch` holds joints² values.
+void convert_labels(const Design& design, ConstSpan input_gains, Span labels, Span scratch);
+
 // `samples` has rows of state, then one label per learned component.
 Fit fit_samples(const Design& design, const Matrix& samples, size_t seed,
                 const Execution& execution = {});

@@ -42,6 +42,10 @@ OptionTable declare_options(ControllerOptions& options) {
        kAffectsFit},
       {"learn_first_stage", field(options.learn_first_stage), "",
        "Learn f1 too, as the paper does, although it is zero for a joint.", kAffectsFit},
+      {"learn", choice(options.learn, {"auto", "acceleration", "force"}), "",
+       "Learn f2 itself, as the paper does, or the force g2⁻¹·f2 behind it, which is simpler where "
+       "joints are heavily damped. auto takes force for several such joints.",
+       kAffectsFit},
       {"reference_amplitude", field(options.reference_amplitude, kAnyNumber), "rad or m",
        "A sine about the set point, per joint.", kAffectsFit},
       {"reference_frequency", field(options.reference_frequency, kNonNegative), "Hz",

@@ -4,6 +4,7 @@
 
 namespace surestep {
 
+enum class Learned { kAuto, kAcceleration, kForce };
 enum class ExciteMode { kClosedLoop, kOpenLoop };
 
 // Each field's meaning and range stand in declare_options. Unset fields and empty lists follow from
@@ -22,6 +23,7 @@ struct ControllerOptions {
   double inertia_scale = 1;
   Vector motor;
   bool learn_first_stage = false;
+  Learned learn = Learned::kAuto;
 
   Vector reference_amplitude{0};
   Vector reference_frequency{0.25};

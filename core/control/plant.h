@@ -12,10 +12,11 @@ inline constexpr size_t kMostJoints = 64;
 
 struct Joint {
   std::string name;
-  bool slides = false;   // metres, where a hinge has radians
-  Interval range;        // of the position
-  Interval input_range;  // of the actuator's input u
-  double inertia = 1;    // input per unit of acceleration; only defaults use it
+  bool slides = false;              // metres, where a hinge has radians
+  Interval range;                   // of the position
+  Interval input_range;             // of the actuator's input u
+  double inertia = 1;               // input per unit of acceleration; only defaults use it
+  double damping_time = kInfinity;  // in which damping alone slows the joint by a factor e
 };
 
 // The fixed facts about a strict-feedback plant, ẋi = fi(x1..xi) + gi·x(i+1), with x(stages+1) = u.

@@ -1,5 +1,9 @@
 #pragma once
 
+#if defined(__AVX__)
+#include <immintrin.h>
+#endif
+
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -42,6 +46,16 @@ inline double lane_sum(Lanes pack) {
 #endif
 }
 
+inline bool any_below(Lanes pack, double limit) {
+#if defined(__AVX512F__)
+  return _mm512_cmp_pd_mask(pack, broadcast(limit), _CMP_LT_OQ) != 0;
+#elif defined(__AVX__)
+  return _mm256_movemask_pd(_mm256_cmp_pd(pack, broadcast(limit), _CMP_LT_OQ)) != 0;
+#else
+  return pack[0] < limit || pack[1] < limit;
+#endif
+}
+
 inline Lanes lane_sqrt(Lanes pack) {
   for (std::size_t i = 0; i < kLanes; ++i) pack[i] = std::sqrt(pack[i]);
   return pack;
@@ -53,6 +67,7 @@ inline constexpr double kDecayLimit = 80;
 
 // exp(-x) for x >= 0, within a few units in the last place.
 inline Lanes decay(Lanes x) {
+  if (!any_below(x, kDecayLimit)) return Lanes{};
   const auto near = x < kDecayLimit;
   x = near ? x : broadcast(kDecayLimit);
   constexpr double kRounder = 0x1.8p52;  // adding it leaves the nearest integer in the low bits

@@ -20,6 +20,13 @@ class PointMean {
     return lane_sum(sum);
   }
 
+  // From covariances that a PointVariance of the same GP has just left in its scratch space.
+  double from_column(const Lanes* column) const {
+    Lanes sum{};
+    for (size_t p = 0; p < weights_.size(); ++p) sum += weights_[p] * column[p];
+    return lane_sum(sum);
+  }
+
  private:
   PackedPoints points_;
   Covariance covariance_;
@@ -34,7 +41,12 @@ class PointVariance {
   // `scratch` holds one value per training point.
   double operator()(const double* features, Lanes* scratch) const {
     const size_t packs = points_.packs();
-    for (size_t p = 0; p < packs; ++p) scratch[p] = covariance_(points_.pack(p), features);
+    Lanes closeness{};
+    for (size_t p = 0; p < packs; ++p) {
+      scratch[p] = covariance_(points_.pack(p), features);
+      closeness -= scratch[p] * scratch[p];
+    }
+    if (!any_below(closeness, 0)) return prior_variance_;  // far from all data
     Lanes explained{};
     const Lanes* block = inverse_factor_.data();
     for (size_t p = 0; p < packs; ++p) {

@@ -6,7 +6,10 @@
 // NOLINTBEGIN(readability-identifier-naming): LAPACK's names
 extern "C" {
 void dpotrf_(const char*, const int*, double*, const int*, int*, std::size_t);
-void dpotri_(const char*, const int*, double*, const int*, int*, std::size_t);
+void dlauum_(const char*, const int*, double*, const int*, int*, std::size_t);
+void dtrmm_(const char*, const char*, const char*, const char*, const int*, const int*,
+            const double*, const double*, const int*, double*, const int*, std::size_t, std::size_t,
+            std::size_t, std::size_t);
 void dtrsv_(const char*, const char*, const char*, const int*, const double*, const int*, double*,
             const int*, std::size_t, std::size_t, std::size_t);
 void dsymm_(const char*, const char*, const int*, const int*, const double*, const double*,
@@ -19,6 +22,34 @@ namespace surestep {
 namespace {
 
 constexpr std::size_t kLargestSmallMatrix = 16 * kLanes;
+
+// Inverts a lower triangle by halves. OpenBLAS's own dtrtri leaves blocks of hundreds of rows to
+// matrix-vector code, and takes several times as long.
+void invert_triangle(double* matrix, int size, int stride) {
+  const auto at = [&](int row, int col) -> double& {
+    return matrix[static_cast<std::size_t>(col) * stride + row];
+  };
+  if (size <= 16) {
+    for (int j = 0; j < size; ++j) {
+      at(j, j) = 1 / at(j, j);
+      for (int i = j + 1; i < size; ++i) {
+        double sum = 0;
+        for (int k = j; k < i; ++k) sum += at(i, k) * at(k, j);
+        at(i, j) = -sum / at(i, i);
+      }
+    }
+    return;
+  }
+  const int top = (size / 2 + 7) / 8 * 8;
+  const int bottom = size - top;
+  const double plus = 1, minus = -1;
+  invert_triangle(matrix, top, stride);
+  invert_triangle(&at(top, top), bottom, stride);
+  dtrmm_("R", "L", "N", "N", &bottom, &top, &minus, matrix, &stride, &at(top, 0), &stride, 1, 1, 1,
+         1);
+  dtrmm_("L", "L", "N", "N", &bottom, &top, &plus, &at(top, top), &stride, &at(top, 0), &stride, 1,
+         1, 1, 1);
+}
 
 }  // namespace
 
@@ -98,7 +129,8 @@ bool SpdInverse::invert_large(Lanes* vector) {
   for (std::size_t j = 0; j < size_; ++j) log_determinant_ += 2 * std::log(at(j, j));
   dtrsv_("L", "N", "N", &size, matrix, &stride, scalars(vector), &one, 1, 1, 1);
   dtrsv_("L", "T", "N", &size, matrix, &stride, scalars(vector), &one, 1, 1, 1);
-  dpotri_("L", &size, matrix, &stride, &info, 1);
+  invert_triangle(matrix, size, stride);
+  dlauum_("L", &size, matrix, &stride, &info, 1);
   return info == 0 && std::isfinite(log_determinant_);
 }
 

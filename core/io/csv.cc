@@ -14,6 +14,12 @@ namespace {
 constexpr size_t kSampleBytes = 1 << 17;  // from which the separator is chosen
 constexpr size_t kSampleRows = 200;
 
+bool has_one_decimal_column(std::string_view rows) {
+  const Names lines = split(rows, "\n");
+  const auto is_number = [](const std::string& line) { return parse_cell(line, ',').has_value(); };
+  return std::ranges::all_of(lines, is_number) && rows.find(',') != std::string_view::npos;
+}
+
 bool looks_like_formula(std::string_view text) {
   return !text.empty() && std::string_view("=+-@\t\r").find(text[0]) != std::string_view::npos &&
          !parse_number(text);
@@ -55,8 +61,9 @@ struct CsvTokeniser {
 };
 
 CsvTable::CsvTable(std::string_view text, std::string name) : name_(std::move(name)) {
-  // The right separator is the one under which most rows hold numbers and nothing else goes wrong.
-  double best_score = -1;
+  // The right separator splits the first rows, header included, into equally many cells, of which
+  // most are numbers. The header is what tells "a;b / 1,5;2,5" from three columns.
+  double best_score = 0;
   for (const char separator : {',', ';', '\t', '|'}) {
     CsvTable sample;
     sample.name_ = name_;
@@ -65,9 +72,8 @@ CsvTable::CsvTable(std::string_view text, std::string name) : name_(std::move(na
     std::map<size_t, double> by_width;
     for (size_t i = 0; i < std::min(sample.rows(), kSampleRows); ++i) {
       const Row& row = sample.rows_[i];
-      const auto numeric = static_cast<double>(sample.numeric_cells(row));
-      // A header of the same width is what tells "a;b / 1,5;2,5" from three columns.
-      by_width[row.cells] += 1 + numeric / row.cells + (row.cells > 1 ? 1e-3 : 0);
+      if (row.cells > 1)
+        by_width[row.cells] += 1 + static_cast<double>(sample.numeric_cells(row)) / row.cells;
     }
     for (const auto& [width, score] : by_width) {
       if (score <= best_score) continue;
@@ -75,6 +81,11 @@ CsvTable::CsvTable(std::string_view text, std::string name) : name_(std::move(na
       separator_ = separator;
     }
   }
+  // A single column with decimal commas has a header that no separator splits.
+  const std::string_view first_line = trim(text).substr(0, trim(text).find('\n'));
+  if (separator_ == ',' && first_line.find(',') == std::string_view::npos &&
+      has_one_decimal_column(trim(text).substr(first_line.size(), kSampleBytes)))
+    separator_ = ';';
   tokenise(text);
   take_header();
 }

@@ -10,17 +10,21 @@ namespace surestep {
 namespace {
 
 // MuJoCo writes six digits unless told otherwise, and only a private function tells it.
+// Fifteen give back what the user typed, and the rest to round-off.
 void write_all_digits() {
   using Setter = void (*)(int);
   if (const auto set =
           reinterpret_cast<Setter>(dlsym(RTLD_DEFAULT, "_mjPRIVATE__set_xml_precision")))
-    set(17);
+    set(15);
 }
 
 void move_asset_folders(mjSpec* spec, const Path& from, const Path& to) {
   for (mjString* folder : {spec->compiler.meshdir, spec->compiler.texturedir}) {
     const Path assets = from / mjs_getString(folder);
-    mjs_setString(folder, std::filesystem::proximate(assets, to).c_str());
+    // Inside one project a relative path survives a move; across the file system an absolute one
+    // does.
+    const std::string relative = std::filesystem::proximate(assets, to);
+    mjs_setString(folder, relative.starts_with("../../../") ? assets.c_str() : relative.c_str());
   }
   mjs_setString(spec->modelfiledir, (to / "").c_str());
 }

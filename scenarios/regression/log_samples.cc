@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/base/fail.h"
+#include "core/control/learning.h"
 #include "core/inference/symmetric.h"
 #include "plugin/obstruction.h"
 
@@ -98,6 +99,9 @@ class LogReader {
       state[2 * joints_ + j] = free.position + driven[half];
       labels[2 * joints_ + j] = free.velocity;
     }
+    Vector gains(gains_.row(half).begin(), gains_.row(half).end()), scratch(joints_ * joints_);
+    for (double& gain : gains) gain /= design.options.inertia_scale;
+    convert_labels(design, gains, labels, scratch);
     state.insert(state.end(), labels.begin() + static_cast<std::ptrdiff_t>(design.first_learned()),
                  labels.end());
     return state;

@@ -42,12 +42,6 @@ LearningTask read_task(const DataOptions& data, size_t most_rows) {
   return task;
 }
 
-FitOptions parse_fit_options(const Settings& settings) {
-  FitOptions options;
-  apply_settings(declare_options(options), settings);
-  return options;
-}
-
 Score score(const FittedModel& model, Method method, const Dataset& held_out) {
   const Predictions predictions = predict(model, method, held_out.inputs);
   const double factor = bound_factor(model, method), noise = noise_variance(model, method);

@@ -7,7 +7,6 @@ namespace surestep {
 
 // Checks the limits on its size before it reads a number.
 LearningTask read_task(const DataOptions& data, size_t most_rows);
-FitOptions parse_fit_options(const Settings& settings);
 
 // A bound on held-out rows. The plain figures hold the latent bound against noisy targets, as the
 // paper does; those "with noise" first add the method's own noise variance to the latent one.

@@ -15,22 +15,6 @@ void raise_to(double& peak, double value) { peak = value > peak ? value : peak; 
 
 }  // namespace
 
-const Names& status_names() {
-  static const Names names{"met", "missed", "diverged"};
-  return names;
-}
-
-const Names& metric_names() {
-  static const Names names{"max_error",        "max_position_error", "rms_error",
-                           "settling_time",    "peak_input",         "rms_input",
-                           "mean_gain",        "bound_violated",     "gain_capped",
-                           "saturated",        "in_contact",         "late_bound_violated",
-                           "late_gain_capped", "late_saturated",     "late_in_contact",
-                           "peak_bound",       "late_peak_bound",    "max_compensated_error",
-                           "saturated_joint",  "diverged_at"};
-  return names;
-}
-
 Timeline::Timeline(const Scenario& scenario, const Robot& robot)
     : period(robot.design().plant.period) {
   const double updates = std::round(scenario.duration / period);

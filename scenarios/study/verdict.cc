@@ -36,6 +36,7 @@ class ReasonFinder {
     divergence();
     obstruction();
     saturation();
+    slow_sampling();
     if (learns(summary_.method)) {
       cap();
       violation();
@@ -98,6 +99,18 @@ class ReasonFinder {
             ? "The actuator is too weak for this motion or this gain: raise its force limit, or "
               "slow the reference."
             : "A longer approach_time or a larger force limit would help.");
+  }
+
+  void slow_sampling() {
+    if (summary_.met == summary_.trials) return;
+    for (size_t j = 0; j < robot_.joint_count(); ++j) {
+      const double time_constant = robot_.design().plant.joints[j].damping_time;
+      if (time_constant > *options_.period) continue;
+      add("Damping stops joint \"{}\" within {:.2g} s, less than one period of {:g} s, so no "
+          "controller at this rate sees it move as its inertia says. Shorten the time step and the "
+          "period.",
+          robot_.design().plant.joints[j].name, time_constant, *options_.period);
+    }
   }
 
   void cap() {

@@ -1,0 +1,75 @@
+# Every target installs what it lacks. The build itself is CMake's.
+export OLDEST_MUJOCO := 3.12.0
+JOBS ?= $(shell nproc)
+PYTHON := $(CURDIR)/build/venv/bin/python
+CONFIGURE := cmake -G Ninja --log-level=WARNING -DMUJOCO_ROOT="$(MUJOCO_ROOT)" $(CMAKE_FLAGS)
+TESTING := -DSURESTEP_TESTS=ON -DSURESTEP_WERROR=ON
+CTEST := ctest -j $(JOBS) --output-on-failure --no-tests=error
+
+.PHONY: all setup demo test test-oldest test-install test-slurm lint format sanitize fuzz bench clean
+
+all: setup
+	$(CONFIGURE) -B build
+	cmake --build build -j $(JOBS) --target surestep
+
+setup:
+	@cmake/setup.sh build
+
+demo: all
+	build/bin/surestep run scenarios/paper.toml --out build/demo --overwrite
+
+# The Python tests run in the pinned mujoco package, so they are left out under MUJOCO_ROOT.
+test:
+	@cmake/setup.sh build test
+	$(CONFIGURE) -B build $(TESTING) -DSURESTEP_PYTHON=$(if $(MUJOCO_ROOT),OFF,ON) -DPython_EXECUTABLE=$(PYTHON)
+	cmake --build build -j $(JOBS)
+	$(CTEST) --test-dir build
+	$(if $(MUJOCO_ROOT),,PYTHONPATH=$(CURDIR)/build/python $(PYTHON) -m pytest -q -n $(JOBS))
+
+test-oldest:
+	@cmake/setup.sh build test
+	$(CONFIGURE) -B build/oldest $(TESTING) -DMUJOCO_ROOT=$(CURDIR)/build/mujoco-$(OLDEST_MUJOCO)/mujoco
+	cmake --build build/oldest -j $(JOBS) --target plugin_tests scenarios_tests
+	$(CTEST) --test-dir build/oldest -R 'plugin|scenarios'
+
+test-install:
+	@cmake/setup.sh build test
+	tests/install/pip.sh
+
+test-slurm: all
+	@cmake/setup.sh cluster
+	tests/cluster/slurm.sh
+
+lint:
+	@cmake/setup.sh build test lint
+	.ci/lint
+
+format:
+	@cmake/setup.sh lint
+	git ls-files -co --exclude-standard '*.cc' '*.h' | xargs clang-format -i
+	build/venv/bin/ruff format -q .
+
+sanitize:
+	@cmake/setup.sh build test
+	$(CONFIGURE) -B build/address -DSURESTEP_TESTS=ON -DCMAKE_BUILD_TYPE=Sanitize -DSURESTEP_SANITIZE=address,undefined
+	cmake --build build/address -j $(JOBS)
+	$(CTEST) --test-dir build/address
+	$(CONFIGURE) -B build/thread -DSURESTEP_TESTS=ON -DCMAKE_BUILD_TYPE=Sanitize -DSURESTEP_SANITIZE=thread
+	cmake --build build/thread -j $(JOBS)
+	$(CTEST) --test-dir build/thread -R threads
+
+FUZZ_SECONDS ?= 600
+fuzz:
+	@cmake/setup.sh build fuzz
+	CC=clang CXX=clang++ $(CONFIGURE) -B build/fuzz -DSURESTEP_FUZZERS=ON -DCMAKE_BUILD_TYPE=Sanitize -DSURESTEP_SANITIZE=address,undefined,fuzzer-no-link
+	cmake --build build/fuzz -j $(JOBS) --target fuzzer
+	tests/fuzz/run.sh build/fuzz $(FUZZ_SECONDS) $(JOBS)
+
+bench:
+	@cmake/setup.sh build bench
+	$(CONFIGURE) -B build -DSURESTEP_BENCHMARKS=ON
+	cmake --build build -j $(JOBS) --target surestep benchmarks
+	$(PYTHON) tests/benchmarks/compare.py build $(DATA)
+
+clean:
+	rm -rf build

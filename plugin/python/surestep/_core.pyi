@@ -1,0 +1,23 @@
+import numpy as np
+from numpy.typing import NDArray
+
+class InputError(ValueError): ...
+
+class Fit:
+    def text(self) -> str: ...
+    def predict(
+        self, index: int, x: NDArray[np.float64], /
+    ) -> tuple[list[float], list[float], list[float]]: ...
+    def save(self, path: str, /) -> None: ...
+
+def fit(
+    x: NDArray[np.float64],
+    y: list[float],
+    inputs: list[str],
+    target: str,
+    settings: dict[str, str],
+    threads: int,
+    /,
+) -> Fit: ...
+def load(path: str, /) -> Fit: ...
+def convergence(chains: list[list[float]], /) -> tuple[float, float]: ...

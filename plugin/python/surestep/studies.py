@@ -1,0 +1,141 @@
+"""Studies as arrays. Each runs the `surestep` program, so a folder resumes and replays alike."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias, TypedDict, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._core import InputError
+from ._program import PROGRAM, PathLike, Value, environment, spelled
+
+Columns: TypeAlias = dict[str, NDArray[Any]]
+Figures: TypeAlias = dict[str, dict[str, Any]]
+
+_TEXT_COLUMNS = {"method", "status", "broken_premises"}
+_BAD_INPUT = 2
+_REQUIREMENT_MISSED = 3
+
+
+class Flags(TypedDict, total=False):
+    out: PathLike | None  # without it, the files are discarded
+    threads: int | None
+    overwrite: bool
+    progress: bool
+
+
+@dataclass(frozen=True)
+class Run:
+    summary: Figures  # by method
+    trials: Columns
+    envelope: Columns
+    requirements_met: bool
+
+
+@dataclass(frozen=True)
+class Sweep:
+    points: Columns  # one row per point and method
+    trials: Columns
+    requirements_met: bool
+
+
+@dataclass(frozen=True)
+class Tuning:
+    summary: Figures  # by method: the winning settings, and their figures on fresh seeds
+    search: Columns
+    requirements_met: bool
+
+
+def _column(name: str, cells: list[str]) -> NDArray[Any]:
+    if name not in _TEXT_COLUMNS:
+        for convert in (int, lambda cell: float(cell or "nan")):
+            try:
+                return np.array([convert(cell) for cell in cells])
+            except ValueError:
+                continue
+    return np.array(cells)
+
+
+def _read_columns(path: Path) -> Columns:
+    with path.open(newline="", encoding="utf-8") as file:
+        header, *rows = csv.reader(file)
+    return {name: _column(name, [row[k] for row in rows]) for k, name in enumerate(header)}
+
+
+def _read_figures(folder: Path) -> Figures:
+    return dict(json.loads((folder / "summary.json").read_text(encoding="utf-8"))["methods"])
+
+
+@contextmanager
+def _study(
+    command: str, scenario: PathLike, settings: Mapping[str, Value], flags: Flags
+) -> Iterator[tuple[Path, bool]]:
+    if unknown := flags.keys() - Flags.__annotations__.keys():
+        raise TypeError(f"unknown argument {unknown.pop()}; scenario keys go in `settings`")
+    with tempfile.TemporaryDirectory(prefix="surestep-") as scratch:
+        folder = Path(flags.get("out") or scratch)
+        arguments = [str(PROGRAM), command, os.fspath(scenario), "--out", str(folder)]
+        arguments += [f"--set={key}={spelled(value)}" for key, value in settings.items()]
+        arguments += [f"--threads={flags['threads']}"] if flags.get("threads") else []
+        arguments += ["--overwrite"] if flags.get("overwrite") else []
+        arguments += [] if flags.get("progress") else ["--quiet"]
+        messages = []
+        with subprocess.Popen(
+            arguments,
+            env=environment(),
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            errors="replace",
+        ) as process:
+            for line in process.stderr or ():
+                messages.append(line)
+                if flags.get("progress"):
+                    sys.stderr.write(line)
+        message = "".join(messages).rpartition("error: ")[2].strip()
+        if process.returncode == _BAD_INPUT:
+            raise InputError(message)
+        if process.returncode not in (0, _REQUIREMENT_MISSED):
+            raise RuntimeError(f"surestep ended with code {process.returncode}: {message}")
+        yield folder, process.returncode == 0
+
+
+def run(
+    scenario: PathLike, settings: Mapping[str, Value] | None = None, **flags: Unpack[Flags]
+) -> Run:
+    """Runs a scenario file, a shipped scenario or an MJCF file. `settings` has dotted keys."""
+    with _study("run", scenario, settings or {}, flags) as (folder, met):
+        trials, envelope = (_read_columns(folder / name) for name in ("trials.csv", "envelope.csv"))
+        return Run(_read_figures(folder), trials, envelope, met)
+
+
+def sweep(
+    scenario: PathLike,
+    over: Mapping[str, Iterable[Value]] | None = None,
+    settings: Mapping[str, Value] | None = None,
+    **flags: Unpack[Flags],
+) -> Sweep:
+    """Runs the scenario at every combination of the values in `over` and its own [sweep]."""
+    axes = {f"sweep.{key}": ",".join(map(spelled, values)) for key, values in (over or {}).items()}
+    with _study("sweep", scenario, {**(settings or {}), **axes}, flags) as (folder, met):
+        return Sweep(_read_columns(folder / "sweep.csv"), _read_columns(folder / "trials.csv"), met)
+
+
+def tune(
+    scenario: PathLike,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    settings: Mapping[str, Value] | None = None,
+    **flags: Unpack[Flags],
+) -> Tuning:
+    """Searches `ranges`, and the scenario's own [tune.ranges], for the least effort."""
+    bounds = {f"tune.ranges.{key}": ends for key, ends in (ranges or {}).items()}
+    with _study("tune", scenario, {**(settings or {}), **bounds}, flags) as (folder, met):
+        return Tuning(_read_figures(folder), _read_columns(folder / "search.csv"), met)

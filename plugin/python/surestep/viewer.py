@@ -1,0 +1,37 @@
+"""`python -m surestep.viewer MODEL.xml` opens MuJoCo's own viewer with the plugin loaded."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+import mujoco
+
+from ._program import MODELS
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m surestep.viewer", description=__doc__)
+    parser.add_argument("model", help="an MJCF file, or a shipped model's name such as one_link")
+    given = parser.parse_args().model
+    shipped = MODELS / f"{given}.xml"
+    path = shipped if not Path(given).exists() and shipped.exists() else Path(given)
+    try:
+        model = mujoco.MjModel.from_xml_path(str(path))
+    except ValueError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys():
+        print("error: there is no display to open a window on", file=sys.stderr)
+        return 2
+    from mujoco import viewer  # it loads GLFW, which only this needs
+
+    data = mujoco.MjData(model)
+    if model.nkey > 0:
+        mujoco.mj_resetDataKeyframe(model, data, 0)
+    viewer.launch(model, data)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

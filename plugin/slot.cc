@@ -1,0 +1,99 @@
+#include "plugin/slot.h"
+
+#include <array>
+#include <atomic>
+#include <mutex>
+#include <string_view>
+#include <utility>
+
+#include "core/base/fail.h"
+
+namespace surestep {
+namespace {
+
+using Owner = std::atomic<const void*>;
+
+struct Entry {
+  Owner data_cell, state;  // addresses inside the owning mjData; null while the entry is free
+  Slot* slot;
+  size_t next_free;
+};
+
+// Fixed, so that a step needs no lock; untouched entries take no memory. Entry 0 means none.
+constexpr size_t kEntries = 1 << 18;
+std::array<Entry, kEntries> entries;
+std::mutex table_mutex;
+size_t entries_used = 1;
+size_t first_free = 0;
+
+size_t locate(Owner Entry::*key, const void* owner, uintptr_t hint) {
+  if (hint < kEntries && (entries[hint].*key).load(std::memory_order_acquire) == owner) return hint;
+  const std::lock_guard lock(table_mutex);
+  for (size_t index = 1; index < entries_used; ++index) {
+    if (entries[index].*key == owner) return index;
+  }
+  return 0;
+}
+
+}  // namespace
+
+Instance* Slot::instance_for(const mjModel* model, int id) {
+  const std::string_view attributes(model->plugin_attr, model->npluginattr);
+  if (model != model_ || model->opt.timestep != timestep_ || attributes != attributes_) {
+    model_ = model;
+    timestep_ = model->opt.timestep;
+    attributes_ = attributes;
+    instance_.reset();  // if the next line throws, the actuators go limp until the model changes
+    instance_ = std::make_unique<Instance>(model, id);
+  }
+  return instance_.get();
+}
+
+void Slot::copy_from(const Slot& other) {
+  model_ = other.model_;
+  timestep_ = other.timestep_;
+  attributes_ = other.attributes_;
+  if (instance_ && other.instance_) {
+    *instance_ = *other.instance_;
+  } else {
+    instance_ = other.instance_ ? std::make_unique<Instance>(*other.instance_) : nullptr;
+  }
+}
+
+void adopt_slot(const mjModel* model, mjData* data, int id, std::unique_ptr<Slot> slot) {
+  // MuJoCo frees an mjData without a word when another plugin fails to start, so these addresses
+  // may still be in the table.
+  release_slot(data, id);
+  const std::lock_guard lock(table_mutex);
+  if (first_free == 0 && entries_used == kEntries)
+    fail("more than {} controllers exist at once; free some mjData", kEntries - 1);
+  const size_t index =
+      first_free == 0 ? entries_used++ : std::exchange(first_free, entries[first_free].next_free);
+  entries[index].slot = slot.release();
+  entries[index].state = data->plugin_state + model->plugin_stateadr[id];
+  entries[index].data_cell = data->plugin_data + id;
+  data->plugin_data[id] = index;
+}
+
+Slot* find_slot(const mjData* data, int id) {
+  uintptr_t& cell = data->plugin_data[id];
+  const size_t index = locate(&Entry::data_cell, &cell, cell);
+  if (index != cell) cell = index;
+  return entries[index].slot;
+}
+
+Slot* find_slot(const mjtNum* plugin_state, uintptr_t plugin_data) {
+  return entries[locate(&Entry::state, plugin_state, plugin_data)].slot;
+}
+
+void release_slot(const mjData* data, int id) {
+  const size_t index = locate(&Entry::data_cell, data->plugin_data + id, data->plugin_data[id]);
+  if (index == 0) return;
+  Entry& entry = entries[index];
+  delete std::exchange(entry.slot, nullptr);
+  const std::lock_guard lock(table_mutex);
+  entry.state = entry.data_cell = nullptr;
+  entry.next_free = std::exchange(first_free, index);
+}
+
+}  // namespace surestep

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <memory>
+
+#include "plugin/instance.h"
+
+namespace surestep {
+
+// An Instance with what it was made from. A host may swap models under one mjData, and simulate may
+// change the time step, so each step checks that the two still belong together.
+class Slot {
+ public:
+  Instance* instance() const { return instance_.get(); }
+  // Null after a change that left the model unusable; the change itself throws.
+  Instance* instance_for(const mjModel* model, int id);
+  void copy_from(const Slot& other);
+
+ private:
+  const mjModel* model_ = nullptr;
+  double timestep_ = 0;
+  std::string attributes_;
+  std::unique_ptr<Instance> instance_;
+};
+
+// plugin_data cannot be trusted to hold a pointer: unpickling an mjData overwrites it with the
+// value from another object, or another process. So it holds a number in a table of slots, each of
+// which knows its mjData, and a wrong number is found out and mended.
+void adopt_slot(const mjModel* model, mjData* data, int id, std::unique_ptr<Slot> slot);
+Slot* find_slot(const mjData* data, int id);
+// For reset, which is given no mjData.
+Slot* find_slot(const mjtNum* plugin_state, uintptr_t plugin_data);
+void release_slot(const mjData* data, int id);
+
+}  // namespace surestep
