@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.22)
+project(pendulum CXX)
+find_package(surestep REQUIRED)
+add_executable(pendulum pendulum.cc)
+target_link_libraries(pendulum PRIVATE surestep::core)

@@ -1,0 +1,88 @@
+// One libFuzzer program for every parser; FUZZ_PARSER chooses. Only an InputError may come out.
+#include <cmath>
+#include <cstdlib>
+
+#include "core/base/error.h"
+#include "core/base/random.h"
+#include "core/control/controller.h"
+#include "core/io/csv.h"
+#include "core/io/fit_file.h"
+#include "scenarios/scenario/scenario_file.h"
+#include "scenarios/study/folder.h"
+#include "scenarios/study/journal.h"
+
+namespace surestep {
+namespace {
+
+void require(bool condition) {
+  if (!condition) std::abort();
+}
+
+// Lines of KEY=VALUE, which then have to make a controller whose commands are finite.
+void attributes(const std::string& text) {
+  Settings settings;
+  for (const std::string& line : split(text, "\n"))
+    settings[line.substr(0, line.find('='))] = line.substr(line.find('=') + 1);
+  settings.erase("reference_file");  // it would read any file on the machine
+  Controller controller(
+      make_design(parse_controller_options(settings), {std::vector<Joint>(2), 2, 0.01}));
+  Vector state = controller.new_state();
+  const Vector x{0.1, 0.2, 0.3, 0.4}, gains{1, 0, 0, 1, 2, 0, 0, 2}, set_point{0, 1};
+  for (int step = 0; step < 5; ++step) {
+    require(all_finite(controller.update(state, {x, gains, set_point})));
+    controller.commit(state, {x});
+  }
+}
+
+void csv(const std::string& bytes) {
+  const CsvTable table(decode_text(bytes, "f"), "f");
+  for (size_t column = 0; column < std::min<size_t>(table.header().size(), 20); ++column) {
+    require(all_finite(table.numbers(table.require(table.header()[column]))));
+  }
+}
+
+void fit(const std::string& bytes) {
+  Fit parsed = parse_fit(decode_text(bytes, "f"), "f");
+  const std::string written = fit_text(parsed);
+  require(fit_text(parse_fit(written, "f")) == written);
+  adjust_fit(parsed, {{"beta", "theorem"}});
+  for (const FittedModel& model : parsed.models) {
+    for (const Method method : {Method::kRobust, Method::kFullBayes}) {
+      Bound(model, method)(model.data.inputs.row(0));
+      predict(model, method, model.data.inputs);
+    }
+  }
+}
+
+// The three files of a study folder that are not fits.
+void study(const std::string& bytes) {
+  // With a checksum that matches, or the fuzzer would never get past it.
+  const std::string journal =
+      journal_text(parse_journal(bytes + std::to_string(content_hash(bytes))));
+  require(journal_text(parse_journal(journal)) == journal);
+  const std::string text = decode_text(bytes, "f");
+  if (text.starts_with('{')) {
+    manifest_text(parse_manifest(text, "f"));
+  } else {
+    toml_text(Scenario(parse_toml(text, "f")).given);
+  }
+}
+
+}  // namespace
+}  // namespace surestep
+
+// NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name
+extern "C" int LLVMFuzzerTestOneInput(const char* data, size_t size) {
+  using namespace surestep;
+  static const auto parser = std::map<std::string, void (*)(const std::string&)>{
+      {"attributes", attributes},
+      {"csv", csv},
+      {"fit", fit},
+      {"study", study}}.at(std::getenv("FUZZ_PARSER"));  // NOLINT(concurrency-mt-unsafe)
+  try {
+    parser({data, size});
+  } catch (const InputError&) {
+    return 0;
+  }
+  return 0;
+}

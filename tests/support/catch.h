@@ -1,0 +1,12 @@
+#pragma once
+
+#if __has_include(<catch2/catch_all.hpp>)
+#include <catch2/catch_all.hpp>
+using Catch::Approx;
+inline auto mentions(const std::string& text) { return Catch::Matchers::ContainsSubstring(text); }
+#else
+#include <catch2/catch.hpp>
+inline auto mentions(const std::string& text) { return Catch::Matchers::Contains(text); }
+#endif
+
+inline Approx near(double value, double margin) { return Approx(value).epsilon(0).margin(margin); }

@@ -1,0 +1,40 @@
+#pragma once
+
+#include "scenarios/scenario/scenario_file.h"
+#include "scenarios/study/tables.h"
+#include "scenarios/study/trial.h"
+#include "scenarios/study/verdict.h"
+#include "tests/support/simulation.h"
+
+namespace surestep {
+
+// A shipped scenario or a model, cut down to a fraction of a second.
+inline Scenario quick_scenario(const std::string& source, Settings overrides = {}) {
+  overrides.insert({{"trials", "4"},
+                    {"datasets", "1"},
+                    {"duration", "4"},
+                    {"settle", "2.5"},
+                    {"methods", "robust"},
+                    {"controller.inference", "laplace"}});
+  return load_scenario(source, overrides);
+}
+
+// A study in a folder that goes away with it.
+struct FinishedStudy {
+  explicit FinishedStudy(const Scenario& scenario, size_t threads = 1, Shard shard = {})
+      : study(scenario, "run", {scratch / "out", threads, shard, false, true}),
+        point(study.evaluate()),
+        summaries(summarise(point)) {}
+
+  std::string reasons() const {
+    return join(
+        judge_method(point.scenario, point.robots[0], summaries[0], point.trials[0]).reasons);
+  }
+
+  Scratch scratch;
+  Study study;
+  PointResults point;
+  std::vector<MethodSummary> summaries;
+};
+
+}  // namespace surestep
