@@ -29,6 +29,6 @@ surestep_find_library(tomlplusplus toml++/toml.h libtomlplusplus-dev)
 surestep_find_library(fmt fmt/core.h libfmt-dev)
 surestep_find_library(nlopt nlopt.h libnlopt-dev)
 surestep_find_library(csv csv.h libcsv-dev)
-# The serial build starts no threads in the plugin's host, and gives the same result on any core count.
-surestep_find_library(openblas "" libopenblas-serial-dev PATH_SUFFIXES openblas-serial)
+# Of OpenBLAS's three builds, only this one is thread-safe and starts no threads in the plugin's host.
+surestep_find_library(openblas "" libopenblas-openmp-dev PATH_SUFFIXES openblas-openmp)
 get_filename_component(SURESTEP_BLAS_DIR ${SURESTEP_openblas_LIBRARY} DIRECTORY)

@@ -20,7 +20,7 @@ include(CMakePackageConfigHelpers)
 install(TARGETS surestep_core EXPORT surestep ARCHIVE DESTINATION lib)
 # The headers left out depend on the build's vector width, or on libraries that users need not have.
 install(DIRECTORY core DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/surestep FILES_MATCHING PATTERN "*.h"
-  REGEX "/(pack|covariance|spd_inverse|likelihood|point_gp|posterior|fail|json)\\.h$" EXCLUDE)
+  REGEX "/(blas|pack|covariance|spd_inverse|likelihood|point_gp|posterior|fail|json)\\.h$" EXCLUDE)
 install(EXPORT surestep NAMESPACE surestep:: FILE surestepTargets.cmake DESTINATION lib/cmake/surestep)
 write_basic_package_version_file(surestepConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES cmake/surestepConfig.cmake ${PROJECT_BINARY_DIR}/surestepConfigVersion.cmake

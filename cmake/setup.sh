@@ -8,7 +8,7 @@ debian=() python=()
 for purpose in "$@"; do
   case $purpose in
     build) debian+=(g++ cmake ninja-build python3-venv libeigen3-dev libboost-dev libfmt-dev libnlopt-dev
-             libopenblas-serial-dev libcsv-dev libcli11-dev libtomlplusplus-dev nlohmann-json3-dev
+             libopenblas-openmp-dev libcsv-dev libcli11-dev libtomlplusplus-dev nlohmann-json3-dev
              libglfw3-dev libpng-dev libgl1 libgl1-mesa-dri) ;;
     test) debian+=(catch2 python3-dev git xvfb xauth xdotool openmpi-bin)
           python+=("mujoco==$pin" nanobind pytest pytest-xdist scikit-learn arviz pillow) ;;

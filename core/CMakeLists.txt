@@ -8,4 +8,4 @@ target_include_directories(surestep_core PUBLIC
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/surestep>)
 target_link_libraries(surestep_core PUBLIC Threads::Threads ${SURESTEP_fmt_LIBRARY}
-  ${SURESTEP_nlopt_LIBRARY} ${SURESTEP_csv_LIBRARY} ${SURESTEP_openblas_LIBRARY})
+  ${SURESTEP_nlopt_LIBRARY} ${SURESTEP_csv_LIBRARY} ${SURESTEP_openblas_LIBRARY} gomp)

@@ -3,20 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-// NOLINTBEGIN(readability-identifier-naming): LAPACK's names
-extern "C" {
-void dpotrf_(const char*, const int*, double*, const int*, int*, std::size_t);
-void dlauum_(const char*, const int*, double*, const int*, int*, std::size_t);
-void dtrmm_(const char*, const char*, const char*, const char*, const int*, const int*,
-            const double*, const double*, const int*, double*, const int*, std::size_t, std::size_t,
-            std::size_t, std::size_t);
-void dtrsv_(const char*, const char*, const char*, const int*, const double*, const int*, double*,
-            const int*, std::size_t, std::size_t, std::size_t);
-void dsymm_(const char*, const char*, const int*, const int*, const double*, const double*,
-            const int*, const double*, const int*, const double*, double*, const int*, std::size_t,
-            std::size_t);
-}
-// NOLINTEND(readability-identifier-naming)
+#include "core/gp/blas.h"
 
 namespace surestep {
 namespace {
@@ -123,6 +110,7 @@ bool SpdInverse::invert_large(Lanes* vector) {
   const int one = 1;
   double* matrix = scalars(matrix_.data());
   int info = 0;
+  const BlasScope scope;
   dpotrf_("L", &size, matrix, &stride, &info, 1);
   if (info != 0) return false;
   log_determinant_ = 0;
@@ -140,6 +128,7 @@ void SpdInverse::apply(const Lanes* vectors, std::size_t count, Lanes* result) {
   const int columns = static_cast<int>(count);
   const double one = 1;
   const double zero = 0;
+  const BlasScope scope;
   dsymm_("L", "L", &size, &columns, &one, scalars(matrix_.data()), &stride, scalars(vectors),
          &stride, &zero, scalars(result), &stride, 1, 1);
 }

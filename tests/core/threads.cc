@@ -1,4 +1,8 @@
+#include <array>
+#include <set>
+
 #include "core/base/parallel.h"
+#include "core/gp/likelihood.h"
 #include "core/io/fit_file.h"
 #include "tests/support/data.h"
 
@@ -12,6 +16,22 @@ TEST_CASE("a fit does not depend on the number of threads") {
   const std::vector<LearningTask> tasks{smooth_task(rows, 1, 1)};
   CHECK(fit_text(fit_models(tasks, options, {1, {}})) ==
         fit_text(fit_models(tasks, options, {4, {}})));
+}
+
+TEST_CASE("threads that factorise large matrices at once do not disturb each other") {
+  const std::vector<Dataset> data{smooth_task(130, 1, 1).data, smooth_task(131, 1, 2).data};
+  const Vector theta{1, 1, 0.01};
+  std::array<std::set<double>, 2> values;
+  parallel_for(2, 2, [&](size_t index, size_t) {
+    Likelihood likelihood({}, data[index]);
+    Vector gradient(theta.size());
+    for (int repeat = 0; repeat < 2000; ++repeat) {
+      const double value = likelihood(theta, gradient);
+      values[index].insert(value + gradient[0]);
+    }
+  });
+  CHECK(values[0].size() == 1);
+  CHECK(values[1].size() == 1);
 }
 
 TEST_CASE("an exception in any worker reaches the caller") {
