@@ -145,7 +145,7 @@ Bound::Value Bound::operator()(ConstSpan point) {
   for (size_t k = 0; k < parts.means.size(); ++k) {
     const double variance = parts.variances[k](features, column);
     const double mean =
-        parts.one_gp ? parts.means[k].from_column(column) : parts.means[k](features);
+        parts.one_gp ? parts.means[k].from_column(column) : parts.means[k](features, column);
     if (parts.means.size() == 1) return {mean, parts.factor * std::sqrt(variance)};
     mixture.add(mean, variance);
   }

@@ -25,14 +25,9 @@ class PackedPoints {
   Packs by_pack_;
 };
 
-// A kernel with its hyperparameters, evaluated between one point and a pack of points.
+// A kernel with its hyperparameters, evaluated between one point and packs of training points.
 class Covariance {
  public:
-  struct Term {
-    Lanes value;
-    Lanes slope;  // d value / d log(lengthscale_j) = slope · (Δx_j / lengthscale_j)²
-  };
-
   Covariance(const Kernel& kernel, size_t inputs);
   Covariance(const Kernel& kernel, size_t inputs, const Hyperparameters& theta);
   void set(ConstSpan flat_theta);
@@ -42,40 +37,17 @@ class Covariance {
   // 1 / lengthscale², in the order of Hyperparameters::lengthscales.
   const Vector& precisions() const { return precisions_; }
 
-  [[gnu::always_inline]] Term term(size_t component, const Lanes* pack, const double* point) const {
-    const double* precision = &precisions_[component * inputs_];
-    Lanes distance2{};
-    for (size_t j = 0; j < inputs_; ++j) {
-      const Lanes difference = pack[j] - point[j];
-      distance2 += difference * difference * precision[j];
-    }
-    const double variance = variances_[component];
-    if (family_ == KernelFamily::kMatern32 || family_ == KernelFamily::kMatern52) {
-      return matern(distance2, variance);
-    }
-    Lanes value = variance * decay(0.5 * distance2);
-    if (family_ == KernelFamily::kSpectralMixture) {
-      const size_t phase = inputs_ + 2 * component;
-      value *= pack[phase] * point[phase] + pack[phase + 1] * point[phase + 1];
-    }
-    return {value, value};
-  }
-
-  [[gnu::always_inline]] Lanes operator()(const Lanes* pack, const double* point) const {
-    Lanes sum = term(0, pack, point).value;
-    for (size_t q = 1; q < components(); ++q) sum += term(q, pack, point).value;
-    return sum;
-  }
+  // Writes values[p] for the packs from `first` on.
+  void column(const PackedPoints& points, size_t first, const double* point, Lanes* values) const;
+  // The same for one component, with the slopes for which
+  // d value / d log(lengthscale_j) = slope · (Δx_j / lengthscale_j)².
+  void component_column(size_t component, const PackedPoints& points, size_t first,
+                        const double* point, Lanes* values, Lanes* slopes) const;
 
  private:
-  Term matern(Lanes distance2, double variance) const {
-    const bool rough = family_ == KernelFamily::kMatern32;
-    Lanes r = lane_sqrt(distance2 * (rough ? 3.0 : 5.0));
-    r = r < kDecayLimit ? r : broadcast(kDecayLimit);  // or an infinite r would give ∞ · 0
-    const Lanes tail = variance * decay(r);
-    if (rough) return {(1 + r) * tail, 3 * tail};
-    return {(1 + r + r * r * (1.0 / 3)) * tail, (5.0 / 3) * (1 + r) * tail};
-  }
+  template <typename Store>
+  void for_each_pack(size_t component, const PackedPoints& points, size_t first,
+                     const double* point, Store store) const;
 
   KernelFamily family_;
   size_t inputs_;

@@ -25,8 +25,7 @@ class Columns {
 
   Eigen::Map<const Eigen::VectorXd> operator()(ConstSpan point) {
     write_features(kernel_, point, features_.data());
-    for (size_t p = 0; p < column_.size(); ++p)
-      column_[p] = covariance_(points_.pack(p), features_.data());
+    covariance_.column(points_, 0, features_.data(), column_.data());
     return {scalars(column_.data()), static_cast<Index>(points_.size())};
   }
 

@@ -14,6 +14,8 @@ Likelihood::Likelihood(const Kernel& kernel, const Dataset& data)
       matrix_(data.size()),
       targets_(points_.packs()),
       weights_(points_.packs()),
+      values_(points_.packs()),
+      slopes_(points_.packs()),
       sums_(kernel.hyperparameter_count(data.inputs.cols()) - 1) {
   std::copy(data.targets.begin(), data.targets.end(), scalars(targets_.data()));
 }
@@ -40,9 +42,7 @@ void Likelihood::fill_covariance() {
   const auto real_rows = lane_indices(last) < static_cast<double>(points_.size());
   for (size_t j = 0; j < points_.size(); ++j) {
     Lanes* column = matrix_.column(j);
-    for (size_t p = j / kLanes; p <= last; ++p) {
-      column[p] = covariance_(points_.pack(p), points_.features(j));
-    }
+    covariance_.column(points_, j / kLanes, points_.features(j), column);
     column[last] = real_rows ? column[last] : Lanes{};
     const auto diagonal = lane_indices(j / kLanes) == static_cast<double>(j);
     column[j / kLanes] += diagonal ? broadcast(noise_variance_) : Lanes{};
@@ -55,28 +55,27 @@ void Likelihood::write_gradient(Span gradient) {
   const size_t inputs = covariance_.inputs();
   const size_t components = covariance_.components();
   std::fill(sums_.begin(), sums_.end(), Lanes{});
+  const size_t packs = points_.packs();
   double trace = 0;
   for (size_t j = 0; j < points_.size(); ++j) {
     const double* point = points_.features(j);
     const double weight = scalars(weights_.data())[j];
     trace += weight * weight - matrix_.at(j, j);
-    for (size_t p = j / kLanes; p < points_.packs(); ++p) {
-      const Lanes* pack = points_.pack(p);
-      Lanes influence = weights_[p] * weight - matrix_.column(j)[p];
-      if (p == j / kLanes) {
-        const Lanes below = lane_indices(p) - static_cast<double>(j);
-        influence = below > 0 ? influence : (below == 0 ? 0.5 * influence : Lanes{});
+    const size_t first = j / kLanes;
+    const Lanes* inverse = matrix_.column(j);
+    const Lanes below = lane_indices(first) - static_cast<double>(j);
+    const Lanes once = below > 0 ? broadcast(1) : broadcast(0.5);
+    for (size_t q = 0; q < components; ++q) {
+      covariance_.component_column(q, points_, first, point, values_.data(), slopes_.data());
+      Lanes sum{};
+      for (size_t p = first; p < packs; ++p) {
+        Lanes factor = weights_[p] * weight - inverse[p];
+        if (p == first) factor = below >= 0 ? factor * once : Lanes{};
+        sum += factor * values_[p];
+        slopes_[p] *= factor;
       }
-      for (size_t q = 0; q < components; ++q) {
-        const Covariance::Term term = covariance_.term(q, pack, point);
-        sums_[q] += influence * term.value;
-        const Lanes slope = influence * term.slope;
-        Lanes* lengthscale_sums = &sums_[components + q * inputs];
-        for (size_t k = 0; k < inputs; ++k) {
-          const Lanes difference = pack[k] - point[k];
-          lengthscale_sums[k] += slope * difference * difference;
-        }
-      }
+      sums_[q] += sum;
+      add_spreads(first, point, &sums_[components + q * inputs]);
     }
   }
   for (size_t k = 0; k < sums_.size(); ++k) {
@@ -86,31 +85,50 @@ void Likelihood::write_gradient(Span gradient) {
   gradient.back() = 0.5 * noise_variance_ * trace;
 }
 
+// sums[k] += Σ slope · Δx_k² over the packs from `first` on.
+void Likelihood::add_spreads(size_t first, const double* point, Lanes* sums) const {
+  const size_t inputs = covariance_.inputs();
+  const size_t packs = points_.packs();
+  size_t p = first;
+  for (; p + 2 <= packs; p += 2) {
+    const Lanes *one = points_.pack(p), *two = points_.pack(p + 1);
+    const Lanes slope_one = slopes_[p], slope_two = slopes_[p + 1];
+    for (size_t k = 0; k < inputs; ++k) {
+      const Lanes a = one[k] - point[k], b = two[k] - point[k];
+      sums[k] = (sums[k] + slope_one * a * a) + slope_two * b * b;
+    }
+  }
+  for (size_t k = 0; p < packs && k < inputs; ++k) {
+    const Lanes difference = points_.pack(p)[k] - point[k];
+    sums[k] += slopes_[p] * difference * difference;
+  }
+}
+
 Matrix Likelihood::information() {
   const size_t inputs = covariance_.inputs();
   const size_t components = covariance_.components();
   const size_t packs = points_.packs();
   const size_t count = sums_.size() + 1;
   Packs pushed(count * packs);  // ∂K α, one column per hyperparameter
-  for (size_t p = 0; p < packs; ++p) {
-    const Lanes* pack = points_.pack(p);
-    std::fill(sums_.begin(), sums_.end(), Lanes{});
-    for (size_t j = 0; j < points_.size(); ++j) {
-      const double* point = points_.features(j);
-      const double weight = scalars(weights_.data())[j];
-      for (size_t q = 0; q < components; ++q) {
-        const Covariance::Term term = covariance_.term(q, pack, point);
-        sums_[q] += weight * term.value;
-        for (size_t k = 0; k < inputs; ++k) {
-          const Lanes difference = pack[k] - point[k];
-          const double factor = weight * covariance_.precisions()[q * inputs + k];
-          sums_[components + q * inputs + k] += term.slope * difference * difference * factor;
-        }
+  for (size_t j = 0; j < points_.size(); ++j) {
+    const double* point = points_.features(j);
+    for (size_t q = 0; q < components; ++q) {
+      covariance_.component_column(q, points_, 0, point, values_.data(), slopes_.data());
+      std::fill(sums_.begin(), sums_.end(), Lanes{});
+      for (size_t p = 0; p < packs; ++p) {
+        sums_[q] += weights_[p] * values_[p];
+        slopes_[p] *= weights_[p];
+      }
+      add_spreads(0, point, &sums_[components]);
+      scalars(&pushed[q * packs])[j] = lane_sum(sums_[q]);
+      for (size_t k = 0; k < inputs; ++k) {
+        scalars(&pushed[(components + q * inputs + k) * packs])[j] =
+            lane_sum(sums_[components + k]) * covariance_.precisions()[q * inputs + k];
       }
     }
-    for (size_t k = 0; k < sums_.size(); ++k) pushed[k * packs + p] = sums_[k];
-    pushed[sums_.size() * packs + p] = noise_variance_ * weights_[p];
   }
+  for (size_t p = 0; p < packs; ++p)
+    pushed[sums_.size() * packs + p] = noise_variance_ * weights_[p];
   Packs solved(pushed.size());
   matrix_.apply(pushed.data(), count, solved.data());
   const auto column = [&](const Packs& from, size_t k) {

@@ -20,13 +20,15 @@ class Likelihood {
  private:
   void fill_covariance();
   void write_gradient(Span gradient);
+  void add_spreads(size_t first, const double* point, Lanes* sums) const;
 
   PackedPoints points_;
   Covariance covariance_;
   double noise_variance_ = 0;
   SpdInverse matrix_;
   Packs targets_;
-  Packs weights_;  // α = K⁻¹ y
+  Packs weights_;          // α = K⁻¹ y
+  Packs values_, slopes_;  // of one column
   Packs sums_;
 };
 

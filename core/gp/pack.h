@@ -66,7 +66,7 @@ inline Lanes lane_sqrt(Lanes pack) {
 inline constexpr double kDecayLimit = 80;
 
 // exp(-x) for x >= 0, within a few units in the last place.
-inline Lanes decay(Lanes x) {
+[[gnu::always_inline]] inline Lanes decay(Lanes x) {
   if (!any_below(x, kDecayLimit)) return Lanes{};
   const auto near = x < kDecayLimit;
   x = near ? x : broadcast(kDecayLimit);
@@ -88,8 +88,9 @@ inline Lanes decay(Lanes x) {
 }
 
 // The sum of packs[k * pack_step] * factors[k * factor_step] for k in [first, last).
-inline Lanes combine(const Lanes* packs, std::size_t pack_step, const double* factors,
-                     std::size_t factor_step, std::size_t first, std::size_t last) {
+[[gnu::always_inline]] inline Lanes combine(const Lanes* packs, std::size_t pack_step,
+                                            const double* factors, std::size_t factor_step,
+                                            std::size_t first, std::size_t last) {
   // Four sums, because each multiply-add takes four cycles to finish.
   Lanes a{}, b{}, c{}, d{};
   std::size_t k = first;

@@ -13,11 +13,10 @@ class PointMean {
  public:
   PointMean(const Kernel& kernel, const Hyperparameters& theta, const Matrix& inputs, const Gp& gp);
 
-  double operator()(const double* features) const {
-    Lanes sum{};
-    for (size_t p = 0; p < weights_.size(); ++p)
-      sum += weights_[p] * covariance_(points_.pack(p), features);
-    return lane_sum(sum);
+  // `scratch` holds one value per training point, here and below.
+  double operator()(const double* features, Lanes* scratch) const {
+    covariance_.column(points_, 0, features, scratch);
+    return from_column(scratch);
   }
 
   // From covariances that a PointVariance of the same GP has just left in its scratch space.
@@ -38,14 +37,11 @@ class PointVariance {
   PointVariance(const Kernel& kernel, const Hyperparameters& theta, const Matrix& inputs,
                 const Gp& gp);
 
-  // `scratch` holds one value per training point.
   double operator()(const double* features, Lanes* scratch) const {
     const size_t packs = points_.packs();
     Lanes closeness{};
-    for (size_t p = 0; p < packs; ++p) {
-      scratch[p] = covariance_(points_.pack(p), features);
-      closeness -= scratch[p] * scratch[p];
-    }
+    covariance_.column(points_, 0, features, scratch);
+    for (size_t p = 0; p < packs; ++p) closeness -= scratch[p] * scratch[p];
     if (!any_below(closeness, 0)) return prior_variance_;  // far from all data
     Lanes explained{};
     const Lanes* block = inverse_factor_.data();
