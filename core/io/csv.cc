@@ -14,10 +14,12 @@ namespace {
 constexpr size_t kSampleBytes = 1 << 17;  // from which the separator is chosen
 constexpr size_t kSampleRows = 200;
 
+bool is_number(std::string_view cell) { return parse_cell(cell, '.') || parse_cell(cell, ','); }
+
 bool has_one_decimal_column(std::string_view rows) {
   const Names lines = split(rows, "\n");
-  const auto is_number = [](const std::string& line) { return parse_cell(line, ',').has_value(); };
-  return std::ranges::all_of(lines, is_number) && rows.find(',') != std::string_view::npos;
+  const auto reads = [](const std::string& line) { return parse_cell(line, ',').has_value(); };
+  return std::ranges::all_of(lines, reads) && rows.find(',') != std::string_view::npos;
 }
 
 bool looks_like_formula(std::string_view text) {
@@ -116,7 +118,7 @@ void CsvTable::tokenise(std::string_view text) {
 size_t CsvTable::numeric_cells(const Row& row) const {
   size_t count = 0;
   for (size_t column = 0; column < row.cells; ++column) {
-    count += parse_cell(cell(row, column), '.') || parse_cell(cell(row, column), ',');
+    count += is_number(cell(row, column));
   }
   return count;
 }
@@ -212,6 +214,10 @@ char CsvTable::decimal_mark(size_t column) const {
       "{}, line {}, column \"{}\": \"{}\" could have a decimal mark or a thousands separator; save "
       "the file with commas between columns, decimal points and no digit grouping",
       name_, doubtful->line, excerpt(header_[column]), excerpt(text));
+}
+
+bool CsvTable::has_any_number(size_t column) const {
+  return std::ranges::any_of(rows_, [&](const Row& row) { return is_number(cell(row, column)); });
 }
 
 Vector CsvTable::numbers(size_t column) const {

@@ -27,6 +27,7 @@ class CsvTable {
   // An exact match, or else the only one that ignores case.
   std::optional<size_t> find(const std::string& column) const;
   size_t require(const std::string& column) const;
+  bool has_any_number(size_t column) const;
   // These name the file, line and column of any cell that is not a finite number.
   Vector numbers(size_t column) const;
   Matrix numbers(const Names& columns) const;

@@ -52,6 +52,8 @@ SpecPointer parse_model(const Path& path) {
     fail("there is no model file {}", path.string());
   Message message{};
   SpecPointer spec(mj_parseXML(path.c_str(), nullptr, message.data(), message.size()));
+  if (!spec && read_bytes(path).find('\0') != std::string::npos)
+    fail("{} is not UTF-8 text, which is all that MuJoCo reads; save it as UTF-8", path.string());
   if (!spec) fail("{}: {}", path.string(), cause(message.data()));
   return spec;
 }

@@ -6,6 +6,7 @@
 #include "core/base/fail.h"
 #include "core/base/random.h"
 #include "core/io/csv.h"
+#include "scenarios/study/progress.h"
 
 namespace surestep {
 namespace {
@@ -29,9 +30,14 @@ LearningTask read_task(const DataOptions& data, size_t most_rows) {
     task.inputs.push_back(table.header()[column]);
   }
   for (size_t column = 0; data.inputs.empty() && column < table.header().size(); ++column) {
-    // A column with no name is a row index or a spacer.
-    if (column != target && !table.header()[column].empty())
-      task.inputs.push_back(table.header()[column]);
+    const std::string& name = table.header()[column];
+    if (column == target) continue;
+    if (!name.empty() && table.has_any_number(column)) {
+      task.inputs.push_back(name);
+    } else {
+      warn(fmt::format("column {} (\"{}\") has no {}, so it is not an input", column + 1,
+                       excerpt(name), name.empty() ? "name" : "numbers"));
+    }
   }
   try {
     check_fit_size(std::min(table.rows(), most_rows), task.inputs.size());
