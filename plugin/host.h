@@ -7,12 +7,21 @@
 // second libmujoco into the process. Instead it looks up the copy that its host has loaded.
 namespace surestep {
 
-#define SURESTEP_HOST_FUNCTIONS(X)                                                     \
-  X(mj_getPluginConfig)                                                                \
-  X(mj_id2name)                                                                        \
-  X(mj_name2id)                                                                        \
-  X(mj_solveM) X(mj_version) X(mj_versionString) X(mjp_defaultPlugin) X(mjp_getPlugin) \
-      X(mjp_registerPlugin) X(mju_warning) X(mjv_connector) X(mjv_initGeom)
+// clang-format off
+#define SURESTEP_HOST_FUNCTIONS(X) \
+  X(mj_getPluginConfig) \
+  X(mj_id2name) \
+  X(mj_name2id) \
+  X(mj_solveM) \
+  X(mj_version) \
+  X(mj_versionString) \
+  X(mjp_defaultPlugin) \
+  X(mjp_getPlugin) \
+  X(mjp_registerPlugin) \
+  X(mju_warning) \
+  X(mjv_connector) \
+  X(mjv_initGeom)
+// clang-format on
 
 struct Host {
 // NOLINTNEXTLINE(bugprone-macro-parentheses): the argument is a declarator

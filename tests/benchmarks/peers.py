@@ -5,14 +5,19 @@ from collections.abc import Callable
 from time import process_time
 from typing import Any
 
-import gpytorch
 import numpy as np
-import pyro
 import torch
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, WhiteKernel
+
+# GPyTorch and Pyro need this to import, for code that is not timed here; PyTorch has removed it.
+if not hasattr(torch.jit, "script"):
+    torch.jit.script = lambda function: function
+
+import gpytorch  # noqa: E402
+import pyro  # noqa: E402
 
 Array = NDArray[np.float64]
 

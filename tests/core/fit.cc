@@ -77,7 +77,11 @@ TEST_CASE("every inference gives a box round the working values that agrees with
   CHECK(exact.diagnostics.inference == Inference::kNuts);
   CHECK(*exact.diagnostics.rhat < 1.05);
   CHECK(Box{other.lower.flat(), other.upper.flat()}.holds(other.working.flat()));
-  CHECK(other.upper.noise_variance == Approx(exact.upper.noise_variance).epsilon(0.4));
+  // Against NUTS's draws, not its box: a face on so narrow an axis is set by one extreme draw.
+  const Vector noise = exact.draws.column(exact.draws.cols() - 1);
+  CHECK(other.lower.noise_variance < quantile(noise, 0.2));
+  CHECK(other.upper.noise_variance > quantile(noise, 0.8));
+  CHECK(other.upper.noise_variance < 3 * quantile(noise, 0.5));
   CHECK(exact.working.noise_variance == Approx(0.01).epsilon(0.6));
   CHECK_THROWS_WITH(fit_one(smooth_task(9, 3, 1), {{"inference", "grid"}}),
                     mentions("at most 4 hyperparameters"));
