@@ -15,6 +15,8 @@ void dtrsv_(const char*, const char*, const char*, const int*, const double*, co
 void dsymm_(const char*, const char*, const int*, const int*, const double*, const double*,
             const int*, const double*, const int*, const double*, double*, const int*, std::size_t,
             std::size_t);
+void dsyev_(const char*, const char*, const int*, double*, const int*, double*, double*, const int*,
+            int*, std::size_t, std::size_t);
 }
 // NOLINTEND(readability-identifier-naming)
 

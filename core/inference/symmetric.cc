@@ -2,10 +2,7 @@
 
 #include "core/base/fail.h"
 #include "core/base/statistics.h"
-
-// NOLINTNEXTLINE(readability-identifier-naming): LAPACK's name
-extern "C" void dsyev_(const char*, const char*, const int*, double*, const int*, double*, double*,
-                       const int*, int*, std::size_t, std::size_t);
+#include "core/gp/blas.h"
 
 namespace surestep {
 
@@ -20,6 +17,7 @@ Eigensystem eigensystem(const Matrix& matrix) {
   Vector work(work_size);
   int info = all_finite(matrix.values()) ? 0 : -1;
   if (info == 0) {
+    const BlasScope scope;
     dsyev_("V", "L", &size, result.vectors.values().data(), &size, result.values.data(),
            work.data(), &work_size, &info, 1, 1);
   }

@@ -12,8 +12,8 @@ Path program_folder() { return std::filesystem::read_symlink("/proc/self/exe").p
 }  // namespace
 
 Path plugin_library() {
-  const Path built = program_folder() / "mujoco_plugin/libsurestep.so";
-  const Path installed =
+  Path built = program_folder() / "mujoco_plugin/libsurestep.so";
+  Path installed =
       program_folder().parent_path() / "lib/surestep/mujoco_plugin/libsurestep.so";
   if (std::filesystem::exists(built)) return built;
   if (!std::filesystem::exists(installed))

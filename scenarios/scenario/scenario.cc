@@ -116,7 +116,7 @@ bool Scenario::key_affects_fit(const std::string& key) const {
 
 std::string settings_text(const Settings& overrides) {
   Names parts;
-  for (const auto& [key, value] : overrides) parts.push_back(key + " = " + value);
+  for (const auto& [key, value] : overrides) parts.push_back(fmt::format("{} = {}", key, value));
   return parts.empty() ? "the scenario as it is" : join(parts);
 }
 

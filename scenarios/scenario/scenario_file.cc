@@ -12,7 +12,7 @@ Path locate(const std::string& source) {
   std::error_code unknown;
   if (std::filesystem::exists(source, unknown) && !std::filesystem::is_directory(source, unknown))
     return source;
-  const Path shipped = shared_folder() / "scenarios" / Path(source).replace_extension(".toml");
+  Path shipped = shared_folder() / "scenarios" / Path(source).replace_extension(".toml");
   if (Path(source).has_parent_path() || Path(source).extension() == ".xml" ||
       !std::filesystem::exists(shipped, unknown)) {
     fail("\"{}\" is neither a file nor a shipped scenario ({})", source, join(shipped_scenarios()));

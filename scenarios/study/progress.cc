@@ -4,13 +4,14 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <cmath>
 #include <cstdio>
 
 namespace surestep {
 namespace {
 
 std::string clock_text(double seconds) {
-  const auto whole = static_cast<long>(seconds + 0.5);
+  const long whole = std::lround(seconds);
   return fmt::format("{}:{:02}", whole / 60, whole % 60);
 }
 
@@ -42,7 +43,7 @@ void Progress::advance(double amount) {
 
 void Progress::show(double share, const std::string& remark) {
   constexpr int kWidth = 30;
-  const std::string bar(static_cast<size_t>(share * kWidth + 0.5), '#');
+  const std::string bar(std::lround(share * kWidth), '#');
   const std::string line =
       fmt::format("{:<10} [{:.<{}}] {:3.0f}%  {}", label_, bar, kWidth, 100 * share, remark);
   std::fputs((terminal_ ? "\r" + line + "\033[K" : line + "\n").c_str(), stderr);

@@ -225,7 +225,7 @@ Verdict judge_method(const Scenario& scenario, const Robot& robot, const MethodS
 Names caveats(const PointResults& point) {
   const Scenario& scenario = point.scenario;
   Names notes = point.robots[0].design().warnings;
-  for (std::string& note : notes) note = "Warning: " + note + ".";
+  for (std::string& note : notes) note = fmt::format("Warning: {}.", note);
   notes.emplace_back(
       "As in the paper, g is taken as known: the controller reads the true inertia, payload "
       "included, from the simulator. Set inertia_scale to test a wrong one.");

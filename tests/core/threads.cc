@@ -1,4 +1,5 @@
 #include <array>
+#include <filesystem>
 #include <set>
 
 #include "core/base/parallel.h"
@@ -32,6 +33,16 @@ TEST_CASE("threads that factorise large matrices at once do not disturb each oth
   });
   CHECK(values[0].size() == 1);
   CHECK(values[1].size() == 1);
+}
+
+TEST_CASE("a fit on one thread starts no other") {
+  const auto thread_count = [] {
+    return std::distance(std::filesystem::directory_iterator("/proc/self/task"), {});
+  };
+  const auto before = thread_count();
+  fit_one(smooth_task(10, 3, 1), {{"inference", "nuts"}, {"draws", "20"}});
+  fit_one(smooth_task(410, 1, 1), {{"starts", "1"}});
+  CHECK(thread_count() <= before);
 }
 
 TEST_CASE("an exception in any worker reaches the caller") {
