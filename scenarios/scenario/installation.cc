@@ -13,8 +13,7 @@ Path program_folder() { return std::filesystem::read_symlink("/proc/self/exe").p
 
 Path plugin_library() {
   Path built = program_folder() / "mujoco_plugin/libsurestep.so";
-  Path installed =
-      program_folder().parent_path() / "lib/surestep/mujoco_plugin/libsurestep.so";
+  Path installed = program_folder().parent_path() / "lib/surestep/mujoco_plugin/libsurestep.so";
   if (std::filesystem::exists(built)) return built;
   if (!std::filesystem::exists(installed))
     fail("the plugin library is at neither {} nor {}; install Surestep again", built.string(),

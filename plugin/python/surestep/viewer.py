@@ -10,6 +10,14 @@ import mujoco
 from ._program import MODELS
 
 
+def _load(path: Path) -> tuple[mujoco.MjModel, mujoco.MjData, str]:
+    model = mujoco.MjModel.from_xml_path(str(path))
+    data = mujoco.MjData(model)
+    if model.nkey > 0:
+        mujoco.mj_resetDataKeyframe(model, data, 0)
+    return model, data, str(path)  # without a path, the viewer does not aim its camera
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m surestep.viewer", description=__doc__)
     parser.add_argument("model", help="an MJCF file, or a shipped model's name such as one_link")
@@ -17,7 +25,7 @@ def main() -> int:
     shipped = MODELS / f"{given}.xml"
     path = shipped if not Path(given).exists() and shipped.exists() else Path(given)
     try:
-        model = mujoco.MjModel.from_xml_path(str(path))
+        _load(path)
     except ValueError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
@@ -26,10 +34,7 @@ def main() -> int:
         return 2
     from mujoco import viewer  # it loads GLFW, which only this needs
 
-    data = mujoco.MjData(model)
-    if model.nkey > 0:
-        mujoco.mj_resetDataKeyframe(model, data, 0)
-    viewer.launch(model, data)
+    viewer.launch(loader=lambda: _load(path))
     return 0
 
 
