@@ -15,10 +15,10 @@ if(SURESTEP_TESTS)
       target_link_libraries(${folder}_tests PRIVATE surestep_studies)
       add_dependencies(${folder}_tests surestep_plugin)
     endif()
-    # Each file is one CTest test: Catch tags a case with its file's name.
+    # Each file is one CTest test: Catch tags a case with its file's name. "[.]" cases are opt-in.
     foreach(source ${sources})
       get_filename_component(name ${source} NAME_WE)
-      add_test(NAME ${folder}/${name} COMMAND ${folder}_tests --filenames-as-tags "[#${name}]")
+      add_test(NAME ${folder}/${name} COMMAND ${folder}_tests --filenames-as-tags "[#${name}]~[.]")
     endforeach()
   endforeach()
 endif()

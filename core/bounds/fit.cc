@@ -59,15 +59,10 @@ void record_jitter(FittedModel& model) {
 
 FittedModel fit_model(const LearningTask& task, const Problem& problem, Inference inference,
                       const FitOptions& options, Random random, const Execution& execution) {
-  const auto report = [&](double share) {
-    if (execution.progress) execution.progress(share);
-  };
   const Maximum working =
-      working_values(problem, options.starts, random.fork(0), execution.threads);
-  report(kSearchShare);
+      working_values(problem, options.starts, random.fork(0), execution.part(kSearchShare));
   const ConfidenceRegion region = confidence_region(
-      problem, working.point, inference, options, random.fork(1),
-      {execution.threads, [&](double share) { report((1 - kSearchShare) * share); }});
+      problem, working.point, inference, options, random.fork(1), execution.part(1 - kSearchShare));
 
   FittedModel model;
   model.target = task.target;
@@ -131,17 +126,15 @@ Fit fit_models(const std::vector<LearningTask>& tasks, const FitOptions& options
     problems.push_back(standardise(task, options));
   }
   const Inference inference = choose_inference(options.inference, problems);
-  const auto report = [&](double share) {
-    if (execution.progress) execution.progress(share / static_cast<double>(tasks.size()));
-  };
 
   Fit fit;
   fit.models.resize(tasks.size());
   const size_t outer = tasks.size() >= execution.threads ? execution.threads : 1;
+  Execution each = execution.part(1 / static_cast<double>(tasks.size()));
+  each.threads /= outer;
   parallel_for(tasks.size(), outer, [&](size_t index, size_t) {
-    fit.models[index] =
-        fit_model(tasks[index], problems[index], inference, options,
-                  Random(options.seed).fork(index), {execution.threads / outer, report});
+    fit.models[index] = fit_model(tasks[index], problems[index], inference, options,
+                                  Random(options.seed).fork(index), each);
   });
   FitOptions used = options;
   fit.settings = current_settings(declare_options(used));

@@ -66,6 +66,14 @@ struct LearningTask {
 struct Execution {
   size_t threads = 1;                    // results do not depend on it
   std::function<void(double)> progress;  // the share of the work just finished; any thread may call
+
+  void report(double share) const {
+    if (progress && share > 0) progress(share);
+  }
+  // For a step that is `share` of the whole. It must not outlive this.
+  Execution part(double share) const {
+    return {threads, [this, share](double finished) { report(share * finished); }};
+  }
 };
 
 // Finds working values, posterior, box and scaling for each task.

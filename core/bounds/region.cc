@@ -34,7 +34,7 @@ class RegionFinder {
     const auto iterations = static_cast<double>(nuts.chains * (nuts.warmup + nuts.draws));
     const NutsSummary summary =
         sample_nuts(posterior(0), prior_.coordinates(working_, kStartReach), nuts, random_,
-                    execution_.threads, [&] { report(1 / iterations); });
+                    execution_.threads, [&] { execution_.report(1 / iterations); });
     Matrix shaping;
     for (const Matrix& chain : summary.chains) {
       for (size_t row = 0; row < chain.rows(); ++row) {
@@ -57,13 +57,12 @@ class RegionFinder {
     for (size_t k = 0; k < 2 * kIndependentDraws; ++k) {
       (k % 2 == 0 ? shaping : region_.draws).append(prior_.values(grid.draw(random_)));
     }
-    report(1);
+    execution_.report(1);
     return boxed(shaping);
   }
 
   ConfidenceRegion by_laplace() {
-    const Vector mode = posterior_mode();
-    report(0.3);
+    const Vector mode = posterior_mode(0.3);
     const Matrix curvature = negative_hessian(posterior(0.7 / hessian_evaluations()), mode,
                                               central(), hessian_threads());
     // The prior alone curves by 0.5 at its centre; far below that, the normal says nothing.
@@ -102,14 +101,10 @@ class RegionFinder {
   }
 
  private:
-  void report(double share) const {
-    if (execution_.progress && share > 0) execution_.progress(share);
-  }
-
   LogDensity reporting(LogDensity density, double share) const {
     return [this, share, density = std::move(density)](ConstSpan point, Span gradient) {
       const double value = density(point, gradient);
-      report(share);
+      execution_.report(share);
       return value;
     };
   }
@@ -131,15 +126,15 @@ class RegionFinder {
                               execution_.threads);
   }
 
-  Vector posterior_mode() const {
+  Vector posterior_mode(double share) const {
     LogPosterior density(problem_.kernel, problem_.data, prior_);
     const Vector start = prior_.coordinates(working_, kStartReach);
     const std::vector<Interval> limits(start.size(), Interval{-30, 30});
-    if (problem_.data.size() <= kLargestDirectSearch)
-      return maximise(std::ref(density), start, limits).point;
-    return maximise_by_scoring(
-               std::ref(density), [&] { return density.information(); }, start, limits)
-        .point;
+    if (problem_.data.size() > kLargestDirectSearch)
+      return refine(density, start, limits, execution_, share).point;
+    Vector mode = maximise(std::ref(density), start, limits).point;
+    execution_.report(share);
+    return mode;
   }
 
   void flag_flat(size_t count) {

@@ -30,7 +30,8 @@ Vector starting_point(const Problem& problem, const std::vector<Interval>& limit
 
 }  // namespace
 
-Maximum working_values(const Problem& problem, size_t starts, Random random, size_t threads) {
+Maximum working_values(const Problem& problem, size_t starts, Random random,
+                       const Execution& execution) {
   std::vector<Interval> limits;
   for (size_t i = 0; i < problem.prior.size(); ++i) {
     limits.push_back(
@@ -44,7 +45,7 @@ Maximum working_values(const Problem& problem, size_t starts, Random random, siz
   size_t rows = std::min(order.size(), kLargestDirectSearch);
   const Dataset subset = first_rows(rows);
   std::vector<Maximum> found(starts);
-  parallel_for(starts, threads, [&](size_t index, size_t) {
+  parallel_for(starts, execution.threads, [&](size_t index, size_t) {
     LogLikelihood likelihood(problem.kernel, subset);
     found[index] = maximise(std::ref(likelihood),
                             starting_point(problem, limits, index > 0, random.fork(index)), limits);
@@ -52,11 +53,11 @@ Maximum working_values(const Problem& problem, size_t starts, Random random, siz
   Maximum best = *std::max_element(found.begin(), found.end(),
                                    [](const auto& a, const auto& b) { return a.value < b.value; });
 
+  if (rows == order.size()) execution.report(1);
   while (rows < order.size()) {
     rows = std::min(order.size(), 3 * rows);
     LogLikelihood likelihood(problem.kernel, first_rows(rows));
-    best = maximise_by_scoring(
-        std::ref(likelihood), [&] { return likelihood.information(); }, best.point, limits);
+    best = refine(likelihood, best.point, limits, execution, rows == order.size() ? 1 : 0);
   }
   if (!std::isfinite(best.value)) {
     fail(

@@ -44,7 +44,7 @@ TEST_CASE("a NUTS box holds 93% to 99% of an independent long chain") {
 // Run by hand, with the data folder in SURESTEP_DATA: core_tests "[boston]"
 TEST_CASE("so it does on Boston with 50 rows", "[.][boston]") {
   const char* folder = std::getenv("SURESTEP_DATA");  // NOLINT(concurrency-mt-unsafe)
-  if (folder == nullptr) return;
+  REQUIRE(folder != nullptr);
   const CsvTable table = CsvTable::read(Path(folder) / "boston.csv");
   const Names inputs(table.header().begin(), table.header().end() - 1);
   std::vector<size_t> rows = Random(GENERATE(1, 2, 3)).permutation(table.rows());
@@ -85,6 +85,16 @@ TEST_CASE("every inference gives a box round the working values that agrees with
   CHECK(exact.working.noise_variance == Approx(0.01).epsilon(0.6));
   CHECK_THROWS_WITH(fit_one(smooth_task(9, 3, 1), {{"inference", "grid"}}),
                     mentions("at most 4 hyperparameters"));
+}
+
+TEST_CASE("a large fit's progress moves in small steps that add up to one") {
+  Vector steps;
+  fit_models({smooth_task(450, 2, 1)},
+             parse_fit_options({{"inference", "laplace"}, {"starts", "1"}}),
+             {1, [&](double share) { steps.push_back(share); }});
+  CHECK(mean(steps) * static_cast<double>(steps.size()) == near(1, 1e-9));
+  CHECK(steps.front() < 0.05);
+  CHECK(extent(steps).high < 0.25);
 }
 
 TEST_CASE("1,000 rows, 900 of them identical, with no noise") {
