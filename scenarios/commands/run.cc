@@ -6,6 +6,17 @@
 #include "scenarios/study/tables.h"
 
 namespace surestep {
+namespace {
+
+// A long list would bury the verdict.
+void warn_briefly(const Names& warnings) {
+  constexpr size_t kShown = 3;
+  for (size_t k = 0; k < std::min(warnings.size(), kShown); ++k) warn(warnings[k]);
+  if (warnings.size() > kShown)
+    warn(fmt::format("the report has {} more about the fits", warnings.size() - kShown));
+}
+
+}  // namespace
 
 int run_command(Study& study) {
   const PointResults point = study.evaluate();
@@ -32,9 +43,7 @@ int run_command(Study& study) {
   write_run_report(study, point, summaries, verdicts, missed);
   write_file(study.folder() / "summary.json", summary_json(study.manifest(), entries, missed));
 
-  if (!study.options().quiet) {
-    for (const std::string& warning : fit_warnings(point.fits)) warn(warning);
-  }
+  if (!study.options().quiet) warn_briefly(fit_warnings(point.fits));
   for (size_t m = 0; m < verdicts.size(); ++m) {
     fmt::print("{}: {}\n  {}\n  {}\n", entries[m].name, verdicts[m].headline, verdicts[m].outcome,
                verdicts[m].premises);

@@ -58,16 +58,17 @@ std::string headline(const Winner& winner) {
 
 Names account(const Winner& winner, const Scenario& scenario, const Robot& robot) {
   const MethodSummary& found = winner.found.summary;
-  Names lines{fmt::format("{}: {}.", winner.feasible ? "Best settings" : "Nearest miss",
-                          settings_text(winner.found.overrides)),
-              fmt::format("In the search, {} of {} trials met the tolerance, where {} must; {} "
-                          "stayed within {:.3g}.",
-                          found.met, found.trials, percent(scenario.tune.met),
-                          percent(scenario.tune.met), found.error_within(scenario.tune.met)),
-              fmt::format("On fresh seeds: {} Effort, as {}: {:.4g}.", winner.verdict.outcome,
-                          effort_label(scenario.tune.effort, robot),
-                          effort_of(winner.confirmation, scenario.tune.effort)),
-              winner.verdict.premises};
+  Names lines{
+      fmt::format("{}: {}.", winner.feasible ? "Best settings" : "Nearest miss",
+                  settings_text(winner.found.overrides)),
+      fmt::format("In the search, {} of {} trials met the tolerance, where {} must; {} "
+                  "stayed within {:.3g}, at an effort of {:.4g}.",
+                  found.met, found.trials, percent(scenario.tune.met), percent(scenario.tune.met),
+                  found.error_within(scenario.tune.met), effort_of(found, scenario.tune.effort)),
+      fmt::format("On fresh seeds: {} Effort, as {}: {:.4g}.", winner.verdict.outcome,
+                  effort_label(scenario.tune.effort, robot),
+                  effort_of(winner.confirmation, scenario.tune.effort)),
+      winner.verdict.premises};
   if (!winner.files.empty()) lines.push_back(winner.files);
   return lines;
 }

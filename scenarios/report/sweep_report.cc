@@ -14,7 +14,7 @@ namespace {
 using Kind = Series::Kind;
 
 struct Quantity {
-  std::string name, title, label;
+  std::string name, title, unit;
   bool log;
   std::function<double(const MethodSummary&)> of;
 };
@@ -22,11 +22,11 @@ struct Quantity {
 std::vector<Quantity> quantities(const Robot& robot) {
   return {{"met", "Trials within tolerance", "% of trials", false,
            [](const auto& s) { return 100 * s.met_share(); }},
-          {"error", "Median of the largest error", fmt::format("error ({})", position_unit(robot)),
-           true, [](const auto& s) { return quantile(s.judged_errors, 0.5); }},
-          {"input", "RMS input", fmt::format("input ({})", input_unit(robot)), false,
+          {"error", "Median of the largest error", position_unit(robot), true,
+           [](const auto& s) { return quantile(s.judged_errors, 0.5); }},
+          {"input", "RMS input", input_unit(robot), false,
            [](const auto& s) { return s.mean[kRmsInput]; }},
-          {"gain", "Mean gain", "C (1/s)", true, [](const auto& s) { return s.mean[kMeanGain]; }},
+          {"gain", "Mean gain", "1/s", true, [](const auto& s) { return s.mean[kMeanGain]; }},
           {"violated", "Bound violated", "% of steps", false,
            [](const auto& s) { return 100 * s.mean[kBoundViolated]; }},
           {"capped", "Gain capped", "% of steps", false,
@@ -46,6 +46,15 @@ Axis category_axis(const SweepAxis& swept) {
   return axis;
 }
 
+// An axis fitted to the values would make a difference in the fifth digit look like a trend.
+Interval range_from_zero(const std::vector<Series>& lines) {
+  double top = 0;
+  for (const Series& line : lines) {
+    for (const double value : line.y) top = std::isfinite(value) ? std::max(top, value) : top;
+  }
+  return top > 0 ? Interval{-0.05 * top, 1.05 * top} : Interval{-0.05, 1};
+}
+
 Figure curves(const Scenario& scenario, const Robot& robot, const std::vector<PointSummary>& rows) {
   const SweepAxis& swept = scenario.sweep[0];
   Axis axis = category_axis(swept);
@@ -60,7 +69,7 @@ Figure curves(const Scenario& scenario, const Robot& robot, const std::vector<Po
   Figure figure{"curves", "Results along " + swept.key, "Every point uses the same random draws.",
                 3, 230};
   for (const Quantity& quantity : quantities(robot)) {
-    Panel panel{quantity.title, axis, {quantity.label, quantity.log}};
+    Panel panel{quantity.title, axis, {quantity.unit, quantity.log}};
     if (quantity.name == "met") panel.y.range = Interval{-5, 105};
     for (const Method method : scenario.method_list()) {
       Series line{Kind::kMarkedLine, {}, {}, style_of(method), name_of(method)};
@@ -71,9 +80,7 @@ Figure curves(const Scenario& scenario, const Robot& robot, const std::vector<Po
       }
       panel.series.push_back(line);
     }
-    const auto is_zero = [](const Series& line) { return !(extent(line.y).high > 0); };
-    if (!quantity.log && !panel.y.range && std::ranges::all_of(panel.series, is_zero))
-      panel.y.range = Interval{-0.05, 1};
+    if (!quantity.log && !panel.y.range) panel.y.range = range_from_zero(panel.series);
     figure.panels.push_back(panel);
   }
   return figure;
@@ -81,7 +88,7 @@ Figure curves(const Scenario& scenario, const Robot& robot, const std::vector<Po
 
 Figure heat_map(const Scenario& scenario, const Quantity& quantity,
                 const std::vector<PointSummary>& rows) {
-  Figure figure{"map-" + quantity.name, fmt::format("{}: {}", quantity.title, quantity.label),
+  Figure figure{"map-" + quantity.name, fmt::format("{} ({})", quantity.title, quantity.unit),
                 "Darker is larger, on one scale for all methods.", 2,
                 90 + 30 * static_cast<double>(scenario.sweep[1].values.size())};
   const auto scaled = [&](const PointSummary& row) {

@@ -88,7 +88,7 @@ OptionTable declare_options(Scenario& scenario) {
       {"tune.met", field(scenario.tune.met, {0, 1, true}), "",
        "Share of trials that tuned settings must bring within the tolerance."},
       {"tune.effort", choice(scenario.tune.effort, {"rms_input", "peak_input", "mean_gain"}), "",
-       "What tune minimises."},
+       "What tune minimises, and the effort on a Pareto front."},
       {"tune.evaluations", field(scenario.tune.evaluations, {3, 10000}), "",
        "Settings to try, for each method."},
       {"tune.margin", field(scenario.tune.margin, {0, 0.9}), "",

@@ -128,23 +128,44 @@ double Search::objective(ConstSpan unit_point) {
   const MethodSummary summary = summarise(study_.evaluate(settings)).front();
   tried_.push_back({settings, summary});
   tried_.back().overrides.erase("methods");
+  places_.emplace_back(unit_point.begin(), unit_point.end());
   const double miss = shortfall(summary, scenario.tune.margin);
   entry->second = std::log(std::clamp(effort_of(summary, scenario.tune.effort), 1e-12, 1e12)) +
                   (miss > 0 ? 0.5 + 5 * miss : 0);
   if (entry->second < best_value_) {
     best_value_ = entry->second;
-    best_point_ = Vector(unit_point.begin(), unit_point.end());
+    best_point_ = places_.back();
   }
   return entry->second;
 }
 
+// The very least effort often lies at the edge of instability, where fresh seeds fall off. So
+// efforts this close count as equal, and the most central of those settings wins.
 const PointSummary& Search::best() const {
+  constexpr double kEqualEffort = 1.01;
   const TuneOptions& tune = study_.scenario().tune;
-  return *std::ranges::min_element(tried_, {}, [&](const PointSummary& row) {
-    if (feasible(row.summary, tune.margin))
-      return std::pair(0, effort_of(row.summary, tune.effort));
-    return std::pair(1, shortfall(row.summary, 0));
-  });
+  Vector efforts;
+  for (const PointSummary& row : tried_) {
+    efforts.push_back(feasible(row.summary, tune.margin) ? effort_of(row.summary, tune.effort)
+                                                         : kInfinity);
+  }
+  const double least = std::ranges::min(efforts);
+  if (least == kInfinity) {
+    return *std::ranges::min_element(
+        tried_, {}, [&](const PointSummary& row) { return shortfall(row.summary, 0); });
+  }
+  std::vector<size_t> equals;
+  for (size_t k = 0; k < efforts.size(); ++k) {
+    if (efforts[k] <= kEqualEffort * least) equals.push_back(k);
+  }
+  return tried_[*std::ranges::min_element(equals, {}, [&](size_t candidate) {
+    double spread = 0;
+    for (const size_t other : equals) {
+      for (size_t i = 0; i < ranges_.size(); ++i)
+        spread += square(places_[candidate][i] - places_[other][i]);
+    }
+    return spread;
+  })];
 }
 
 }  // namespace surestep

@@ -30,6 +30,7 @@ class Search {
   Progress& progress_;
   std::map<std::string, Interval> ranges_;  // those that this method heeds
   std::vector<PointSummary> tried_;
+  std::vector<Vector> places_;  // of those, in the unit cube
   std::map<Settings, double> known_;
   Vector best_point_;
   double best_value_ = kInfinity;

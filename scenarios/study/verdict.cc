@@ -245,8 +245,11 @@ Names fit_warnings(const std::map<size_t, Fit>& fits) {
       for (const std::string& warning : model.warnings) ++counts[model.target + ": " + warning];
     }
   }
+  std::vector<std::pair<std::string, size_t>> commonest(counts.begin(), counts.end());
+  std::ranges::stable_sort(commonest, std::greater(),
+                           [](const auto& entry) { return entry.second; });
   Names warnings;
-  for (const auto& [warning, count] : counts)
+  for (const auto& [warning, count] : commonest)
     warnings.push_back(fmt::format("{} ({} of {} fits)", warning, count, fits.size()));
   return warnings;
 }

@@ -189,6 +189,18 @@ def test_tune_finds_the_least_gain_and_confirms_it_on_fresh_seeds():
     assert mujoco.MjModel.from_xml_path("tuned/tuned.xml").nplugin == 1
 
 
+def test_tune_takes_the_middle_of_settings_that_cost_the_same():
+    settings = {**QUICK, "methods": "pid", "judge": "position", "controller.tolerance": 0.1}
+    settings |= {"tune.evaluations": 9, "tune.confirm_trials": 4}
+    tuned = surestep.tune("pendulum", {"controller.pid_bandwidth": (40, 100)}, settings)
+    tried, efforts = tuned.search["controller.pid_bandwidth"], tuned.search["rms_input"]
+    assert efforts.max() < 1.01 * efforts.min()
+    middle = tried[np.abs(tried - tried.mean()).argmin()]
+    assert (
+        float(tuned.summary["pid"]["controller.pid_bandwidth"]) == middle != tried[efforts.argmin()]
+    )
+
+
 def test_tune_says_when_nothing_is_feasible():
     settings = {**QUICK, "methods": "pid", "tune.evaluations": 5, "tune.confirm_trials": 4}
     tune = ["tune", "pendulum", *flags(settings), "--range", "controller.pid_bandwidth=1 2"]
