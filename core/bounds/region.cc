@@ -131,10 +131,22 @@ class RegionFinder {
     const Vector start = prior_.coordinates(working_, kStartReach);
     const std::vector<Interval> limits(start.size(), Interval{-30, 30});
     if (problem_.data.size() > kLargestDirectSearch)
-      return refine(density, start, limits, execution_, share).point;
+      return refine(density, moved_outwards(start, density), limits, execution_, share).point;
     Vector mode = maximise(std::ref(density), start, limits).point;
     execution_.report(share);
     return mode;
+  }
+
+  // Where the data press on the end of a range, their pull falls by a factor e per unit of the
+  // coordinate, until it equals the prior's. Newton's method would take a step for each unit.
+  static Vector moved_outwards(Vector start, LogPosterior& density) {
+    Vector gradient(start.size());
+    density(start, gradient);
+    for (size_t i = 0; i < start.size(); ++i) {
+      if (std::abs(start[i]) == kStartReach && gradient[i] * start[i] > 0)
+        start[i] += std::copysign(std::log1p(std::abs(gradient[i])), start[i]);
+    }
+    return start;
   }
 
   void flag_flat(size_t count) {

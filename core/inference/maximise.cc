@@ -79,7 +79,7 @@ Maximum maximise(const LogDensity& density, Vector start, const std::vector<Inte
 Maximum maximise_by_scoring(const LogDensity& density, const std::function<Matrix()>& information,
                             Vector start, const std::vector<Interval>& limits) {
   constexpr int kMostEvaluations = 40;
-  constexpr double kNegligibleGain = 0.02;  // in log density, where one deviation costs 0.5
+  constexpr double kNegligibleGain = 0.1;  // in log density, where one deviation costs 0.5
   clamp_into(start, limits);
   Vector gradient(start.size());
   Vector trial_gradient(start.size());

@@ -1,5 +1,6 @@
 #include "core/inference/posterior.h"
 
+#include <algorithm>
 #include <cmath>
 
 namespace surestep {
@@ -11,7 +12,11 @@ double LogLikelihood::operator()(ConstSpan log_theta, Span gradient) {
 }
 
 LogPosterior::LogPosterior(const Kernel& kernel, const Dataset& data, const Prior& prior)
-    : likelihood_(kernel, data), prior_(prior), points_(prior.size()), theta_(prior.size()) {}
+    : likelihood_(kernel, data),
+      prior_(prior),
+      points_(prior.size()),
+      theta_(prior.size()),
+      pulls_(prior.size()) {}
 
 double LogPosterior::operator()(ConstSpan coordinates, Span gradient) {
   double value = 0;
@@ -21,8 +26,10 @@ double LogPosterior::operator()(ConstSpan coordinates, Span gradient) {
     value += points_[i].log_density;
   }
   value += likelihood_(theta_, gradient);
-  for (size_t i = 0; i < theta_.size(); ++i)
-    gradient[i] = gradient[i] * points_[i].stretch + points_[i].slope;
+  for (size_t i = 0; i < theta_.size(); ++i) {
+    pulls_[i] = gradient[i] * points_[i].stretch;
+    gradient[i] = pulls_[i] + points_[i].slope;
+  }
   return value;
 }
 
@@ -31,7 +38,8 @@ Matrix LogPosterior::information() {
   for (size_t a = 0; a < theta_.size(); ++a) {
     for (size_t b = 0; b < theta_.size(); ++b)
       result(a, b) *= points_[a].stretch * points_[b].stretch;
-    result(a, a) += points_[a].curvature;
+    // Near the end of a range, nearly all the curvature comes from the map's bend.
+    result(a, a) += points_[a].curvature + std::max(0.0, -pulls_[a] * points_[a].bend);
   }
   return result;
 }

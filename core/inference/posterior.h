@@ -32,6 +32,7 @@ class LogPosterior {
   Prior prior_;
   std::vector<Prior::Point> points_;
   Vector theta_;
+  Vector pulls_;  // the likelihood's part of the last gradient
 };
 
 }  // namespace surestep

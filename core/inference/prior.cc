@@ -30,10 +30,12 @@ Prior::Point Prior::at(size_t index, double coordinate) const {
   const double share = coordinate > 0 ? larger : tail * larger;
   const double density = tail * larger * larger;
   Point point{0, logs.width() * density, std::log(density), 1 - 2 * share, 2 * density};
+  point.bend = point.slope;
   const Interval& range = ranges_[index];
   if (shape_ == Shape::kUniform) {
     point.value = range.low + range.width() * share;
     point.stretch = range.width() * density / point.value;
+    point.bend -= point.stretch;
   } else {
     point.value = std::exp(logs.low + logs.width() * share);
   }

@@ -20,6 +20,7 @@ class Prior {
     double log_density;  // of the coordinate, so with the Jacobian, up to a constant
     double slope;        // d log_density / d coordinate
     double curvature;    // −d slope / d coordinate
+    double bend = 0;     // d log(stretch) / d coordinate
   };
 
   Prior(Shape shape, std::vector<Interval> ranges);

@@ -164,6 +164,16 @@ TEST_CASE("Newton steps on the information matrix reach L-BFGS's maximum") {
   CHECK(scored.value == near(maximise(std::ref(likelihood), start, limits).value, 0.1));
 }
 
+TEST_CASE("the posterior's information has the curvature at a range's end that the data press on") {
+  const auto shape = GENERATE(Prior::Shape::kUniform, Prior::Shape::kLogUniform);
+  const Prior prior(shape, {{0.1, 10}, {0.1, 10}, {0.5, 5}});  // the true noise is far below
+  LogPosterior posterior({}, smooth_task(200, 1, 1).data, prior);
+  Vector point{0, -1, -7}, gradient(3);
+  const Matrix differenced = negative_hessian([&] { return std::ref(posterior); }, point, true, 1);
+  posterior(point, gradient);
+  CHECK(posterior.information()(2, 2) == Approx(differenced(2, 2)).epsilon(0.02));
+}
+
 TEST_CASE("Laplace is exact for a normal, and Šidák's rectangle holds its mass") {
   const Vector mode{1, 100};
   const Normal normal =
