@@ -93,4 +93,26 @@ double bulk_ess(const std::vector<Vector>& chains) {
   return total / std::max(time, 1 / std::log10(total));
 }
 
+Mixing worst_mixing(const std::vector<Matrix>& chains) {
+  Mixing worst{1, kInfinity};
+  for (size_t i = 0; i < chains[0].cols(); ++i) {
+    std::vector<Vector> columns;
+    columns.reserve(chains.size());
+    for (const Matrix& chain : chains) columns.push_back(chain.column(i));
+    worst.rhat = std::max(worst.rhat, std::min(rank_rhat(columns), 1e6));
+    worst.ess = std::min(worst.ess, bulk_ess(columns));
+  }
+  return worst;
+}
+
+double log_mode_mass(const LogDensity& density, const Matrix& chain) {
+  constexpr size_t kProbes = 20;
+  Vector gradient(chain.cols());
+  double total = 0;
+  for (size_t k = 0; k < kProbes; ++k)
+    total += density(chain.row(k * chain.rows() / kProbes), gradient) / kProbes;
+  for (size_t i = 0; i < chain.cols(); ++i) total += std::log(variance(chain.column(i))) / 2;
+  return total;
+}
+
 }  // namespace surestep

@@ -16,7 +16,7 @@ LogPosterior::LogPosterior(const Kernel& kernel, const Dataset& data, const Prio
       prior_(prior),
       points_(prior.size()),
       theta_(prior.size()),
-      pulls_(prior.size()) {}
+      gradient_(prior.size()) {}
 
 double LogPosterior::operator()(ConstSpan coordinates, Span gradient) {
   double value = 0;
@@ -26,10 +26,8 @@ double LogPosterior::operator()(ConstSpan coordinates, Span gradient) {
     value += points_[i].log_density;
   }
   value += likelihood_(theta_, gradient);
-  for (size_t i = 0; i < theta_.size(); ++i) {
-    pulls_[i] = gradient[i] * points_[i].stretch;
-    gradient[i] = pulls_[i] + points_[i].slope;
-  }
+  for (size_t i = 0; i < theta_.size(); ++i)
+    gradient_[i] = gradient[i] = gradient[i] * points_[i].stretch + points_[i].slope;
   return value;
 }
 
@@ -39,7 +37,8 @@ Matrix LogPosterior::information() {
     for (size_t b = 0; b < theta_.size(); ++b)
       result(a, b) *= points_[a].stretch * points_[b].stretch;
     // Near the end of a range, nearly all the curvature comes from the map's bend.
-    result(a, a) += points_[a].curvature + std::max(0.0, -pulls_[a] * points_[a].bend);
+    const double data_pull = gradient_[a] - points_[a].slope;
+    result(a, a) += points_[a].curvature + std::max(0.0, -data_pull * points_[a].bend);
   }
   return result;
 }

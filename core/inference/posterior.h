@@ -31,8 +31,7 @@ class LogPosterior {
   Likelihood likelihood_;
   Prior prior_;
   std::vector<Prior::Point> points_;
-  Vector theta_;
-  Vector pulls_;  // the likelihood's part of the last gradient
+  Vector theta_, gradient_;
 };
 
 }  // namespace surestep

@@ -1,5 +1,6 @@
 #include "core/bounds/box.h"
 #include "core/bounds/problem.h"
+#include "core/bounds/region.h"
 #include "core/bounds/scaling.h"
 #include "core/inference/nuts.h"
 #include "core/inference/posterior.h"
@@ -57,6 +58,27 @@ TEST_CASE("so it does on Boston with 50 rows", "[.][boston]") {
                        {"noise_variance_range", "0.1 100"}};
   for (const Settings& settings : {Settings{}, paper})
     CHECK(mass_in_long_chain(task, settings) == near(0.96, 0.03));
+}
+
+TEST_CASE("chains that start in a minor mode still give a box round the main one") {
+  Random random(1);
+  LearningTask task{"y", {"x"}, {}};
+  for (int k = 0; k < 40; ++k) {
+    task.data.inputs.append(Vector{k / 10.0});
+    task.data.targets.push_back(k / 10.0 + 0.1 * std::sin(k / 2.0) + 0.003 * random.normal());
+  }
+  // The prior's centre lies in the basin of the main mode, which follows the ripple.
+  const Problem problem = standardise(
+      task,
+      parse_fit_options({{"lengthscale_range", "0.01 100"}, {"noise_variance_range", "1e-9 1"}}));
+  const Vector ripple_as_noise{10, 30, 2e-3};
+  const ConfidenceRegion region =
+      confidence_region(problem, ripple_as_noise, Inference::kNuts, {}, random, {});
+  const ConfidenceRegion exact =
+      confidence_region(problem, ripple_as_noise, Inference::kGrid, {}, random, {});
+  CHECK(quantile(exact.draws.column(2), 0.99) < 0.01 * ripple_as_noise[2]);
+  CHECK(region.box.mass(exact.draws) > 0.93);
+  CHECK_THAT(join(region.warnings), Catch::Contains("have not mixed"));
 }
 
 TEST_CASE("the box round normal draws is close to the smallest") {
