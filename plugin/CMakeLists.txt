@@ -1,5 +1,5 @@
 # Reading a model is shared with the program that runs studies.
-add_library(surestep_binding STATIC binding.cc host.cc obstruction.cc)
+add_library(surestep_binding STATIC binding.cc host.cc names.cc obstruction.cc ties.cc)
 surestep_target(surestep_binding -O2)
 target_link_libraries(surestep_binding PUBLIC surestep_core surestep_mujoco_headers ${CMAKE_DL_LIBS})
 target_compile_definitions(surestep_binding PUBLIC SURESTEP_MUJOCO_VERSION="${MUJOCO_VERSION}")

@@ -5,8 +5,10 @@
 
 #include "core/base/fail.h"
 #include "core/control/learning.h"
+#include "core/io/csv.h"
 #include "core/io/fit_file.h"
 #include "plugin/host.h"
+#include "plugin/ties.h"
 
 namespace surestep {
 namespace {
@@ -90,6 +92,73 @@ Names find_coupled_joints(const mjModel* model, const std::vector<Drive>& drives
   return names;
 }
 
+Names describe_ties(const mjModel* model, const std::vector<Drive>& drives) {
+  Names clauses;
+  for (const Tie& tie : find_ties(model)) {
+    const auto tied = [&](const Drive& drive) {
+      return std::ranges::count(tie.joints, drive.joint) > 0;
+    };
+    if (std::ranges::none_of(drives, tied)) continue;
+    Names names;
+    for (const int joint : tie.joints) names.push_back(element_name(model, mjOBJ_JOINT, joint));
+    clauses.push_back(fmt::format("{} couples {}", tie.by, excerpt(join(names))));
+  }
+  return clauses;
+}
+
+// A pair of which the model lacks a body is passed over: a scene may attach only part of a model.
+std::vector<BodyPair> read_body_pairs(const mjModel* model, const std::string& text,
+                                      const std::vector<Affixes>& affixes) {
+  std::vector<BodyPair> pairs;
+  for (const std::string& pair : split(text, ";")) {
+    std::vector<int> bodies;
+    for (const std::string& word : split(pair, ",")) {
+      const std::string name(trim(word));
+      int& body = bodies.emplace_back(find_element(model, mjOBJ_BODY, name, affixes));
+      for (int other = 0; body < 0 && other < model->nbody; ++other) {
+        if (element_name(model, mjOBJ_BODY, other) == name) body = other;
+      }
+    }
+    if (bodies.size() != 2)
+      fail("always_touching = \"{}\" is not valid: it must be pairs of bodies, as \"a, b; c, d\"",
+           excerpt(text));
+    if (bodies[0] >= 0 && bodies[1] >= 0) pairs.emplace_back(std::minmax(bodies[0], bodies[1]));
+  }
+  return pairs;
+}
+
+// The columns of a path bear the names that the joints had before their model joined a scene.
+void find_local_names(const std::string& path_file, const std::vector<Affixes>& candidates,
+                      Plant& plant) {
+  if (path_file.empty() || candidates.size() == 1) return;
+  const CsvTable table = CsvTable::read(path_file);
+  for (auto affixes = candidates.rbegin(); affixes != candidates.rend(); ++affixes) {
+    const auto has_column = [&](const Joint& joint) {
+      const std::string name = affixes->without(joint.name);
+      return table.find(name) || table.find(name + ".position");
+    };
+    if (!std::ranges::all_of(plant.joints, has_column)) continue;
+    for (Joint& joint : plant.joints) joint.local_name = affixes->without(joint.name);
+    return;
+  }
+}
+
+// Likewise the names in a fit.
+void rename_fit(Fit& fit, const Names& joints, const std::vector<Affixes>& candidates) {
+  for (const Affixes& affixes : candidates) {
+    Names renamed;
+    for (const std::string& joint : fit.joints) renamed.push_back(affixes.around(joint));
+    if (renamed != joints) continue;
+    fit.joints = renamed;
+    for (FittedModel& model : fit.models) {
+      const size_t quantity = std::min(model.target.rfind('.'), model.target.size());
+      model.target =
+          affixes.around(model.target.substr(0, quantity)) + model.target.substr(quantity);
+    }
+    return;
+  }
+}
+
 }  // namespace
 
 PluginHeader& plugin_header(const mjModel* model, const mjData* data, int instance) {
@@ -104,6 +173,8 @@ Span controller_state(const mjModel* model, const mjData* data, int instance) {
 
 Binding::Binding(const mjModel* model, int instance)
     : settings(instance_settings(model, instance)), design(read_design(model, instance)) {
+  for (const std::string& tie : ties)
+    design.warnings.push_back(tie + "; the guarantee does not cover the force in that coupling");
   if (coupled_joints.empty()) return;
   design.warnings.push_back(
       fmt::format("the driven joints are coupled to {}, which this controller does not drive; the "
@@ -114,10 +185,6 @@ Binding::Binding(const mjModel* model, int instance)
 Design Binding::read_design(const mjModel* model, int instance) {
   const ControllerOptions options = parse_controller_options(settings);
   const std::vector<int> actuators = instance_actuators(model, instance);
-  if (actuators.empty())
-    fail(
-        "no actuator uses this instance; add <plugin instance=\"...\" joint=\"...\"/> under "
-        "<actuator>");
   const bool motors = !options.motor.empty();
   const Vector constants =
       motors ? per_joint(options.motor, actuators.size(), "motor", 3) : Vector{};
@@ -144,14 +211,20 @@ Design Binding::read_design(const mjModel* model, int instance) {
     drives.push_back(drive);
     plant.joints.push_back(describe_joint(model, drive, motors));
   }
+  ties = describe_ties(model, drives);
   coupled_joints = find_coupled_joints(model, drives);
+  Names names = plant.joint_names();
+  if (const char* own = host().mj_id2name(model, mjOBJ_PLUGIN, instance)) names.emplace_back(own);
+  affixes = shared_affixes(names);
+  always_touching = read_body_pairs(model, options.always_touching, affixes);
+  find_local_names(options.reference_file, affixes, plant);
   return make_design(options, plant);
 }
 
 std::optional<Fit> Binding::saved_fit(const mjModel* model) const {
   const std::string& name = design.options.fit;
   if (name.empty() || !learns(design.options.method)) return std::nullopt;
-  const int text = host().mj_name2id(model, mjOBJ_TEXT, name.c_str());
+  const int text = find_element(model, mjOBJ_TEXT, name, affixes);
   std::error_code unknown;
   if (text < 0 && !std::filesystem::exists(name, unknown)) {
     fail(
@@ -161,6 +234,7 @@ std::optional<Fit> Binding::saved_fit(const mjModel* model) const {
   }
   Fit fit = text < 0 ? read_fit(name)
                      : parse_fit(model->text_data + model->text_adr[text], "fit \"" + name + "\"");
+  rename_fit(fit, design.plant.joint_names(), affixes);
   check_fit(design, fit, name);
   adjust_fit(fit, settings);
   return fit;
@@ -188,11 +262,6 @@ size_t instance_state_size(const mjModel* model, int instance) {
   const ControllerOptions options = parse_controller_options(instance_settings(model, instance));
   const size_t joints = std::min(instance_actuators(model, instance).size(), kMostJoints);
   return kHeaderSize + StateLayout(options, joints, options.motor.empty() ? 2 : 3).size();
-}
-
-std::string element_name(const mjModel* model, mjtObj type, int id) {
-  const char* name = host().mj_id2name(model, type, id);
-  return name != nullptr ? name : fmt::format("{}{}", type == mjOBJ_JOINT ? "joint" : "number", id);
 }
 
 InputGains::InputGains(const mjModel* model, const Binding& binding)

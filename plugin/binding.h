@@ -6,6 +6,7 @@
 
 #include "core/control/defaults.h"
 #include "core/control/state.h"
+#include "plugin/names.h"
 
 namespace surestep {
 
@@ -42,6 +43,8 @@ struct Drive {
   Interval force_range;  // from the actuator's and the joint's limits
 };
 
+using BodyPair = std::pair<int, int>;  // the lower id first
+
 // A plugin instance as the model declares it. Throws an InputError that names what to mend.
 struct Binding {
   Binding(const mjModel* model, int instance);
@@ -54,6 +57,9 @@ struct Binding {
   std::vector<Drive> drives;
   int steps_per_update = 1;
   Names coupled_joints;  // undriven, but sharing inertia with a driven one
+  Names ties;            // clauses on the constraints and tendons that couple a driven joint
+  std::vector<Affixes> affixes;
+  std::vector<BodyPair> always_touching;
   Design design;
 
  private:
@@ -64,8 +70,6 @@ Settings instance_settings(const mjModel* model, int instance);
 std::vector<int> instance_actuators(const mjModel* model, int instance);
 // The size of plugin_state. It can be known before the model is complete.
 size_t instance_state_size(const mjModel* model, int instance);
-// The element's name, or its kind and number.
-std::string element_name(const mjModel* model, mjtObj type, int id);
 
 // g for joints: I, then M⁻¹ between the driven joints times the gears, then 1/M of each motor.
 class InputGains {

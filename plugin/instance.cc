@@ -30,7 +30,7 @@ Instance::Instance(const mjModel* model, int id)
       binding_(model, id),
       controller_(binding_.design, binding_.saved_fit(model)),
       input_gains_(model, binding_),
-      obstructed_(model, binding_.drives),
+      obstructed_(model, binding_),
       plant_state_(binding_.design.plant.state_size()),
       set_point_(binding_.drives.size()),
       rate_(plant_state_.size()),

@@ -1,29 +1,53 @@
 #include "plugin/obstruction.h"
 
+#include <algorithm>
+
+#include "plugin/ties.h"
+
 namespace surestep {
 
-ObstructionCheck::ObstructionCheck(const mjModel* model, const std::vector<Drive>& drives)
-    : driven_joints_(model->njnt), movers_(model->nbody, -1) {
-  for (const Drive& drive : drives) {
+BodyPair bodies_in(const mjModel* model, const mjContact& contact) {
+  const auto body = [&](int geom) { return geom < 0 ? 0 : model->geom_bodyid[geom]; };  // a flex
+  return std::minmax({body(contact.geom[0]), body(contact.geom[1])});
+}
+
+ObstructionCheck::ObstructionCheck(const mjModel* model, const Binding& binding)
+    : driven_joints_(model->njnt),
+      driven_tendons_(model->ntendon),
+      movers_(model->nbody, -1),
+      always_touching_(binding.always_touching) {
+  for (const Drive& drive : binding.drives) {
     driven_joints_[drive.joint] = true;
     movers_[model->jnt_bodyid[drive.joint]] = drive.joint;
   }
   for (int body = 1; body < model->nbody; ++body) {
     if (movers_[body] < 0) movers_[body] = movers_[model->body_parentid[body]];
   }
+  for (int tendon = 0; tendon < model->ntendon; ++tendon) {
+    driven_tendons_[tendon] = std::ranges::any_of(
+        tendon_joints(model, tendon), [&](int joint) -> bool { return driven_joints_[joint]; });
+  }
 }
 
-bool ObstructionCheck::operator()(const mjModel* model, const mjData* data) const {
+bool ObstructionCheck::counts(const mjModel* model, const mjContact& contact) const {
+  const BodyPair bodies = bodies_in(model, contact);
+  return movers_[bodies.first] != movers_[bodies.second] &&
+         std::ranges::count(always_touching_, bodies) == 0;
+}
+
+Obstruction ObstructionCheck::operator()(const mjModel* model, const mjData* data) const {
+  using Kind = Obstruction::Kind;
   for (int row = 0; row < data->nefc; ++row) {
-    if (data->efc_type[row] == mjCNSTR_LIMIT_JOINT && driven_joints_[data->efc_id[row]])
-      return true;
+    const int type = data->efc_type[row], id = data->efc_id[row];
+    if (type == mjCNSTR_LIMIT_JOINT && driven_joints_[id]) return {Kind::kJointLimit, id};
+    if (type == mjCNSTR_LIMIT_TENDON && driven_tendons_[id]) return {Kind::kTendonLimit, id};
   }
-  const auto mover = [&](int geom) { return geom < 0 ? -1 : movers_[model->geom_bodyid[geom]]; };
   for (int index = 0; index < data->ncon; ++index) {
     const mjContact& contact = data->contact[index];
-    if (contact.efc_address >= 0 && mover(contact.geom[0]) != mover(contact.geom[1])) return true;
+    if (contact.efc_address >= 0 && counts(model, contact))
+      return {Kind::kContact, contact.geom[0], contact.geom[1]};
   }
-  return false;
+  return {};
 }
 
 }  // namespace surestep

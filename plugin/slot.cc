@@ -44,7 +44,7 @@ Instance* Slot::instance_for(const mjModel* model, int id) {
     timestep_ = model->opt.timestep;
     attributes_ = attributes;
     instance_.reset();  // if the next line throws, the actuators go limp until the model changes
-    instance_ = std::make_unique<Instance>(model, id);
+    if (!instance_actuators(model, id).empty()) instance_ = std::make_unique<Instance>(model, id);
   }
   return instance_.get();
 }

@@ -11,7 +11,8 @@ namespace surestep {
 class Slot {
  public:
   Instance* instance() const { return instance_.get(); }
-  // Null after a change that left the model unusable; the change itself throws.
+  // Null if no actuator uses the instance, or after a change that left the model unusable; the
+  // change itself throws.
   Instance* instance_for(const mjModel* model, int id);
   void copy_from(const Slot& other);
 

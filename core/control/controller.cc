@@ -256,10 +256,13 @@ void Controller::run_pid() {
   for (size_t j = 0; j < joints; ++j) {
     const double reference = next(layout_.reference)[j];
     const double error = reference - measured_[j];
+    const PidGains gains = pid_gains(design_, j);
     next(layout_.demand)[j] =
-        pid_gains(design_, j)
-            .demand(error, reference_rate_[j] - measured_[joints + j], integrals[j]);
-    integrals[j] += design_.plant.period * error;
+        gains.demand(error, reference_rate_[j] - measured_[joints + j], integrals[j]);
+    // Against wind-up, as MuJoCo's imax: the integral term never outgrows the input's limit.
+    const Interval& range = design_.plant.joints[j].input_range;
+    const double most = std::max(-range.low, range.high) / std::abs(gains.ki);
+    integrals[j] = std::clamp(integrals[j] + design_.plant.period * error, -most, most);
     error_[j] = truth[j] - reference;
     error_[joints + j] = truth[joints + j] - reference_rate_[j];
   }

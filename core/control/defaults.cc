@@ -185,6 +185,8 @@ Design make_design(ControllerOptions options, Plant plant) {
   options.reference_frequency =
       per_joint(options.reference_frequency, joints, "reference_frequency");
   options.reference_phase = per_joint(options.reference_phase, joints, "reference_phase");
+  if (!options.pid_inertia.empty())
+    options.pid_inertia = per_joint(options.pid_inertia, joints, "pid_inertia");
   apply_input_limit(options, plant);
   Design design{options, plant, Target(options, plant), {}};
   choose_loop(design);

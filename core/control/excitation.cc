@@ -29,22 +29,28 @@ Motion excitation_wave(const Design& design, const Status& status, size_t joint,
   return sum * (1 / total);
 }
 
-Motion excitation_target(const Design& design, const Status& status, size_t joint, double set_point,
-                         double time) {
+ExcitationShape excitation_shape(const Design& design, size_t joint, double set_point,
+                                 double wanted_amplitude) {
   const Interval range = design.plant.joints[joint].range;
   const double margin = std::isinf(range.width()) ? 0 : 0.04 * range.width();
   const Interval room{range.low + margin, range.high - margin};
   set_point = std::clamp(set_point, room.low, room.high);
   const Interval task = design.target.span(joint, set_point);
-  const double amplitude = std::min(design.options.excite_amplitude[joint],
-                                    std::max(room.width() - task.width(), 0.3 * room.width()) / 2);
+  const double amplitude =
+      std::min(wanted_amplitude, std::max(room.width() - task.width(), 0.3 * room.width()) / 2);
   const Interval wanted{task.low - amplitude, task.high + amplitude};
   const Interval allowed{std::clamp(wanted.low, room.low, room.high),
                          std::clamp(wanted.high, room.low, room.high)};
   const double scale = wanted.width() > 0 ? allowed.width() / wanted.width() : 1;
-  const Motion motion = design.target.at(joint, set_point, time) +
-                        excitation_wave(design, status, joint, time) * amplitude;
-  return motion * scale + Motion{allowed.middle() - scale * wanted.middle(), 0, 0};
+  return {set_point, amplitude, scale, allowed.middle() - scale * wanted.middle()};
+}
+
+Motion excitation_target(const Design& design, const Status& status, size_t joint, double set_point,
+                         double time) {
+  const ExcitationShape shape =
+      excitation_shape(design, joint, set_point, design.options.excite_amplitude[joint]);
+  return shape(design.target.at(joint, shape.set_point, time),
+               excitation_wave(design, status, joint, time));
 }
 
 bool sample_is_due(const Design& design, Status& status) {

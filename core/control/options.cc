@@ -73,12 +73,19 @@ OptionTable declare_options(ControllerOptions& options) {
        "Standard deviation of the noise added to each label; from a range, each label draws its "
        "own.",
        kAffectsFit},
+      {"always_touching", field(options.always_touching, "pairs of bodies"), "",
+       "Bodies that overlap at every pose, as \"a, b; c, d\". Samples are taken despite their "
+       "contact. A study finds them itself.",
+       kAffectsFit},
       {"fit", field(options.fit, "a path or a name"), "",
        "Start tracking from this saved fit: the name of a `<custom><text>` element, or else a "
        "file.",
        kAffectsFit},
       {"pid_bandwidth", field(options.pid_bandwidth, kPositive), "rad/s",
-       "Method pid: kp is this squared, times the joint's inertia."},
+       "Method pid: kp is this squared, times pid_inertia."},
+      {"pid_inertia", field(options.pid_inertia, kPositive), "input per acceleration",
+       "Method pid: the inertia that each joint's gains are made for. auto is the joint's own at "
+       "qpos0; a study takes it along the motion."},
       {"pid_damping", field(options.pid_damping, kNonNegative), "",
        "Method pid: the damping ratio, which sets kv."},
       {"pid_integral", field(options.pid_integral, kNonNegative), "",

@@ -47,6 +47,9 @@ struct ControllerOptions {
   double position_noise = 0;
   double velocity_noise = 0;
   Interval input_delay{0, 0};
+
+  Vector pid_inertia;
+  std::string always_touching;
 };
 
 OptionTable declare_options(ControllerOptions& options);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cmath>
+
 #include "core/control/defaults.h"
 
 namespace surestep {
@@ -17,7 +19,10 @@ struct PidGains {
 
 inline PidGains pid_gains(const Design& design, size_t joint) {
   const ControllerOptions& options = design.options;
-  const double inertia = design.plant.joints[joint].inertia * options.inertia_scale;
+  const double own = design.plant.joints[joint].inertia;  // negative behind a negative gear
+  const double inertia =
+      options.inertia_scale *
+      (options.pid_inertia.empty() ? own : std::copysign(options.pid_inertia[joint], own));
   const double rate = *options.pid_bandwidth;
   return {inertia * rate * rate, 2 * options.pid_damping * inertia * rate,
           options.pid_integral * inertia * rate * rate * rate};

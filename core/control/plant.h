@@ -17,6 +17,7 @@ struct Joint {
   Interval input_range;             // of the actuator's input u
   double inertia = 1;               // input per unit of acceleration; only defaults use it
   double damping_time = kInfinity;  // in which damping alone slows the joint by a factor e
+  std::string local_name = {};      // without the prefix that attaching to a scene gave it
 };
 
 // The fixed facts about a strict-feedback plant, ẋi = fi(x1..xi) + gi·x(i+1), with x(stages+1) = u.

@@ -17,8 +17,12 @@ std::vector<Spline> read_trajectory(const Path& path, const Plant& plant) {
   for (double& time : times) time -= start;
   std::vector<Spline> splines;
   for (const Joint& joint : plant.joints) {
-    const std::optional<size_t> logged = table.find(joint.name + ".position");
-    splines.emplace_back(times, table.numbers(logged ? *logged : table.require(joint.name)));
+    std::optional<size_t> column;
+    for (const std::string& name : {joint.name, joint.local_name}) {
+      if (!column && !name.empty()) column = table.find(name + ".position");
+      if (!column && !name.empty()) column = table.find(name);
+    }
+    splines.emplace_back(times, table.numbers(column ? *column : table.require(joint.name)));
   }
   return splines;
 }

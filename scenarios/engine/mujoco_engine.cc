@@ -26,7 +26,7 @@ bool MujocoEngine::start(const Conditions& conditions) {
   plugin_header(model(), data(), robot_.instance).motor_factors = conditions.plant.motor;
   status_of(controller_state()).stream = static_cast<double>(conditions.stream);
   mj_fwdPosition(model(), data());
-  return !ObstructionCheck(model(), robot_.binding.drives)(model(), data());
+  return !ObstructionCheck(model(), robot_.binding)(model(), data());
 }
 
 bool MujocoEngine::advance(ConstSpan push) {

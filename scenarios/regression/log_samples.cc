@@ -43,7 +43,7 @@ class LogReader {
         times_(log.times()),
         data_(mj_makeData(robot.model.get())),
         input_gains_(robot.model.get(), robot.binding),
-        obstructed_(robot.model.get(), robot.binding.drives) {
+        obstructed_(robot.model.get(), robot.binding) {
     robot.reset(robot.model.get(), data_.get());
     for (const Joint& joint : robot.design().plant.joints) {
       const auto find = [&](const std::string& quantity) {

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <mujoco/mujoco.h>
+
+#include <string>
+#include <vector>
+
+namespace surestep {
+
+// Joints that cannot move independently, such as a gripper's fingers.
+struct Tie {
+  std::vector<int> joints;
+  std::string by;  // what ties them, in words
+};
+
+// Those of active equality constraints, and of tendons that pull on several joints.
+std::vector<Tie> find_ties(const mjModel* model);
+
+// The joints that change a tendon's length.
+std::vector<int> tendon_joints(const mjModel* model, int tendon);
+
+// The joint that an actuator acts on, or −1.
+int joint_of(const mjModel* model, int actuator);
+bool has_actuator(const mjModel* model, int joint);
+
+}  // namespace surestep
