@@ -1,4 +1,4 @@
-file(GLOB sources CONFIGURE_DEPENDS scenario/*.cc engine/*.cc study/*.cc report/*.cc regression/*.cc commands/*.cc)
+file(GLOB sources CONFIGURE_DEPENDS scenario/*.cc engine/*.cc task/*.cc study/*.cc report/*.cc regression/*.cc commands/*.cc)
 add_library(surestep_studies STATIC ${sources})
 surestep_target(surestep_studies -O1)
 set_source_files_properties(study/recorder.cc study/trial.cc engine/mujoco_engine.cc engine/odeint_engine.cc
