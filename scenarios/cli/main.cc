@@ -120,7 +120,7 @@ class CommandLine {
     for (CLI::App* added : {run, sweep, tune}) {
       with_folder(added)
           ->add_option("scenario", source_,
-                       "A scenario file, a shipped scenario's name, or an MJCF file")
+                       "A scenario file, a shipped scenario's name, or an MJCF, URDF or MJZ file")
           ->required();
       if (added != tune) added->add_option("--shard", shard_, "I/N, or auto under Slurm or mpirun");
     }
@@ -157,7 +157,8 @@ class CommandLine {
     CLI::App* attach =
         command("attach", "Write a model with the controller in place of its actuators",
                 [this] { attach_command(attach_, settings(), study_.threads); });
-    attach->add_option("model", attach_.model, "An MJCF file, or a scenario")->required();
+    attach->add_option("model", attach_.model, "An MJCF, URDF or MJZ file, or a scenario")
+        ->required();
     attach->add_option("--out", attach_.out, "The new MJCF file")->required();
     add_list(attach, "--joints", attach_.joints, "A,B; by default every actuated hinge and slide");
     attach->add_flag("--learn", attach_.learn, "Excite and fit now, and embed the fit")
@@ -168,7 +169,7 @@ class CommandLine {
       view_command({scenario, scenario.method_list().front(), {}, {}}, view_);
     });
     view->add_option("scenario", source_,
-                     "A scenario file, a shipped scenario's name, or an MJCF file")
+                     "A scenario file, a shipped scenario's name, or an MJCF, URDF or MJZ file")
         ->required();
     add_view_flags(view);
   }

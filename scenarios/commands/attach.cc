@@ -11,6 +11,7 @@ void attach_command(const AttachOptions& options, const Settings& controller, si
   const Scenario scenario = load_controller_scenario(options.model, options.joints, controller);
   const Method method = scenario.method_list().front();
   const Robot robot(scenario, method);
+  for (const Finding& finding : robot.plan.findings()) warn(finding.advice());
   for (const std::string& warning : robot.design().warnings) warn(warning);
   std::optional<Fit> fit;
   if (!options.embed.empty()) fit = read_fit(options.embed);

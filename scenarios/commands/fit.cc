@@ -52,7 +52,8 @@ void fit_command(const DataOptions& data, const Settings& settings, const Path& 
 
 void fit_log_command(const LogOptions& options, const Settings& controller, const Path& out,
                      size_t threads) {
-  const Robot robot(load_controller_scenario(options.model, options.joints, controller),
+  const Robot robot(load_controller_scenario(options.model, options.joints, controller)
+                        .with({{"check_task", "false"}}),
                     Method::kRobust);
   const LogSamples samples =
       samples_from_log(CsvTable::read(options.log), robot, options.smoothing);

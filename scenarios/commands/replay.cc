@@ -63,7 +63,7 @@ StoredTrial::StoredTrial(const ReplayOptions& options, const Settings& overrides
   const Robot robot(scenario, method);
   if (robot.needs_fit()) {
     const size_t dataset = options.trial % scenario.dataset_count();
-    const Path file = fit_path(options.folder, scenario, point, dataset);
+    const Path file = fit_path(options.folder, scenario, robot, point, dataset);
     fit = std::filesystem::exists(file) ? obtain_fit(file, scenario, robot, dataset, {threads, {}})
                                         : learn(scenario, robot, dataset, {threads, {}});
   }

@@ -1,5 +1,7 @@
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "scenarios/commands/commands.h"
 #include "scenarios/report/run_report.h"
 #include "scenarios/study/progress.h"
@@ -36,7 +38,7 @@ int run_command(Study& study) {
         judge_method(point.scenario, point.robots[m], summaries[m], point.trials[m]));
     entries.push_back({name_of(summaries[m].method),
                        summaries[m].figures(),
-                       {{"verdict", verdict.headline}, {"reasons", join(verdict.reasons, " ")}}});
+                       {{"verdict", verdict.headline}, {"reasons", join(verdict.reasons(), " ")}}});
   }
   write_file(study.folder() / "trials.csv", trials_header() + trial_rows(point));
   write_file(study.folder() / "envelope.csv", envelope_csv(point));
@@ -45,9 +47,12 @@ int run_command(Study& study) {
 
   if (!study.options().quiet) warn_briefly(fit_warnings(point.fits));
   for (size_t m = 0; m < verdicts.size(); ++m) {
-    fmt::print("{}: {}\n  {}\n  {}\n", entries[m].name, verdicts[m].headline, verdicts[m].outcome,
-               verdicts[m].premises);
-    for (const std::string& reason : verdicts[m].reasons) fmt::print("  - {}\n", reason);
+    fmt::print("{}: {}\n", entries[m].name, verdicts[m].headline);
+    for (const Finding& finding : verdicts[m].task) {
+      if (m == 0) fmt::print("  {}\n", finding.advice());  // every method has the same task
+    }
+    fmt::print("  {}\n  {}\n", verdicts[m].outcome, verdicts[m].premises);
+    for (const Finding& cause : verdicts[m].causes) fmt::print("  - {}\n", cause.advice());
   }
   for (const std::string& miss : missed) fmt::print("Requirement missed: {}\n", miss);
   fmt::print("Report: {}\n", (study.folder() / "report.html").string());

@@ -10,6 +10,26 @@ namespace {
 constexpr size_t kMostPoints = 10000;
 constexpr double kMostTrials = 2e6;
 
+// What the task check found, once for all the points that share it.
+class TaskNotes {
+ public:
+  void add(size_t point, const TaskPlan& plan) {
+    for (const std::string& text : advice_of(plan.findings()))
+      points_[text].push_back(std::to_string(point));
+  }
+
+  Names sentences(size_t point_count) const {
+    Names all;
+    for (const auto& [text, points] : points_)
+      all.push_back(
+          points.size() == point_count ? text : fmt::format("At point {}: {}", join(points), text));
+    return all;
+  }
+
+ private:
+  std::map<std::string, Names> points_;
+};
+
 // Also meets a point that cannot run now, not hours into the sweep.
 double count_trials(const Scenario& scenario, const std::vector<Settings>& points) {
   double total = 0;
@@ -48,6 +68,7 @@ int sweep_command(Study& study) {
   const Shard& shard = study.options().shard;
   const std::vector<Settings> points = sweep_points(scenario);
   Names columns{"point"}, missed;
+  TaskNotes notes;
   for (const SweepAxis& axis : scenario.sweep) columns.push_back(axis.key);
   std::vector<PointSummary> rows;
   std::string trials = trials_header(columns), table;
@@ -57,6 +78,7 @@ int sweep_command(Study& study) {
     for (size_t index = 0; index < points.size(); ++index) {
       const PointResults point = study.evaluate(points[index], [&] { progress.advance(); });
       if (shard.count > 1) continue;
+      notes.add(index, point.robots[0].plan);
       const std::vector<MethodSummary> summaries = summarise(point);
       Names cells{std::to_string(index)};
       for (const auto& [key, value] : points[index]) cells.push_back(value);
@@ -78,10 +100,11 @@ int sweep_command(Study& study) {
   write_file(study.folder() / "trials.csv", trials);
   write_file(study.folder() / "sweep.csv", summary_header(columns, rows[0].summary) + table);
   const Robot robot(scenario, scenario.method_list().front());
-  write_sweep_report(study, robot, rows, missed);
+  write_sweep_report(study, robot, rows, notes.sentences(points.size()), missed);
 
   std::vector<Names> shown{comparison_header({columns.begin() + 1, columns.end()}, robot)};
   for (const PointSummary& row : rows) shown.push_back(comparison_row(row.values(), row.summary));
+  for (const std::string& note : notes.sentences(points.size())) fmt::print("{}\n", note);
   fmt::print("{}", text_table(shown));
   for (const std::string& miss : missed) fmt::print("Requirement missed: {}\n", miss);
   fmt::print("Report: {}\n", (study.folder() / "report.html").string());

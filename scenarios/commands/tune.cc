@@ -69,6 +69,8 @@ Names account(const Winner& winner, const Scenario& scenario, const Robot& robot
                   effort_label(scenario.tune.effort, robot),
                   effort_of(winner.confirmation, scenario.tune.effort)),
       winner.verdict.premises};
+  const Names task = advice_of(winner.verdict.task);
+  lines.insert(lines.begin(), task.begin(), task.end());
   if (!winner.files.empty()) lines.push_back(winner.files);
   return lines;
 }
@@ -110,7 +112,7 @@ int tune_command(Study& study) {
     const bool good = winner.feasible && winner.confirmed;
     const Names lines = account(winner, scenario, robot);
     page.card(good ? Page::Tone::kGood : Page::Tone::kBad, headline(winner), lines,
-              winner.verdict.reasons);
+              advice_of(winner.verdict.causes));
     fmt::print("{}\n  {}\n", headline(winner), join(lines, "\n  "));
     table.push_back(comparison_row({}, winner.confirmation));
     SummaryEntry& entry =

@@ -6,37 +6,12 @@
 
 #include "core/base/fail.h"
 #include "plugin/binding.h"
+#include "plugin/ties.h"
+#include "scenarios/engine/floating_base.h"
+#include "scenarios/engine/joint_choice.h"
 
 namespace surestep {
 namespace {
-
-std::vector<mjsElement*> elements(const mjSpec* spec, mjtObj type) {
-  std::vector<mjsElement*> found;
-  for (mjsElement* next = mjs_firstElement(spec, type); next != nullptr;
-       next = mjs_nextElement(spec, next))
-    found.push_back(next);
-  return found;
-}
-
-// The joint that an actuator acts on, or −1.
-int joint_of(const mjModel* model, int actuator) {
-  const int type = model->actuator_trntype[actuator];
-  return type == mjTRN_JOINT || type == mjTRN_JOINTINPARENT
-             ? entry(model->actuator_trnid, actuator, 2)[0]
-             : -1;
-}
-
-bool is_scalar(const mjModel* model, int joint) {
-  return model->jnt_type[joint] == mjJNT_HINGE || model->jnt_type[joint] == mjJNT_SLIDE;
-}
-
-int controller_of(const mjModel* model, int actuator) {
-  const int instance = model->actuator_plugin[actuator];
-  return instance >= 0 &&
-                 std::string_view(mjp_getPluginAtSlot(model->plugin[instance])->name) == kPluginName
-             ? instance
-             : -1;
-}
 
 double gear_of(const mjModel* model, int actuator) {
   return entry(model->actuator_gear, model->actuator_outadr[actuator], 6)[0];
@@ -71,6 +46,28 @@ void set_limit(mjtLimited& limited, double* range, Interval value) {
   range[1] = finite ? value.high : 0;
 }
 
+// Clears an actuator's numbers, and keeps the strings and lists that MuJoCo owns.
+mjsActuator blank_copy(const mjsActuator& actuator) {
+  mjsActuator blank;
+  mjs_defaultActuator(&blank);
+  blank.element = actuator.element;
+  for (auto member :
+       {&mjsActuator::target, &mjsActuator::refsite, &mjsActuator::slidersite, &mjsActuator::info})
+    blank.*member = actuator.*member;
+  blank.userdata = actuator.userdata;
+  blank.plugin = actuator.plugin;
+  return blank;
+}
+
+// In XML an actuator inherits its class's gains, and a plugin's has no attributes to undo that.
+const mjsDefault* neutral_class(mjSpec* spec) {
+  constexpr const char* kName = "surestep";
+  mjsDefault* found = mjs_findDefault(spec, kName);
+  if (found == nullptr) found = mjs_addDefault(spec, kName, nullptr);
+  *found->actuator = blank_copy(*found->actuator);
+  return found;
+}
+
 void use_instance(mjsPlugin& user, const mjsPlugin& instance, const std::string& name) {
   user.element = instance.element;
   user.active = true;
@@ -80,21 +77,22 @@ void use_instance(mjsPlugin& user, const mjsPlugin& instance, const std::string&
 
 }  // namespace
 
-std::string unused_name(const mjSpec* spec, mjtObj type, const std::string& wanted) {
-  std::string name = wanted;
-  for (int number = 2; mjs_findElement(spec, type, name.c_str()) != nullptr; ++number)
-    name = fmt::format("{}_{}", wanted, number);
-  return name;
-}
-
-Attachment::Attachment(const Path& model_file, const Names& joints)
-    : spec_(parse_model(model_file)), original_(compile(spec_.get(), model_file.string())) {
-  for (mjsElement* element : elements(spec(), mjOBJ_ACTUATOR))
-    old_actuators_.push_back(mjs_asActuator(element));
-  choose_joints(joints);
+Attachment::Attachment(const Path& model_file, const Names& joints, bool weld_base)
+    : file_(model_file), joints_(choose_joints(original(), joints)) {
   if (joints_.empty())
     fail("{} has no actuator on a hinge or slide joint; name the joints to drive",
          model_file.string());
+  if (const std::vector<int> bases = floating_bases(original(), joints_);
+      weld_base && !bases.empty()) {
+    Names names;
+    for (const int joint : joints_)
+      names.push_back(ensure_name(spec(), original(), mjOBJ_JOINT, joint));
+    weld_bases(spec(), original(), bases);
+    welded_ = file_.compile();
+    joints_ = choose_joints(original(), names);
+  }
+  for (mjsElement* element : elements(spec(), mjOBJ_ACTUATOR))
+    old_actuators_.push_back(mjs_asActuator(element));
   for (const int joint : joints_) {
     for (const int actuator : actuators_on(joint))
       old_instance_ = std::max(old_instance_, controller_of(original(), actuator));
@@ -122,42 +120,12 @@ std::vector<int> Attachment::actuators_on(int joint) const {
   return found;
 }
 
-void Attachment::choose_joints(const Names& names) {
-  const mjModel* model = original();
-  Names known;
-  for (int joint = 0; joint < model->njnt; ++joint)
-    known.push_back(element_name(model, mjOBJ_JOINT, joint));
-  const auto listed = [&](int joint) {
-    return std::find(joints_.begin(), joints_.end(), joint) != joints_.end();
-  };
-  for (const std::string& name : names) {
-    const auto joint =
-        static_cast<int>(std::find(known.begin(), known.end(), name) - known.begin());
-    if (joint == model->njnt)
-      fail("the model has no joint \"{}\"; the nearest is \"{}\"", excerpt(name),
-           nearest_name(name, known));
-    if (!is_scalar(model, joint))
-      fail("joint \"{}\" is a ball or free joint; it must be a hinge or a slide", name);
-    if (listed(joint)) fail("joints lists \"{}\" twice", name);
-    joints_.push_back(joint);
-  }
-  if (!names.empty()) return;
-  int first_controller = -1;
-  for (int actuator = 0; actuator < model->nactuator && first_controller < 0; ++actuator)
-    first_controller = controller_of(model, actuator);
-  for (int actuator = 0; actuator < model->nactuator; ++actuator) {
-    const int joint = joint_of(model, actuator);
-    if (joint >= 0 && is_scalar(model, joint) && !listed(joint) &&
-        controller_of(model, actuator) == first_controller)
-      joints_.push_back(joint);
-  }
-}
-
 void Attachment::attach(const Settings& settings) {
   Settings merged = settings;
   if (had_controller()) merged.merge(instance_settings(original(), old_instance_));
   const bool motors = !parse_controller_options(merged).motor.empty();
-  configure(merged);
+  add_instance();
+  reconfigure(merged);
   replace_actuators(motors);
   rewrite_keyframes(motors);
   if (had_controller()) return;
@@ -167,7 +135,7 @@ void Attachment::attach(const Settings& settings) {
   use_instance(sensor->plugin, instance_, instance_name_);
 }
 
-void Attachment::configure(const Settings& settings) {
+void Attachment::add_instance() {
   mjs_activatePlugin(spec(), kPluginName);
   if (had_controller()) {
     instance_.element = elements(spec(), mjOBJ_PLUGIN).at(old_instance_);
@@ -179,10 +147,14 @@ void Attachment::configure(const Settings& settings) {
     use_instance(*added, *added, instance_name_);
     instance_.element = added->element;
   }
+}
+
+void Attachment::reconfigure(const Settings& settings) {
+  for (const auto& [key, value] : settings) settings_[key] = value;
   // The attributes are a std::map of the standard library that MuJoCo was built with, which is not
   // ours. So MuJoCo builds one from XML, and we only pass its address on.
   std::string config;
-  for (const auto& [key, value] : settings) {
+  for (const auto& [key, value] : settings_) {
     if (!value.empty())
       config += fmt::format("<config key=\"{}\" value=\"{}\"/>", key, escape_markup(value));
   }
@@ -201,10 +173,9 @@ void Attachment::replace_actuators(bool motors) {
   Names names;
   for (const int joint : joints_) {
     const std::vector<int> old = actuators_on(joint);
+    const std::string target = ensure_name(spec(), original(), mjOBJ_JOINT, joint);
     const char* name = old.empty() ? nullptr : mj_id2name(original(), mjOBJ_ACTUATOR, old[0]);
-    names.push_back(name != nullptr ? name
-                                    : unused_name(spec(), mjOBJ_ACTUATOR,
-                                                  element_name(original(), mjOBJ_JOINT, joint)));
+    names.push_back(name != nullptr ? name : unused_name(spec(), mjOBJ_ACTUATOR, target));
     for (const int actuator : old) (actuator == old[0] ? places : spares).push_back(actuator);
   }
   std::sort(places.begin(), places.end());
@@ -217,8 +188,21 @@ void Attachment::replace_actuators(bool motors) {
     convert(drivers_[j], joints_[j], motors);
     mjs_setName(drivers_[j]->element, names[j].c_str());
   }
-  for (const int spare : spares)
-    mjs_delete(spec(), std::exchange(old_actuators_[spare], nullptr)->element);
+  for (const int spare : spares) remove_spare(spare);
+}
+
+// Its sensors go to the actuator that now gives the joint's whole force.
+void Attachment::remove_spare(int actuator) {
+  const auto place = std::ranges::find(joints_, joint_of(original(), actuator)) - joints_.begin();
+  const char* heir = mjs_getString(mjs_getName(drivers_[place]->element));
+  const char* name = mj_id2name(original(), mjOBJ_ACTUATOR, actuator);
+  for (mjsElement* element : elements(spec(), mjOBJ_SENSOR)) {
+    mjsSensor* sensor = mjs_asSensor(element);
+    if (name != nullptr && sensor->objtype == mjOBJ_ACTUATOR &&
+        std::string_view(name) == mjs_getString(sensor->objname))
+      mjs_setString(sensor->objname, heir);
+  }
+  mjs_delete(spec(), std::exchange(old_actuators_[actuator], nullptr)->element);
 }
 
 void Attachment::convert(mjsActuator* actuator, int joint, bool motors) {
@@ -238,14 +222,7 @@ void Attachment::convert(mjsActuator* actuator, int joint, bool motors) {
     slider = model->actuator_ctrllimited[ctrl] ? Interval{controls[0], controls[1]} : Interval{};
   }
 
-  mjsActuator plain;
-  mjs_defaultActuator(&plain);
-  plain.element = actuator->element;
-  for (auto member :
-       {&mjsActuator::target, &mjsActuator::refsite, &mjsActuator::slidersite, &mjsActuator::info})
-    plain.*member = actuator->*member;
-  plain.userdata = actuator->userdata;
-  plain.plugin = actuator->plugin;
+  mjsActuator plain = blank_copy(*actuator);
   plain.trntype = mjTRN_JOINT;
   plain.gear[0] = gear;
   plain.actdim = motors ? 1 : 0;
@@ -258,12 +235,8 @@ void Attachment::convert(mjsActuator* actuator, int joint, bool motors) {
   set_limit(plain.forcelimited, plain.forcerange, force);
   set_limit(plain.ctrllimited, plain.ctrlrange, slider);
   *actuator = plain;
-  const std::string target = element_name(model, mjOBJ_JOINT, joint);
-  for (mjsElement* element : elements(spec(), mjOBJ_JOINT)) {
-    if (mjs_getId(element) == joint && mj_id2name(model, mjOBJ_JOINT, joint) == nullptr)
-      mjs_setName(element, target.c_str());
-  }
-  mjs_setString(actuator->target, target.c_str());
+  mjs_setDefault(actuator->element, neutral_class(spec()));
+  mjs_setString(actuator->target, ensure_name(spec(), model, mjOBJ_JOINT, joint).c_str());
   use_instance(actuator->plugin, instance_, instance_name_);
 }
 

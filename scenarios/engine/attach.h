@@ -1,7 +1,7 @@
 #pragma once
 
 #include "core/base/option.h"
-#include "scenarios/engine/mujoco.h"
+#include "scenarios/engine/model_file.h"
 
 namespace surestep {
 
@@ -9,15 +9,17 @@ namespace surestep {
 // names, gears and force limits. If the model has a controller on those joints, it is reconfigured.
 class Attachment {
  public:
-  // Without `joints`: those of the model's first controller, or else every actuated hinge and
-  // slide.
-  Attachment(const Path& model_file, const Names& joints);
+  // See choose_joints for `joints`.
+  Attachment(const Path& model_file, const Names& joints, bool weld_base);
 
   // `settings` override those in the model. Call it once.
   void attach(const Settings& settings);
+  // Changes some settings afterwards.
+  void reconfigure(const Settings& settings);
 
-  mjSpec* spec() const { return spec_.get(); }
-  const mjModel* original() const { return original_.get(); }
+  const ModelFile& file() const { return file_; }
+  mjSpec* spec() const { return file_.spec(); }
+  const mjModel* original() const { return welded_ ? welded_.get() : file_.model.get(); }
   const std::vector<int>& joints() const { return joints_; }
   bool had_controller() const { return old_instance_ >= 0; }
   // The controller's instance in a model compiled from spec().
@@ -25,14 +27,15 @@ class Attachment {
 
  private:
   std::vector<int> actuators_on(int joint) const;
-  void choose_joints(const Names& names);
-  void configure(const Settings& settings);
+  void add_instance();
+  void remove_spare(int actuator);
   void replace_actuators(bool motors);
   void convert(mjsActuator* actuator, int joint, bool motors);
   void rewrite_keyframes(bool motors);
 
-  SpecPointer spec_;
-  ModelPointer original_;
+  ModelFile file_;
+  ModelPointer welded_;
+  Settings settings_;
   std::vector<mjsActuator*> old_actuators_;  // by their id in the original
   std::vector<mjsActuator*> drivers_;        // one per joint
   std::vector<int> joints_;
@@ -40,8 +43,5 @@ class Attachment {
   mjsPlugin instance_{};
   std::string instance_name_;
 };
-
-// A name that no element of this type has.
-std::string unused_name(const mjSpec* spec, mjtObj type, const std::string& wanted);
 
 }  // namespace surestep

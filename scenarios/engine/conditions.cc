@@ -26,7 +26,8 @@ PlantChange draw_plant(const Scenario& scenario, size_t index) {
           {draw(plant.inductance_scale), draw(plant.resistance_scale), draw(plant.back_emf_scale)}};
 }
 
-Vector draw_start(const InitialOptions& initial, const Robot& robot, Random random) {
+Vector draw_start(const InitialOptions& initial, const Robot& robot, Random random,
+                  size_t attempt) {
   const size_t joints = robot.joint_count();
   Vector state = robot.home;
   const auto scatter = [&](size_t stage, const Vector& deviations, const Vector& spreads,
@@ -48,6 +49,8 @@ Vector draw_start(const InitialOptions& initial, const Robot& robot, Random rand
   scatter(0, initial.position_std, initial.position_spread, "position");
   scatter(1, initial.velocity_std, initial.velocity_spread, "velocity");
   if (robot.binding.has_motors()) scatter(2, initial.torque_std, {}, "torque");
+  for (size_t k = 0; attempt >= kWideAttempts && k < state.size(); ++k)
+    state[k] = std::lerp(robot.home[k], state[k], std::pow(0.9, attempt - kWideAttempts + 1));
   for (size_t j = 0; j < joints; ++j) {
     const Interval& range = robot.design().plant.joints[j].range;
     const double margin = std::isinf(range.width()) ? 0 : 0.02 * range.width();
@@ -75,9 +78,12 @@ std::vector<Push> draw_pushes(const Scenario& scenario, size_t joints, Random ra
 }  // namespace
 
 Conditions excitation_conditions(const Scenario& scenario, const Robot& robot, size_t dataset) {
+  Vector state = robot.home;
+  std::ranges::copy(robot.plan.excited_from, state.begin());
   return {source(scenario, Draw::kExcitation, dataset).seed(),
           scenario.plant.after_fit ? PlantChange{} : draw_plant(scenario, dataset),
-          robot.home,
+          state,
+          robot.plan.excited_about,
           {}};
 }
 
@@ -86,7 +92,9 @@ Conditions trial_conditions(const Scenario& scenario, const Robot& robot, size_t
   // A plant that varies before the fit must be the one that this trial's fit saw.
   return {source(scenario, Draw::kTrial, trial).seed(),
           draw_plant(scenario, scenario.plant.after_fit ? trial : trial % scenario.dataset_count()),
-          draw_start(scenario.initial, robot, source(scenario, Draw::kStart, trial).fork(attempt)),
+          draw_start(scenario.initial, robot, source(scenario, Draw::kStart, trial).fork(attempt),
+                     attempt),
+          robot.set_point,
           draw_pushes(scenario, robot.joint_count(), source(scenario, Draw::kPushes, trial))};
 }
 

@@ -22,11 +22,14 @@ struct Conditions {
   std::uint64_t stream;  // for the controller's own draws
   PlantChange plant;
   Vector state;
+  Vector set_point;
   std::vector<Push> pushes;
 };
 
 Conditions excitation_conditions(const Scenario& scenario, const Robot& robot, size_t dataset);
-// Another `attempt` gives another start under otherwise equal conditions.
+// Another `attempt` gives another start under otherwise equal conditions. From kWideAttempts on,
+// they close in on the starting pose.
+inline constexpr size_t kWideAttempts = 50;
 Conditions trial_conditions(const Scenario& scenario, const Robot& robot, size_t trial,
                             size_t attempt = 0);
 

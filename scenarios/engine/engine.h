@@ -1,5 +1,6 @@
 #pragma once
 
+#include "plugin/obstruction.h"
 #include "scenarios/engine/conditions.h"
 
 namespace surestep {
@@ -9,11 +10,13 @@ class Engine {
  public:
   virtual ~Engine() = default;
 
-  // Returns false if the start is in contact with something.
+  // Returns false if the start, or the way from it to the reference, is obstructed.
   virtual bool start(const Conditions& conditions) = 0;
   // One control period, with `push` added to each driven joint. Returns false once diverged.
   virtual bool advance(ConstSpan push) = 0;
   virtual Span controller_state() = 0;
+  // What the driven joints met in the last step.
+  virtual Obstruction obstruction() const { return {}; }
 };
 
 // The real plugin library inside mj_step.
@@ -25,14 +28,18 @@ class MujocoEngine : public Engine {
   bool start(const Conditions& conditions) override;
   bool advance(ConstSpan push) override;
   Span controller_state() override;
+  Obstruction obstruction() const override { return obstructed_(model(), data()); }
 
   const mjModel* model() const { return varied_ ? varied_.get() : robot_.model.get(); }
   mjData* data() const { return data_.get(); }
 
  private:
+  bool way_is_clear(const Conditions& conditions);
+
   const Robot& robot_;
   ModelPointer varied_;
   DataPointer data_;
+  ObstructionCheck obstructed_;
 };
 
 std::unique_ptr<Engine> make_odeint_engine(const Scenario& scenario, const Robot& robot);

@@ -1,57 +1,53 @@
-#include <dlfcn.h>
-
-#include <array>
-
 #include "core/base/fail.h"
 #include "core/io/fit_file.h"
+#include "scenarios/engine/assets.h"
 #include "scenarios/engine/robot.h"
+#include "scenarios/scenario/scenario_file.h"
 
 namespace surestep {
 namespace {
 
-// MuJoCo writes six digits unless told otherwise, and only a private function tells it.
 // Fifteen give back what the user typed, and the rest to round-off.
-void write_all_digits() {
-  using Setter = void (*)(int);
-  if (const auto set =
-          reinterpret_cast<Setter>(dlsym(RTLD_DEFAULT, "_mjPRIVATE__set_xml_precision")))
-    set(15);
-}
+constexpr int kDigits = 15;
 
-void move_asset_folders(mjSpec* spec, const Path& from, const Path& to) {
-  for (mjString* folder : {spec->compiler.meshdir, spec->compiler.texturedir}) {
-    const Path assets = from / mjs_getString(folder);
-    // Inside one project a relative path survives a move; across the file system an absolute one
-    // does.
-    const std::string relative = std::filesystem::proximate(assets, to);
-    mjs_setString(folder, relative.starts_with("../../../") ? assets.c_str() : relative.c_str());
+// Inside one project a relative path survives a move; across the file system an absolute one does.
+void make_assets_relative(std::string& xml, const Names& assets, const Path& folder) {
+  for (const std::string& asset : assets) {
+    const std::string relative = std::filesystem::proximate(asset, folder);
+    const std::string old = fmt::format("file=\"{}\"", escape_markup(asset));
+    const size_t place = xml.find(old);
+    if (place != std::string::npos && !relative.starts_with("../../../"))
+      xml.replace(place, old.size(), fmt::format("file=\"{}\"", escape_markup(relative)));
   }
-  mjs_setString(spec->modelfiledir, (to / "").c_str());
 }
 
-std::string xml_text(const mjSpec* spec) {
-  std::array<char, 1000> error{};
-  std::string xml(1 << 16, '\0');
-  // A buffer that is too small returns the size needed.
-  int result =
-      mj_saveXMLString(spec, xml.data(), static_cast<int>(xml.size()), error.data(), error.size());
-  if (result > 0) {
-    xml.resize(result + 1);
-    result = mj_saveXMLString(spec, xml.data(), static_cast<int>(xml.size()), error.data(),
-                              error.size());
+void embed_fit(Attachment& attachment, const Fit& fit, const std::string& name) {
+  mjsElement* earlier = mjs_findElement(attachment.spec(), mjOBJ_TEXT, name.c_str());
+  mjsText* text = earlier != nullptr ? mjs_asText(earlier) : mjs_addText(attachment.spec());
+  if (earlier == nullptr) mjs_setName(text->element, name.c_str());
+  mjs_setString(text->data, join(split(fit_text(fit), "\n"), "").c_str());
+  attachment.reconfigure({{"fit", name}});
+}
+
+// The first keyframe starts the task that was studied.
+void write_start(const PlannedModel& planned, const mjModel* model) {
+  const Binding binding(model, planned.attachment.instance_in(model));
+  const DataPointer data(mj_makeData(model));
+  reset_to_start(model, data.get());
+  bool differs = false;
+  for (size_t j = 0; j < binding.drives.size(); ++j) {
+    double& position = data->qpos[binding.drives[j].qpos];
+    double& command = data->ctrl[binding.drives[j].ctrl];
+    differs |= position != planned.plan.pose[j] || command != planned.plan.set_point[j];
+    position = planned.plan.pose[j];
+    command = planned.plan.set_point[j];
   }
-  if (result != 0) fail("MuJoCo cannot write this model: {}", error.data());
-  xml.resize(xml.find('\0'));
-  return xml;
-}
-
-void add_set_point_keyframe(const Robot& robot, mjSpec* spec) {
-  const DataPointer data(mj_makeData(robot.model.get()));
-  robot.reset(robot.model.get(), data.get());
-  mjsKey* key =
-      robot.model->nkey > 0 ? mjs_asKey(mjs_firstElement(spec, mjOBJ_KEY)) : mjs_addKey(spec);
-  if (robot.model->nkey == 0) mjs_setName(key->element, "start");
-  mjs_setDouble(key->ctrl, data->ctrl, static_cast<int>(robot.model->nu));
+  if (!differs) return;
+  mjSpec* spec = planned.attachment.spec();
+  mjsKey* key = model->nkey > 0 ? mjs_asKey(mjs_firstElement(spec, mjOBJ_KEY)) : mjs_addKey(spec);
+  if (model->nkey == 0) mjs_setName(key->element, "start");
+  mjs_setDouble(key->qpos, data->qpos, static_cast<int>(model->nq));
+  mjs_setDouble(key->ctrl, data->ctrl, static_cast<int>(model->nu));
 }
 
 }  // namespace
@@ -61,25 +57,25 @@ void write_attached_model(const Scenario& scenario, Method method, const std::op
   std::error_code error;
   if (std::filesystem::equivalent(path, scenario.model, error))
     fail("{} is the model itself; write to another file", path.string());
-  const Robot robot(scenario, method);
-  const std::string fit_name = "surestep fit of " + robot.design().plant.joints.front().name;
-  const Attachment attachment =
-      attach_scenario(fit ? scenario.with({{"controller.fit", fit_name}}) : scenario, method);
-  mjSpec* spec = attachment.spec();
+  if (is_archive(path) || lower_case(path.extension().string()) == ".urdf")
+    fail("{} is not valid: the attached model is MJCF, so name it .xml", path.string());
+  PlannedModel planned(scenario, method);
+  const ModelFile& file = planned.attachment.file();
   if (fit) {
-    mjsElement* earlier = mjs_findElement(spec, mjOBJ_TEXT, fit_name.c_str());
-    mjsText* text = earlier != nullptr ? mjs_asText(earlier) : mjs_addText(spec);
-    if (earlier == nullptr) mjs_setName(text->element, fit_name.c_str());
-    mjs_setString(text->data, join(split(fit_text(*fit), "\n"), "").c_str());
+    const int first = planned.attachment.joints().front();
+    embed_fit(planned.attachment, *fit,
+              "surestep fit of " + element_name(planned.attachment.original(), mjOBJ_JOINT, first));
   }
-  if (!scenario.set_point.empty()) add_set_point_keyframe(robot, spec);
+  write_start(planned, file.compile().get());
 
   const Path folder = std::filesystem::absolute(path).parent_path();
   std::filesystem::create_directories(folder, error);
-  move_asset_folders(spec, Path(scenario.model).parent_path(), folder);
-  compile(spec, scenario.model);
-  write_all_digits();
-  const std::string xml = xml_text(spec);
+  if (file.archive() != nullptr)
+    extract_assets(file.spec(), file.archive(), folder / (path.stem().string() + "_assets"));
+  const Names assets = make_assets_absolute(file.spec());
+  file.compile();
+  std::string xml = xml_text(file.spec(), kDigits);
+  make_assets_relative(xml, assets, folder);
 
   const SpecPointer written = parse_model_text(xml);
   mjs_setString(written->modelfiledir, (folder / "").c_str());

@@ -1,6 +1,6 @@
 #include "core/base/fail.h"
-#include "plugin/obstruction.h"
 #include "scenarios/engine/engine.h"
+#include "scenarios/task/sweep.h"
 
 namespace surestep {
 
@@ -9,24 +9,35 @@ namespace surestep {
 MujocoEngine::MujocoEngine(const Scenario& scenario, const Robot& robot)
     : robot_(robot),
       varied_(scenario.plant.varies() ? mj_copyModel(nullptr, robot.model.get()) : nullptr),
-      data_(mj_makeData(model())) {
+      data_(mj_makeData(model())),
+      obstructed_(model(), robot.binding) {
   if (!data_) fail("the plugin did not start: {}", last_warning());
+}
+
+bool MujocoEngine::way_is_clear(const Conditions& conditions) {
+  if (!robot_.plan.motion_is_clear) return true;  // no start would be better than another
+  robot_.reset(model(), data());
+  Probe probe(model(), data(), robot_.binding);
+  return !approach_fault(probe, robot_.design().target, conditions.set_point, conditions.state,
+                         *robot_.design().options.approach_time, false);
 }
 
 bool MujocoEngine::start(const Conditions& conditions) {
   if (varied_) apply_change(conditions.plant, robot_, varied_.get(), data());
+  const bool clear = way_is_clear(conditions);
   robot_.reset(model(), data());
   const size_t joints = robot_.joint_count();
   for (size_t j = 0; j < joints; ++j) {
     const Drive& drive = robot_.binding.drives[j];
     data_->qpos[drive.qpos] = conditions.state[j];
+    data_->ctrl[drive.ctrl] = conditions.set_point[j];
     data_->qvel[drive.dof] = conditions.state[joints + j];
     if (robot_.binding.has_motors()) data_->act[drive.act] = conditions.state[2 * joints + j];
   }
   plugin_header(model(), data(), robot_.instance).motor_factors = conditions.plant.motor;
   status_of(controller_state()).stream = static_cast<double>(conditions.stream);
   mj_fwdPosition(model(), data());
-  return !ObstructionCheck(model(), robot_.binding)(model(), data());
+  return clear && !obstruction();
 }
 
 bool MujocoEngine::advance(ConstSpan push) {

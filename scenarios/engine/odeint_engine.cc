@@ -31,13 +31,13 @@ class OdeintEngine : public Engine {
                          (robot.binding.has_motors() && std::isfinite(drive_.force_range.width()));
     if (model_->nv != 1 || model_->nactuator != 1 || limited) refuse();
     model_->opt.disableflags |= mjDSBL_ACTUATION;
-    loop_.set_point = robot.set_point;
     identify(trial_conditions(scenario, robot, 0).plant);
   }
 
   bool start(const Conditions& conditions) override {
     identify(conditions.plant);
     loop_.plant_state = conditions.state;
+    loop_.set_point = conditions.set_point;
     loop_.controller().reset(loop_.controller_state);
     status_of(controller_state()).stream = static_cast<double>(conditions.stream);
     return true;

@@ -19,8 +19,7 @@ void add_payload(const PlantOptions& plant, const Attachment& attachment) {
   if (carrier <= 0)
     fail("plant.payload_body = \"{}\" is not valid: it must name a body of the model",
          excerpt(plant.payload_body));
-  mjsElement* parent = mjs_firstElement(attachment.spec(), mjOBJ_BODY);
-  while (mjs_getId(parent) != carrier) parent = mjs_nextElement(attachment.spec(), parent);
+  mjsElement* parent = element_with_id(attachment.spec(), mjOBJ_BODY, carrier);
   mjsBody* payload = mjs_addBody(mjs_asBody(parent), nullptr);
   mjs_setName(payload->element, kPayloadName);
   payload->explicitinertial = true;
@@ -33,15 +32,17 @@ void add_payload(const PlantOptions& plant, const Attachment& attachment) {
   }
 }
 
-ModelPointer compile_for_study(const Scenario& scenario, const Attachment& attachment) {
-  if (scenario.plant.payload.high > 0) add_payload(scenario.plant, attachment);
+ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment, Method method) {
+  attachment.reconfigure({{"method", name_of(method)}});
+  if (scenario.plant.payload.high > 0 && mjs_findBody(attachment.spec(), kPayloadName) == nullptr)
+    add_payload(scenario.plant, attachment);
   mjOption& option = attachment.spec()->option;
   option.disableflags |= mjDSBL_AUTORESET;  // a reset would make a diverged trial look converged
   if (scenario.plant.friction.high > 0)
     option.disableflags &= ~(mjDSBL_CONSTRAINT | mjDSBL_FRICTIONLOSS);
   if ((option.disableflags & mjDSBL_ACTUATION) != 0)
     fail("{} disables actuation, so no controller can act; remove that flag", scenario.model);
-  return compile(attachment.spec(), scenario.model);
+  return attachment.file().compile();
 }
 
 std::uint64_t hash_physics(const mjModel* m) {
@@ -86,53 +87,31 @@ std::uint64_t hash_physics(const mjModel* m) {
 
 }  // namespace
 
-Attachment attach_scenario(const Scenario& scenario, Method method) {
-  Attachment attachment(scenario.model, scenario.joints);
-  Settings settings = scenario.controller;
-  settings["method"] = name_of(method);
-  attachment.attach(settings);
-  mjOption& option = attachment.spec()->option;
-  option.timestep = scenario.timestep.value_or(option.timestep);
-  if (scenario.integrator > 0)
-    option.integrator = static_cast<decltype(option.integrator)>(scenario.integrator - 1);
-  return attachment;
-}
-
-Robot::Robot(const Scenario& scenario, const Attachment& attachment)
-    : model(compile_for_study(scenario, attachment)),
-      instance(attachment.instance_in(model.get())),
+Robot::Robot(const Scenario& scenario, PlannedModel& planned, Method method)
+    : model(compile_for_study(scenario, planned.attachment, method)),
+      instance(planned.attachment.instance_in(model.get())),
       binding(model.get(), instance),
       layout(design().options, joint_count(), design().plant.stages),
+      plan(planned.plan),
+      given(planned.given),
       payload_body(mj_name2id(model.get(), mjOBJ_BODY, kPayloadName)),
-      home(design().plant.state_size()),
-      physics_hash(hash_physics(attachment.original())) {
-  const bool keyed = model->nkey > 0;
-  if (!scenario.set_point.empty())
-    set_point = per_joint(scenario.set_point, joint_count(), "set_point");
-  for (size_t j = 0; j < joint_count(); ++j) {
+      home(plan.pose),
+      set_point(plan.set_point),
+      physics_hash(hash_physics(planned.attachment.file().model.get())) {
+  home.resize(design().plant.state_size());
+  for (size_t j = 0; model->nkey > 0 && j < joint_count(); ++j) {
     const Drive& drive = binding.drives[j];
-    const Interval& range = design().plant.joints[j].range;
-    home[j] =
-        std::clamp((keyed ? model->key_qpos : model->qpos0)[drive.qpos], range.low, range.high);
-    if (keyed) home[joint_count() + j] = model->key_qvel[drive.dof];
-    if (keyed && binding.has_motors()) home[2 * joint_count() + j] = model->key_act[drive.act];
-    if (scenario.set_point.empty())
-      set_point.push_back(keyed ? model->key_ctrl[drive.ctrl] : home[j]);
-    const auto slider = entry(model->actuator_ctrlrange, drive.ctrl, 2);
-    if (!model->actuator_ctrllimited[drive.ctrl] ||
-        (set_point[j] >= slider[0] && set_point[j] <= slider[1]))
-      continue;
-    if (!scenario.set_point.empty()) {
-      fail("set_point = {:g} of joint \"{}\" is not valid: it must be from {:g} to {:g}",
-           set_point[j], design().plant.joints[j].name, slider[0], slider[1]);
-    }
-    set_point[j] = std::clamp(set_point[j], slider[0], slider[1]);
+    home[joint_count() + j] = model->key_qvel[drive.dof];
+    if (binding.has_motors()) home[2 * joint_count() + j] = model->key_act[drive.act];
   }
 }
 
 void Robot::reset(const mjModel* varied_model, mjData* data) const {
-  model->nkey > 0 ? mj_resetDataKeyframe(varied_model, data, 0) : mj_resetData(varied_model, data);
-  for (size_t j = 0; j < joint_count(); ++j) data->ctrl[binding.drives[j].ctrl] = set_point[j];
+  reset_to_start(varied_model, data);
+  for (size_t j = 0; j < joint_count(); ++j) {
+    data->qpos[binding.drives[j].qpos] = home[j];
+    data->ctrl[binding.drives[j].ctrl] = set_point[j];
+  }
 }
 
 }  // namespace surestep

@@ -112,9 +112,11 @@ void write_run_report(const Study& study, const PointResults& point,
   std::vector<Names> rows{comparison_header({}, point.robots[0])};
   for (size_t m = 0; m < verdicts.size(); ++m) {
     const Verdict& verdict = verdicts[m];
+    Names paragraphs = m == 0 ? advice_of(verdict.task) : Names{};
+    paragraphs.insert(paragraphs.end(), {verdict.outcome, verdict.premises});
     page.card(static_cast<Page::Tone>(verdict.grade),
-              name_of(summaries[m].method) + ": " + verdict.headline,
-              {verdict.outcome, verdict.premises}, verdict.reasons);
+              name_of(summaries[m].method) + ": " + verdict.headline, paragraphs,
+              advice_of(verdict.causes));
     rows.push_back(comparison_row({}, summaries[m]));
   }
   page.list(caveats(point));

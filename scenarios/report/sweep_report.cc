@@ -183,11 +183,13 @@ Figure pareto_figure(const Scenario& scenario, const Robot& robot,
 }
 
 void write_sweep_report(const Study& study, const Robot& robot,
-                        const std::vector<PointSummary>& rows, const Names& missed_requirements) {
+                        const std::vector<PointSummary>& rows, const Names& task_notes,
+                        const Names& missed_requirements) {
   const Scenario& scenario = study.scenario();
   Page page = study_page(study, "Sweep");
   if (!missed_requirements.empty())
     page.card(Page::Tone::kBad, "A requirement was missed", {}, missed_requirements);
+  if (!task_notes.empty()) page.card(Page::Tone::kDoubtful, "About the task", {}, task_notes);
   if (scenario.sweep.size() == 1) page.figure(curves(scenario, robot, rows));
   for (const Quantity& quantity : quantities(robot)) {
     if (scenario.sweep.size() == 2) page.figure(heat_map(scenario, quantity, rows));

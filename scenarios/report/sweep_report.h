@@ -24,6 +24,7 @@ Figure pareto_figure(const Scenario& scenario, const Robot& robot,
                      const std::vector<PointSummary>& rows, double error_share);
 
 void write_sweep_report(const Study& study, const Robot& robot,
-                        const std::vector<PointSummary>& rows, const Names& missed_requirements);
+                        const std::vector<PointSummary>& rows, const Names& task_notes,
+                        const Names& missed_requirements);
 
 }  // namespace surestep

@@ -10,8 +10,14 @@ enum class Judge { kWeighted, kPosition };
 enum class Effort { kRmsInput, kPeakInput, kMeanGain };
 
 struct InitialOptions {
+  Vector pose;
   Vector position_std, velocity_std, torque_std{0};
   Vector position_spread{0}, velocity_spread{0};
+};
+
+// What the user asked for, where a study ran something else.
+struct AskedOptions {
+  Vector set_point, reference_amplitude;
 };
 
 struct PlantOptions {
@@ -65,6 +71,9 @@ struct Scenario {
 
   std::string model;
   Names joints;
+  bool weld_base = false;
+  bool exclude_overlaps = false;
+  bool check_task = true;
   EngineKind engine = EngineKind::kMujoco;
   Names methods{"robust", "vanilla"};
   size_t seed = 1;
@@ -77,6 +86,7 @@ struct Scenario {
   std::optional<double> timestep;
   size_t integrator = 0;  // 0 keeps the model's; otherwise mjtIntegrator + 1
   InitialOptions initial;
+  AskedOptions asked;
   PlantOptions plant;
   PushOptions push;
   Requirements require;

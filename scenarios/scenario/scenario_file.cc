@@ -13,7 +13,7 @@ Path locate(const std::string& source) {
   if (std::filesystem::exists(source, unknown) && !std::filesystem::is_directory(source, unknown))
     return source;
   Path shipped = shared_folder() / "scenarios" / Path(source).replace_extension(".toml");
-  if (Path(source).has_parent_path() || Path(source).extension() == ".xml" ||
+  if (Path(source).has_parent_path() || is_model_file(source) ||
       !std::filesystem::exists(shipped, unknown)) {
     fail("\"{}\" is neither a file nor a shipped scenario ({})", source, join(shipped_scenarios()));
   }
@@ -21,6 +21,16 @@ Path locate(const std::string& source) {
 }
 
 }  // namespace
+
+bool is_archive(const Path& path) {
+  const std::string extension = lower_case(path.extension().string());
+  return extension == ".mjz" || extension == ".zip";
+}
+
+bool is_model_file(const Path& path) {
+  const std::string extension = lower_case(path.extension().string());
+  return extension == ".xml" || extension == ".mjcf" || extension == ".urdf" || is_archive(path);
+}
 
 void anchor_paths(Settings& settings, const Path& folder) {
   for (const std::string key : {"model", "controller.reference_file", "controller.fit"}) {
@@ -44,17 +54,31 @@ void anchor_paths(Settings& settings, const Path& folder) {
 
 Scenario load_controller_scenario(const std::string& source, const Names& joints,
                                   const Settings& controller) {
-  parse_controller_options(controller);  // so that a message names the key as it was given
-  Settings overrides = with_prefix(kControllerPrefix, controller);
+  Scenario unused;
+  const Settings scenario_keys = current_settings(declare_options(unused));
+  Settings overrides, bare;
+  for (const auto& [key, value] : controller) {
+    // Advice names keys as `run` takes them, and must work here too. Both kinds have a seed.
+    const bool dotted =
+        key.starts_with(kControllerPrefix) || (scenario_keys.contains(key) && key != "seed");
+    (dotted ? overrides : bare)[key] = value;
+  }
+  parse_controller_options(bare);  // so that a message names the key as it was given
+  overrides.merge(with_prefix(kControllerPrefix, bare));
   if (!joints.empty()) overrides["joints"] = join(joints, "\n") + "\n";
   return load_scenario(source, overrides);
 }
 
 Scenario load_scenario(const std::string& source, const Settings& overrides) {
   const Path path = locate(source);
-  const bool is_model = path.extension() == ".xml" || path.extension() == ".urdf";
-  Settings from_file = is_model ? Settings{{"model", path.filename()}}
-                                : parse_toml(read_text(path, kLargestScenario), path.string());
+  const std::string extension = lower_case(path.extension().string());
+  if (extension == ".xacro")
+    fail("{0} is a template; expand it first, with `xacro {0} > robot.urdf`", path.string());
+  if (extension == ".mjb")
+    fail("{} is a compiled model, which cannot be given a controller; use its XML", path.string());
+  Settings from_file = is_model_file(path)
+                           ? Settings{{"model", path.filename()}}
+                           : parse_toml(read_text(path, kLargestScenario), path.string());
   anchor_paths(from_file, std::filesystem::absolute(path).parent_path());
   Settings settings = overrides;
   anchor_paths(settings, std::filesystem::current_path());

@@ -10,8 +10,12 @@ Settings parse_toml(std::string_view text, const std::string& name);
 // The inverse, in the order in which the keys are declared.
 std::string toml_text(const Settings& settings);
 
-// Reads a scenario file, a shipped scenario by name, or a bare MJCF file as a scenario of defaults.
-// Paths in the file are relative to it; paths in `overrides`, to the working directory.
+// By the extension, in any letter case.
+bool is_archive(const Path& path);
+bool is_model_file(const Path& path);
+
+// Reads a scenario file, a shipped scenario by name, or a bare model file as a scenario of
+// defaults. Paths in the file are relative to it; paths in `overrides`, to the working directory.
 Scenario load_scenario(const std::string& source, const Settings& overrides = {});
 
 // The same for commands whose --set takes bare controller keys.

@@ -10,11 +10,21 @@ OptionTable declare_options(Scenario& scenario) {
   PlantOptions& plant = scenario.plant;
   return {
       {"model", field(scenario.model, "a path"), "",
-       "Any MJCF, with or without the plugin, relative to the scenario file. The only required "
-       "key.",
+       "An MJCF, URDF or MJZ file, with or without the plugin, relative to the scenario file. The "
+       "only required key.",
        kAffectsFit},
       {"joints", field(scenario.joints, "joint names"), "",
-       "By default those that the plugin drives, or else every actuated hinge and slide.",
+       "By default those that the plugin drives, or else every actuated hinge and slide that no "
+       "equality or tendon ties to another.",
+       kAffectsFit},
+      {"weld_base", field(scenario.weld_base), "",
+       "Fix a floating base to the world, where the first keyframe or qpos0 has it.", kAffectsFit},
+      {"exclude_overlaps", field(scenario.exclude_overlaps), "",
+       "Part the bodies that overlap at every pose, as an `<exclude>` in the model would.",
+       kAffectsFit},
+      {"check_task", field(scenario.check_task), "",
+       "Hold the motion against ranges, collisions and force limits first, and fit what is auto to "
+       "them.",
        kAffectsFit},
       {"engine", choice(scenario.engine, {"mujoco", "odeint"}), "",
        "odeint integrates a one-link arm's equations, with the model's parameters.", kAffectsFit},
@@ -32,16 +42,20 @@ OptionTable declare_options(Scenario& scenario) {
        "What must stay within the tolerance: the weighted error norm, or each joint's position "
        "error."},
       {"set_point", field(scenario.set_point, kAnyNumber), "rad or m",
-       "Per joint. auto is the starting pose, or the first keyframe's ctrl if the model has the "
-       "plugin.",
+       "Per joint. auto is the starting pose, or the nearest one at which the motion fits; or the "
+       "first keyframe's ctrl if the model has the plugin.",
        kAffectsFit},
       {"timestep", field(scenario.timestep, {1e-7, 1}), "s", "auto keeps the model's.",
        kAffectsFit},
       {"integrator",
        choice(scenario.integrator, {"auto", "euler", "rk4", "implicit", "implicitfast"}), "",
        "auto keeps the model's.", kAffectsFit},
+      {"initial.pose", field(initial.pose, kAnyNumber), "rad or m",
+       "The starting pose, per joint. auto is the first keyframe or qpos0, or the set point if "
+       "that was moved.",
+       kAffectsFit},
       {"initial.position_std", field(initial.position_std, kNonNegative), "rad or m",
-       "Normal, per joint, about the first keyframe or qpos0. auto is 0.3 rad or 0.075 m, or 0 "
+       "Normal, per joint, about the starting pose. auto is 0.3 rad or 0.075 m, or 0 "
        "where a spread is given."},
       {"initial.velocity_std", field(initial.velocity_std, kNonNegative), "rad/s or m/s",
        "The same for velocities."},
@@ -51,6 +65,11 @@ OptionTable declare_options(Scenario& scenario) {
        "Uniform, up to this far each way, per joint."},
       {"initial.velocity_spread", field(initial.velocity_spread, kNonNegative, "none"),
        "rad/s or m/s", "The same for velocities."},
+      {"asked.set_point", field(scenario.asked.set_point, kAnyNumber, "none"), "rad or m",
+       "A run writes this into its stored scenario if it moved the set point, so that a rerun says "
+       "so too."},
+      {"asked.reference_amplitude", field(scenario.asked.reference_amplitude, kAnyNumber, "none"),
+       "rad or m", "The same if it shrank an amplitude."},
       {"plant.mass_scale", field(plant.mass_scale, kScale), "",
        "Factor on the mass and inertia of the bodies that the driven joints carry. Every plant "
        "range is drawn uniformly."},

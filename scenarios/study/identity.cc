@@ -33,9 +33,11 @@ Settings complete_settings(const Scenario& scenario, const Robot& robot, bool re
     filled.settle = scenario.settle_time();
     filled.set_point = robot.set_point;
     filled.timestep = robot.model->opt.timestep;
+    filled.asked = robot.plan.asked;
+    if (!robot.plan.asked.set_point.empty()) filled.initial.pose = robot.plan.pose;
   }
   Settings settings = all_settings(
-      filled, resolve ? robot.design().options : parse_controller_options(robot.binding.settings));
+      filled, resolve ? robot.design().options : parse_controller_options(robot.given));
   settings.erase("controller.method");
   // Written out, a default would override what a saved fit says.
   for (const std::string& key : adjustable_keys()) {
@@ -76,9 +78,14 @@ Manifest describe_study(const Scenario& scenario, const std::string& kind, const
           mj_versionString()};
 }
 
-Path fit_path(const Path& folder, const Scenario& point, const Settings& overrides,
-              size_t dataset) {
+Path fit_path(const Path& folder, const Scenario& point, const Robot& robot,
+              const Settings& overrides, size_t dataset) {
   Settings telling = overrides;
+  // A key that cannot affect a fit may yet move the task.
+  if (!overrides.empty()) {
+    telling.merge(with_prefix(kControllerPrefix, robot.plan.controller));
+    if (!robot.plan.asked.set_point.empty()) telling["set_point"] = exact_text(robot.set_point);
+  }
   std::erase_if(telling,
                 [&](const auto& setting) { return !point.key_affects_fit(setting.first); });
   return folder / "fits" /

@@ -60,8 +60,13 @@ void parse_line(std::string_view line, TrialRecords& records) {
   size_t metrics = 0, traces = 0, points = 0;
   bool good = words.read(point) && words.read(result.method, method_names()) &&
               words.read(result.trial) && words.read(result.status, status_names()) &&
-              words.read(metrics) && metrics == kMetricCount;
-  for (double& metric : result.metrics) good = good && words.read(metric);
+              words.read(metrics) && metrics > kDivergedAt && metrics <= words.remaining();
+  // Releases differ in their number of metrics, and each reads those that it knows.
+  result.metrics.fill(kNotANumber);
+  for (size_t k = 0; good && k < metrics; ++k) {
+    double unknown = 0;
+    good = words.read(k < kMetricCount ? result.metrics[k] : unknown);
+  }
   good = good && words.read(traces) && words.read(points) && traces < 1000 && points < 10000 &&
          traces * points <= words.remaining();
   if (!good) return;

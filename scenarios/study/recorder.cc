@@ -36,14 +36,28 @@ Recorder::Recorder(const Scenario& scenario, const Robot& robot, size_t trial, D
       saturations_(robot.joint_count()) {
   result_.method = robot.design().options.method;
   result_.trial = trial;
-  result_.metrics[kDivergedAt] = kNotANumber;
+  std::fill(&result_.metrics[kDivergedAt], result_.metrics.end(), kNotANumber);
   if (detail == Detail::kTraces) result_.traces.resize(trial < kDetailedTrials ? peaks_.size() : 1);
   for (auto& trace : result_.traces)
     trace.assign(timeline_.intervals + 1, std::numeric_limits<float>::infinity());
 }
 
-void Recorder::record(ConstSpan state) {
+void Recorder::note_first_causes(const Status& now, const Engine& engine) {
+  auto& metrics = result_.metrics;
+  const double time = static_cast<double>(updates_) * timeline_.period;
+  if (now.saturated != 0 && std::isnan(metrics[kSaturatedAt])) metrics[kSaturatedAt] = time;
+  if (now.constrained == 0 || !std::isnan(metrics[kObstructedAt])) return;
+  const Obstruction met = engine.obstruction();
+  if (!met) return;  // it came and went within the period
+  metrics[kObstructedAt] = time;
+  metrics[kObstructionKind] = static_cast<int>(met.kind);
+  metrics[kObstructionFirst] = met.first;
+  metrics[kObstructionSecond] = met.second;
+}
+
+void Recorder::record(ConstSpan state, const Engine& engine) {
   const Status& now = status_of(state);
+  note_first_causes(now, engine);
   const StateLayout& layout = robot_.layout;
   const size_t joints = saturations_.size();
   auto& metrics = result_.metrics;

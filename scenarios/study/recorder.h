@@ -20,11 +20,12 @@ class Recorder {
   Recorder(const Scenario& scenario, const Robot& robot, size_t trial, Detail detail);
 
   bool is_full() const { return updates_ > timeline_.last_update; }
-  void record(ConstSpan state);
+  void record(ConstSpan state, const Engine& engine);
   TrialResult finished();
   TrialResult diverged(double time);
 
  private:
+  void note_first_causes(const Status& now, const Engine& engine);
   void close_point();
 
   const Robot& robot_;

@@ -69,6 +69,7 @@ Study::Study(const Scenario& scenario, const std::string& kind, const StudyOptio
   write_file(folder() / kScenarioName,
              toml_text(complete_settings(scenario, robot, is_plain_run())));
   if (options.quiet) return;
+  for (const Finding& finding : robot.plan.findings()) warn(finding.advice());
   for (const std::string& warning : robot.design().warnings) warn(warning);
   if (!journal_.records().empty())
     fmt::print(stderr, "resuming: {} finished trials are in {}\n", journal_.records().size(),
@@ -84,7 +85,7 @@ void Study::obtain_fits(PointResults& point, const Settings& overrides,
                     static_cast<double>(datasets.size()));
   const size_t outer = datasets.size() >= options_.threads ? options_.threads : 1;
   parallel_for(datasets.size(), outer, [&](size_t index, size_t) {
-    const Path file = fit_path(folder(), point.scenario, overrides, datasets[index]);
+    const Path file = fit_path(folder(), point.scenario, *robot, overrides, datasets[index]);
     if (std::filesystem::exists(file)) progress.advance();
     point.fits.at(datasets[index]) =
         obtain_fit(file, point.scenario, *robot, datasets[index],
@@ -96,7 +97,8 @@ PointResults Study::evaluate(const Settings& overrides, const std::function<void
   PointResults point{scenario_.with(overrides), {}, {}, {}};
   const Scenario& scenario = point.scenario;
   const std::vector<Method> methods = scenario.method_list();
-  for (const Method method : methods) point.robots.emplace_back(scenario, method);
+  PlannedModel planned(scenario, methods.front());
+  for (const Method method : methods) point.robots.emplace_back(scenario, planned, method);
   const std::uint64_t key = point_key(overrides);
   const size_t trace_points = trace_times(scenario, point.robots[0]).size();
   const auto is_done = [&](Method method, size_t trial) {

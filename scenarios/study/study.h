@@ -63,7 +63,8 @@ Manifest describe_study(const Scenario& scenario, const std::string& kind, const
 
 std::uint64_t point_key(const Settings& overrides);
 // Points that differ only in keys that cannot affect a fit share this file.
-Path fit_path(const Path& folder, const Scenario& point, const Settings& overrides, size_t dataset);
+Path fit_path(const Path& folder, const Scenario& point, const Robot& robot,
+              const Settings& overrides, size_t dataset);
 // Reads that file, or excites, fits and writes it.
 Fit obtain_fit(const Path& file, const Scenario& scenario, const Robot& robot, size_t dataset,
                const Execution& execution);

@@ -10,8 +10,6 @@
 namespace surestep {
 namespace {
 
-constexpr size_t kStartAttempts = 50;
-
 bool step(Engine& engine, const Status& status, ConstSpan push) {
   return engine.advance(push) && status.fault == 0 && status.error < mjMAXVAL;
 }
@@ -44,7 +42,8 @@ TrialRun::TrialRun(const Scenario& scenario, const Robot& robot, Engine& engine,
       status_(status_of(engine.controller_state())),
       period_(robot.design().plant.period),
       push_(robot.joint_count()) {
-  for (size_t attempt = 0; attempt < kStartAttempts; ++attempt) {
+  const size_t attempts = robot.plan.motion_is_clear ? 2 * kWideAttempts : kWideAttempts;
+  for (size_t attempt = 0; attempt < attempts; ++attempt) {
     conditions_ = trial_conditions(scenario, robot, trial, attempt);
     if (engine.start(conditions_)) break;
   }
@@ -68,7 +67,7 @@ TrialResult run_trial(const Scenario& scenario, const Robot& robot, Engine& engi
   while (!recorder.is_full()) {
     const double time = run.time();
     if (!run.advance()) return recorder.diverged(time);
-    recorder.record(state);
+    recorder.record(state, engine);
     if (observer) observer(time, state);
   }
   if (status_of(state).updates == 0)

@@ -32,6 +32,12 @@ enum Metric : size_t {
   kMaxCompensatedError,
   kSaturatedJoint,  // the index of the joint that saturated most often, or NaN
   kDivergedAt,      // or NaN
+  // The rest are NaN where they do not apply, and in journals that were written without them.
+  kSaturatedAt,  // for the first time
+  kObstructedAt,
+  kObstructionKind,  // this and the next two are that Obstruction
+  kObstructionFirst,
+  kObstructionSecond,
   kMetricCount
 };
 const Names& metric_names();

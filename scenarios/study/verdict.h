@@ -10,9 +10,13 @@ struct Verdict {
 
   Grade grade;
   std::string headline;
-  std::string outcome;   // how many trials met the tolerance
-  std::string premises;  // whether the guarantee applied
-  Names reasons;         // why not, and what would help
+  std::vector<Finding> task;    // what the check of the task found, which is told first
+  std::string outcome;          // how many trials met the tolerance
+  std::string premises;         // whether the guarantee applied
+  std::vector<Finding> causes;  // why not, and what would help
+
+  // Both lists, as sentences.
+  Names reasons() const;
 };
 
 Verdict judge_method(const Scenario& scenario, const Robot& robot, const MethodSummary& summary,

@@ -10,7 +10,7 @@ TEST_CASE("the audit shows which premise broke, and the verdict says why") {
        {{{"plant.payload", "0.4"}, {"plant.after_fit", "true"}}, "bound", "changed after the fit"},
        {{{"push.count", "1"}}, "bound", "pushes"},
        {{{"controller.tolerance", "1e-7"}}, "cap", "the tolerance that can be certified is"},
-       {{{"controller.input_limit", "5"}}, "saturation", "joint \"hinge\" (limit 5)"},
+       {{{"controller.input_limit", "5"}}, "saturation", "past its limit of 5"},
        {{{"controller.position_noise", "1e-6"}}, "noise", "sensor noise"},
        {{{"controller.input_delay", "0.002"}}, "delay", "delays it"},
        {{{"controller.inertia_scale", "1.3"}}, "inertia", "inertia_scale = 1.3"}}));

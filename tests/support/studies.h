@@ -26,10 +26,10 @@ struct FinishedStudy {
         point(study.evaluate()),
         summaries(summarise(point)) {}
 
-  std::string reasons() const {
-    return join(
-        judge_method(point.scenario, point.robots[0], summaries[0], point.trials[0]).reasons);
+  Verdict verdict() const {
+    return judge_method(point.scenario, point.robots[0], summaries[0], point.trials[0]);
   }
+  std::string reasons() const { return join(verdict().reasons()); }
 
   Scratch scratch;
   Study study;
