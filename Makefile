@@ -51,7 +51,7 @@ format:
 
 sanitize:
 	@cmake/setup.sh build test
-	$(CONFIGURE) -B build/address -DSURESTEP_TESTS=ON -DCMAKE_BUILD_TYPE=Sanitize -DSURESTEP_SANITIZE=address,undefined
+	$(CONFIGURE) -B build/address -DSURESTEP_TESTS=ON -DCMAKE_BUILD_TYPE=Sanitize -DSURESTEP_SANITIZE=address,undefined,float-cast-overflow
 	cmake --build build/address -j $(JOBS)
 	$(CTEST) --test-dir build/address
 	$(CONFIGURE) -B build/thread -DSURESTEP_TESTS=ON -DCMAKE_BUILD_TYPE=Sanitize -DSURESTEP_SANITIZE=thread
@@ -61,7 +61,7 @@ sanitize:
 FUZZ_SECONDS ?= 600
 fuzz:
 	@cmake/setup.sh build fuzz
-	CC=clang CXX=clang++ $(CONFIGURE) -B build/fuzz -DSURESTEP_FUZZERS=ON -DCMAKE_BUILD_TYPE=Sanitize -DSURESTEP_SANITIZE=address,undefined,fuzzer-no-link
+	CC=clang CXX=clang++ $(CONFIGURE) -B build/fuzz -DSURESTEP_FUZZERS=ON -DCMAKE_BUILD_TYPE=Sanitize -DSURESTEP_SANITIZE=address,undefined,float-cast-overflow,fuzzer-no-link
 	cmake --build build/fuzz -j $(JOBS) --target fuzzer
 	tests/fuzz/run.sh build/fuzz $(FUZZ_SECONDS) $(JOBS)
 

@@ -31,4 +31,8 @@ surestep_find_library(nlopt nlopt.h libnlopt-dev)
 surestep_find_library(csv csv.h libcsv-dev)
 # Of OpenBLAS's three builds, only this one is thread-safe and starts no threads in the plugin's host.
 surestep_find_library(openblas "" libopenblas-openmp-dev PATH_SUFFIXES openblas-openmp)
-get_filename_component(SURESTEP_BLAS_DIR ${SURESTEP_openblas_LIBRARY} DIRECTORY)
+# It is loaded at run time, where only the versioned name is sure to exist.
+set(SURESTEP_OPENBLAS ${SURESTEP_openblas_LIBRARY})
+if(EXISTS ${SURESTEP_OPENBLAS}.0)
+  set(SURESTEP_OPENBLAS ${SURESTEP_OPENBLAS}.0)
+endif()

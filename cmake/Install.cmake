@@ -5,13 +5,17 @@ install(DIRECTORY models DESTINATION share/surestep)
 file(GLOB shipped CONFIGURE_DEPENDS scenarios/*.toml scenarios/*.sbatch scenarios/*.csv)
 install(FILES ${shipped} DESTINATION share/surestep/scenarios)
 
+# CMake would otherwise pad the built program's run path with an empty entry, which the loader
+# reads as the working directory.
+set_target_properties(surestep PROPERTIES BUILD_WITH_INSTALL_RPATH ON)
+
 if(SKBUILD)
   # The wheel uses the library of the installed `mujoco`, its neighbour.
-  set_target_properties(surestep PROPERTIES INSTALL_RPATH "$ORIGIN/../../mujoco;${SURESTEP_BLAS_DIR}")
+  set_target_properties(surestep PROPERTIES INSTALL_RPATH "$ORIGIN/../../mujoco")
   return()
 endif()
 
-set_target_properties(surestep PROPERTIES INSTALL_RPATH "$ORIGIN/../lib/surestep;${SURESTEP_BLAS_DIR}")
+set_target_properties(surestep PROPERTIES INSTALL_RPATH "$ORIGIN/../lib/surestep")
 install(FILES ${MUJOCO_LIBRARY} DESTINATION lib/surestep)
 get_filename_component(mujoco_folder ${MUJOCO_LIBRARY} DIRECTORY)
 install(DIRECTORY ${mujoco_folder}/plugin DESTINATION lib/surestep OPTIONAL)

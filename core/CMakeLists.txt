@@ -8,4 +8,5 @@ target_include_directories(surestep_core PUBLIC
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/surestep>)
 target_link_libraries(surestep_core PUBLIC Threads::Threads ${SURESTEP_fmt_LIBRARY}
-  ${SURESTEP_nlopt_LIBRARY} ${SURESTEP_csv_LIBRARY} ${SURESTEP_openblas_LIBRARY} gomp)
+  ${SURESTEP_nlopt_LIBRARY} ${SURESTEP_csv_LIBRARY} ${CMAKE_DL_LIBS})
+set_source_files_properties(gp/blas.cc PROPERTIES COMPILE_DEFINITIONS SURESTEP_OPENBLAS="${SURESTEP_OPENBLAS}")

@@ -25,7 +25,9 @@ else()
 endif()
 
 # The build tree is laid out like an installation, so the program finds these in the same way.
-file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/share/surestep)
+file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/share/surestep ${PROJECT_BINARY_DIR}/lib)
+get_filename_component(mujoco_folder ${MUJOCO_LIBRARY} DIRECTORY)
+file(CREATE_LINK ${mujoco_folder} ${PROJECT_BINARY_DIR}/lib/surestep SYMBOLIC)
 foreach(folder models scenarios)
   file(CREATE_LINK ${PROJECT_SOURCE_DIR}/${folder} ${PROJECT_BINARY_DIR}/share/surestep/${folder} SYMBOLIC)
 endforeach()

@@ -1,21 +1,56 @@
 #include "core/gp/blas.h"
 
-extern "C" {
-int omp_get_max_threads();
-void omp_set_num_threads(int);
-int openblas_get_parallel();
-}
+#include <dlfcn.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+
+#include <optional>
+#include <thread>
 
 namespace surestep {
+namespace {
 
-BlasScope::BlasScope() : threads_before_(omp_get_max_threads()) {
-  omp_set_num_threads(1);
-  // A host may have loaded the serial build under the same name. Debian's has no locks, and can
-  // hand one work buffer to two threads.
-  static std::mutex serial_build;
-  if (openblas_get_parallel() == 0) turn_ = std::unique_lock(serial_build);
+// OpenBLAS maps a buffer for each core as it loads, and one for each caller. Where a map fails, it
+// tries again for ever.
+bool has_room_for_buffers() {
+  constexpr std::size_t kBuffer = std::size_t{129} << 20;
+  rlimit space{}, data{};
+  getrlimit(RLIMIT_AS, &space);
+  getrlimit(RLIMIT_DATA, &data);
+  if (space.rlim_cur == RLIM_INFINITY && data.rlim_cur == RLIM_INFINITY) return true;
+  const std::size_t size = (4 * std::thread::hardware_concurrency() + 2) * kBuffer;
+  void* room = mmap(nullptr, size, PROT_READ | PROT_WRITE,
+                    MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  return room != MAP_FAILED && munmap(room, size) == 0;
 }
 
-BlasScope::~BlasScope() { omp_set_num_threads(threads_before_); }
+std::optional<Blas> load() {
+  // The sanitizers cannot follow a library that binds to its own symbols first.
+  const bool sanitized = dlsym(RTLD_DEFAULT, "__sanitizer_set_report_path") != nullptr;
+  void* library =
+      has_room_for_buffers()
+          ? dlopen(SURESTEP_OPENBLAS, RTLD_NOW | RTLD_LOCAL | (sanitized ? 0 : RTLD_DEEPBIND))
+          : nullptr;
+  if (library == nullptr) return std::nullopt;
+  Blas found{};
+  const auto find = [&]<typename Function>(Function*& function, const char* name) {
+    function = reinterpret_cast<Function*>(dlsym(library, name));
+    return function != nullptr;
+  };
+  // Only the OpenMP build has the last two. Debian's serial one can hand one buffer to two threads.
+  const bool whole = find(found.dpotrf, "dpotrf_") && find(found.dlauum, "dlauum_") &&
+                     find(found.dtrmm, "dtrmm_") && find(found.dtrsv, "dtrsv_") &&
+                     find(found.dsymm, "dsymm_") &&
+                     find(found.get_threads, "omp_get_max_threads") &&
+                     find(found.set_threads, "omp_set_num_threads");
+  return whole ? std::optional(found) : std::nullopt;
+}
+
+}  // namespace
+
+const Blas* blas() {
+  static const std::optional<Blas> library = load();
+  return library ? &*library : nullptr;
+}
 
 }  // namespace surestep

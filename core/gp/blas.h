@@ -1,39 +1,41 @@
 #pragma once
 
 #include <cstddef>
-#include <mutex>
-
-// NOLINTBEGIN(readability-identifier-naming): LAPACK's names
-extern "C" {
-void dpotrf_(const char*, const int*, double*, const int*, int*, std::size_t);
-void dlauum_(const char*, const int*, double*, const int*, int*, std::size_t);
-void dtrmm_(const char*, const char*, const char*, const char*, const int*, const int*,
-            const double*, const double*, const int*, double*, const int*, std::size_t, std::size_t,
-            std::size_t, std::size_t);
-void dtrsv_(const char*, const char*, const char*, const int*, const double*, const int*, double*,
-            const int*, std::size_t, std::size_t, std::size_t);
-void dsymm_(const char*, const char*, const int*, const int*, const double*, const double*,
-            const int*, const double*, const int*, const double*, double*, const int*, std::size_t,
-            std::size_t);
-void dsyev_(const char*, const char*, const int*, double*, const int*, double*, double*, const int*,
-            int*, std::size_t, std::size_t);
-}
-// NOLINTEND(readability-identifier-naming)
 
 namespace surestep {
 
-// Hold one around calls into OpenBLAS. They then stay on the calling thread, so that a result does
-// not depend on the number of cores, and the host's own settings are left as they were.
+// The OpenBLAS that the build found. It is loaded at its first use, by its path and into a scope of
+// its own: its start-up takes much address space, and a host may hold another build under its name.
+struct Blas {
+  using Flag = const char*;
+  using Size = const int*;
+  using Length = std::size_t;  // of each flag, which Fortran passes unseen
+
+  void (*dpotrf)(Flag, Size, double*, Size, int*, Length);
+  void (*dlauum)(Flag, Size, double*, Size, int*, Length);
+  void (*dtrmm)(Flag, Flag, Flag, Flag, Size, Size, const double*, const double*, Size, double*,
+                Size, Length, Length, Length, Length);
+  void (*dtrsv)(Flag, Flag, Flag, Size, const double*, Size, double*, Size, Length, Length, Length);
+  void (*dsymm)(Flag, Flag, Size, Size, const double*, const double*, Size, const double*, Size,
+                const double*, double*, Size, Length, Length);
+  int (*get_threads)();
+  void (*set_threads)(int);
+};
+
+// Null if the library is missing, or a limit on the address space leaves no room for its buffers.
+const Blas* blas();
+
+// Hold one around calls into it. They then stay on the calling thread, so that a result does not
+// depend on the number of cores, and the host's own OpenMP settings are left as they were.
 class BlasScope {
  public:
-  BlasScope();
+  BlasScope() : threads_before_(blas()->get_threads()) { blas()->set_threads(1); }
   BlasScope(const BlasScope&) = delete;
   BlasScope& operator=(const BlasScope&) = delete;
-  ~BlasScope();
+  ~BlasScope() { blas()->set_threads(threads_before_); }
 
  private:
   int threads_before_;
-  std::unique_lock<std::mutex> turn_;
 };
 
 }  // namespace surestep

@@ -32,10 +32,10 @@ void invert_triangle(double* matrix, int size, int stride) {
   const double plus = 1, minus = -1;
   invert_triangle(matrix, top, stride);
   invert_triangle(&at(top, top), bottom, stride);
-  dtrmm_("R", "L", "N", "N", &bottom, &top, &minus, matrix, &stride, &at(top, 0), &stride, 1, 1, 1,
-         1);
-  dtrmm_("L", "L", "N", "N", &bottom, &top, &plus, &at(top, top), &stride, &at(top, 0), &stride, 1,
-         1, 1, 1);
+  blas()->dtrmm("R", "L", "N", "N", &bottom, &top, &minus, matrix, &stride, &at(top, 0), &stride, 1,
+                1, 1, 1);
+  blas()->dtrmm("L", "L", "N", "N", &bottom, &top, &plus, &at(top, top), &stride, &at(top, 0),
+                &stride, 1, 1, 1, 1);
 }
 
 }  // namespace
@@ -44,7 +44,7 @@ SpdInverse::SpdInverse(std::size_t size)
     : size_(size),
       packs_(packs_for(size)),
       matrix_(size * packs_),
-      upper_(size <= kLargestSmallMatrix ? matrix_.size() : 0),
+      upper_(size <= kLargestSmallMatrix || blas() == nullptr ? matrix_.size() : 0),
       scratch_(size) {}
 
 bool SpdInverse::invert(Lanes* vector) {
@@ -104,6 +104,21 @@ void SpdInverse::invert_small(Lanes* vector) {
   }
 }
 
+void SpdInverse::apply_small(const Lanes* vectors, std::size_t count, Lanes* result) {
+  for (std::size_t k = 0; k < count; ++k) {
+    const double* in = scalars(vectors + k * packs_);
+    double* out = scalars(result + k * packs_);
+    std::fill_n(out, size_, 0.0);
+    for (std::size_t j = 0; j < size_; ++j) {
+      out[j] += at(j, j) * in[j];
+      for (std::size_t i = j + 1; i < size_; ++i) {
+        out[i] += at(i, j) * in[j];
+        out[j] += at(i, j) * in[i];
+      }
+    }
+  }
+}
+
 bool SpdInverse::invert_large(Lanes* vector) {
   const int size = static_cast<int>(size_);
   const int stride = static_cast<int>(packs_ * kLanes);
@@ -111,26 +126,27 @@ bool SpdInverse::invert_large(Lanes* vector) {
   double* matrix = scalars(matrix_.data());
   int info = 0;
   const BlasScope scope;
-  dpotrf_("L", &size, matrix, &stride, &info, 1);
+  blas()->dpotrf("L", &size, matrix, &stride, &info, 1);
   if (info != 0) return false;
   log_determinant_ = 0;
   for (std::size_t j = 0; j < size_; ++j) log_determinant_ += 2 * std::log(at(j, j));
-  dtrsv_("L", "N", "N", &size, matrix, &stride, scalars(vector), &one, 1, 1, 1);
-  dtrsv_("L", "T", "N", &size, matrix, &stride, scalars(vector), &one, 1, 1, 1);
+  blas()->dtrsv("L", "N", "N", &size, matrix, &stride, scalars(vector), &one, 1, 1, 1);
+  blas()->dtrsv("L", "T", "N", &size, matrix, &stride, scalars(vector), &one, 1, 1, 1);
   invert_triangle(matrix, size, stride);
-  dlauum_("L", &size, matrix, &stride, &info, 1);
+  blas()->dlauum("L", &size, matrix, &stride, &info, 1);
   return info == 0 && std::isfinite(log_determinant_);
 }
 
 void SpdInverse::apply(const Lanes* vectors, std::size_t count, Lanes* result) {
+  if (!upper_.empty()) return apply_small(vectors, count, result);
   const int size = static_cast<int>(size_);
   const int stride = static_cast<int>(packs_ * kLanes);
   const int columns = static_cast<int>(count);
   const double one = 1;
   const double zero = 0;
   const BlasScope scope;
-  dsymm_("L", "L", &size, &columns, &one, scalars(matrix_.data()), &stride, scalars(vectors),
-         &stride, &zero, scalars(result), &stride, 1, 1);
+  blas()->dsymm("L", "L", &size, &columns, &one, scalars(matrix_.data()), &stride, scalars(vectors),
+                &stride, &zero, scalars(result), &stride, 1, 1);
 }
 
 }  // namespace surestep

@@ -6,7 +6,7 @@ namespace surestep {
 
 // Inverts a symmetric positive-definite matrix in place, through its Cholesky factor. Small
 // matrices use the loops here, since a LAPACK call then costs more than its arithmetic; large ones
-// use LAPACK.
+// use LAPACK where it can be had.
 class SpdInverse {
  public:
   explicit SpdInverse(std::size_t size);
@@ -25,6 +25,7 @@ class SpdInverse {
  private:
   bool factor_small();
   void invert_small(Lanes* vector);
+  void apply_small(const Lanes* vectors, std::size_t count, Lanes* result);
   bool invert_large(Lanes* vector);
 
   std::size_t size_;

@@ -7,7 +7,6 @@ nanobind_add_module(_core NB_STATIC NB_SUPPRESS_WARNINGS module.cc)
 surestep_target(_core -O1)
 target_link_libraries(_core PRIVATE surestep_core)
 target_link_options(_core PRIVATE LINKER:--exclude-libs,ALL)
-set_target_properties(_core PROPERTIES INSTALL_RPATH ${SURESTEP_BLAS_DIR})
 
 if(SKBUILD)
   install(TARGETS _core LIBRARY DESTINATION .)
