@@ -73,7 +73,7 @@ Field field(double& value, Allowed allowed) {
 
 Field field(size_t& value, Allowed allowed) {
   const auto store = [&value](const Vector& given) {
-    value = static_cast<size_t>(given[0]);
+    value = static_cast<size_t>(std::clamp(given[0], 0.0, 1e18));
     return given.size() == 1 && given[0] == std::floor(given[0]);
   };
   return numbers("a whole number" + describe_limits(allowed), allowed, store,
@@ -142,7 +142,10 @@ Field choice_field(const Names& names, std::function<size_t()> get,
     if (found != names.end()) set(found - names.begin());
     return found != names.end();
   };
-  return {"one of " + join(names), read, [names, get = std::move(get)] { return names[get()]; },
+  return {"one of " + join(names), read,
+          [names, get = std::move(get)] {
+            return get() < names.size() ? names[get()] : std::to_string(get());
+          },
           Field::Syntax::kWord};
 }
 

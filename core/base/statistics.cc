@@ -7,7 +7,13 @@
 #include <numbers>
 #include <numeric>
 
+#include "core/base/fail.h"
+
 namespace surestep {
+
+void refuse_size(const char* name, size_t size, size_t wanted) {
+  fail("{} has {} values, and must have {}", name, size, wanted);
+}
 
 bool all_finite(ConstSpan values) {
   return std::all_of(values.begin(), values.end(), [](double v) { return std::isfinite(v); });
@@ -50,10 +56,14 @@ double normal_quantile(double probability) {
 }
 
 Interval clopper_pearson(size_t successes, size_t trials) {
-  const auto hits = static_cast<double>(successes);
-  const auto misses = static_cast<double>(trials - successes);
-  return {successes == 0 ? 0 : boost::math::ibeta_inv(hits, misses + 1, 0.025),
-          successes == trials ? 1 : boost::math::ibeta_inv(hits + 1, misses, 0.975)};
+  return grouped_interval(static_cast<double>(successes) / static_cast<double>(trials), trials);
+}
+
+Interval grouped_interval(double share, size_t groups) {
+  const double hits = share * static_cast<double>(groups),
+               misses = static_cast<double>(groups) - hits;
+  return {hits > 0 ? boost::math::ibeta_inv(hits, misses + 1, 0.025) : 0,
+          misses > 0 ? boost::math::ibeta_inv(hits + 1, misses, 0.975) : 1};
 }
 
 }  // namespace surestep

@@ -19,6 +19,11 @@ struct Interval {
 };
 
 inline double square(double value) { return value * value; }
+// Throws an InputError that names the argument.
+[[noreturn]] void refuse_size(const char* name, size_t size, size_t wanted);
+inline void check_size(const char* name, ConstSpan values, size_t wanted) {
+  if (values.size() != wanted) refuse_size(name, values.size(), wanted);
+}
 bool all_finite(ConstSpan values);
 double dot(ConstSpan left, ConstSpan right);
 double mean(ConstSpan values);
@@ -30,5 +35,8 @@ double quantile(Vector values, double probability);
 double normal_quantile(double probability);
 // The exact two-sided 95% interval for a binomial share.
 Interval clopper_pearson(size_t successes, size_t trials);
+// The same for trials that come in independent groups. It takes each group as one trial, since
+// nothing limits how much the trials of a group have in common.
+Interval grouped_interval(double share, size_t groups);
 
 }  // namespace surestep

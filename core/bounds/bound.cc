@@ -1,5 +1,6 @@
 #include "core/bounds/bound.h"
 
+#include <algorithm>
 #include <cmath>
 
 #include "core/gp/point_gp.h"
@@ -73,6 +74,8 @@ double bound_factor(const FittedModel& model, Method method) {
 }
 
 Predictions predict(const FittedModel& model, Method method, const Matrix& points) {
+  if (points.rows() > 0 && points.cols() != model.data.inputs.cols())
+    refuse_size("a row of points", points.cols(), model.data.inputs.cols());
   std::vector<Mixture> mixtures(points.rows());
   Predictions member;
   visit_members(
@@ -135,6 +138,7 @@ Bound::~Bound() = default;
 
 Bound::Value Bound::operator()(ConstSpan point) {
   const Parts& parts = *parts_;
+  if (point.size() < parts.inputs) refuse_size("point", point.size(), parts.inputs);
   const double* features = point.data();
   if (parts.kernel.family == KernelFamily::kSpectralMixture) {
     write_features(parts.kernel, point.first(parts.inputs), scratch_->features.data());

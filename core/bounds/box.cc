@@ -126,16 +126,20 @@ void Box::include(ConstSpan theta) {
 }
 
 Box bounding_box(const Prior& prior, const Vector& working, const Matrix& shaping,
-                 const Matrix& held_out, double delta, const Vector& units) {
+                 const Matrix& held_out, double delta, const Vector& units,
+                 double effective_share) {
   const Box shape = shape_box(prior, working, shaping, delta, units);
   const auto candidate = [&](double margin) {
     Box box = widened(prior, shape, margin);
     box.include(working);
     return box;
   };
-  // One standard error more than asked, or the true mass would fall short half of the time.
-  const double error = std::sqrt(delta * (1 - delta) / static_cast<double>(held_out.rows()));
-  const double wanted = std::min(1.0, 1 - delta + error);
+  // One standard error more than asked, or the true mass would fall short half of the time. Where
+  // that takes nearly every draw, the box would follow outliers, and the margin is reported
+  // instead.
+  const double error =
+      std::sqrt(delta * (1 - delta) / (effective_share * static_cast<double>(held_out.rows())));
+  const double wanted = 1 - delta + std::min(error, delta / 2);
   Interval margins{0, 64};
   for (int halving = 0; halving < 24; ++halving) {
     const double middle = margins.middle();

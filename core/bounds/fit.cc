@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "core/base/fail.h"
 #include "core/base/parallel.h"
@@ -9,6 +10,7 @@
 #include "core/bounds/scaling.h"
 #include "core/bounds/working_values.h"
 #include "core/gp/gp.h"
+#include "core/inference/convergence.h"
 
 namespace surestep {
 namespace {
@@ -91,6 +93,11 @@ FittedModel fit_model(const LearningTask& task, const Problem& problem, Inferenc
 
 }  // namespace
 
+bool Diagnostics::is_trustworthy() const {
+  return inference == Inference::kGrid ||
+         (inference == Inference::kNuts && rhat && ess && !Mixing{*rhat, *ess}.poor());
+}
+
 void check_fit_size(size_t samples, size_t inputs) {
   if (samples == 0 || inputs == 0) fail("a fit needs at least one row and one input");
   if (samples > kMostSamples) {
@@ -112,17 +119,28 @@ void adjust_fit(Fit& fit, const Settings& given, size_t threads) {
   const FitOptions options = parse_fit_options(fit.settings);
   const bool same_beta = before.contains("beta") && before.at("beta") == fit.settings["beta"];
   for (FittedModel& model : fit.models) {
-    model.variance_points = options.variance_points;
+    // A sampled factor is measured against the deviation, which the subset changes.
+    const bool stale =
+        std::exchange(model.variance_points, options.variance_points) != options.variance_points &&
+        model.scaling.rule == ScalingRule::kSampled;
     model.mixture_draws = std::min(options.mixture_draws, model.draws.rows());
-    if (!same_beta) model.scaling = choose_scaling(model, options, threads);
+    if (!same_beta || stale) model.scaling = choose_scaling(model, options, threads);
   }
+  settle_probability(fit, options);
 }
 
 Fit fit_models(const std::vector<LearningTask>& tasks, const FitOptions& options,
                const Execution& execution) {
+  FitOptions used = options;
+  const OptionTable table = declare_options(used);
+  apply_settings(table, current_settings(table));  // a C++ caller's fields meet the same rules
+  if (tasks.empty()) fail("a fit needs at least one task");
   std::vector<Problem> problems;
   for (const LearningTask& task : tasks) {
     check_fit_size(task.data.size(), task.data.inputs.cols());
+    check_size("targets", task.data.targets, task.data.inputs.rows());
+    if (task.inputs.size() != task.data.inputs.cols())
+      refuse_size("the list of input names", task.inputs.size(), task.data.inputs.cols());
     problems.push_back(standardise(task, options));
   }
   const Inference inference = choose_inference(options.inference, problems);
@@ -136,8 +154,8 @@ Fit fit_models(const std::vector<LearningTask>& tasks, const FitOptions& options
     fit.models[index] = fit_model(tasks[index], problems[index], inference, options,
                                   Random(options.seed).fork(index), each);
   });
-  FitOptions used = options;
-  fit.settings = current_settings(declare_options(used));
+  settle_probability(fit, options);
+  fit.settings = current_settings(table);
   return fit;
 }
 

@@ -12,13 +12,17 @@ namespace surestep {
 struct Diagnostics {
   Inference inference = Inference::kNuts;  // what made the box
   double log_likelihood = 0;               // at the working values
-  double held_out_mass = 0;                // of draws that had no part in shaping the box
+  double held_out_mass = 0;                // of draws that neither shaped nor sized the box
   std::optional<double> rhat;              // the worst over θ; NUTS only
   std::optional<double> ess;
   size_t divergences = 0;
   size_t failed_factorisations = 0;
   size_t flat_directions = 0;  // Laplace only
   double jitter = 0;
+  std::optional<double> held_out_margin = {};  // two standard errors, from the ESS; NUTS only
+
+  // Whether the box comes from the posterior itself, and from chains that mixed.
+  bool is_trustworthy() const;
 };
 
 struct Scaling {
@@ -27,7 +31,7 @@ struct Scaling {
   double plain_factor = 3;            // the same for vanilla and full Bayes, which ignore the box
   double gamma = 1;                   // γ of the variance lemma, from the box
   double theorem_factor = 0;          // what the theorem would ask for
-  std::optional<double> probability;  // that the theory gives for `factor`, if any
+  std::optional<double> probability;  // that all of the fit's bounds hold, if the theory says
 };
 
 // One learned function: its data and hyperparameters, in the data's own units.

@@ -4,30 +4,17 @@
 #include <cmath>
 
 #include "core/base/fail.h"
+#include "core/bounds/nuts_region.h"
 #include "core/bounds/working_values.h"
-#include "core/inference/convergence.h"
 #include "core/inference/grid.h"
 #include "core/inference/laplace.h"
-#include "core/inference/nuts.h"
 #include "core/inference/posterior.h"
 
 namespace surestep {
 namespace {
 
 constexpr size_t kIndependentDraws = 4000;
-constexpr double kStartReach = 4;  // a start at a range's very end would see no slope
 constexpr size_t kLargestCentralHessian = 2000;
-
-constexpr double kMostNutsWork = 5e6;
-constexpr NutsOptions kScout{1, 100, 40};
-constexpr double kNegligibleMode = 10;  // in log mass, with room for the estimate's error
-
-// Arithmetic per gradient, times leapfrog steps per draw.
-double nuts_work(const Problem& problem) {
-  const auto rows = static_cast<double>(problem.data.size());
-  const auto parameters = static_cast<double>(problem.prior.size());
-  return rows * rows * (rows + 10 * parameters) * std::sqrt(parameters);
-}
 
 class RegionFinder {
  public:
@@ -39,18 +26,6 @@ class RegionFinder {
         options_(options),
         random_(random),
         execution_(execution) {}
-
-  ConfidenceRegion by_nuts() {
-    const NutsOptions nuts{options_.chains, options_.warmup, options_.draws};
-    const auto iterations = static_cast<double>(nuts.chains * (nuts.warmup + nuts.draws));
-    NutsSummary summary =
-        sample_nuts(posterior(0), prior_.coordinates(working_, kStartReach), nuts, random_,
-                    execution_.threads, [&] { execution_.report(1 / iterations); });
-    region_.box = box_of_chains(summary.chains);
-    if (nuts_work(problem_) <= kMostNutsWork) cover_other_modes(summary, nuts);
-    diagnose(summary);
-    return region_;
-  }
 
   ConfidenceRegion by_grid() {
     if (prior_.size() > kMostGridDimensions) {
@@ -67,6 +42,9 @@ class RegionFinder {
     execution_.report(1);
     region_.box =
         bounding_box(prior_, working_, shaping, region_.draws, options_.delta, problem_.units);
+    Matrix fresh;
+    for (size_t k = 0; k < kIndependentDraws; ++k) fresh.append(prior_.values(grid.draw(random_)));
+    region_.diagnostics.held_out_mass = region_.box.mass(fresh);
     return region_;
   }
 
@@ -167,70 +145,6 @@ class RegionFinder {
                     count));
   }
 
-  void diagnose(const NutsSummary& summary) {
-    const Mixing mixing = worst_mixing(summary.chains);
-    region_.diagnostics.rhat = mixing.rhat;
-    region_.diagnostics.ess = mixing.ess;
-    region_.diagnostics.divergences = summary.divergences;
-    region_.diagnostics.failed_factorisations = summary.failures;
-    if (mixing.poor()) {
-      region_.warnings.emplace_back(
-          "the chains have not mixed (R-hat above 1.05 or fewer than 100 effective draws), so the "
-          "box is uncertain; raise warmup and draws");
-    }
-    if (50 * (summary.divergences + summary.failures) > summary.chains.size() * options_.draws) {
-      region_.warnings.emplace_back(
-          "over 2% of the sampler's transitions diverged or met a singular covariance, so it may "
-          "have missed part of the posterior; raise warmup, or narrow the prior's ranges");
-    }
-  }
-
-  // The first half of each chain shapes the box. The second sizes it, and joins the region's draws.
-  Box box_of_chains(const std::vector<Matrix>& chains) {
-    Matrix shaping, held_out;
-    for (const Matrix& chain : chains) {
-      for (size_t row = 0; row < chain.rows(); ++row)
-        (row < chain.rows() / 2 ? shaping : held_out).append(prior_.values(chain.row(row)));
-    }
-    for (size_t row = 0; row < held_out.rows(); ++row) region_.draws.append(held_out.row(row));
-    return bounding_box(prior_, working_, shaping, held_out, options_.delta, problem_.units);
-  }
-
-  // The likelihood's peak can be a minor mode of the posterior, and chains that start there can
-  // agree without ever leaving it. So a short scout starts from the prior's centre. If it settles
-  // outside the box, or the chains disagree, a full set starts there too and the box covers both.
-  void cover_other_modes(NutsSummary& summary, const NutsOptions& nuts) {
-    const LogDensity density = posterior(0)();
-    double heaviest = -kInfinity;
-    for (const Matrix& chain : summary.chains)
-      heaviest = std::max(heaviest, log_mode_mass(density, chain));
-    const auto from_centre = [&](const NutsOptions& options, std::uint64_t stream) {
-      NutsSummary found = sample_nuts(posterior(0), Vector(prior_.size()), options,
-                                      random_.fork(nuts.chains + stream), execution_.threads);
-      std::erase_if(found.chains, [&](const Matrix& chain) {
-        return log_mode_mass(density, chain) < heaviest - kNegligibleMode;
-      });
-      return found;
-    };
-    const auto escapes = [&](const Matrix& chain) {
-      Matrix values;
-      for (size_t row = 0; row < chain.rows(); ++row) values.append(prior_.values(chain.row(row)));
-      return region_.box.mass(values) < (1 - options_.delta) / 2;
-    };
-    if (!worst_mixing(summary.chains).poor() &&
-        std::ranges::none_of(from_centre(kScout, 0).chains, escapes)) {
-      return;
-    }
-    const NutsSummary others = from_centre(nuts, 1);
-    if (others.chains.empty()) return;
-    const Box box = box_of_chains(others.chains);
-    region_.box.include(box.lower);
-    region_.box.include(box.upper);
-    summary.chains.insert(summary.chains.end(), others.chains.begin(), others.chains.end());
-    summary.divergences += others.divergences;
-    summary.failures += others.failures;
-  }
-
   ConfidenceRegion rectangle(const Normal& normal,
                              const std::function<Vector(const Vector&)>& to_theta) {
     const Vector half_widths = normal.half_widths(options_.delta);
@@ -243,6 +157,7 @@ class RegionFinder {
     region_.box.include(working_);
     for (size_t k = 0; k < kIndependentDraws; ++k)
       region_.draws.append(to_theta(normal.draw(random_)));
+    region_.diagnostics.held_out_mass = region_.box.mass(region_.draws);
     return region_;
   }
 
@@ -259,21 +174,19 @@ class RegionFinder {
 
 Inference choose_inference(Inference asked, const std::vector<Problem>& problems) {
   if (asked != Inference::kAuto) return asked;
-  double work = 0;
-  for (const Problem& problem : problems) work += nuts_work(problem);
-  return work <= kMostNutsWork ? Inference::kNuts : Inference::kLaplace;
+  return suits_nuts(problems) ? Inference::kNuts : Inference::kLaplace;
 }
 
 ConfidenceRegion confidence_region(const Problem& problem, const Vector& working,
                                    Inference inference, const FitOptions& options, Random random,
                                    const Execution& execution) {
   RegionFinder finder(problem, working, options, random, execution);
-  ConfidenceRegion region = inference == Inference::kNuts      ? finder.by_nuts()
+  ConfidenceRegion region = inference == Inference::kNuts
+                                ? nuts_region(problem, working, options, random, execution)
                             : inference == Inference::kGrid    ? finder.by_grid()
                             : inference == Inference::kLaplace ? finder.by_laplace()
                                                                : finder.by_empirical_bayes();
   region.diagnostics.inference = inference;
-  region.diagnostics.held_out_mass = region.box.mass(region.draws);
   return region;
 }
 

@@ -6,6 +6,9 @@
 
 namespace surestep {
 
+// In the prior's coordinates. A start at a range's very end would see no slope.
+inline constexpr double kStartReach = 4;
+
 // The posterior's confidence region, in the problem's standard units.
 struct ConfidenceRegion {
   Box box;

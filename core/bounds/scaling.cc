@@ -79,7 +79,8 @@ Scaling choose_scaling(const FittedModel& model, const FitOptions& options, size
     case ScalingRule::kTheorem:
       scaling.factor = scaling.theorem_factor;
       scaling.plain_factor = union_factor;
-      scaling.probability = (1 - options.delta) * (1 - options.rho);
+      if (model.diagnostics.is_trustworthy())
+        scaling.probability = (1 - options.delta) * (1 - options.rho);
       break;
     case ScalingRule::kSampled:
       scaling.factor = sampled_factor(model, options, threads);
@@ -89,15 +90,31 @@ Scaling choose_scaling(const FittedModel& model, const FitOptions& options, size
   return scaling;
 }
 
+void settle_probability(Fit& fit, const FitOptions& options) {
+  const double each_fails = 1 - (1 - options.delta) * (1 - options.rho);
+  const double all_hold = 1 - static_cast<double>(fit.models.size()) * each_fails;  // a union bound
+  const bool speaks =
+      all_hold > 0 && std::ranges::all_of(fit.models, [](const FittedModel& model) {
+        return model.scaling.rule == ScalingRule::kTheorem && model.diagnostics.is_trustworthy();
+      });
+  for (FittedModel& model : fit.models)
+    model.scaling.probability = speaks ? std::optional(all_hold) : std::nullopt;
+}
+
 std::string describe_scaling(const Scaling& scaling) {
   const std::string start =
       fmt::format("The bound is {:.3g} deviations (beta: {}), and γ = {:.3g}.", scaling.factor,
                   scaling_names()[static_cast<size_t>(scaling.rule)], scaling.gamma);
   if (scaling.probability) {
     return fmt::format(
-        "{} If f is a draw from the prior, the theorem gives probability {:.4g} that the bound "
-        "holds at all of the operating region's points.",
+        "{} If f is a draw from the prior, the theorem gives probability {:.4g} that every bound "
+        "of this fit holds at all of the operating region's points.",
         start, *scaling.probability);
+  }
+  if (scaling.rule == ScalingRule::kTheorem) {
+    return start +
+           " The theorem gives no probability here: it needs every box to come from a grid or from "
+           "chains that mixed, and delta and rho small beside one over the number of models.";
   }
   return fmt::format(
       "{} The theory gives no probability for this scaling; its theorem would need {:.3g} "

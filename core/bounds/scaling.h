@@ -13,6 +13,10 @@ Matrix operating_region(const Matrix& inputs, const FitOptions& options);
 
 Scaling choose_scaling(const FittedModel& model, const FitOptions& options, size_t threads = 1);
 
+// Gives every model the probability that all of the fit's bounds hold at once, where the theorem
+// speaks: under its own scaling, and with boxes that can be trusted.
+void settle_probability(Fit& fit, const FitOptions& options);
+
 // One sentence on the scaling, γ, and the probability that the theory gives for it.
 std::string describe_scaling(const Scaling& scaling);
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/bounds/scaling.h"
 #include "core/io/json.h"
 
 namespace surestep {
@@ -57,6 +58,8 @@ Json model_json(const FittedModel& model) {
                            {"failed_factorisations", diagnostics.failed_factorisations},
                            {"flat_directions", diagnostics.flat_directions},
                            {"jitter", diagnostics.jitter}};
+  if (diagnostics.held_out_margin)
+    result["diagnostics"]["held_out_margin"] = *diagnostics.held_out_margin;
   result["warnings"] = model.warnings;
   result["mixture_draws"] = model.mixture_draws;
   result["variance_points"] = model.variance_points;
@@ -76,6 +79,8 @@ class Place {
     if (!value_.is_object() || !value_.contains(key)) fail("{} lacks \"{}\"", path_, key);
     return {value_[key], path_ + (path_.ends_with(':') ? " " : ".") + key};
   }
+
+  bool has(const char* key) const { return value_.contains(key); }
 
   std::vector<Place> list(size_t least, size_t most) const {
     if (!value_.is_array() || value_.size() < least || value_.size() > most) {
@@ -189,6 +194,8 @@ FittedModel read_model(const Place& place) {
                        checks["failed_factorisations"].count(),
                        checks["flat_directions"].count(),
                        checks["jitter"].number()};
+  if (checks.has("held_out_margin"))
+    model.diagnostics.held_out_margin = checks["held_out_margin"].number();
   model.warnings = place["warnings"].names(0, 100000);
   model.mixture_draws = place["mixture_draws"].count(1);
   model.variance_points = place["variance_points"].count();
@@ -218,6 +225,11 @@ Fit parse_fit(std::string_view text, const std::string& name) {
   fit.joints = root["joints"].names(0, kMostInputs);
   fit.samples_left_out = root["samples_left_out"].count();
   fit.settings = root["settings"].settings();
+  // Earlier releases stored each model's own probability, whatever the inference.
+  if (std::ranges::any_of(fit.models, [](const FittedModel& model) {
+        return model.scaling.probability.has_value();
+      }))
+    settle_probability(fit, parse_fit_options(fit.settings));
   return fit;
 }
 

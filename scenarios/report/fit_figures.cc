@@ -142,6 +142,8 @@ std::string fit_account(const Fit& fit) {
         fmt::format("  The box holds {:.1f}% of held-out draws{}.\n", 100 * checks.held_out_mass,
                     approximate
                         ? " from the normal approximation; the true posterior's share may be less"
+                    : checks.held_out_margin
+                        ? fmt::format(", give or take {:.1f}", 100 * *checks.held_out_margin)
                         : "");
     if (checks.rhat && checks.ess) {
       text += fmt::format(

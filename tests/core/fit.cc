@@ -30,16 +30,17 @@ double mass_in_long_chain(const LearningTask& task, Settings settings) {
   }
   const Box box{model.lower.flat(), model.upper.flat()};
   CHECK(box.holds(model.working.flat()));
-  CHECK(model.diagnostics.held_out_mass >= 0.95);
+  CHECK(model.diagnostics.held_out_mass ==
+        near(box.mass(draws), 1.5 * *model.diagnostics.held_out_margin));
   return box.mass(draws);
 }
 
 }  // namespace
 
-TEST_CASE("a NUTS box holds 93% to 99% of an independent long chain") {
+TEST_CASE("a NUTS box holds 93% to 99.5% of an independent long chain") {
   const size_t inputs = GENERATE(1, 13);
   CHECK(mass_in_long_chain(smooth_task(25, inputs, 1), {{"prior", GENERATE("auto", "uniform")}}) ==
-        near(0.96, 0.03));
+        near(0.9625, 0.0325));
 }
 
 // Run by hand, with the data folder in SURESTEP_DATA: core_tests "[boston]"
@@ -57,7 +58,7 @@ TEST_CASE("so it does on Boston with 50 rows", "[.][boston]") {
                        {"lengthscale_range", "0.1 100"},
                        {"noise_variance_range", "0.1 100"}};
   for (const Settings& settings : {Settings{}, paper})
-    CHECK(mass_in_long_chain(task, settings) == near(0.96, 0.03));
+    CHECK(mass_in_long_chain(task, settings) == near(0.9625, 0.0325));
 }
 
 TEST_CASE("chains that start in a minor mode still give a box round the main one") {
