@@ -19,6 +19,9 @@ bool usable(ConstSpan values) {
   return good;
 }
 
+// Anything else has no integer to be cast to.
+bool is_count(double value) { return value >= 0 && value < 0x1p63; }
+
 // These arrays are so short that a call to memmove would cost more than the copy.
 void copy_few(ConstSpan from, Span to) {
   for (size_t i = 0; i < from.size(); ++i) {
@@ -64,18 +67,24 @@ Vector Controller::new_state() const {
 }
 
 void Controller::reset(Span state) const {
+  check_size("state", state, layout_.size());
   std::fill(state.begin(), state.end(), 0.0);
   status_of(state).stream = static_cast<double>(design_.options.learning.seed);
   status_of(state).set_phase(layout_.samples.size > 0 ? Phase::kExcite : Phase::kTrack);
 }
 
 ConstSpan Controller::update(ConstSpan state, const Measurement& measurement) {
+  check_size("state", state, layout_.size());
+  check_size("measurement.state", measurement.state, measured_.size());
+  check_size("measurement.input_gains", measurement.input_gains, input_gains_.size());
+  check_size("measurement.set_point", measurement.set_point, command_.size());
   std::copy_n(state.begin(), next_.size(), next_.begin());
   Status& now = status();
   now.capped = now.saturated = now.fault = now.bound = 0;
   measure(measurement);
   bool sound = usable(measured_) && usable(input_gains_) && usable({&now.stream, 9}) &&
-               now.stream >= 0 && now.updates >= 0;
+               is_count(now.stream) && is_count(now.updates) && is_count(now.instants_passed) &&
+               is_count(now.samples_kept);
   if (sound) {
     const bool exciting = now.phase() == Phase::kExcite || now.phase() == Phase::kFit;
     move_reference(measurement.set_point, exciting);
@@ -125,16 +134,19 @@ void Controller::move_reference(ConstSpan set_point, bool exciting) {
   const double duration = exciting ? kExcitationApproach : *design_.options.approach_time;
   const Span held = next(layout_.set_point);
   auto* blends = reinterpret_cast<Motion*>(next(layout_.blend).data());
+  const double lead = design_.lead_time();
   const auto target = [&](size_t j, double centre, double at) {
     return exciting ? excitation_target(design_, now, j, centre, at)
-                    : design_.target.at(j, centre, at);
+                    : design_.target.at(j, centre, at - lead);
   };
 
   const bool valid = usable(set_point);
   now.fault = valid ? 0 : 1;
-  const bool moved = valid && !exciting && !std::equal(held.begin(), held.end(), set_point.begin());
-  const double end = design_.target.end_time();
-  const bool file_ended = end > 0 && time > end && now.blend_start <= end;
+  const bool moved = valid && !exciting && !design_.target.follows_file() &&
+                     !std::equal(held.begin(), held.end(), set_point.begin());
+  const double end = design_.target.end_time(), own_time = exciting ? time : time - lead;
+  const bool file_ended =
+      end > 0 && own_time > end && now.blend_start - (exciting ? 0 : lead) <= end;
   if (now.started == 0) {
     for (size_t j = 0; j < joints; ++j) {
       held[j] = valid ? set_point[j] : measured_[j];
@@ -146,8 +158,10 @@ void Controller::move_reference(ConstSpan set_point, bool exciting) {
     now.blend_start = time;
   } else if (moved || file_ended) {
     for (size_t j = 0; j < joints; ++j) {
-      Motion before = target(j, held[j], file_ended ? end : time);
-      if (file_ended) before.position += before.velocity * (time - end);
+      Motion before = !file_ended ? target(j, held[j], time)
+                      : exciting  ? target(j, held[j], end)
+                                  : design_.target.at(j, held[j], end);
+      if (file_ended) before.position += before.velocity * (own_time - end);
       if (moved) held[j] = set_point[j];
       blends[j] = fading(blends[j], duration, time - now.blend_start) + before +
                   target(j, held[j], time) * -1;
@@ -290,7 +304,10 @@ void Controller::deliver(ConstSpan state) {
         layout_.delayed_inputs(state).subspan(slot * command_.size(), command_.size());
     if (delay > 0 && usable(old)) delivered = old;
   }
-  copy_few(delivered, next(layout_.input));
+  for (size_t j = 0; j < command_.size(); ++j) {
+    const Interval& range = design_.plant.joints[j].input_range;
+    next(layout_.input)[j] = std::clamp(delivered[j], range.low, range.high);
+  }
 }
 
 }  // namespace surestep

@@ -12,6 +12,7 @@ struct Outcome {
   ConstSpan rate;  // ẋ. Needed to take samples and to audit; may be empty while tracking
   bool constrained = false;  // in contact or at a joint limit
   bool clipped = false;      // a limit other than the input's cut the force
+  ConstSpan applied = {};    // the input that reached the plant, if not the one that was returned
 };
 
 // The whole controller: excite, fit, track. Once per period the host calls
@@ -21,7 +22,8 @@ struct Outcome {
 //
 // and holds the input until the next. `state` is the host's (see state.h); the object holds only
 // configuration, scratch space and caches, so one object serves any number of states in turn.
-// Neither call allocates, except for the fit itself and the first update on another fit.
+// Neither call allocates, except for the fit itself, the first update that tracks with a fit from
+// the state, and a commit that returns warnings. A span of the wrong size throws an InputError.
 class Controller {
  public:
   // With `saved_fit` it tracks from the first update.

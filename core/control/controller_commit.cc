@@ -15,6 +15,9 @@ constexpr double kFitNotice = 0.1;
 }  // namespace
 
 Names Controller::commit(Span state, const Outcome& outcome) {
+  check_size("state", state, layout_.size());
+  if (!outcome.rate.empty()) check_size("outcome.rate", outcome.rate, labels_.size());
+  if (!outcome.applied.empty()) check_size("outcome.applied", outcome.applied, command_.size());
   Status& now = status_of(state);
   Names warnings;
   if (status().fault != 0 && now.fault == 0) {
@@ -59,7 +62,8 @@ void Controller::audit(Span state, const Outcome& outcome) {
   Status& now = status_of(state);
   now.constrained = outcome.constrained;
   if (outcome.clipped) now.saturated = 1;
-  now.model_error = now.violated = 0;
+  std::ranges::copy(outcome.applied, layout_.input(state).begin());
+  now.model_error = now.violated = outcome.rate.empty() ? kNotANumber : 0;
   if (outcome.rate.empty()) return;
   const size_t joints = command_.size(), size = labels_.size();
   const double* truth = layout_.plant_state(state).data();

@@ -30,6 +30,18 @@ double affordable_rate_squared(const Plant& plant) {
   return rate;
 }
 
+// A C++ caller fills the fields directly, so they are held against the rules that text must meet.
+void check_ranges(ControllerOptions options, const Plant& plant) {
+  const OptionTable table = declare_options(options);
+  apply_settings(table, current_settings(table));
+  for (const Joint& joint : plant.joints) {
+    if (!(joint.range.width() >= 0 && joint.input_range.width() > 0))
+      fail("joint \"{}\" needs ranges whose low end lies below the high one", joint.name);
+    if (!std::isfinite(joint.inertia) || joint.inertia == 0)
+      fail("the inertia of joint \"{}\" must be a finite number other than 0", joint.name);
+  }
+}
+
 void apply_input_limit(ControllerOptions& options, Plant& plant) {
   if (options.input_limit.empty()) return;
   options.input_limit = per_joint(options.input_limit, plant.joints.size(), "input_limit");
@@ -171,8 +183,9 @@ Design make_design(ControllerOptions options, Plant plant) {
   const size_t joints = plant.joints.size();
   if (joints == 0 || joints > kMostJoints)
     fail("a controller drives from 1 to {} joints, not {}", kMostJoints, joints);
-  if (plant.stages == 0 || !(plant.period > 0))
+  if (plant.stages == 0 || !(plant.period > 0 && std::isfinite(plant.period)))
     fail("a plant needs at least one stage and a period above 0");
+  check_ranges(options, plant);
   if (plant.stages == 1) options.learn_first_stage = true;
   if (options.method == Method::kPid && plant.stages < 2)
     fail("method = \"pid\" needs a plant with position and velocity");
@@ -185,10 +198,16 @@ Design make_design(ControllerOptions options, Plant plant) {
   options.reference_frequency =
       per_joint(options.reference_frequency, joints, "reference_frequency");
   options.reference_phase = per_joint(options.reference_phase, joints, "reference_phase");
-  if (!options.pid_inertia.empty())
-    options.pid_inertia = per_joint(options.pid_inertia, joints, "pid_inertia");
+  const auto expand = [&](Vector& values, const char* key, size_t group = 1) {
+    if (!values.empty()) values = per_joint(values, joints, key, group);
+  };
+  expand(options.pid_inertia, "pid_inertia");
+  expand(options.actuator_delay, "actuator_delay");
+  expand(options.actuator_lag, "actuator_lag");
+  expand(options.actuator_line, "actuator_line", 3);
   apply_input_limit(options, plant);
   Design design{options, plant, Target(options, plant), {}};
+  design.warnings = design.target.warnings();
   choose_loop(design);
   choose_excitation(design);
   choose_learned(design);

@@ -22,6 +22,8 @@ struct Design {
 
   // The index, in the state, of the first component whose f is learned.
   size_t first_learned() const { return options.learn_first_stage ? 0 : plant.joints.size(); }
+  // How long after the start of the tracking the target's own time begins.
+  double lead_time() const { return target.follows_file() ? *options.approach_time : 0; }
   bool learns_forces() const { return options.learn == Learned::kForce; }
   size_t learned_count() const { return plant.state_size() - first_learned(); }
   // A component's f depends on its own stage and those before it.

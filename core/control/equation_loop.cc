@@ -3,6 +3,8 @@
 #include <boost/numeric/odeint/stepper/runge_kutta_cash_karp54.hpp>
 #include <utility>
 
+#include "core/base/error.h"
+
 namespace surestep {
 
 EquationLoop::EquationLoop(Controller controller, Equations equations, size_t substeps)
@@ -15,6 +17,8 @@ EquationLoop::EquationLoop(Controller controller, Equations equations, size_t su
       input_(set_point.size()),
       input_gains_(plant_state.size() * set_point.size()),
       rate_(plant_state.size()) {
+  if (substeps == 0 || !equations_.drift || !equations_.input_gains)
+    throw InputError("an EquationLoop needs both equations, and at least one substep");
   integrate_ = [stepper = boost::numeric::odeint::runge_kutta_cash_karp54<Vector>()](
                    EquationLoop& loop, double step) mutable {
     stepper.do_step(
@@ -24,6 +28,7 @@ EquationLoop::EquationLoop(Controller controller, Equations equations, size_t su
 }
 
 Names EquationLoop::step() {
+  check_size("plant_state", plant_state, rate_.size());
   equations_.input_gains(plant_state, input_gains_);
   const ConstSpan input =
       controller_.update(controller_state, {plant_state, input_gains_, set_point});

@@ -11,6 +11,7 @@ namespace surestep {
 namespace {
 
 Matrix stored_samples(const Design& design, const StateLayout& layout, ConstSpan state) {
+  check_size("state", state, layout.size());
   const double kept = status_of(state).samples_kept;
   if (!(kept >= 1 && kept <= static_cast<double>(*design.options.samples))) {
     fail(
@@ -49,6 +50,9 @@ void convert_labels(const Design& design, ConstSpan input_gains, Span labels, Sp
 
 Fit fit_samples(const Design& design, const Matrix& samples, size_t seed,
                 const Execution& execution) {
+  if (samples.cols() != design.plant.state_size() + design.learned_count())
+    refuse_size("a row of samples", samples.cols(),
+                design.plant.state_size() + design.learned_count());
   std::vector<LearningTask> tasks;
   for (size_t model = 0; model < design.learned_count(); ++model) {
     const size_t component = design.first_learned() + model;
@@ -73,6 +77,8 @@ Fit fit_excitation(const Design& design, const StateLayout& layout, ConstSpan st
 }
 
 void store_fit(const Design& design, const StateLayout& layout, const Fit& fit, Span state) {
+  check_size("state", state, layout.size());
+  if (fit.models.empty()) fail("the fit has no models");
   Vector samples, stored;
   const auto append = [](Vector& to, ConstSpan values) {
     to.insert(to.end(), values.begin(), values.end());

@@ -53,7 +53,14 @@ OptionTable declare_options(ControllerOptions& options) {
       {"reference_phase", field(options.reference_phase, kAnyNumber), "rad",
        "The sine's phase, per joint.", kAffectsFit},
       {"reference_file", field(options.reference_file, "a path"), "",
-       "CSV with `time` and a column named after each joint. It takes the place of the set point.",
+       "CSV with `time` and a column named after each joint. It takes the place of the set point, "
+       "and begins when the approach ends.",
+       kAffectsFit},
+      {"reference_time", choice(options.reference_time, {"auto", "s", "ms", "us", "ns"}), "",
+       "The unit of that file's time. auto takes seconds, and objects if they look like another.",
+       kAffectsFit},
+      {"reference_angles", choice(options.reference_angles, {"auto", "rad", "deg"}), "",
+       "The unit of that file's hinges. auto takes radians, and objects if they look like degrees.",
        kAffectsFit},
       {"excite_mode", choice(options.excite_mode, {"closed_loop", "open_loop"}), "",
        "Add sines to the reference of a feedback loop, or apply them as the input.", kAffectsFit},
@@ -97,6 +104,16 @@ OptionTable declare_options(ControllerOptions& options) {
       {"input_delay", field(options.input_delay, kNonNegative), "s",
        "Simulated delay of the input, rounded to whole periods (at most 63); from a range, each "
        "trial draws its own.",
+       kAffectsFit},
+      {"actuator_delay", field(options.actuator_delay, {0, 100}, "none"), "s",
+       "The simulated actuators' own delay, per joint. This key and the next two are taken from "
+       "the actuators that a study or attach replaces.",
+       kAffectsFit},
+      {"actuator_lag", field(options.actuator_lag, {0, 100}, "none"), "s",
+       "The time constant in which each actuator's force follows its input.", kAffectsFit},
+      {"actuator_line", field(options.actuator_line, kAnyNumber, "none"), "",
+       "\"low high slope\" per joint: the force lies between low and high, less slope times the "
+       "actuator's speed. Three zeros mean no such line.",
        kAffectsFit},
   };
   for (Option& option : declare_options(options.learning)) table.push_back(std::move(option));

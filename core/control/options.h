@@ -6,6 +6,8 @@ namespace surestep {
 
 enum class Learned { kAuto, kAcceleration, kForce };
 enum class ExciteMode { kClosedLoop, kOpenLoop };
+enum class TimeUnit { kAuto, kSeconds, kMilliseconds, kMicroseconds, kNanoseconds };
+enum class AngleUnit { kAuto, kRadians, kDegrees };
 
 // Each field's meaning and range stand in declare_options. Unset fields and empty lists follow from
 // the plant (see defaults.h). A list "per joint" has one value, or one for each joint.
@@ -50,6 +52,9 @@ struct ControllerOptions {
 
   Vector pid_inertia;
   std::string always_touching;
+  TimeUnit reference_time = TimeUnit::kAuto;
+  AngleUnit reference_angles = AngleUnit::kAuto;
+  Vector actuator_delay, actuator_lag, actuator_line;
 };
 
 OptionTable declare_options(ControllerOptions& options);

@@ -35,6 +35,7 @@ struct Status {
   double fault;  // a value was not finite
 
   // The audit of the latest update, from the plant's true motion. The control law never reads it.
+  // The first two are NaN, for unknown, if the host gave no true rate.
   double model_error;  // ‖W(f − μ)‖
   double violated;     // |f − μ| > b in some component
   double constrained;  // in contact or at a joint limit

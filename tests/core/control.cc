@@ -177,10 +177,10 @@ TEST_CASE("a trajectory file is followed, and its end is blended to rest") {
                      {{"method", "fixed"}, {"reference_file", scratch.write("path.csv", csv)}}),
       coupled_pair());
   double worst = 0;
-  for (int step = 1; step <= 6000; ++step) {
+  for (int step = 1; step <= 7500; ++step) {
     loop.step();
     worst = std::max(worst, loop.status().error);
-    if (step == 2050) CHECK(loop.plant_state[0] == near(std::sin(2.05), 0.003));
+    if (step == 1500 + 2050) CHECK(loop.plant_state[0] == near(std::sin(2.05), 0.003));
   }
   CHECK(worst < 0.005);
   CHECK(loop.plant_state[1] == near(1.5, 0.003));
