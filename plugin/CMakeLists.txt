@@ -1,10 +1,10 @@
 # Reading a model is shared with the program that runs studies.
-add_library(surestep_binding STATIC binding.cc host.cc names.cc obstruction.cc ties.cc)
+add_library(surestep_binding STATIC actuator_model.cc binding.cc host.cc names.cc obstruction.cc ties.cc)
 surestep_target(surestep_binding -O2)
 target_link_libraries(surestep_binding PUBLIC surestep_core surestep_mujoco_headers ${CMAKE_DL_LIBS})
 target_compile_definitions(surestep_binding PUBLIC SURESTEP_MUJOCO_VERSION="${MUJOCO_VERSION}")
 
-add_library(surestep_plugin MODULE instance.cc instance_draw.cc register.cc slot.cc)
+add_library(surestep_plugin MODULE instance.cc instance_draw.cc model_watch.cc register.cc slot.cc)
 surestep_target(surestep_plugin -O2)
 target_link_libraries(surestep_plugin PRIVATE surestep_binding)
 # Nothing is exported, so the host's own copies of inline library code cannot replace ours.
@@ -14,8 +14,7 @@ if(NOT SURESTEP_SANITIZE)
 endif()
 set_target_properties(surestep_plugin PROPERTIES
   OUTPUT_NAME surestep
-  LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin/mujoco_plugin
-  INSTALL_RPATH ${SURESTEP_BLAS_DIR})
+  LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin/mujoco_plugin)
 
 if(SURESTEP_PYTHON)
   add_subdirectory(python)

@@ -7,6 +7,7 @@
 #include "core/control/learning.h"
 #include "core/io/csv.h"
 #include "core/io/fit_file.h"
+#include "plugin/actuator_model.h"
 #include "plugin/host.h"
 #include "plugin/ties.h"
 
@@ -16,6 +17,13 @@ namespace {
 Interval range_at(const mjtNum* ranges, int index, bool limited) {
   const auto offset = 2 * static_cast<size_t>(index);
   return limited ? Interval{ranges[offset], ranges[offset + 1]} : Interval{};
+}
+
+bool shares_limit(const mjModel* model, int actuator, int joint) {
+  bool shared = model->jnt_actgravcomp[joint];
+  for (int other = 0; other < model->nactuator; ++other)
+    shared |= other != actuator && may_push(model, other, joint);
+  return shared && model->jnt_actfrclimited[joint];
 }
 
 Drive read_drive(const mjModel* model, int actuator, bool has_motor) {
@@ -34,6 +42,11 @@ Drive read_drive(const mjModel* model, int actuator, bool has_motor) {
     fail("actuator \"{}\" has a dyntype; it must be \"none\" (the motor key gives motor dynamics)",
          name);
   }
+  if (model->actuator_ctrlnum[actuator] != 1)
+    fail(
+        "actuator \"{}\" inherits several inputs from its default class; give it a class without "
+        "them",
+        name);
   if (model->actuator_actnum[actuator] != (has_motor ? 1 : 0)) {
     fail("actdim = \"{}\" of actuator \"{}\" is not valid: it must be {}",
          model->actuator_actnum[actuator], name,
@@ -58,7 +71,8 @@ Drive read_drive(const mjModel* model, int actuator, bool has_motor) {
           model->actuator_actadr[actuator],
           gear,
           {},
-          range};
+          range,
+          shares_limit(model, actuator, joint)};
 }
 
 Joint describe_joint(const mjModel* model, const Drive& drive, bool has_motor) {
@@ -67,7 +81,9 @@ Joint describe_joint(const mjModel* model, const Drive& drive, bool has_motor) {
   return {element_name(model, mjOBJ_JOINT, drive.joint),
           model->jnt_type[drive.joint] == mjJNT_SLIDE,
           range_at(model->jnt_range, drive.joint, model->jnt_limited[drive.joint]),
-          has_motor ? Interval{} : drive.force_range,
+          has_motor ? Interval{}
+                    : Interval{std::max(drive.force_range.low, drive.line.low),
+                               std::min(drive.force_range.high, drive.line.high)},
           has_motor ? inertia * drive.motor.resistance : inertia,
           1 / (model->dof_damping[drive.dof] * model->dof_invweight0[drive.dof])};
 }
@@ -165,14 +181,20 @@ PluginHeader& plugin_header(const mjModel* model, const mjData* data, int instan
   return *reinterpret_cast<PluginHeader*>(data->plugin_state + model->plugin_stateadr[instance]);
 }
 
-Span controller_state(const mjModel* model, const mjData* data, int instance) {
+Span controller_state(const mjModel* model, const mjData* data, int instance, size_t size) {
   return Span(data->plugin_state + model->plugin_stateadr[instance],
               model->plugin_statenum[instance])
-      .subspan(kHeaderSize);
+      .subspan(kHeaderSize, size);
 }
 
 Binding::Binding(const mjModel* model, int instance)
     : settings(instance_settings(model, instance)), design(read_design(model, instance)) {
+  for (const Drive& drive : drives) {
+    if (model->actuator_delay[drive.actuator] == 0) continue;
+    design.warnings.push_back(fmt::format(
+        "the delay of actuator \"{}\" has no effect on a plugin; give it as the key actuator_delay",
+        element_name(model, mjOBJ_ACTUATOR, drive.actuator)));
+  }
   for (const std::string& tie : ties)
     design.warnings.push_back(tie + "; the guarantee does not cover the force in that coupling");
   if (coupled_joints.empty()) return;
@@ -188,6 +210,9 @@ Design Binding::read_design(const mjModel* model, int instance) {
   const bool motors = !options.motor.empty();
   const Vector constants =
       motors ? per_joint(options.motor, actuators.size(), "motor", 3) : Vector{};
+  const Vector lines = options.actuator_line.empty() || motors
+                           ? Vector{}
+                           : per_joint(options.actuator_line, actuators.size(), "actuator_line", 3);
 
   const double steps = options.period.value_or(model->opt.timestep) / model->opt.timestep;
   if (!(std::abs(steps - std::round(steps)) < 1e-6 && steps > 0.5 && steps < 1e9)) {
@@ -200,6 +225,10 @@ Design Binding::read_design(const mjModel* model, int instance) {
     Drive drive = read_drive(model, actuator, motors);
     const size_t first = 3 * drives.size();
     if (motors) drive.motor = {constants[first], constants[first + 1], constants[first + 2]};
+    if (!lines.empty() && lines[first] < lines[first + 1]) {
+      drive.line = {lines[first], lines[first + 1]};
+      drive.line_slope = lines[first + 2];
+    }
     if (motors && drive.motor.inductance <= 0)
       fail("motor = \"{}\" is not valid: M, the first number, must be above 0",
            excerpt(exact_text(options.motor)));
@@ -261,7 +290,8 @@ std::vector<int> instance_actuators(const mjModel* model, int instance) {
 size_t instance_state_size(const mjModel* model, int instance) {
   const ControllerOptions options = parse_controller_options(instance_settings(model, instance));
   const size_t joints = std::min(instance_actuators(model, instance).size(), kMostJoints);
-  return kHeaderSize + StateLayout(options, joints, options.motor.empty() ? 2 : 3).size();
+  return kHeaderSize + StateLayout(options, joints, options.motor.empty() ? 2 : 3).size() +
+         ActuatorModel::memory_size(options, joints, model->opt.timestep);
 }
 
 InputGains::InputGains(const mjModel* model, const Binding& binding)

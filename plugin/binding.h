@@ -25,7 +25,7 @@ struct Motor {
   }
 };
 
-// An instance's plugin_state is this, then the controller's state.
+// An instance's plugin_state is this, then the controller's state, then the ActuatorModel's.
 struct PluginHeader {
   double steps_until_update;
   Motor motor_factors;  // ones, unless a study varies the motors
@@ -33,7 +33,9 @@ struct PluginHeader {
 inline constexpr size_t kHeaderSize = sizeof(PluginHeader) / sizeof(double);
 
 PluginHeader& plugin_header(const mjModel* model, const mjData* data, int instance);
-Span controller_state(const mjModel* model, const mjData* data, int instance);
+// `size` is the layout's; by default it runs to the end.
+Span controller_state(const mjModel* model, const mjData* data, int instance,
+                      size_t size = std::dynamic_extent);
 
 // One of an instance's actuators, with its places in MuJoCo's arrays.
 struct Drive {
@@ -41,6 +43,9 @@ struct Drive {
   double gear;
   Motor motor;           // where the design has three stages
   Interval force_range;  // from the actuator's and the joint's limits
+  bool shares_limit;     // with gravity compensation or another actuator
+  Interval line = {};    // the force at rest that the torque-speed line allows
+  double line_slope = 0;
 };
 
 using BodyPair = std::pair<int, int>;  // the lower id first

@@ -6,14 +6,10 @@
 
 #include "core/base/fail.h"
 #include "plugin/host.h"
+#include "plugin/ties.h"
 
 namespace surestep {
 namespace {
-
-bool group_is_disabled(const mjModel* model, const Drive& drive) {
-  const int group = model->actuator_group[drive.actuator];
-  return group >= 0 && group < 31 && (model->opt.disableactuator & (1 << group)) != 0;
-}
 
 double set_point_of(const mjModel* model, const mjData* data, const Drive& drive) {
   const double value = data->ctrl[drive.ctrl];
@@ -29,15 +25,20 @@ Instance::Instance(const mjModel* model, int id)
     : id_(id),
       binding_(model, id),
       controller_(binding_.design, binding_.saved_fit(model)),
+      actuators_(model, binding_),
       input_gains_(model, binding_),
       obstructed_(model, binding_),
       plant_state_(binding_.design.plant.state_size()),
       set_point_(binding_.drives.size()),
       rate_(plant_state_.size()),
-      input_(set_point_.size()) {
-  if (kHeaderSize + controller_.layout().size() !=
-      static_cast<size_t>(model->plugin_statenum[id])) {
-    fail("the model was compiled by another release of the plugin; load it from its XML");
+      input_(set_point_.size()),
+      applied_(input_),
+      later_(input_),
+      scratch_(2 * model->nv) {
+  if (instance_state_size(model, id) != static_cast<size_t>(model->plugin_statenum[id])) {
+    fail(
+        "the model was compiled by another release of the plugin, or for another time step; load "
+        "it from its XML");
   }
   for (int sensor = 0; sensor < model->nsensor; ++sensor) {
     if (model->sensor_type[sensor] == mjSENS_PLUGIN && model->sensor_plugin[sensor] == id)
@@ -47,37 +48,42 @@ Instance::Instance(const mjModel* model, int id)
 
 void Instance::reset(Span plugin_state) {
   *reinterpret_cast<PluginHeader*>(plugin_state.data()) = {0, {1, 1, 1}};
-  controller_.reset(plugin_state.subspan(kHeaderSize));
+  controller_.reset(plugin_state.subspan(kHeaderSize, controller_.layout().size()));
   stepping_ = false;
 }
 
 // RK4 comes back at half a step, twice, and then at a whole one. Time alone cannot tell that last
 // stage from the next step's start, but the order of the calls can.
-bool Instance::continues_step(const mjModel* model, const mjData* data) {
+bool Instance::continues_step(const mjModel* model, mjData* data) {
   if (model->opt.integrator != mjINT_RK4 || !stepping_ || later_stages_ == 3) return false;
   const double step = model->opt.timestep;
   if (!(std::abs(data->time - start_time_ - (later_stages_ < 2 ? step / 2 : step)) < 1e-3 * step))
     return false;
   // This pass has not reached qacc yet, so qacc is still that of the step's start.
-  if (++later_stages_ == 1) read_accelerations(data);
+  if (++later_stages_ == 1) read_accelerations(model, data);
   return true;
 }
 
 void Instance::begin_step(const mjModel* model, mjData* data) {
-  const auto disabled = [&](const Drive& drive) { return group_is_disabled(model, drive); };
+  const auto disabled = [&](const Drive& drive) { return is_switched_off(model, drive.actuator); };
   stepping_ = model->opt.disableactuator == 0 ||
               std::none_of(binding_.drives.begin(), binding_.drives.end(), disabled);
   later_stages_ = 0;
   start_time_ = data->time;
   updating_ = stepping_ && !(plugin_header(model, data, id_).steps_until_update > 0);
-  const ConstSpan state = controller_state(model, data, id_);
+  const ConstSpan state = own_state(model, data);
   if (updating_) {
     update(model, data);
   } else {
-    const ConstSpan held = controller_.layout().input(state);
-    for (size_t j = 0; j < input_.size(); ++j)
-      input_[j] = stepping_ && std::isfinite(held[j]) ? held[j] : 0;
+    ConstSpan held = actuators_.held(actuator_memory(model, data));
+    if (held.empty()) held = controller_.layout().input(state);
+    for (size_t j = 0; j < input_.size(); ++j) {
+      const Interval& range = binding_.design.plant.joints[j].input_range;
+      input_[j] =
+          stepping_ ? std::clamp(std::isfinite(held[j]) ? held[j] : 0, range.low, range.high) : 0;
+    }
   }
+  applied_ = input_;
   // Here, and not in a sensor stage: the acceleration stage would make MuJoCo compute every body's
   // forces for us, and the earlier ones come before the input exists.
   write_sensors(model, data, updating_ ? controller_.pending() : state);
@@ -98,33 +104,54 @@ void Instance::update(const mjModel* model, mjData* data) {
   }
   outcome_.constrained = data->nefc > 0 && obstructed_(model, data);
   const ConstSpan input = controller_.update(
-      controller_state(model, data, id_),
+      own_state(model, data),
       {plant_state_, input_gains_(model, data, binding_, motor_factors), set_point_});
   for (size_t j = 0; j < joints; ++j) input_[j] = input[j];
 }
 
-void Instance::read_accelerations(const mjData* data) {
+void Instance::read_accelerations(const mjModel* model, mjData* data) {
+  const mjtNum* accelerations = data->qacc;
+  // The discrete integrator's qacc has the step's damping and stiffness in it, which g has not.
+  if (model->opt.integrator > mjINT_IMPLICITFAST) {
+    for (int dof = 0; dof < model->nv; ++dof)
+      scratch_[model->nv + dof] = data->qfrc_smooth[dof] + data->qfrc_constraint[dof];
+    host().mj_solveM(model, data, scratch_.data(), &scratch_[model->nv], 1);
+    accelerations = scratch_.data();
+  }
   for (size_t j = 0; j < input_.size(); ++j)
-    rate_[input_.size() + j] = data->qacc[binding_.drives[j].dof];
+    rate_[input_.size() + j] = accelerations[binding_.drives[j].dof];
+}
+
+void Instance::apply_actuator_model(const mjModel* model, mjData* data) {
+  if (actuators_.is_ideal()) return;
+  const bool cut =
+      actuators_.write_forces(model, data, binding_, actuator_memory(model, data), input_, later_);
+  if (later_stages_ > 0) return;
+  applied_ = later_;
+  outcome_.clipped |= cut;
+  write_sensors(model, data, updating_ ? controller_.pending() : own_state(model, data));
 }
 
 void Instance::write_act_dot(const mjModel* model, mjData* data) {
   if (!continues_step(model, data)) begin_step(model, data);
   if (!binding_.has_motors()) return;
+  apply_actuator_model(model, data);
   const Motor& factors = plugin_header(model, data, id_).motor_factors;
   for (size_t j = 0; j < input_.size(); ++j) {
     const Drive& drive = binding_.drives[j];
-    const double rate = drive.motor.scaled(factors).torque_rate(input_[j], data->act[drive.act],
+    const double rate = drive.motor.scaled(factors).torque_rate(applied_[j], data->act[drive.act],
                                                                 drive.gear * data->qvel[drive.dof]);
     data->act_dot[drive.act] = std::isfinite(rate) ? rate : 0;
     if (later_stages_ == 0) rate_[2 * input_.size() + j] = rate;
   }
 }
 
-void Instance::write_forces(const mjModel*, mjData* data) const {
+void Instance::write_forces(const mjModel* model, mjData* data) {
+  if (!binding_.has_motors()) apply_actuator_model(model, data);
+  const Vector& inputs = actuators_.is_ideal() ? input_ : later_;
   for (size_t j = 0; j < input_.size(); ++j) {
     const Drive& drive = binding_.drives[j];
-    const double force = binding_.has_motors() ? data->act[drive.act] : input_[j];
+    const double force = binding_.has_motors() ? data->act[drive.act] : inputs[j];
     data->actuator_force[drive.force] = stepping_ && std::isfinite(force) ? force : 0;
   }
 }
@@ -140,9 +167,10 @@ void Instance::write_sensors(const mjModel* model, mjData* data, ConstSpan state
     for (size_t j = 0; j < input_.size(); ++j)
       *out++ = layout.plant_state(state)[j] - layout.reference(state)[j];
     for (const double value : {status.gain, status.bound}) *out++ = value;
-    for (const double input : layout.input(state)) *out++ = input;
+    for (const double input : stepping_ ? ConstSpan(applied_) : layout.input(state)) *out++ = input;
     for (const double value : {status.error, status.compensated_error, status.capped,
-                               status.saturated, status.model_error, status.violated})
+                               outcome_.clipped && updating_ ? 1 : status.saturated,
+                               status.model_error, status.violated})
       *out++ = value;
   }
 }
@@ -152,10 +180,12 @@ void Instance::advance(const mjModel* model, mjData* data) {
   if (!std::exchange(stepping_, false) || (model->opt.disableflags & mjDSBL_ACTUATION) != 0) return;
   double& steps_until_update = plugin_header(model, data, id_).steps_until_update;
   steps_until_update = (updating_ ? binding_.steps_per_update : steps_until_update) - 1;
+  actuators_.advance(actuator_memory(model, data), input_);
   if (!updating_) return;
-  if (later_stages_ == 0) read_accelerations(data);
+  if (later_stages_ == 0) read_accelerations(model, data);
   outcome_.rate = rate_;
-  const Span state = controller_state(model, data, id_);
+  outcome_.applied = actuators_.is_ideal() ? ConstSpan() : ConstSpan(applied_);
+  const Span state = own_state(model, data);
   Names warnings = controller_.commit(state, outcome_);
   // On a run's second update, because the compiler takes one step of its own at every load.
   if (status_of(state).updates == 2 && status_of(state).started != 0) {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "core/control/controller.h"
-#include "plugin/binding.h"
+#include "plugin/actuator_model.h"
 #include "plugin/obstruction.h"
 
 namespace surestep {
@@ -18,20 +18,28 @@ class Instance {
   const Binding& binding() const { return binding_; }
   void reset(Span plugin_state);
   void write_act_dot(const mjModel* model, mjData* data);
-  void write_forces(const mjModel* model, mjData* data) const;
+  void write_forces(const mjModel* model, mjData* data);
   void write_sensors(const mjModel* model, mjData* data, ConstSpan state) const;
   void advance(const mjModel* model, mjData* data);
   void draw(const mjModel* model, const mjData* data, mjvScene* scene) const;
 
  private:
-  bool continues_step(const mjModel* model, const mjData* data);
+  bool continues_step(const mjModel* model, mjData* data);
   void begin_step(const mjModel* model, mjData* data);
   void update(const mjModel* model, mjData* data);
-  void read_accelerations(const mjData* data);
+  void read_accelerations(const mjModel* model, mjData* data);
+  void apply_actuator_model(const mjModel* model, mjData* data);
+  Span own_state(const mjModel* model, const mjData* data) const {
+    return controller_state(model, data, id_, controller_.layout().size());
+  }
+  Span actuator_memory(const mjModel* model, const mjData* data) const {
+    return controller_state(model, data, id_).subspan(controller_.layout().size());
+  }
 
   int id_;
   Binding binding_;
   Controller controller_;
+  ActuatorModel actuators_;
   InputGains input_gains_;
   ObstructionCheck obstructed_;
   std::vector<int> sensors_;
@@ -43,6 +51,8 @@ class Instance {
   double start_time_ = 0;
   Outcome outcome_;
   Vector plant_state_, set_point_, rate_, input_;
+  Vector applied_;  // at the step's start, after the actuator model
+  Vector later_, scratch_;
 };
 
 }  // namespace surestep

@@ -67,13 +67,14 @@ void act_dot(const mjModel* model, mjData* data, int id) {
   Slot* slot = find_slot(data, id);
   if (slot == nullptr) return;
   guarded([&] {
-    if (Instance* instance = slot->instance_for(model, id)) instance->write_act_dot(model, data);
+    if (Instance* instance = slot->instance_for(model, id, data->time))
+      instance->write_act_dot(model, data);
   });
 }
 
 void compute(const mjModel* model, mjData* data, int id, int capability) {
   if (capability == mjPLUGIN_ACTUATOR) {
-    with_instance(data, id, [&](const Instance& instance) { instance.write_forces(model, data); });
+    with_instance(data, id, [&](Instance& instance) { instance.write_forces(model, data); });
   } else if ((model->opt.disableflags & mjDSBL_ACTUATION) != 0) {
     with_instance(data, id, [&](const Instance& instance) {
       instance.write_sensors(model, data, controller_state(model, data, id));

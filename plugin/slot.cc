@@ -3,7 +3,6 @@
 #include <array>
 #include <atomic>
 #include <mutex>
-#include <string_view>
 #include <utility>
 
 #include "core/base/fail.h"
@@ -35,14 +34,27 @@ size_t locate(Owner Entry::*key, const void* owner, uintptr_t hint) {
   return 0;
 }
 
+// In XML a plugin's actuator inherits its class's gain and bias, and has no attribute to undo that.
+// MuJoCo adds no force for them, yet its implicit integrators apply their damping. The model's
+// arrays are writable, and this happens as it is compiled.
+void override_gains(const mjModel* model, int id) {
+  for (const int actuator : instance_actuators(model, id)) {
+    if (model->actuator_biastype[actuator] != mjBIAS_NONE)
+      model->actuator_biastype[actuator] = mjBIAS_NONE;
+    if (model->actuator_gaintype[actuator] != mjGAIN_FIXED)
+      model->actuator_gaintype[actuator] = mjGAIN_FIXED;
+  }
+}
+
 }  // namespace
 
-Instance* Slot::instance_for(const mjModel* model, int id) {
-  const std::string_view attributes(model->plugin_attr, model->npluginattr);
-  if (model != model_ || model->opt.timestep != timestep_ || attributes != attributes_) {
-    model_ = model;
-    timestep_ = model->opt.timestep;
-    attributes_ = attributes;
+Instance* Slot::instance_for(const mjModel* model, int id, double time) {
+  const double elapsed = time - std::exchange(time_, time);
+  const bool same_run =
+      std::exchange(model_, model) == model && elapsed >= 0 && elapsed < 1.5 * model->opt.timestep;
+  if (!watch_.matches(model, !same_run)) {
+    override_gains(model, id);
+    watch_.remember(model);
     instance_.reset();  // if the next line throws, the actuators go limp until the model changes
     if (!instance_actuators(model, id).empty()) instance_ = std::make_unique<Instance>(model, id);
   }
@@ -51,8 +63,8 @@ Instance* Slot::instance_for(const mjModel* model, int id) {
 
 void Slot::copy_from(const Slot& other) {
   model_ = other.model_;
-  timestep_ = other.timestep_;
-  attributes_ = other.attributes_;
+  time_ = other.time_;
+  watch_ = other.watch_;
   if (instance_ && other.instance_) {
     *instance_ = *other.instance_;
   } else {

@@ -3,23 +3,25 @@
 #include <memory>
 
 #include "plugin/instance.h"
+#include "plugin/model_watch.h"
 
 namespace surestep {
 
-// An Instance with what it was made from. A host may swap models under one mjData, and simulate may
-// change the time step, so each step checks that the two still belong together.
+// An Instance with what it was made from. A host may swap models under one mjData, or change its
+// fields, so each step checks that the two still belong together.
 class Slot {
  public:
   Instance* instance() const { return instance_.get(); }
   // Null if no actuator uses the instance, or after a change that left the model unusable; the
   // change itself throws.
-  Instance* instance_for(const mjModel* model, int id);
+  // `time` is the mjData's, or NaN where there is none.
+  Instance* instance_for(const mjModel* model, int id, double time = kNotANumber);
   void copy_from(const Slot& other);
 
  private:
   const mjModel* model_ = nullptr;
-  double timestep_ = 0;
-  std::string attributes_;
+  double time_ = 0;
+  ModelWatch watch_;
   std::unique_ptr<Instance> instance_;
 };
 

@@ -61,6 +61,24 @@ int joint_of(const mjModel* model, int actuator) {
              : -1;
 }
 
+bool may_push(const mjModel* model, int actuator, int joint) {
+  const int type = model->actuator_trntype[actuator];
+  const int target = model->actuator_trnid[2 * static_cast<size_t>(actuator)];
+  if (joint_of(model, actuator) >= 0) return target == joint;
+  if (type == mjTRN_TENDON) return std::ranges::count(tendon_joints(model, target), joint) > 0;
+  if (type != mjTRN_SITE && type != mjTRN_SLIDERCRANK) return false;
+  std::set<int> joints;
+  const int other = model->actuator_trnid[2 * static_cast<size_t>(actuator) + 1];
+  add_joints_between(model, model->site_bodyid[target], other < 0 ? 0 : model->site_bodyid[other],
+                     joints);
+  return joints.contains(joint);
+}
+
+bool is_switched_off(const mjModel* model, int actuator) {
+  const int group = model->actuator_group[actuator];
+  return group >= 0 && group < 31 && (model->opt.disableactuator & (1 << group)) != 0;
+}
+
 bool has_actuator(const mjModel* model, int joint) {
   for (int actuator = 0; actuator < model->nactuator; ++actuator) {
     if (joint_of(model, actuator) == joint) return true;

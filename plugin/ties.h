@@ -21,6 +21,10 @@ std::vector<int> tendon_joints(const mjModel* model, int tendon);
 
 // The joint that an actuator acts on, or −1.
 int joint_of(const mjModel* model, int actuator);
+// Whether its force can reach the joint, directly or through a tendon or a site.
+bool may_push(const mjModel* model, int actuator, int joint);
+// Through its group.
+bool is_switched_off(const mjModel* model, int actuator);
 bool has_actuator(const mjModel* model, int joint);
 
 }  // namespace surestep
