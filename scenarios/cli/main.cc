@@ -44,6 +44,7 @@ class CommandLine {
                         "Print the plugin library's path, or copy it to where simulate finds it")
         ->callback([this] { plugin(); })
         ->add_option("--install", source_, "The simulate program, or its folder");
+    read_counts_as_decimal();
   }
 
   int run(int count, char** arguments) {
@@ -58,6 +59,19 @@ class CommandLine {
   }
 
  private:
+  // CLI11 would read 010 as octal.
+  void read_counts_as_decimal() {
+    const auto strip_zeros = [](std::string text) {
+      while (text.size() > 1 && text[0] == '0') text.erase(0, 1);
+      return text;
+    };
+    for (CLI::App* subcommand : app_.get_subcommands({})) {
+      for (CLI::Option* option : subcommand->get_options()) {
+        if (option->get_type_name().starts_with("UINT")) option->transform(strip_zeros);
+      }
+    }
+  }
+
   CLI::App* command(const char* name, const char* purpose, const std::function<void()>& action) {
     CLI::App* added = app_.add_subcommand(name, purpose)->callback(action);
     added->add_option("--set", assignments_, "KEY=VALUE; `surestep options` lists the keys")
@@ -97,7 +111,7 @@ class CommandLine {
     overrides.merge(parse_assignments(ranges_, kind == "sweep" ? kSweepPrefix : kRangePrefix));
     StudyOptions options =
         folder_for(Path(source_).stem().string() + (kind == "run" ? "" : "-" + kind));
-    if (!shard_.empty()) options.shard = parse_shard(shard_);
+    if (!shard_.empty()) options.shard = parse_shard(shard_, options.out);
     // Ranks and array tasks share one command line, and so one --out.
     if (shard_ == "auto" || (!shard_.empty() && study_.out.empty()))
       options.out /= fmt::format("shard-{}-of-{}", options.shard.index, options.shard.count);

@@ -60,7 +60,7 @@ void check_finished(const ShardFolder& folder, const Scenario& scenario) {
   for (const Settings& overrides :
        folder.manifest.kind == "sweep" ? sweep_points(scenario) : std::vector<Settings>(1)) {
     const Scenario point = scenario.with(overrides);
-    const std::uint64_t key = point_key(overrides);
+    const std::uint64_t key = point_key(overrides, scenario, folder.manifest.revision);
     for (const Method method : point.method_list()) {
       for (size_t trial = shard.index; trial < point.trials; trial += shard.count)
         missing += !records.contains({key, method, trial});
@@ -78,11 +78,14 @@ int merge_command(const std::vector<Path>& folders, const Settings& overrides,
   const std::vector<ShardFolder> shards = find_shards(folders);
   check_set(shards);
   const ShardFolder& first = shards.front();
-  const Scenario scenario = load_scenario(first.path / kScenarioName, overrides);
+  options.revision = first.manifest.revision;
+  const Scenario scenario =
+      as_of_revision(load_scenario(first.path / kScenarioName, overrides), options.revision);
   for (const ShardFolder& shard : shards) check_finished(shard, scenario);
   const std::string& kind = first.manifest.kind;
   const std::string difference =
-      describe_study(scenario, kind, Robot(scenario, scenario.method_list().front()), {})
+      describe_study(scenario, kind, Robot(scenario, scenario.method_list().front()), {},
+                     options.revision)
           .difference(first.manifest);
   if (!difference.empty())
     fail("{} no longer matches its scenario and model: {}", first.path.string(), difference);

@@ -43,7 +43,9 @@ StoredTrial::StoredTrial(const ReplayOptions& options, const Settings& overrides
   if (manifest.kind != "run" && manifest.kind != "sweep")
     fail("{} holds a {}; replay needs a run or a sweep (after tune, run tuned.toml first)",
          options.folder.string(), manifest.kind);
-  scenario = load_scenario(options.folder / kScenarioName, overrides);
+  const Scenario study =
+      as_of_revision(load_scenario(options.folder / kScenarioName, overrides), manifest.revision);
+  scenario = study;
   Settings point;
   if (manifest.kind == "sweep") {
     const std::vector<Settings> points = sweep_points(scenario);
@@ -63,12 +65,13 @@ StoredTrial::StoredTrial(const ReplayOptions& options, const Settings& overrides
   const Robot robot(scenario, method);
   if (robot.needs_fit()) {
     const size_t dataset = options.trial % scenario.dataset_count();
-    const Path file = fit_path(options.folder, scenario, robot, point, dataset);
+    const Path file = fit_path(options.folder, study, manifest.revision, robot, point, dataset);
     fit = std::filesystem::exists(file) ? obtain_fit(file, scenario, robot, dataset, {threads, {}})
                                         : learn(scenario, robot, dataset, {threads, {}});
   }
   const TrialRecords records = read_journal(options.folder / kJournalName);
-  if (const auto found = records.find({point_key(point), method, options.trial});
+  if (const auto found =
+          records.find({point_key(point, study, manifest.revision), method, options.trial});
       found != records.end())
     result = found->second;
 }

@@ -1,6 +1,7 @@
 #include "core/base/fail.h"
 #include "scenarios/commands/commands.h"
 #include "scenarios/report/sweep_report.h"
+#include "scenarios/scenario/scenario_file.h"
 #include "scenarios/study/progress.h"
 #include "scenarios/study/tables.h"
 
@@ -81,14 +82,15 @@ int sweep_command(Study& study) {
       notes.add(index, point.robots[0].plan);
       const std::vector<MethodSummary> summaries = summarise(point);
       Names cells{std::to_string(index)};
-      for (const auto& [key, value] : points[index]) cells.push_back(value);
+      const Settings shown = with_relative_paths(points[index], Path(scenario.model).parent_path());
+      for (const auto& [key, value] : shown) cells.push_back(value);
       trials += trial_rows(point, cells);
       for (const MethodSummary& summary : summaries) {
-        rows.push_back({points[index], summary});
+        rows.push_back({shown, summary});
         table += summary_row(cells, summary);
       }
       for (const std::string& miss : missed_requirements(point.scenario, summaries))
-        missed.push_back("at " + settings_text(points[index]) + ", " + miss);
+        missed.push_back("at " + settings_text(shown) + ", " + miss);
     }
   }
   study.tidy();
@@ -99,7 +101,7 @@ int sweep_command(Study& study) {
   }
   write_file(study.folder() / "trials.csv", trials);
   write_file(study.folder() / "sweep.csv", summary_header(columns, rows[0].summary) + table);
-  const Robot robot(scenario, scenario.method_list().front());
+  const Robot& robot = study.robot();
   write_sweep_report(study, robot, rows, notes.sentences(points.size()), missed);
 
   std::vector<Names> shown{comparison_header({columns.begin() + 1, columns.end()}, robot)};

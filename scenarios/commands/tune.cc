@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "core/base/fail.h"
 #include "core/base/random.h"
 #include "scenarios/commands/commands.h"
@@ -17,6 +19,15 @@ struct Winner {
   std::string files;
 };
 
+constexpr size_t kUsualConfirmation = 200, kMostConfirmations = 10000;
+
+// The fewest independent trials whose interval can start at `share`. None can for a share of 1.
+size_t trials_to_confirm(double share) {
+  size_t count = 1;
+  while (count < kMostConfirmations && clopper_pearson(count, count).low < share) ++count;
+  return count < kMostConfirmations ? count : kUsualConfirmation;
+}
+
 // The search has seen its own draws many times, so only new ones can say how good the winner is.
 Winner confirm(Study& study, const Search& search, Method method) {
   const Scenario& scenario = study.scenario();
@@ -25,13 +36,20 @@ Winner confirm(Study& study, const Search& search, Method method) {
   overrides["methods"] = name_of(method);
   overrides["seed"] =
       std::to_string(Random(scenario.seed).fork(content_hash("confirmation")).bits() >> 33);
-  overrides["trials"] = std::to_string(scenario.tune.confirm_trials);
+  const Robot robot(scenario.with(overrides), method);
+  const bool grouped = shares_datasets(scenario, robot);
+  const size_t needed = trials_to_confirm(scenario.tune.met);
+  overrides["trials"] = std::to_string(
+      std::max(scenario.tune.confirm_trials.value_or(grouped ? 1 : kUsualConfirmation), needed));
+  if (grouped)
+    overrides["datasets"] =
+        std::to_string(std::min<size_t>(std::stoul(overrides["trials"]), kMostConfirmations));
   const PointResults point = study.evaluate(overrides);
   const MethodSummary summary = summarise(point).front();
   Winner winner{best,
                 search.feasible(best.summary),
                 summary,
-                search.feasible(summary),
+                search.feasible(summary) && summary.met_interval.low >= scenario.tune.met,
                 judge_method(point.scenario, point.robots[0], summary, point.trials[0]),
                 ""};
   if (!winner.feasible) return winner;
@@ -43,9 +61,20 @@ Winner confirm(Study& study, const Search& search, Method method) {
     return setting.first.starts_with("tune.") || setting.first.starts_with(kSweepPrefix);
   });
   ready.emplace("require.met", exact_text(scenario.tune.met));
-  write_file(study.folder() / (stem + ".toml"), toml_text(ready));
-  write_attached_model(point.scenario, method, std::nullopt, study.folder() / (stem + ".xml"));
-  winner.files = fmt::format("Ready to use: {0}.toml and {0}.xml.", stem);
+  const std::string mark = winner.confirmed
+                               ? ""
+                               : fmt::format(
+                                     "NOT CONFIRMED: on fresh seeds {} of {} trials met the "
+                                     "tolerance, which does not show a share of {:g}.",
+                                     summary.met, summary.trials, scenario.tune.met);
+  write_file(study.folder() / (stem + ".toml"),
+             (mark.empty() ? "" : "# " + mark + "\n") +
+                 toml_text(with_relative_paths(ready, study.folder())));
+  const Path model = study.folder() / (stem + ".xml");
+  write_attached_model(point.scenario, method, std::nullopt, model);
+  if (!mark.empty()) write_file(model, "<!-- " + mark + " -->\n" + read_bytes(model));
+  winner.files = fmt::format("{1}: {0}.toml and {0}.xml.", stem,
+                             mark.empty() ? "Ready to use" : "Marked as not confirmed");
   return winner;
 }
 
@@ -103,7 +132,7 @@ int tune_command(Study& study) {
   }
   study.tidy();
 
-  const Robot robot(scenario, scenario.method_list().front());
+  const Robot& robot = study.robot();
   Page page = study_page(study, "Tuning");
   std::vector<Names> table{comparison_header({}, robot)};
   std::vector<SummaryEntry> entries;

@@ -131,7 +131,7 @@ void validate_command(const DataOptions& data, const SplitOptions& splits, const
   identity["split"] = fmt::format("{} {} {} {} {}", task.target, join(task.inputs), splits.train,
                                   splits.repeats, join(splits.methods));
   const Manifest manifest{"validate",
-                          std::to_string(point_key(identity)),
+                          std::to_string(hash_settings(identity)),
                           std::to_string(content_hash(read_bytes(data.file))),
                           {},
                           SURESTEP_VERSION,

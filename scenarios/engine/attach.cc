@@ -13,32 +13,6 @@
 namespace surestep {
 namespace {
 
-double gear_of(const mjModel* model, int actuator) {
-  return entry(model->actuator_gear, model->actuator_outadr[actuator], 6)[0];
-}
-
-Interval scaled(Interval range, double factor) {
-  return factor == 0 ? Interval{0, 0} : extent(Vector{range.low * factor, range.high * factor});
-}
-
-// A plain motor's limit is often written as its ctrlrange; a servo's ctrlrange is no force at all.
-Interval force_limit(const mjModel* model, int actuator) {
-  const auto forces = entry(model->actuator_forcerange, actuator, 2);
-  Interval range =
-      model->actuator_forcelimited[actuator] ? Interval{forces[0], forces[1]} : Interval{};
-  const int ctrl = model->actuator_ctrladr[actuator];
-  const int dynamics = model->actuator_dyntype[actuator];
-  if (model->actuator_plugin[actuator] < 0 && model->actuator_gaintype[actuator] == mjGAIN_FIXED &&
-      model->actuator_biastype[actuator] == mjBIAS_NONE && dynamics != mjDYN_INTEGRATOR &&
-      model->actuator_ctrllimited[ctrl]) {
-    const auto controls = entry(model->actuator_ctrlrange, ctrl, 2);
-    const Interval reach =
-        scaled({controls[0], controls[1]}, entry(model->actuator_gainprm, actuator, mjNGAIN)[0]);
-    range = {std::max(range.low, reach.low), std::min(range.high, reach.high)};
-  }
-  return range;
-}
-
 void set_limit(mjtLimited& limited, double* range, Interval value) {
   const bool finite = std::isfinite(value.width());
   limited = finite ? mjLIMITED_TRUE : mjLIMITED_FALSE;
@@ -115,7 +89,8 @@ std::vector<int> Attachment::actuators_on(int joint) const {
   for (int actuator = 0; actuator < original()->nactuator; ++actuator) {
     // Beside an existing controller, other actuators are part of the plant.
     const bool counts = !had_controller() || controller_of(original(), actuator) >= 0;
-    if (counts && joint_of(original(), actuator) == joint) found.push_back(actuator);
+    if (counts && joint_of(original(), actuator) == joint && !is_passive(original(), actuator))
+      found.push_back(actuator);
   }
   return found;
 }
@@ -124,6 +99,8 @@ void Attachment::attach(const Settings& settings) {
   Settings merged = settings;
   if (had_controller()) merged.merge(instance_settings(original(), old_instance_));
   const bool motors = !parse_controller_options(merged).motor.empty();
+  for (const int joint : joints_) replaced_.emplace_back(original(), joint, actuators_on(joint));
+  for (auto& [key, value] : actuator_settings(merged)) merged[key] = std::move(value);
   add_instance();
   reconfigure(merged);
   replace_actuators(motors);
@@ -133,6 +110,32 @@ void Attachment::attach(const Settings& settings) {
   mjs_setName(sensor->element, unused_name(spec(), mjOBJ_SENSOR, instance_name_).c_str());
   sensor->type = mjSENS_PLUGIN;
   use_instance(sensor->plugin, instance_, instance_name_);
+}
+
+// With the motor key, the user has described the motors' lag and line.
+Settings Attachment::actuator_settings(const Settings& given) const {
+  const ControllerOptions options = parse_controller_options(given);
+  const auto given_or_none = [&](const Vector& values, const char* key, size_t group) {
+    return values.empty() ? Vector(group * joints_.size())
+                          : per_joint(values, joints_.size(), key, group);
+  };
+  Vector delays = given_or_none(options.actuator_delay, "actuator_delay", 1),
+         lags = given_or_none(options.actuator_lag, "actuator_lag", 1),
+         lines = given_or_none(options.actuator_line, "actuator_line", 3);
+  for (size_t j = 0; j < joints_.size(); ++j) {
+    const ReplacedActuators& old = replaced_[j];
+    delays[j] = std::max(delays[j], old.delay);
+    if (!options.motor.empty()) continue;
+    lags[j] = std::max(lags[j], old.lag);
+    if (std::isfinite(old.line.width()))
+      std::ranges::copy(Vector{old.line.low, old.line.high, old.line_slope}, &lines[3 * j]);
+  }
+  Settings settings;
+  for (const auto& [key, values] :
+       {std::pair{"actuator_delay", delays}, {"actuator_lag", lags}, {"actuator_line", lines}}) {
+    if (extent(values) != Interval{0, 0}) settings[key] = exact_text(values);
+  }
+  return settings;
 }
 
 void Attachment::add_instance() {
@@ -185,7 +188,7 @@ void Attachment::replace_actuators(bool motors) {
   }
   while (drivers_.size() < joints_.size()) drivers_.push_back(mjs_addActuator(spec(), nullptr));
   for (size_t j = 0; j < joints_.size(); ++j) {
-    convert(drivers_[j], joints_[j], motors);
+    convert(j, motors);
     mjs_setName(drivers_[j]->element, names[j].c_str());
   }
   for (const int spare : spares) remove_spare(spare);
@@ -205,15 +208,12 @@ void Attachment::remove_spare(int actuator) {
   mjs_delete(spec(), std::exchange(old_actuators_[actuator], nullptr)->element);
 }
 
-void Attachment::convert(mjsActuator* actuator, int joint, bool motors) {
+void Attachment::convert(size_t place, bool motors) {
   const mjModel* model = original();
+  const int joint = joints_[place];
+  mjsActuator* actuator = drivers_[place];
+  const ReplacedActuators& kept = replaced_[place];
   const std::vector<int> old = actuators_on(joint);
-  const double gear = old.empty() || gear_of(model, old[0]) == 0 ? 1 : gear_of(model, old[0]);
-  Interval force = old.empty() ? Interval{} : Interval{0, 0};
-  for (const int replaced : old) {
-    const Interval share = scaled(force_limit(model, replaced), gear_of(model, replaced) / gear);
-    force = {force.low + share.low, force.high + share.high};
-  }
   const auto range = entry(model->jnt_range, joint, 2);
   Interval slider = model->jnt_limited[joint] ? Interval{range[0], range[1]} : Interval{};
   if (had_controller()) {
@@ -224,15 +224,16 @@ void Attachment::convert(mjsActuator* actuator, int joint, bool motors) {
 
   mjsActuator plain = blank_copy(*actuator);
   plain.trntype = mjTRN_JOINT;
-  plain.gear[0] = gear;
+  plain.gear[0] = kept.gear;
   plain.actdim = motors ? 1 : 0;
-  if (!old.empty()) {
-    plain.group = model->actuator_group[old[0]];
-    plain.armature = model->actuator_armature[old[0]];
-    plain.damping[0] = model->actuator_damping[old[0]];
-    std::ranges::copy(entry(model->actuator_dampingpoly, old[0], mjNPOLY), plain.damping + 1);
+  // Of a joint's actuators, one that is switched on decides the group.
+  for (const int replaced : old) {
+    if (replaced == old[0] || !is_switched_off(model, replaced))
+      plain.group = model->actuator_group[replaced];
   }
-  set_limit(plain.forcelimited, plain.forcerange, force);
+  plain.armature = kept.armature;
+  std::ranges::copy(kept.damping, plain.damping);
+  set_limit(plain.forcelimited, plain.forcerange, kept.force);
   set_limit(plain.ctrllimited, plain.ctrlrange, slider);
   *actuator = plain;
   mjs_setDefault(actuator->element, neutral_class(spec()));

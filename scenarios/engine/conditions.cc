@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/base/random.h"
+#include "plugin/ties.h"
 
 namespace surestep {
 namespace {
@@ -60,14 +61,14 @@ Vector draw_start(const InitialOptions& initial, const Robot& robot, Random rand
   return state;
 }
 
-std::vector<Push> draw_pushes(const Scenario& scenario, size_t joints, Random random) {
+std::vector<Push> draw_pushes(const Scenario& scenario, const Robot& robot, Random random) {
+  const Timing& timing = robot.plan.timing;
   std::vector<Push> pushes;
   const PushOptions& push = scenario.push;
   for (size_t k = 0; k < push.count; ++k) {
     const double start =
-        random.uniform(scenario.settle_time(),
-                       std::max(scenario.settle_time(), scenario.duration - push.duration));
-    const size_t joint = random.bits() % joints;
+        random.uniform(timing.settle, std::max(timing.settle, timing.duration - push.duration));
+    const size_t joint = random.bits() % robot.joint_count();
     const double size = random.uniform(push.force.low, push.force.high);
     pushes.push_back(
         {{start, start + push.duration}, joint, random.uniform() < 0.5 ? -size : size});
@@ -94,8 +95,7 @@ Conditions trial_conditions(const Scenario& scenario, const Robot& robot, size_t
           draw_plant(scenario, scenario.plant.after_fit ? trial : trial % scenario.dataset_count()),
           draw_start(scenario.initial, robot, source(scenario, Draw::kStart, trial).fork(attempt),
                      attempt),
-          robot.set_point,
-          draw_pushes(scenario, robot.joint_count(), source(scenario, Draw::kPushes, trial))};
+          robot.set_point, draw_pushes(scenario, robot, source(scenario, Draw::kPushes, trial))};
 }
 
 void apply_change(const PlantChange& change, const Robot& robot, mjModel* varied, mjData* scratch) {
@@ -103,12 +103,23 @@ void apply_change(const PlantChange& change, const Robot& robot, mjModel* varied
   std::vector<bool> carried(nominal->nbody);
   for (const Drive& drive : robot.binding.drives) {
     carried[nominal->jnt_bodyid[drive.joint]] = true;
-    varied->dof_damping[drive.dof] = change.damping * nominal->dof_damping[drive.dof];
+    const auto scale = [&](mjtNum* mjModel::*field, int index, int size) {
+      for (int k = 0; k < size; ++k)
+        entry(varied->*field, index, size)[k] =
+            change.damping * entry(nominal->*field, index, size)[k];
+    };
+    scale(&mjModel::dof_damping, drive.dof, 1);
+    scale(&mjModel::dof_dampingpoly, drive.dof, mjNPOLY);
+    for (int actuator = 0; actuator < nominal->nactuator; ++actuator) {
+      if (joint_of(nominal, actuator) != drive.joint) continue;
+      scale(&mjModel::actuator_damping, actuator, 1);
+      scale(&mjModel::actuator_dampingpoly, actuator, mjNPOLY);
+    }
     varied->dof_frictionloss[drive.dof] = change.friction + nominal->dof_frictionloss[drive.dof];
   }
   for (int body = 1; body < nominal->nbody; ++body) {
     carried[body] = carried[body] || carried[nominal->body_parentid[body]];
-    if (!carried[body]) continue;
+    if (!carried[body] && body != robot.payload_body) continue;
     varied->body_mass[body] =
         change.mass * nominal->body_mass[body] + (body == robot.payload_body ? change.payload : 0);
     for (size_t k = 0; k < 3; ++k)

@@ -5,6 +5,11 @@
 
 namespace surestep {
 
+struct Warning {
+  int type;  // an mjtWarning, or mjNWARNING for one that has no number
+  int info;
+};
+
 // One closed loop of controller and plant, which can be started any number of times.
 class Engine {
  public:
@@ -15,6 +20,8 @@ class Engine {
   // One control period, with `push` added to each driven joint. Returns false once diverged.
   virtual bool advance(ConstSpan push) = 0;
   virtual Span controller_state() = 0;
+  // MuJoCo's first warning since the start.
+  virtual std::optional<Warning> warning() const { return std::nullopt; }
   // What the driven joints met in the last step.
   virtual Obstruction obstruction() const { return {}; }
 };
@@ -28,6 +35,7 @@ class MujocoEngine : public Engine {
   bool start(const Conditions& conditions) override;
   bool advance(ConstSpan push) override;
   Span controller_state() override;
+  std::optional<Warning> warning() const override;
   Obstruction obstruction() const override { return obstructed_(model(), data()); }
 
   const mjModel* model() const { return varied_ ? varied_.get() : robot_.model.get(); }

@@ -6,6 +6,7 @@
 #include "core/base/fail.h"
 #include "plugin/binding.h"
 #include "plugin/ties.h"
+#include "scenarios/engine/replaced_actuators.h"
 
 namespace surestep {
 namespace {
@@ -55,7 +56,7 @@ std::vector<int> choose_joints(const mjModel* model, const Names& names) {
   for (int actuator = 0; actuator < model->nactuator; ++actuator) {
     const int joint = joint_of(model, actuator);
     if (joint >= 0 && is_scalar(model, joint) && !holds(joints, joint) &&
-        controller_of(model, actuator) == first_controller)
+        !is_passive(model, actuator) && controller_of(model, actuator) == first_controller)
       joints.push_back(joint);
   }
   if (first_controller >= 0) return joints;

@@ -31,10 +31,18 @@ std::string& last_warning() {
   return warning;
 }
 
+std::string& foreign_warning() {
+  thread_local std::string warning;
+  return warning;
+}
+
 void prepare_mujoco() {
   static std::once_flag once;
   std::call_once(once, [] {
-    mju_user_warning = [](const char* message) { last_warning() = message; };
+    mju_user_warning = [](const char* message) {
+      last_warning() = message;
+      if (!last_warning().starts_with(kPluginName)) foreign_warning() = message;
+    };
     mju_user_error = [](const char* message) { fail("MuJoCo: {}", message); };
     mj_loadPluginLibrary(plugin_library().c_str());
     if (int slot = 0; mjp_getPlugin(kPluginName, &slot) == nullptr)

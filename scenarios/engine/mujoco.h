@@ -28,6 +28,8 @@ using DataPointer = std::unique_ptr<mjData, MujocoDeleter>;
 void prepare_mujoco();
 // Of this thread.
 std::string& last_warning();
+// The same, leaving out the plugin's own.
+std::string& foreign_warning();
 
 // These throw an InputError with MuJoCo's message. An archive's assets stay in `files`.
 SpecPointer parse_model(const Path& path, mjVFS* files = nullptr);

@@ -4,8 +4,6 @@
 
 namespace surestep {
 
-// The plugin takes its defaults from the model when the mjData is made, so they are the nominal
-// ones.
 MujocoEngine::MujocoEngine(const Scenario& scenario, const Robot& robot)
     : robot_(robot),
       varied_(scenario.plant.varies() ? mj_copyModel(nullptr, robot.model.get()) : nullptr),
@@ -36,6 +34,7 @@ bool MujocoEngine::start(const Conditions& conditions) {
   }
   plugin_header(model(), data(), robot_.instance).motor_factors = conditions.plant.motor;
   status_of(controller_state()).stream = static_cast<double>(conditions.stream);
+  foreign_warning().clear();
   mj_fwdPosition(model(), data());
   return clear && !obstruction();
 }
@@ -55,7 +54,14 @@ bool MujocoEngine::advance(ConstSpan push) {
 }
 
 Span MujocoEngine::controller_state() {
-  return surestep::controller_state(model(), data(), robot_.instance);
+  return surestep::controller_state(model(), data(), robot_.instance, robot_.layout.size());
+}
+
+std::optional<Warning> MujocoEngine::warning() const {
+  for (int type = 0; type < mjNWARNING; ++type) {
+    if (data_->warning[type].number > 0) return Warning{type, data_->warning[type].lastinfo};
+  }
+  return foreign_warning().empty() ? std::nullopt : std::optional(Warning{mjNWARNING, 0});
 }
 
 std::unique_ptr<Engine> make_engine(const Scenario& scenario, const Robot& robot) {

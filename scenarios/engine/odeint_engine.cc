@@ -3,6 +3,7 @@
 
 #include "core/base/fail.h"
 #include "core/control/equation_loop.h"
+#include "plugin/actuator_model.h"
 #include "scenarios/engine/engine.h"
 
 namespace surestep {
@@ -29,7 +30,9 @@ class OdeintEngine : public Engine {
               robot.binding.steps_per_update) {
     const bool limited = std::isfinite(robot.design().plant.joints[0].range.width()) ||
                          (robot.binding.has_motors() && std::isfinite(drive_.force_range.width()));
-    if (model_->nv != 1 || model_->nactuator != 1 || limited) refuse();
+    if (model_->nv != 1 || model_->nactuator != 1 || limited ||
+        !ActuatorModel(model_.get(), robot.binding).is_ideal())
+      refuse();
     model_->opt.disableflags |= mjDSBL_ACTUATION;
     identify(trial_conditions(scenario, robot, 0).plant);
   }

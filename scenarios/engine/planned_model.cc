@@ -7,6 +7,7 @@
 #include "core/base/fail.h"
 #include "scenarios/engine/floating_base.h"
 #include "scenarios/engine/joint_choice.h"
+#include "scenarios/engine/model_hash.h"
 #include "scenarios/task/model_findings.h"
 #include "scenarios/task/sweep.h"
 
@@ -48,6 +49,8 @@ PlannedModel::PlannedModel(const Scenario& scenario, Method method)
   attachment.attach(settings);
   mjOption& option = attachment.spec()->option;
   option.timestep = scenario.timestep.value_or(option.timestep);
+  if (scenario.integrator > mjINT_IMPLICITFAST + 1 && mj_version() < 4000000)
+    fail("integrator = \"discrete\" needs MuJoCo 4, and this is {}", mj_versionString());
   if (scenario.integrator > 0)
     option.integrator = static_cast<decltype(option.integrator)>(scenario.integrator - 1);
 
@@ -61,25 +64,41 @@ PlannedModel::PlannedModel(const Scenario& scenario, Method method)
   }
   plan.suspects = describe_floating_bases(model.get(), binding);
   const bool floats = !plan.suspects.empty();
+  plan.timing = choose_timing(scenario, binding.design);
   for (const std::string& tie : binding.ties)
     plan.suspects.push_back(
         {tie,
          fmt::format("In this model {}. The guarantee does not cover the force in that coupling.",
                      tie)});
-  if (!scenario.check_task) return;
-
-  if (handle_overlaps(scenario, model.get(), binding)) {
+  if (scenario.check_task && handle_overlaps(scenario, model.get(), binding)) {
     model = attachment.file().compile();
     binding = Binding(model.get(), attachment.instance_in(model.get()));
   }
   const DataPointer data = starting_data(model.get());
-  if (floats && stands_on_driven_limbs(model.get(), data.get(), binding, plan.pose)) {
-    if (!learns(method) || !binding.design.options.fit.empty()) return;  // no sweep can foresee it
+  const bool stands = floats && stands_on_driven_limbs(model.get(), data.get(), binding, plan.pose);
+  if (scenario.check_task && stands && learns(method) && binding.design.options.fit.empty()) {
     fail("{} stands on the limbs that are to be driven, so they cannot be excited freely. {}",
          scenario.model, plan.suspects.front().advice());
   }
-  plan_task(scenario, model.get(), data.get(), binding, may_move, plan);
+  if (scenario.check_task && !stands)
+    plan_task(scenario, model.get(), data.get(), binding, may_move, plan);
   attachment.reconfigure(plan.controller);
+
+  Settings planned = plan.controller;
+  planned.merge(Settings(given));
+  const Design design = make_design(parse_controller_options(planned), binding.design.plant);
+  if (auto unjudged = describe_unjudged(plan.timing, design)) plan.changes.push_back(*unjudged);
+  plan.departures = describe_losses(attachment.replaced(), design, plan);
+  if (scenario.judge_against == JudgedAgainst::kReference &&
+      *design.options.approach_time > plan.timing.settle) {
+    plan.departures.push_back(
+        {"judged against the approach, and not the target",
+         "The approach had not ended when the judged time began, and errors were taken against it. "
+         "The robot may have been far from the target.",
+         {{"judge_against", "target"}}});
+  }
+  note_idle_keys(scenario.plant, model.get(), binding, plan);
+  content_hash = hash_model(attachment.file().model.get());
 }
 
 bool PlannedModel::read_poses(const Scenario& scenario, const mjModel* model,

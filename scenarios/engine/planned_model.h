@@ -12,7 +12,8 @@ class PlannedModel {
 
   Attachment attachment;
   TaskPlan plan;
-  Settings given;  // the controller's keys, from the scenario and the model alone
+  Settings given;              // the controller's keys, from the scenario and the model alone
+  std::uint64_t content_hash;  // of the model as the user wrote it
 
  private:
   // Returns whether the set point was left to the study.

@@ -1,14 +1,15 @@
 #include "scenarios/engine/robot.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "core/base/fail.h"
-#include "core/base/random.h"
 
 namespace surestep {
 namespace {
 
 constexpr const char* kPayloadName = "surestep payload";
+constexpr double kTokenMass = 1e-12, kTokenInertia = 1e-14;
 
 // A body of its own, because MuJoCo fixes shortcuts for a body's inertial frame when it compiles.
 void add_payload(const PlantOptions& plant, const Attachment& attachment) {
@@ -19,17 +20,43 @@ void add_payload(const PlantOptions& plant, const Attachment& attachment) {
   if (carrier <= 0)
     fail("plant.payload_body = \"{}\" is not valid: it must name a body of the model",
          excerpt(plant.payload_body));
+  if (model->body_dofnum[model->body_weldid[carrier]] == 0)
+    fail("plant.payload_body = \"{}\" is not valid: that body does not move",
+         excerpt(plant.payload_body));
   mjsElement* parent = element_with_id(attachment.spec(), mjOBJ_BODY, carrier);
   mjsBody* payload = mjs_addBody(mjs_asBody(parent), nullptr);
   mjs_setName(payload->element, kPayloadName);
   payload->explicitinertial = true;
-  payload->mass = 1e-12;
+  payload->mass = kTokenMass;
   for (size_t k = 0; k < 3; ++k) {
     payload->pos[k] = plant.payload_position.empty() ? 2 * entry(model->body_ipos, carrier, 3)[k]
                                                      : plant.payload_position[k];
     payload->ipos[k] = 0;
-    payload->inertia[k] = 1e-14;
+    payload->inertia[k] = kTokenInertia;
   }
+}
+
+// The plugin follows its model. These defaults must stay the nominal plant's while the plant
+// varies.
+Settings nominal_defaults(const Design& design) {
+  ControllerOptions options = design.options;
+  for (size_t j = 0; design.options.pid_inertia.empty() && j < design.plant.joints.size(); ++j)
+    options.pid_inertia.push_back(std::abs(design.plant.joints[j].inertia));
+  Settings all = current_settings(declare_options(options)), pinned;
+  for (const char* key : {"approach_time", "gain_min", "excite_frequency", "excite_amplitude",
+                          "learn", "pid_inertia"})
+    pinned[key] = all.at(key);
+  return pinned;
+}
+
+// MuJoCo's flags switch dry friction off together with other things, which must stay off.
+void allow_friction_alone(mjModel* model) {
+  int& flags = model->opt.disableflags;
+  if ((flags & (mjDSBL_CONSTRAINT | mjDSBL_FRICTIONLOSS)) == 0) return;
+  if ((flags & mjDSBL_CONSTRAINT) != 0) flags |= mjDSBL_CONTACT | mjDSBL_LIMIT | mjDSBL_EQUALITY;
+  flags &= ~(mjDSBL_CONSTRAINT | mjDSBL_FRICTIONLOSS);
+  std::fill_n(model->dof_frictionloss, model->nv, 0);
+  std::fill_n(model->tendon_frictionloss, model->ntendon, 0);
 }
 
 ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment, Method method) {
@@ -38,51 +65,20 @@ ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment,
     add_payload(scenario.plant, attachment);
   mjOption& option = attachment.spec()->option;
   option.disableflags |= mjDSBL_AUTORESET;  // a reset would make a diverged trial look converged
-  if (scenario.plant.friction.high > 0)
-    option.disableflags &= ~(mjDSBL_CONSTRAINT | mjDSBL_FRICTIONLOSS);
   if ((option.disableflags & mjDSBL_ACTUATION) != 0)
     fail("{} disables actuation, so no controller can act; remove that flag", scenario.model);
-  return attachment.file().compile();
-}
-
-std::uint64_t hash_physics(const mjModel* m) {
-  const mjOption& option = m->opt;
-  std::string bytes = fmt::format("{} {} {} {} {} {} {} {}", option.timestep, option.integrator,
-                                  option.disableflags, option.enableflags, option.density,
-                                  option.viscosity, option.solver, option.cone);
-  const auto add = [&](const auto* array, mjtSize count) {
-    bytes.append(reinterpret_cast<const char*>(array), count * sizeof *array);
-  };
-  add(option.gravity, 3);
-  add(option.wind, 3);
-  for (const mjtNum* array : {m->body_mass, m->body_gravcomp}) add(array, m->nbody);
-  for (const mjtNum* array : {m->body_pos, m->body_ipos, m->body_inertia}) add(array, 3 * m->nbody);
-  for (const mjtNum* array : {m->body_quat, m->body_iquat}) add(array, 4 * m->nbody);
-  for (const mjtNum* array : {m->jnt_pos, m->jnt_axis}) add(array, 3 * m->njnt);
-  for (const mjtNum* array : {m->jnt_range, m->jnt_actfrcrange}) add(array, 2 * m->njnt);
-  for (const mjtNum* array : {m->dof_damping, m->dof_armature, m->dof_frictionloss})
-    add(array, m->nv);
-  for (const mjtNum* array : {m->qpos0, m->qpos_spring}) add(array, m->nq);
-  for (const mjtNum* array : {m->geom_pos, m->geom_size, m->geom_friction})
-    add(array, 3 * m->ngeom);
-  for (const int* array : {m->geom_type, m->geom_contype, m->geom_conaffinity})
-    add(array, m->ngeom);
-  for (const mjtNum* array : {m->tendon_stiffness, m->tendon_damping}) add(array, m->ntendon);
-  add(m->geom_quat, 4 * m->ngeom);
-  add(m->jnt_type, m->njnt);
-  add(m->jnt_stiffness, m->njnt);
-  add(m->eq_data, mjNEQDATA * m->neq);
-  add(m->mesh_vert, 3 * m->nmeshvert);
-  add(m->actuator_gear, 6 * m->nout);
-  add(m->actuator_forcerange, 2 * m->nactuator);
-  add(m->actuator_ctrlrange, 2 * m->nu);
-  add(m->actuator_gainprm, mjNGAIN * m->nactuator);
-  add(m->actuator_biasprm, mjNBIAS * m->nactuator);
-  add(m->key_qpos, m->nkey * m->nq);
-  add(m->key_qvel, m->nkey * m->nv);
-  add(m->key_ctrl, m->nkey * m->nu);
-  add(m->text_data, m->ntextdata);
-  return content_hash(bytes);
+  ModelPointer model = attachment.file().compile();
+  if (!scenario.plant.varies()) return model;
+  attachment.reconfigure(
+      nominal_defaults(Binding(model.get(), attachment.instance_in(model.get())).design));
+  model = attachment.file().compile();
+  if (scenario.plant.friction.high > 0) allow_friction_alone(model.get());
+  // The compiler's bounds on mass and inertia are not meant for the payload's empty body.
+  if (const int payload = mj_name2id(model.get(), mjOBJ_BODY, kPayloadName); payload >= 0) {
+    model->body_mass[payload] = kTokenMass;
+    std::ranges::fill(entry(model->body_inertia, payload, 3), kTokenInertia);
+  }
+  return model;
 }
 
 }  // namespace
@@ -97,7 +93,7 @@ Robot::Robot(const Scenario& scenario, PlannedModel& planned, Method method)
       payload_body(mj_name2id(model.get(), mjOBJ_BODY, kPayloadName)),
       home(plan.pose),
       set_point(plan.set_point),
-      physics_hash(hash_physics(planned.attachment.file().model.get())) {
+      content_hash(planned.content_hash) {
   home.resize(design().plant.state_size());
   for (size_t j = 0; model->nkey > 0 && j < joint_count(); ++j) {
     const Drive& drive = binding.drives[j];

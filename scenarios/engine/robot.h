@@ -29,7 +29,7 @@ class Robot {
   int payload_body;  // or −1
   Vector home;       // the plant's state at the starting pose
   Vector set_point;
-  std::uint64_t physics_hash;  // of the model as the user wrote it
+  std::uint64_t content_hash;  // of the model as the user wrote it
 
  private:
   Robot(const Scenario& scenario, PlannedModel&& planned, Method method)

@@ -18,13 +18,14 @@ constexpr size_t kMostFaintSamples = 600;
 Method method_of(const Robot& robot) { return robot.design().options.method; }
 
 Panel time_panel(const PointResults& point, const std::string& title, Axis y) {
-  return {title, {"time (s)", false, Interval{0, point.scenario.duration}}, std::move(y)};
+  return {
+      title, {"time (s)", false, Interval{0, point.robots[0].plan.timing.duration}}, std::move(y)};
 }
 
 void add_band(Panel& panel, const PointResults& point, const Envelope& envelope, const Style& style,
               const std::string& label) {
   if (envelope.max.empty()) return;
-  const Vector times = trace_times(point.scenario, point.robots[0]);
+  const Vector times = trace_times(point.robots[0]);
   panel.series.push_back({Kind::kBand, times, envelope.q10, style, "", envelope.q90});
   panel.series.push_back({Kind::kLine, times, envelope.q50, style, label});
 }
@@ -87,15 +88,16 @@ Figure envelope_figure(const PointResults& point) {
                            {weighted ? fmt::format("weighted error norm ({})", position_unit(robot))
                                      : "error norm (unweighted state)",
                             true});
-  panel.series.push_back({Kind::kVerticalSpan,
-                          {point.scenario.settle_time(), point.scenario.duration},
-                          {},
-                          kFaint,
-                          "judged"});
+  panel.series.push_back(
+      {Kind::kVerticalSpan,
+       {point.robots[0].plan.timing.settle, point.robots[0].plan.timing.duration},
+       {},
+       kFaint,
+       "judged"});
   add_methods(panel, point, kErrorTrace);
   for (size_t m = 0; m < point.robots.size(); ++m) {
     panel.series.push_back({Kind::kThinLine,
-                            trace_times(point.scenario, robot),
+                            trace_times(robot),
                             envelope_of(point.trials[m], kErrorTrace).max,
                             {style_of(method_of(point.robots[m])).colour, ""}});
   }
@@ -202,7 +204,9 @@ Figure excitation_figure(const PointResults& point) {
     Series target{Kind::kLine, {}, {}, style_of(Method::kVanilla), "target"};
     for (int k = 0; k <= 600; ++k) {
       const Motion motion = robot.design().target.at(
-          j, robot.set_point[j], std::min(point.scenario.duration, 30.0) * k / 600);
+          j, robot.set_point[j],
+          std::max(std::min(robot.plan.timing.duration, 30.0), robot.design().target.end_time()) *
+              k / 600);
       target.x.push_back(motion.position);
       target.y.push_back(motion.velocity);
     }

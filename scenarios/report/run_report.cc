@@ -64,9 +64,9 @@ Page study_page(const Study& study, const std::string& title) {
   return {
       study.folder(), fmt::format("{}: {}", title, Path(scenario.model).filename().string()),
       fmt::format("{} trials of {:g} s, judged by {} from {:g} s on{}. Seed {}. Surestep {}, {}.",
-                  scenario.trials, scenario.duration,
+                  scenario.trials, study.robot().plan.timing.duration,
                   scenario.judge == Judge::kWeighted ? "the weighted error" : "position",
-                  scenario.settle_time(),
+                  study.robot().plan.timing.settle,
                   manifest.shard.count > 1 ? "; this is only shard " + manifest.shard.text() : "",
                   scenario.seed, manifest.surestep_version,
                   scenario.engine == EngineKind::kMujoco ? "MuJoCo " + manifest.mujoco_version

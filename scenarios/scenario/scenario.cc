@@ -75,8 +75,8 @@ Scenario::Scenario(Settings settings) : given(std::move(settings)) {
     if (std::find(listed.begin(), listed.end(), method) == listed.end())
       fail("require.methods names \"{}\", which methods does not list", name_of(method));
   }
-  if (settle_time() > duration)
-    fail("settle = {:g} is not valid: it must be at most duration = {:g}", settle_time(), duration);
+  if (settle && duration && *settle > *duration)
+    fail("settle = {:g} is not valid: it must be at most duration = {:g}", *settle, *duration);
   if (!plant.payload_position.empty() && plant.payload_position.size() != 3)
     fail("plant.payload_position must be three numbers, x y z");
   if (dataset_count() > 10000)

@@ -7,6 +7,7 @@ namespace surestep {
 
 enum class EngineKind { kMujoco, kOdeint };
 enum class Judge { kWeighted, kPosition };
+enum class JudgedAgainst { kTarget, kReference };
 enum class Effort { kRmsInput, kPeakInput, kMeanGain };
 
 struct InitialOptions {
@@ -48,7 +49,7 @@ struct TuneOptions {
   Effort effort = Effort::kRmsInput;
   size_t evaluations = 40;
   double margin = 0.1;
-  size_t confirm_trials = 200;
+  std::optional<size_t> confirm_trials;
 };
 
 struct SweepAxis {
@@ -65,7 +66,6 @@ struct Scenario {
   Scenario with(const Settings& overrides) const;
   std::vector<Method> method_list() const;
   bool must_meet_requirements(Method method) const;
-  double settle_time() const { return settle.value_or(duration / 2); }
   size_t dataset_count() const;
   bool key_affects_fit(const std::string& key) const;
 
@@ -79,9 +79,10 @@ struct Scenario {
   size_t seed = 1;
   size_t trials = 100;
   std::optional<size_t> datasets;
-  double duration = 10;
-  std::optional<double> settle;
+  std::optional<double> duration, settle;
   Judge judge = Judge::kWeighted;
+  JudgedAgainst judge_against = JudgedAgainst::kTarget;
+  std::optional<double> judge_bandwidth;
   Vector set_point;
   std::optional<double> timestep;
   size_t integrator = 0;  // 0 keeps the model's; otherwise mjtIntegrator + 1

@@ -1,5 +1,7 @@
 #include "scenarios/scenario/scenario_file.h"
 
+#include <algorithm>
+
 #include "core/base/fail.h"
 #include "scenarios/scenario/installation.h"
 
@@ -7,6 +9,34 @@ namespace surestep {
 namespace {
 
 constexpr size_t kLargestScenario = 1 << 20;
+
+constexpr std::array<std::string_view, 3> kPathKeys{"model", "controller.reference_file",
+                                                    "controller.fit"};
+
+template <typename Change>
+void change_paths(Settings& settings, Change change) {
+  for (const std::string_view name : kPathKeys) {
+    const std::string key(name);
+    if (settings.contains(key)) settings[key] = change(key, settings[key]);
+    const auto axis = settings.find(std::string(kSweepPrefix) + key);
+    if (axis == settings.end()) continue;
+    Names values = split(axis->second, ",");
+    for (std::string& value : values) value = change(key, value);
+    axis->second = join(values, ",");
+  }
+}
+
+// A study's folder may have moved apart from its files. Its hashes tell whether these are the ones.
+void find_moved_files(Settings& settings, const Path& folder) {
+  change_paths(settings, [&](const std::string&, const std::string& value) -> std::string {
+    const Path name = Path(value).filename();
+    for (const Path& place : {Path(value), folder / name, folder.parent_path() / name,
+                              shared_folder() / "models" / name}) {
+      if (std::error_code unknown; std::filesystem::is_regular_file(place, unknown)) return place;
+    }
+    return value;
+  });
+}
 
 Path locate(const std::string& source) {
   std::error_code unknown;
@@ -32,24 +62,28 @@ bool is_model_file(const Path& path) {
   return extension == ".xml" || extension == ".mjcf" || extension == ".urdf" || is_archive(path);
 }
 
+bool is_path_key(const std::string& key) { return std::ranges::count(kPathKeys, key) > 0; }
+
 void anchor_paths(Settings& settings, const Path& folder) {
-  for (const std::string key : {"model", "controller.reference_file", "controller.fit"}) {
-    const auto anchored = [&](const std::string& value) -> std::string {
-      std::error_code unknown;
-      const Path path = std::filesystem::weakly_canonical(
-          std::filesystem::absolute(folder) / trim(value), unknown);
-      // A fit may also be the name of a text element in the model.
-      const bool is_name = key == "controller.fit" && !path.has_extension() &&
-                           !std::filesystem::exists(path, unknown);
-      return value.empty() || is_name || path.empty() ? value : path.string();
-    };
-    if (settings.contains(key)) settings[key] = anchored(settings[key]);
-    const auto axis = settings.find(std::string(kSweepPrefix) + key);
-    if (axis == settings.end()) continue;
-    Names values = split(axis->second, ",");
-    for (std::string& value : values) value = anchored(value);
-    axis->second = join(values, ",");
-  }
+  change_paths(settings, [&](const std::string& key, const std::string& value) -> std::string {
+    std::error_code unknown;
+    const Path path =
+        std::filesystem::weakly_canonical(std::filesystem::absolute(folder) / trim(value), unknown);
+    // A fit may also be the name of a text element in the model, which may have a dot in it.
+    const bool is_name = key == "controller.fit" && !std::filesystem::exists(path, unknown) &&
+                         (!path.has_extension() || value.starts_with("surestep fit of "));
+    return value.empty() || is_name || path.empty() ? value : path.string();
+  });
+}
+
+Settings with_relative_paths(Settings settings, const Path& folder) {
+  change_paths(settings, [&](const std::string&, const std::string& value) -> std::string {
+    std::error_code unknown;
+    return std::filesystem::is_regular_file(value, unknown)
+               ? std::filesystem::proximate(value, std::filesystem::absolute(folder)).string()
+               : value;
+  });
+  return settings;
 }
 
 Scenario load_controller_scenario(const std::string& source, const Names& joints,
@@ -80,6 +114,11 @@ Scenario load_scenario(const std::string& source, const Settings& overrides) {
                            ? Settings{{"model", path.filename()}}
                            : parse_toml(read_text(path, kLargestScenario), path.string());
   anchor_paths(from_file, std::filesystem::absolute(path).parent_path());
+  if (std::error_code unknown;
+      !is_model_file(path) && std::filesystem::exists(path.parent_path() / "study.json", unknown))
+    find_moved_files(
+        from_file,
+        std::filesystem::weakly_canonical(std::filesystem::absolute(path)).parent_path());
   Settings settings = overrides;
   anchor_paths(settings, std::filesystem::current_path());
   if (settings.contains("methods")) from_file.erase("controller.method");

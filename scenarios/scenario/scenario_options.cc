@@ -35,12 +35,21 @@ OptionTable declare_options(Scenario& scenario) {
       {"datasets", field(scenario.datasets, {1, 10000}), "",
        "Independent excitations and fits, shared out over the trials. auto is 10, or one per trial "
        "if the plant varies before the fit."},
-      {"duration", field(scenario.duration, {0, 1e5, true}), "s", "Length of the tracking."},
+      {"duration", field(scenario.duration, {0, 1e5, true}), "s",
+       "Length of the tracking. auto is the approach and the whole of a reference_file; without "
+       "one, 10 s or what it takes to judge a whole period of the sine."},
       {"settle", field(scenario.settle, {0, 1e5}), "s",
-       "Errors are judged from here on. auto is half the duration."},
+       "Errors are judged from here on. auto is the start of a reference_file; without one, 5 s, "
+       "or half of a duration that is given."},
       {"judge", choice(scenario.judge, {"weighted", "position"}), "",
        "What must stay within the tolerance: the weighted error norm, or each joint's position "
        "error."},
+      {"judge_against", choice(scenario.judge_against, {"target", "reference"}), "",
+       "reference counts errors against the approach while that lasts, as the oldest study folders "
+       "did. A verdict that this flatters is never green."},
+      {"judge_bandwidth", field(scenario.judge_bandwidth, kNonNegative, "none"), "rad/s",
+       "Judge the norm of the position error and the velocity error over this, whatever the "
+       "controller's own weights. tune sets it if it changes those."},
       {"set_point", field(scenario.set_point, kAnyNumber), "rad or m",
        "Per joint. auto is the starting pose, or the nearest one at which the motion fits; or the "
        "first keyframe's ctrl if the model has the plugin.",
@@ -48,8 +57,9 @@ OptionTable declare_options(Scenario& scenario) {
       {"timestep", field(scenario.timestep, {1e-7, 1}), "s", "auto keeps the model's.",
        kAffectsFit},
       {"integrator",
-       choice(scenario.integrator, {"auto", "euler", "rk4", "implicit", "implicitfast"}), "",
-       "auto keeps the model's.", kAffectsFit},
+       choice(scenario.integrator,
+              {"auto", "euler", "rk4", "implicit", "implicitfast", "discrete"}),
+       "", "auto keeps the model's.", kAffectsFit},
       {"initial.pose", field(initial.pose, kAnyNumber), "rad or m",
        "The starting pose, per joint. auto is the first keyframe or qpos0, or the set point if "
        "that was moved.",
@@ -74,7 +84,7 @@ OptionTable declare_options(Scenario& scenario) {
        "Factor on the mass and inertia of the bodies that the driven joints carry. Every plant "
        "range is drawn uniformly."},
       {"plant.damping_scale", field(plant.damping_scale, {0, 1e3}), "",
-       "Factor on the driven joints' damping."},
+       "Factor on the damping of the driven joints and their actuators."},
       {"plant.gravity_scale", field(plant.gravity_scale, {0, 1e3}), "", "Factor on gravity."},
       {"plant.friction", field(plant.friction, kNonNegative), "N m or N",
        "Dry friction added to each driven joint."},
@@ -113,7 +123,8 @@ OptionTable declare_options(Scenario& scenario) {
       {"tune.margin", field(scenario.tune.margin, {0, 0.9}), "",
        "The search aims this share inside the tolerance, so that the winner survives fresh seeds."},
       {"tune.confirm_trials", field(scenario.tune.confirm_trials, {1, 200000}), "",
-       "Trials of the confirmation."},
+       "Trials of the confirmation, each with a fit of its own. It is raised to the least that can "
+       "confirm tune.met. auto is that, or 200 if no fits are needed."},
   };
 }
 

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cmath>
 
 #include "scenarios/study/remedies.h"
 #include "scenarios/study/verdict.h"
@@ -11,11 +12,12 @@
 namespace surestep {
 namespace {
 
-enum class Cause { kDivergence, kObstruction, kSaturation, kOther };
+enum class Cause { kWarning, kDivergence, kObstruction, kSaturation, kOther };
 
 Cause first_cause(const TrialResult& result) {
   const auto& metrics = result.metrics;
   if (result.status == TrialStatus::kDiverged) return Cause::kDivergence;
+  if (!std::isnan(metrics[kWarningType])) return Cause::kWarning;
   // A miss is not explained by what was over before the judged time began.
   const bool late = result.status == TrialStatus::kMissed;
   const bool obstructed = metrics[late ? kLateInContact : kInContact] > 0;
@@ -60,10 +62,11 @@ class CauseFinder {
 
  private:
   void explain(Cause cause, const Trials& group) {
+    if (cause == Cause::kWarning) return warning(group);
     if (cause == Cause::kDivergence) return divergence(group);
     if (cause == Cause::kObstruction) return obstruction(group);
     if (cause == Cause::kSaturation) return saturation(group);
-    if (any_missed(group) && slow_sampling()) return;
+    if (any_missed(group) && (unfinished_approach() || slow_sampling())) return;
     if (!learns(summary_.method)) return;
     if (any_above_zero(group, kBoundViolated)) violation(group);
     if (any_above_zero(group, kGainCapped)) cap(group);
@@ -73,14 +76,43 @@ class CauseFinder {
   std::string when(const Trials& group, Metric late) const {
     return any_above_zero(group, late)
                ? ""
-               : fmt::format(", all before {:g} s", scenario_.settle_time());
+               : fmt::format(", all before {:g} s", robot_.plan.timing.settle);
   }
 
   std::string count(const Trials& group) const {
     return fmt::format("{} of {} trials", group.size(), summary_.trials);
   }
 
-  bool is_delayed() const { return options_.input_delay.high >= *options_.period / 2; }
+  bool is_delayed() const { return loop_delay(options_) > 0; }
+
+  void warning(const Trials& group) {
+    const auto& metrics = group[0]->metrics;
+    const bool numbered = metrics[kWarningType] >= 0 &&
+                          metrics[kWarningType] < static_cast<double>(mjNWARNING) &&
+                          metrics[kWarningInfo] >= 0 && metrics[kWarningInfo] < 1e15;
+    const std::string text = numbered ? mju_warningText(static_cast<int>(metrics[kWarningType]),
+                                                        static_cast<size_t>(metrics[kWarningInfo]))
+                                      : "replay the trial to see it.";
+    found_.push_back(
+        {"MuJoCo warns: " + text,
+         fmt::format("MuJoCo warned in {}, which therefore count as missed. In trial {}: {}",
+                     count(group), group[0]->trial, text)});
+  }
+
+  bool unfinished_approach() {
+    const double settle = robot_.plan.timing.settle;
+    if (*options_.approach_time <= settle) return false;
+    found_.push_back(
+        {"the approach had not ended",
+         fmt::format(
+             "Errors count against the target from {:g} s on, and the approach to it takes {:g} s.",
+             settle, *options_.approach_time),
+         robot_.design().target.follows_file() ? Settings{{"settle", "auto"}, {"duration", "auto"}}
+         : settle >= 1
+             ? Settings{{"controller.approach_time", exact_text(rounded_down(settle / 2))}}
+             : later_judgement(robot_)});
+    return true;
+  }
 
   void divergence(const Trials& group) {
     found_.push_back({"the loop is unstable",
@@ -137,7 +169,7 @@ class CauseFinder {
     const Joint& joint = robot_.design().plant.joints[most - votes.begin()];
     return *most > 0
                ? fmt::format("joint \"{}\" (limit {:.3g})", joint.name, joint.input_range.high)
-               : "a motor's torque";
+               : "an actuator's limit that changes with the motion";
   }
 
   void saturation(const Trials& group) {
@@ -148,7 +180,7 @@ class CauseFinder {
     const PlantOptions& plant = scenario_.plant;
     if (!any_above_zero(group, kLateSaturated)) {
       finding.text += "The way in from the start asks for more force than there is.";
-      finding.remedy = longer_approach(scenario_, robot_);
+      finding.remedy = longer_approach(robot_);
     } else if (is_delayed() || options_.position_noise + options_.velocity_noise > 0) {
       finding.text +=
           fmt::format("The gains may be too high for this {}.", is_delayed() ? "delay" : "noise");
@@ -186,7 +218,7 @@ class CauseFinder {
                     "With these data and this period, the tolerance that can be certified is {:g} "
                     "({:g} from {:g} s on).",
                     offer, rounded_up(summary_.worst[kLatePeakBound] / *options_.gain_max, 2),
-                    scenario_.settle_time())
+                    robot_.plan.timing.settle)
               : fmt::format(
                     "It would stay below the cap at a tolerance of {:g}, but another premise "
                     "broke too, so that is no guarantee.",
@@ -231,6 +263,9 @@ class CauseFinder {
       found_.push_back(
           {"", breach == "noise"
                    ? "The guarantee assumes an exact state, and this study adds sensor noise."
+               : breach == "lag"
+                   ? "The guarantee assumes that the force follows the input at once, and these "
+                     "actuators lag. The key motor lets the controller allow for that."
                : breach == "delay"
                    ? "The guarantee assumes that the input acts at once, and this study delays it."
                    : fmt::format("The guarantee assumes that g is known, and inertia_scale = {:g} "
@@ -263,8 +298,8 @@ class CauseFinder {
            fmt::format(
                "In {} trials the premises held after {:g} s, yet the compensated error was too "
                "large: it had not settled, or the period of {:g} s is too long for this plant.",
-               slow, scenario_.settle_time(), *options_.period),
-           later_judgement(scenario_)});
+               slow, robot_.plan.timing.settle, *options_.period),
+           later_judgement(robot_)});
     }
   }
 

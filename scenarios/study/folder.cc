@@ -1,7 +1,7 @@
 #include "scenarios/study/folder.h"
 
 #include <fcntl.h>
-#include <sys/file.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "core/io/json.h"
@@ -11,6 +11,7 @@ namespace {
 
 namespace fs = std::filesystem;
 constexpr const char* kManifestName = "study.json";
+constexpr const char* kLockName = ".lock";
 
 // The files in `folder` that a study would write.
 std::vector<Path> results_in(const Path& folder) {
@@ -55,15 +56,21 @@ Manifest parse_manifest(std::string_view text, const std::string& name) {
         document.at("inputs"),
         parse_shard(document.at("shard") == "auto" ? "" : document.at("shard").get<std::string>()),
         versions.at("surestep"),
-        versions.at("mujoco")};
+        versions.at("mujoco"),
+        document.value("revision", size_t{1})};
   } catch (const std::exception& error) {
     fail("{} is damaged: {}", name, error.what());
   }
 }
 
+bool has_manifest(const Path& folder) {
+  std::error_code unknown;
+  return fs::exists(folder / kManifestName, unknown);
+}
+
 Manifest read_manifest(const Path& folder) {
   const Path path = folder / kManifestName;
-  if (std::error_code unknown; !fs::exists(path, unknown))
+  if (!has_manifest(folder))
     fail("{} is not a study folder: it has no {}", folder.string(), kManifestName);
   return parse_manifest(read_text(path, 1 << 20), path.string());
 }
@@ -71,6 +78,7 @@ Manifest read_manifest(const Path& folder) {
 std::string manifest_text(const Manifest& manifest) {
   return document_text(
       {{"format", kFormat},
+       {"revision", manifest.revision},
        {"kind", manifest.kind},
        {"settings", manifest.settings},
        {"inputs", manifest.inputs},
@@ -83,24 +91,48 @@ OutputFolder::OutputFolder(Path path, const Manifest& manifest, bool overwrite)
     : path_(std::move(path)) {
   std::error_code error;
   fs::create_directories(path_, error);
-  lock_ = open(path_.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-  if (lock_ < 0)
-    fail("cannot use {} as the output folder: {}", path_.string(),
-         error ? error.message() : std::generic_category().message(errno));
+  if (error) fail("cannot use {} as the output folder: {}", path_.string(), error.message());
+  lock();
   try {
-    // Some cluster file systems have no locks; only a lock that another process holds is a refusal.
-    if (flock(lock_, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
-      fail("another process is writing to {}; wait for it, or choose another --out",
-           path_.string());
-    }
     claim(manifest, overwrite);
   } catch (...) {
-    close(lock_);
+    unlock();
     throw;
   }
 }
 
-OutputFolder::~OutputFolder() { close(lock_); }
+OutputFolder::~OutputFolder() { unlock(); }
+
+// NFS passes a lock on to other machines only if it is on a regular file that is open for writing.
+void OutputFolder::lock() {
+  const Path file = path_ / kLockName;
+  for (;;) {
+    lock_ = open(file.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0666);
+    if (lock_ < 0)
+      fail("cannot use {} as the output folder: {}", path_.string(),
+           std::generic_category().message(errno));
+    struct flock whole {};
+    whole.l_type = F_WRLCK;
+    // Some cluster file systems have no locks; only a lock that another process holds is a refusal.
+    if (fcntl(lock_, F_OFD_SETLK, &whole) != 0 && (errno == EAGAIN || errno == EACCES)) {
+      close(lock_);
+      fail("another process is writing to {}; wait for it, or choose another --out",
+           path_.string());
+    }
+    // The last holder may have removed the file just after we opened it.
+    struct stat held {
+    }, named{};
+    if (fstat(lock_, &held) != 0 ||
+        (stat(file.c_str(), &named) == 0 && held.st_ino == named.st_ino))
+      return;
+    close(lock_);
+  }
+}
+
+void OutputFolder::unlock() {
+  unlink((path_ / kLockName).c_str());
+  close(lock_);
+}
 
 void OutputFolder::claim(const Manifest& manifest, bool overwrite) const {
   constexpr const char* kRemedy = "choose another --out, or pass --overwrite to replace it";
@@ -108,7 +140,7 @@ void OutputFolder::claim(const Manifest& manifest, bool overwrite) const {
   if (overwrite) {
     for (const Path& file : results) fs::remove(file);
   } else if (!results.empty()) {
-    if (!fs::exists(path_ / kManifestName))
+    if (!has_manifest(path_))
       fail("{} already holds {}, which a study would replace; {}", path_.string(),
            results[0].filename().string(), kRemedy);
     const Manifest held = read_manifest(path_);

@@ -16,7 +16,9 @@ struct Shard {
 
 // "I/N", where N/N is the same as 0/N so that counting may start at 0 or 1; or "auto", from the
 // environment of a Slurm job array, mpirun or srun.
-Shard parse_shard(const std::string& text);
+// `out` is the folder that an array's shards share, where it notes its split for later
+// resubmissions.
+Shard parse_shard(const std::string& text, const Path& out = {});
 
 // study.json: what a folder holds.
 struct Manifest {
@@ -25,12 +27,15 @@ struct Manifest {
   std::string inputs;
   Shard shard;
   std::string surestep_version, mujoco_version;
+  // 1 knew a model by a list of its fields, and files by their absolute paths.
+  size_t revision = 2;
 
   // Why results under `other` cannot join these, or "" if they can. Shards are not compared.
   std::string difference(const Manifest& other) const;
 };
 
 Manifest parse_manifest(std::string_view text, const std::string& name);
+bool has_manifest(const Path& folder);
 Manifest read_manifest(const Path& folder);
 std::string manifest_text(const Manifest& manifest);
 
@@ -49,6 +54,8 @@ class OutputFolder {
   const Path& path() const { return path_; }
 
  private:
+  void lock();
+  void unlock();
   void claim(const Manifest& manifest, bool overwrite) const;
 
   Path path_;

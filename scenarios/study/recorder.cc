@@ -15,23 +15,24 @@ void raise_to(double& peak, double value) { peak = value > peak ? value : peak; 
 
 }  // namespace
 
-Timeline::Timeline(const Scenario& scenario, const Robot& robot)
-    : period(robot.design().plant.period) {
-  const double updates = std::round(scenario.duration / period);
+Timeline::Timeline(const Robot& robot) : period(robot.design().plant.period) {
+  const double updates = std::round(robot.plan.timing.duration / period);
   if (updates < 1 || updates > kMostUpdates) {
     fail("duration = {:g} is not valid: it must be from one to {:g} control periods of {:g} s",
-         scenario.duration, kMostUpdates, period);
+         robot.plan.timing.duration, kMostUpdates, period);
   }
   last_update = static_cast<size_t>(updates);
-  first_judged =
-      std::min(last_update, static_cast<size_t>(std::ceil(scenario.settle_time() / period - 1e-6)));
+  first_judged = std::min(last_update,
+                          static_cast<size_t>(std::ceil(robot.plan.timing.settle / period - 1e-6)));
   intervals = std::min(last_update, kTraceIntervals);
 }
 
 Recorder::Recorder(const Scenario& scenario, const Robot& robot, size_t trial, Detail detail)
     : robot_(robot),
-      timeline_(scenario, robot),
+      timeline_(robot),
       judge_(scenario.judge),
+      against_(scenario.judge_against),
+      judge_bandwidth_(scenario.judge_bandwidth),
       peaks_(kFirstJointTrace + 2 * robot.joint_count()),
       saturations_(robot.joint_count()) {
   result_.method = robot.design().options.method;
@@ -55,18 +56,42 @@ void Recorder::note_first_causes(const Status& now, const Engine& engine) {
   metrics[kObstructionSecond] = met.second;
 }
 
+Recorder::Errors Recorder::judged_errors(ConstSpan state) {
+  const Design& design = robot_.design();
+  const size_t joints = robot_.joint_count();
+  const ConstSpan truth = robot_.layout.plant_state(state),
+                  reference = robot_.layout.reference(state);
+  const double time = static_cast<double>(updates_) * timeline_.period;
+  const double own_time = time - design.lead_time();
+  const bool blends = time < *design.options.approach_time ||
+                      (design.target.follows_file() && own_time > design.target.end_time());
+  const bool by_target = updates_ >= timeline_.first_judged &&
+                         ((blends && against_ == JudgedAgainst::kTarget) || judge_bandwidth_);
+  const double own = status_of(state).error;
+  double squares = judge_bandwidth_ ? 0 : square(own), largest = 0;
+  for (size_t j = 0; j < joints; ++j) {
+    const Motion target =
+        by_target ? design.target.at(j, robot_.set_point[j], own_time) : Motion{reference[j]};
+    const double error = std::abs(truth[j] - target.position);
+    raise_to(largest, error);
+    raise_to(peaks_[kFirstJointTrace + j], error);
+    squares += square(error);
+    squares += judge_bandwidth_ ? square((truth[joints + j] - target.velocity) /
+                                         (*judge_bandwidth_ > 0 ? *judge_bandwidth_ : 1))
+                                : -square(truth[j] - reference[j]);
+  }
+  return {by_target ? std::sqrt(std::max(squares, square(largest))) : own, largest};
+}
+
 void Recorder::record(ConstSpan state, const Engine& engine) {
   const Status& now = status_of(state);
   note_first_causes(now, engine);
   const StateLayout& layout = robot_.layout;
   const size_t joints = saturations_.size();
   auto& metrics = result_.metrics;
-  double position_error = 0;
+  const auto [error, position_error] = judged_errors(state);
   for (size_t j = 0; j < joints; ++j) {
-    const double error = std::abs(layout.plant_state(state)[j] - layout.reference(state)[j]);
     const double input = std::abs(layout.input(state)[j]);
-    raise_to(position_error, error);
-    raise_to(peaks_[kFirstJointTrace + j], error);
     raise_to(peaks_[kFirstJointTrace + joints + j], input);
     raise_to(metrics[kPeakInput], input);
     metrics[kRmsInput] += input * input;
@@ -74,7 +99,7 @@ void Recorder::record(ConstSpan state, const Engine& engine) {
     const Interval& range = robot_.design().plant.joints[j].input_range;
     saturations_[j] += layout.demand(state)[j] < range.low || layout.demand(state)[j] > range.high;
   }
-  raise_to(peaks_[kErrorTrace], now.error);
+  raise_to(peaks_[kErrorTrace], error);
   raise_to(peaks_[kGainTrace], now.gain);
   raise_to(peaks_[kBoundTrace], now.bound);
   raise_to(peaks_[kModelErrorTrace], now.model_error);
@@ -82,18 +107,17 @@ void Recorder::record(ConstSpan state, const Engine& engine) {
   metrics[kMeanGain] += now.gain;
   const std::array flags{now.violated, now.capped, now.saturated, now.constrained};
   for (size_t k = 0; k < flags.size(); ++k) metrics[kBoundViolated + k] += flags[k];
-  if ((judge_ == Judge::kWeighted ? now.error : position_error) >
-      robot_.design().options.tolerance) {
+  if ((judge_ == Judge::kWeighted ? error : position_error) > robot_.design().options.tolerance) {
     metrics[kSettlingTime] = updates_ == timeline_.last_update
                                  ? kInfinity
                                  : static_cast<double>(updates_ + 1) * timeline_.period;
   }
   if (updates_ >= timeline_.first_judged) {
-    raise_to(metrics[kMaxError], now.error);
+    raise_to(metrics[kMaxError], error);
     raise_to(metrics[kMaxPositionError], position_error);
     raise_to(metrics[kLatePeakBound], now.bound);
     raise_to(metrics[kMaxCompensatedError], now.compensated_error);
-    metrics[kRmsError] += now.error * now.error;
+    metrics[kRmsError] += error * error;
     for (size_t k = 0; k < flags.size(); ++k) metrics[kLateBoundViolated + k] += flags[k];
   }
   if (updates_++ == point_end_) close_point();

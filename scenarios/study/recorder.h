@@ -6,7 +6,7 @@ namespace surestep {
 
 // A trial's updates, numbered from 0 at time 0, and their division among the points of a trace.
 struct Timeline {
-  Timeline(const Scenario& scenario, const Robot& robot);
+  explicit Timeline(const Robot& robot);
 
   size_t last_update_of(size_t point) const { return point * last_update / intervals; }
 
@@ -25,12 +25,20 @@ class Recorder {
   TrialResult diverged(double time);
 
  private:
+  struct Errors {
+    double weighted, position;
+  };
+
+  // Against the target itself, where the controller's reference may be a blend that lags it.
+  Errors judged_errors(ConstSpan state);
   void note_first_causes(const Status& now, const Engine& engine);
   void close_point();
 
   const Robot& robot_;
   Timeline timeline_;
   Judge judge_;
+  JudgedAgainst against_;
+  std::optional<double> judge_bandwidth_;
   TrialResult result_;  // sums and counts until it is finished
   Vector peaks_;        // of the trace point under way
   Vector saturations_;

@@ -26,6 +26,13 @@ Names gain_keys(Method method) {
 
 }  // namespace
 
+double loop_delay(const ControllerOptions& options) {
+  double delay = options.input_delay.high >= *options.period / 2 ? options.input_delay.high : 0;
+  for (const Vector* times : {&options.actuator_delay, &options.actuator_lag})
+    delay += times->empty() ? 0 : extent(*times).high;
+  return delay;
+}
+
 Settings shorter_period(const Robot& robot, double period) {
   const double step = robot.model->opt.timestep;
   if (period >= step) return {{"controller.period", exact_text(step * std::floor(period / step))}};
@@ -43,9 +50,9 @@ Settings matched_loop(const Robot& robot) {
     if (robot.given.contains(key) && robot.given.at(key) != defaults.at(key))
       remedy[key] = defaults.at(key);
   }
-  if (options.input_delay.high >= *options.period / 2) {
+  if (loop_delay(options) > 0) {
     Plant delayed = robot.design().plant;
-    delayed.period += 2 * options.input_delay.high;
+    delayed.period += 2 * loop_delay(options);
     const LoopRates rates = supported_rates(delayed);
     const bool pid = options.method == Method::kPid;
     remedy[pid ? "pid_bandwidth" : "bandwidth"] = exact_text(rounded_down(rates.bandwidth, 2));
@@ -57,15 +64,17 @@ Settings matched_loop(const Robot& robot) {
                         : with_prefix(kControllerPrefix, remedy);
 }
 
-Settings later_judgement(const Scenario& scenario) {
-  const double settle = 2 * std::max(scenario.settle_time(), 1.0);
+Settings later_judgement(const Robot& robot) {
+  const double settle = 2 * std::max(robot.plan.timing.settle, 1.0);
   return {{"settle", exact_text(settle)},
-          {"duration", exact_text(settle + scenario.duration - scenario.settle_time())}};
+          {"duration", exact_text(settle + robot.plan.timing.duration - robot.plan.timing.settle)}};
 }
 
-Settings longer_approach(const Scenario& scenario, const Robot& robot) {
+Settings longer_approach(const Robot& robot) {
   const double time = rounded_up(std::max(2 * *robot.design().options.approach_time, 1.5), 2);
-  Settings remedy = time < scenario.settle_time() ? Settings{} : later_judgement(scenario);
+  Settings remedy = time < robot.plan.timing.settle || robot.design().target.follows_file()
+                        ? Settings{}
+                        : later_judgement(robot);
   remedy["controller.approach_time"] = exact_text(time);
   return remedy;
 }

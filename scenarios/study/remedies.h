@@ -6,11 +6,14 @@
 // empty where there is none.
 namespace surestep {
 
+// The longest time from a command to its force, lag included.
+double loop_delay(const ControllerOptions& options);
+
 Settings shorter_period(const Robot& robot, double period);
 // Gains that suit the period and the delay: the defaults, or else those of a shorter period.
 Settings matched_loop(const Robot& robot);
-Settings longer_approach(const Scenario& scenario, const Robot& robot);
-Settings later_judgement(const Scenario& scenario);
+Settings longer_approach(const Robot& robot);
+Settings later_judgement(const Robot& robot);
 Settings closer_starts(const Scenario& scenario, const Robot& robot);
 Settings smaller_sine(const Robot& robot);
 Settings slower_sine(const Robot& robot);

@@ -87,6 +87,13 @@ void Search::optimise(int algorithm, size_t budget) {
 
 Settings Search::settings_at(ConstSpan unit_point) const {
   Settings settings{{"methods", name_of(method_)}};
+  // These keys set the weights of the controller's own error, and must not move the goal posts.
+  const Scenario& scenario = study_.scenario();
+  const auto is_tuned = [&](const char* key) { return scenario.tune_ranges.contains(key); };
+  if (scenario.judge == Judge::kWeighted && !scenario.judge_bandwidth &&
+      std::ranges::any_of(std::array{"controller.bandwidth", "controller.period", "timestep"},
+                          is_tuned))
+    settings["judge_bandwidth"] = exact_text(*study_.robot().design().options.bandwidth);
   const double* share = unit_point.data();
   for (const auto& [key, range] : ranges_) {
     const bool spans_decades = range.low > 0 && range.high >= 5 * range.low;

@@ -1,6 +1,7 @@
 #include "scenarios/study/study.h"
 
 #include <algorithm>
+#include <cmath>
 #include <set>
 
 #include "core/base/fail.h"
@@ -28,9 +29,16 @@ Robot checked_robot(const Scenario& scenario, const std::string& kind) {
         "or peak_input");
   }
   Robot robot(scenario, methods.front());
-  trace_times(scenario, robot);
+  trace_times(robot);
   make_engine(scenario, robot)->start(trial_conditions(scenario, robot, 0));
   return robot;
+}
+
+// A folder goes on as it began.
+size_t revision_for(const StudyOptions& options) {
+  const bool resumes = !options.overwrite && has_manifest(options.out) &&
+                       std::filesystem::exists(options.out / kJournalName);
+  return resumes ? read_manifest(options.out).revision : options.revision;
 }
 
 }  // namespace
@@ -57,20 +65,18 @@ Fit obtain_fit(const Path& file, const Scenario& scenario, const Robot& robot, s
 }
 
 Study::Study(const Scenario& scenario, const std::string& kind, const StudyOptions& options)
-    : Study(scenario, kind, options, checked_robot(scenario, kind)) {}
-
-Study::Study(const Scenario& scenario, const std::string& kind, const StudyOptions& options,
-             const Robot& robot)
-    : scenario_(scenario),
+    : scenario_(as_of_revision(scenario, revision_for(options))),
+      robot_(checked_robot(scenario_, kind)),
       options_(options),
-      manifest_(describe_study(scenario, kind, robot, options.shard)),
+      manifest_(describe_study(scenario_, kind, robot_, options.shard, revision_for(options))),
       folder_(options.out, manifest_, options.overwrite),
       journal_(options.out / kJournalName) {
   write_file(folder() / kScenarioName,
-             toml_text(complete_settings(scenario, robot, is_plain_run())));
+             toml_text(with_relative_paths(complete_settings(scenario_, robot_, is_plain_run()),
+                                           folder())));
   if (options.quiet) return;
-  for (const Finding& finding : robot.plan.findings()) warn(finding.advice());
-  for (const std::string& warning : robot.design().warnings) warn(warning);
+  for (const Finding& finding : robot_.plan.findings()) warn(finding.advice());
+  for (const std::string& warning : robot_.design().warnings) warn(warning);
   if (!journal_.records().empty())
     fmt::print(stderr, "resuming: {} finished trials are in {}\n", journal_.records().size(),
                folder().string());
@@ -85,12 +91,45 @@ void Study::obtain_fits(PointResults& point, const Settings& overrides,
                     static_cast<double>(datasets.size()));
   const size_t outer = datasets.size() >= options_.threads ? options_.threads : 1;
   parallel_for(datasets.size(), outer, [&](size_t index, size_t) {
-    const Path file = fit_path(folder(), point.scenario, *robot, overrides, datasets[index]);
+    const Path file =
+        fit_path(folder(), scenario_, manifest_.revision, *robot, overrides, datasets[index]);
     if (std::filesystem::exists(file)) progress.advance();
     point.fits.at(datasets[index]) =
         obtain_fit(file, point.scenario, *robot, datasets[index],
                    {options_.threads / outer, [&](double share) { progress.advance(share); }});
   });
+}
+
+// Revision 1 missed some changes of a model, and simulated some plants wrongly. So one stored trial
+// of each method must come out again before the others are believed.
+void Study::check_reproduced(const PointResults& point, const Settings& overrides) const {
+  const std::uint64_t key = point_key(overrides, scenario_, manifest_.revision);
+  for (const Robot& robot : point.robots) {
+    const Method method = robot.design().options.method;
+    const auto found = journal_.records().lower_bound({key, method, 0});
+    if (found == journal_.records().end() ||
+        found->first != TrialKey{key, method, found->second.trial})
+      continue;
+    const TrialResult& stored = found->second;
+    const size_t dataset = stored.trial % point.scenario.dataset_count();
+    std::optional<Fit> fit;
+    if (robot.needs_fit()) {
+      fit = obtain_fit(fit_path(folder(), scenario_, manifest_.revision, robot, overrides, dataset),
+                       point.scenario, robot, dataset, {options_.threads, {}});
+    }
+    const TrialResult again = run_trial(point.scenario, robot, *make_engine(point.scenario, robot),
+                                        stored.trial, fit ? &*fit : nullptr, Detail::kMetricsOnly);
+    const double before = stored.metrics[kRmsInput], now = again.metrics[kRmsInput];
+    if (again.status == stored.status &&
+        (stored.status != TrialStatus::kMet || std::abs(now - before) <= 1e-3 * before))
+      continue;
+    fail(
+        "{} holds a different study: an earlier release made it, and trial {} of {} no longer "
+        "comes out as it is stored. "
+        "The model has changed, or that release ran it wrongly; choose another --out, or pass "
+        "--overwrite to replace it",
+        folder().string(), stored.trial, name_of(method));
+  }
 }
 
 PointResults Study::evaluate(const Settings& overrides, const std::function<void()>& on_trial) {
@@ -99,8 +138,8 @@ PointResults Study::evaluate(const Settings& overrides, const std::function<void
   const std::vector<Method> methods = scenario.method_list();
   PlannedModel planned(scenario, methods.front());
   for (const Method method : methods) point.robots.emplace_back(scenario, planned, method);
-  const std::uint64_t key = point_key(overrides);
-  const size_t trace_points = trace_times(scenario, point.robots[0]).size();
+  const std::uint64_t key = point_key(overrides, scenario_, manifest_.revision);
+  const size_t trace_points = trace_times(point.robots[0]).size();
   const auto is_done = [&](Method method, size_t trial) {
     const auto found = journal_.records().find({key, method, trial});
     if (found == journal_.records().end()) return false;
@@ -119,6 +158,7 @@ PointResults Study::evaluate(const Settings& overrides, const std::function<void
       if (!done || is_plain_run()) datasets.insert(trial % scenario.dataset_count());
     }
   }
+  if (manifest_.revision == 1) check_reproduced(point, overrides);
   obtain_fits(point, overrides, {datasets.begin(), datasets.end()});
 
   Progress progress(is_plain_run() && !options_.quiet ? "trials" : "",

@@ -12,6 +12,7 @@ struct StudyOptions {
   Shard shard;
   bool overwrite = false;
   bool quiet = false;
+  size_t revision = Manifest().revision;  // of a new folder
 };
 
 // The trials of one scenario, or of one point in a sweep or a search.
@@ -36,19 +37,20 @@ class Study {
   void absorb(const Path& other);
   void tidy() { journal_.tidy(); }
 
+  const Robot& robot() const { return robot_; }  // with the first method
   const Scenario& scenario() const { return scenario_; }
   const StudyOptions& options() const { return options_; }
   const Manifest& manifest() const { return manifest_; }
   const Path& folder() const { return folder_.path(); }
 
  private:
-  Study(const Scenario& scenario, const std::string& kind, const StudyOptions& options,
-        const Robot& robot);
+  void check_reproduced(const PointResults& point, const Settings& overrides) const;
   void obtain_fits(PointResults& point, const Settings& overrides,
                    const std::vector<size_t>& datasets) const;
   bool is_plain_run() const { return manifest_.kind == "run"; }
 
   Scenario scenario_;
+  Robot robot_;
   StudyOptions options_;
   Manifest manifest_;
   OutputFolder folder_;
@@ -59,11 +61,15 @@ class Study {
 // chosen.
 Settings complete_settings(const Scenario& scenario, const Robot& robot, bool resolve);
 Manifest describe_study(const Scenario& scenario, const std::string& kind, const Robot& robot,
-                        Shard shard);
+                        Shard shard, size_t revision = Manifest().revision);
+// The scenario as the release that wrote this revision ran it.
+Scenario as_of_revision(const Scenario& scenario, size_t revision);
 
-std::uint64_t point_key(const Settings& overrides);
+std::uint64_t hash_settings(const Settings& settings);
+// `study` is the scenario without `overrides`.
+std::uint64_t point_key(const Settings& overrides, const Scenario& study, size_t revision);
 // Points that differ only in keys that cannot affect a fit share this file.
-Path fit_path(const Path& folder, const Scenario& point, const Robot& robot,
+Path fit_path(const Path& folder, const Scenario& study, size_t revision, const Robot& robot,
               const Settings& overrides, size_t dataset);
 // Reads that file, or excites, fits and writes it.
 Fit obtain_fit(const Path& file, const Scenario& scenario, const Robot& robot, size_t dataset,

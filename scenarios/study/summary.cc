@@ -4,8 +4,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 
 namespace surestep {
+
+bool shares_datasets(const Scenario& scenario, const Robot& robot) {
+  return robot.needs_fit() || (scenario.plant.varies() && !scenario.plant.after_fit);
+}
 
 MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const Trials& results)
     : method(robot.design().options.method),
@@ -14,7 +19,8 @@ MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const
   for (const TrialResult* result : results) {
     met += result->status == TrialStatus::kMet;
     diverged += result->status == TrialStatus::kDiverged;
-    const bool promised = learns(method) && result->status != TrialStatus::kDiverged;
+    const bool promised =
+        learns(method) && robot.plan.departures.empty() && result->status != TrialStatus::kDiverged;
     premises_held += promised && broken_premises(*result, robot.design().options).empty();
     premises_held_late +=
         promised && broken_premises(*result, robot.design().options, true).empty();
@@ -22,7 +28,12 @@ MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const
         result->metrics[scenario.judge == Judge::kWeighted ? kMaxError : kMaxPositionError]);
   }
   std::sort(judged_errors.begin(), judged_errors.end());
-  met_interval = clopper_pearson(met, trials);
+  std::set<size_t> groups;
+  for (const TrialResult* result : results)
+    groups.insert(shares_datasets(scenario, robot) ? result->trial % scenario.dataset_count()
+                                                   : result->trial);
+  independent = groups.size();
+  met_interval = grouped_interval(met_share(), independent);
   for (size_t metric = 0; metric < kMetricCount; ++metric) {
     Vector values;
     for (const TrialResult* result : results) {
@@ -74,7 +85,10 @@ std::vector<MethodSummary> summarise(const PointResults& point) {
 Names declared_breaches(const ControllerOptions& options) {
   Names names;
   if (options.position_noise > 0 || options.velocity_noise > 0) names.emplace_back("noise");
-  if (options.input_delay.high >= *options.period / 2) names.emplace_back("delay");
+  const auto any = [](const Vector& values) { return !values.empty() && extent(values).high > 0; };
+  if (options.input_delay.high >= *options.period / 2 || any(options.actuator_delay))
+    names.emplace_back("delay");
+  if (any(options.actuator_lag)) names.emplace_back("lag");
   if (options.inertia_scale != 1) names.emplace_back("inertia");
   return names;
 }
@@ -86,6 +100,7 @@ Names broken_premises(const TrialResult& result, const ControllerOptions& option
   for (const char* name : {"bound", "cap", "saturation"}) {
     if (result.metrics[metric++] > 0) names.emplace_back(name);
   }
+  if (!std::isnan(result.metrics[kWarningType])) names.emplace_back("warning");
   for (std::string& name : declared_breaches(options)) names.push_back(std::move(name));
   return names;
 }

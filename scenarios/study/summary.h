@@ -6,6 +6,9 @@ namespace surestep {
 
 using Trials = std::vector<const TrialResult*>;
 
+// Whether the trials of one dataset have its fit, or its plant, in common.
+bool shares_datasets(const Scenario& scenario, const Robot& robot);
+
 // One method's trials in a few figures.
 struct MethodSummary {
   MethodSummary(const Scenario& scenario, const Robot& robot, const Trials& trials);
@@ -20,6 +23,7 @@ struct MethodSummary {
   double tolerance;
   size_t trials = 0, met = 0, diverged = 0;
   size_t premises_held = 0, premises_held_late = 0;  // trials: in every step, and from `settle` on
+  size_t independent = 0;  // groups of trials that share neither a fit nor a plant
   Interval met_interval;
   Vector judged_errors;  // each trial's, in ascending order
   std::array<double, kMetricCount> mean{}, median{}, worst{};
@@ -27,9 +31,9 @@ struct MethodSummary {
 
 std::vector<MethodSummary> summarise(const PointResults& point);
 
-// Premises that the settings break in every trial: "noise", "delay", "inertia".
+// Premises that the settings break in every trial: "noise", "delay", "lag", "inertia".
 Names declared_breaches(const ControllerOptions& options);
-// Those, and what the audit saw in this trial: "bound", "cap", "saturation".
+// Those, and what the audit saw in this trial: "bound", "cap", "saturation", "warning".
 Names broken_premises(const TrialResult& result, const ControllerOptions& options,
                       bool late_only = false);
 

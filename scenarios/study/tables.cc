@@ -8,11 +8,15 @@
 
 namespace surestep {
 
+// The rest serve the verdict alone.
+constexpr size_t kTabledMetrics = kDivergedAt + 1;
+
 std::string cell_text(double value) { return std::isnan(value) ? "" : exact_text(value); }
 
 std::string trials_header(Names first_columns) {
   first_columns.insert(first_columns.end(), {"method", "trial", "status"});
-  first_columns.insert(first_columns.end(), metric_names().begin(), metric_names().end());
+  first_columns.insert(first_columns.end(), metric_names().begin(),
+                       metric_names().begin() + kTabledMetrics);
   first_columns.insert(first_columns.end(), {"dataset", "broken_premises"});
   return csv_line(first_columns);
 }
@@ -24,7 +28,8 @@ std::string trial_rows(const PointResults& point, const Names& first_cells) {
       Names cells = first_cells;
       cells.insert(cells.end(), {name_of(result->method), std::to_string(result->trial),
                                  status_names()[static_cast<size_t>(result->status)]});
-      for (const double metric : result->metrics) cells.push_back(cell_text(metric));
+      for (const double metric : std::span(result->metrics).first(kTabledMetrics))
+        cells.push_back(cell_text(metric));
       cells.push_back(std::to_string(result->trial % point.scenario.dataset_count()));
       cells.push_back(join(broken_premises(*result, point.robots[m].design().options), " "));
       text += csv_line(cells);
@@ -47,7 +52,7 @@ std::string summary_row(Names first_cells, const MethodSummary& summary) {
 
 std::string envelope_csv(const PointResults& point) {
   std::string text = "method,time,q10,q50,q90,max\n";
-  const Vector times = trace_times(point.scenario, point.robots[0]);
+  const Vector times = trace_times(point.robots[0]);
   for (size_t m = 0; m < point.robots.size(); ++m) {
     const Envelope envelope = envelope_of(point.trials[m], kErrorTrace);
     for (size_t k = 0; k < envelope.max.size(); ++k) {

@@ -5,6 +5,7 @@
 
 #include "core/base/fail.h"
 #include "core/control/learning.h"
+#include "scenarios/study/progress.h"
 #include "scenarios/study/recorder.h"
 
 namespace surestep {
@@ -74,11 +75,19 @@ TrialResult run_trial(const Scenario& scenario, const Robot& robot, Engine& engi
     fail("the controller does not run; is its actuator group disabled?");
   if (status_of(state).phase() == Phase::kFailed)
     fail("trial {} could not use its fit: {}", trial, last_warning());
-  return recorder.finished();
+  TrialResult result = recorder.finished();
+  if (const std::optional<Warning> warning = engine.warning()) {
+    result.status = TrialStatus::kMissed;
+    result.metrics[kWarningType] = warning->type;
+    result.metrics[kWarningInfo] = warning->info;
+    if (warning->type == mjNWARNING)
+      warn(fmt::format("MuJoCo, in trial {}: {}", trial, foreign_warning()));
+  }
+  return result;
 }
 
-Vector trace_times(const Scenario& scenario, const Robot& robot) {
-  const Timeline timeline(scenario, robot);
+Vector trace_times(const Robot& robot) {
+  const Timeline timeline(robot);
   Vector times;
   for (size_t point = 0; point <= timeline.intervals; ++point) {
     times.push_back(

@@ -41,6 +41,6 @@ TrialResult run_trial(const Scenario& scenario, const Robot& robot, Engine& engi
                       const Fit* fit, Detail detail, const Observer& observer = {});
 
 // The times of the points in a trial's traces.
-Vector trace_times(const Scenario& scenario, const Robot& robot);
+Vector trace_times(const Robot& robot);
 
 }  // namespace surestep

@@ -38,6 +38,8 @@ enum Metric : size_t {
   kObstructionKind,  // this and the next two are that Obstruction
   kObstructionFirst,
   kObstructionSecond,
+  kWarningType,  // this and the next are MuJoCo's first Warning
+  kWarningInfo,
   kMetricCount
 };
 const Names& metric_names();

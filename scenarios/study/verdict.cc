@@ -10,8 +10,10 @@
 namespace surestep {
 namespace {
 
-std::string premises_text(const Scenario& scenario, const MethodSummary& summary) {
+std::string premises_text(const Robot& robot, const MethodSummary& summary) {
   if (!learns(summary.method)) return "This method has no error bound, so it makes no promise.";
+  if (!robot.plan.departures.empty())
+    return "Nothing is guaranteed for a plant or a task that was not studied.";
   if (summary.premises_held == summary.trials) {
     return "The guarantee's premises held in every step of every trial: the bound was never "
            "violated, the gain never capped and the input never saturated.";
@@ -19,7 +21,7 @@ std::string premises_text(const Scenario& scenario, const MethodSummary& summary
   return fmt::format(
       "The guarantee's premises held throughout in {} of {} trials, and from {:g} s on in {}. The "
       "bound was violated in {} of steps, the gain capped in {} and the input saturated in {}.",
-      summary.premises_held, summary.trials, scenario.settle_time(), summary.premises_held_late,
+      summary.premises_held, summary.trials, robot.plan.timing.settle, summary.premises_held_late,
       percent(summary.mean[kBoundViolated]), percent(summary.mean[kGainCapped]),
       percent(summary.mean[kSaturated]));
 }
@@ -29,8 +31,9 @@ std::string headline_ending(const TaskPlan& plan, const std::vector<Finding>& ca
   Names changes;
   for (const Finding& change : plan.changes) changes.push_back(change.brief);
   std::string ending = changes.empty() ? "" : fmt::format(" (with {})", join(changes, " and "));
-  for (const auto* group : {&plan.obstacles, &plan.suspects, &causes}) {
-    if (!group->empty() && !group->front().brief.empty() && (missed || group == &plan.obstacles))
+  for (const auto* group : {&plan.obstacles, &plan.departures, &plan.suspects, &causes}) {
+    if (!group->empty() && !group->front().brief.empty() &&
+        (missed || group == &plan.obstacles || group == &plan.departures))
       return ending + ": " + group->front().brief;
   }
   return ending;
@@ -66,11 +69,15 @@ Verdict judge_method(const Scenario& scenario, const Robot& robot, const MethodS
                          ? "tolerance met, but the premises did not always hold"
                          : "tolerance met, with no guarantee";
   verdict.outcome = fmt::format(
-      "Met the tolerance of {:g} in {} of {} trials (95% interval {} to {}). The median trial's "
+      "Met the tolerance of {:g} in {} of {} trials (95% interval {} to {}{}). The median trial's "
       "largest error was {:.3g}.",
       summary.tolerance, summary.met, summary.trials, percent(summary.met_interval.low),
-      percent(summary.met_interval.high), quantile(summary.judged_errors, 0.5));
-  verdict.premises = premises_text(scenario, summary);
+      percent(summary.met_interval.high),
+      summary.independent < summary.trials
+          ? fmt::format(", from {} independent dataset(s)", summary.independent)
+          : "",
+      quantile(summary.judged_errors, 0.5));
+  verdict.premises = premises_text(robot, summary);
   verdict.causes = find_causes(scenario, robot, summary, trials);
   verdict.headline += headline_ending(robot.plan, verdict.causes, !all_met);
   verdict.task = robot.plan.findings();
@@ -84,11 +91,14 @@ Names caveats(const PointResults& point) {
   notes.emplace_back(
       "As in the paper, g is taken as known: the controller reads the true inertia, payload "
       "included, from the simulator. Set inertia_scale to test a wrong one.");
+  notes.emplace_back(
+      "The paper's scheme learns from the simulator's exact accelerations, which a real robot does "
+      "not have.");
   if (!point.fits.empty() && scenario.dataset_count() < scenario.trials) {
-    notes.push_back(fmt::format(
-        "The intervals treat trials as independent, but these share {} fits. For an interval that "
-        "covers the luck of the data too, set datasets to the number of trials.",
-        scenario.dataset_count()));
+    notes.push_back(
+        fmt::format("Trials that share a fit are not independent, so the intervals count the {} "
+                    "fits and not the trials. For a narrower interval, raise datasets.",
+                    scenario.dataset_count()));
   }
   return notes;
 }

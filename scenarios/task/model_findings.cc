@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "scenarios/engine/floating_base.h"
 
 namespace surestep {
@@ -42,6 +44,65 @@ std::vector<Finding> describe_overlaps(const mjModel* model, const std::vector<B
     finding.remedy = {{"exclude_overlaps", "true"}};
   }
   return findings;
+}
+
+std::vector<Finding> describe_losses(const std::vector<ReplacedActuators>& replaced,
+                                     const Design& design, const TaskPlan& plan) {
+  constexpr int kInstants = 5000;
+  Names lost;
+  for (size_t j = 0; j < replaced.size(); ++j) {
+    lost.insert(lost.end(), replaced[j].lost.begin(), replaced[j].lost.end());
+    Vector speeds;
+    for (int k = 0; k <= kInstants; ++k)
+      speeds.push_back(design.target.at(j, 0, plan.timing.duration * k / kInstants).velocity);
+    const auto check = [&](const char* quantity, const Interval& used, const Interval& allowed) {
+      if (used.low >= allowed.low - 1e-3 && used.high <= allowed.high + 1e-3) return;
+      lost.push_back(fmt::format(
+          "the servo on joint \"{}\" takes {} from {:.3g} to {:.3g} only, and the reference has "
+          "{:.3g} to {:.3g}",
+          design.plant.joints[j].name, quantity, allowed.low, allowed.high, used.low, used.high));
+    };
+    // Past the joint's own range, the range is what is in the way.
+    const Interval span = design.target.span(j, plan.set_point[j]),
+                   &range = design.plant.joints[j].range;
+    check("positions", {std::max(span.low, range.low), std::min(span.high, range.high)},
+          replaced[j].positions);
+    check("speeds", extent(speeds), replaced[j].speeds);
+  }
+  std::vector<Finding> findings;
+  for (const std::string& clause : lost)
+    findings.push_back(
+        {clause, fmt::format("The plant that was studied is not quite yours: {}.", clause)});
+  return findings;
+}
+
+void note_idle_keys(const PlantOptions& plant, const mjModel* model, const Binding& binding,
+                    TaskPlan& plan) {
+  constexpr Interval kOne{1, 1};
+  const auto is_set = [](const mjtNum* values, int index, int size) {
+    return extent(entry(values, index, size)) != Interval{0, 0};
+  };
+  const auto is_damped = [&](const Drive& drive) {
+    return is_set(model->dof_damping, drive.dof, 1) ||
+           is_set(model->dof_dampingpoly, drive.dof, mjNPOLY) ||
+           is_set(model->actuator_damping, drive.actuator, 1) ||
+           is_set(model->actuator_dampingpoly, drive.actuator, mjNPOLY);
+  };
+  const int flags = model->opt.disableflags;
+  if (plant.damping_scale != kOne &&
+      ((flags & mjDSBL_DAMPER) != 0 || std::ranges::none_of(binding.drives, is_damped)))
+    plan.remarks.push_back(
+        {"", "plant.damping_scale changes nothing: the driven joints have no damping."});
+  if (plant.gravity_scale != kOne &&
+      ((flags & mjDSBL_GRAVITY) != 0 || !is_set(model->opt.gravity, 0, 3)))
+    plan.remarks.push_back({"", "plant.gravity_scale changes nothing: the model has no gravity."});
+  if (!binding.has_motors() && (plant.inductance_scale != kOne || plant.resistance_scale != kOne ||
+                                plant.back_emf_scale != kOne)) {
+    plan.departures.push_back(
+        {"the motors were not varied",
+         "The motors were not varied: the factors on inductance, resistance and back EMF act on "
+         "controller.motor, which is not set."});
+  }
 }
 
 }  // namespace surestep

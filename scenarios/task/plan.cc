@@ -33,9 +33,9 @@ class Planner {
     shrink_amplitudes(may_move);
     MotionSweep sweep = sweep_of(design_.options);
     may_move = may_move && !design_.target.follows_file();
-    if (may_move) move_set_point(sweep);
+    if (may_move && can_simulate_contact(sweep)) move_set_point(sweep);
     describe_changes();
-    find_obstacle(sweep, may_move);
+    find_obstacle(sweep, may_move && plan_.obstacles.empty());
     check_approach();
     fit_excitation(sweep);
     fit_pid(sweep);
@@ -44,7 +44,7 @@ class Planner {
  private:
   MotionSweep sweep_of(const ControllerOptions& options) {
     return {probe_, Target(options, design_.plant),
-            std::max(scenario_.duration, *options.excite_time)};
+            std::max(plan_.timing.duration, *options.excite_time)};
   }
 
   // A list is the user's word on each joint; one number for all cannot be meant for a narrow one.
@@ -75,6 +75,22 @@ class Planner {
         return found;
     }
     return std::nullopt;
+  }
+
+  // A model that overflows at a contact may hide others from the search, too.
+  bool can_simulate_contact(MotionSweep& sweep) {
+    for (const MotionSweep::Instant& instant : sweep.instants()) {
+      const bool touches = probe_.place(sweep.pose(instant, plan_.set_point)).obstruction.kind ==
+                           Obstruction::Kind::kContact;
+      const std::string warning = probe_.warning(touches);
+      if (warning.empty()) continue;
+      plan_.obstacles.push_back(
+          {"MuJoCo warns: " + warning,
+           fmt::format("On the reference MuJoCo warns: {} So the set point was not moved.",
+                       warning)});
+      return false;
+    }
+    return true;
   }
 
   void move_set_point(MotionSweep& sweep) {
@@ -219,7 +235,7 @@ class Planner {
     Finding& remark = plan_.remarks.emplace_back(
         Finding{"", fmt::format("On the way from the starting pose to the reference, {}.",
                                 describe(probe_, weak))});
-    while (lack(time) && 1.5 * time < scenario_.settle_time()) time = rounded_up(1.5 * time, 2);
+    while (lack(time) && 1.5 * time < plan_.timing.settle) time = rounded_up(1.5 * time, 2);
     remark.remedy = lack(time) ? Settings{{"initial.pose", exact_text(start)}}
                                : Settings{{"controller.approach_time", exact_text(time)}};
   }
@@ -279,7 +295,7 @@ class Planner {
 
 std::vector<Finding> TaskPlan::findings() const {
   std::vector<Finding> all;
-  for (const auto* group : {&obstacles, &changes, &suspects, &remarks})
+  for (const auto* group : {&obstacles, &changes, &departures, &suspects, &remarks})
     all.insert(all.end(), group->begin(), group->end());
   return all;
 }

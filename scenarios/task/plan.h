@@ -1,13 +1,13 @@
 #pragma once
 
 #include "plugin/binding.h"
-#include "scenarios/scenario/scenario.h"
-#include "scenarios/task/finding.h"
+#include "scenarios/task/timing.h"
 
 namespace surestep {
 
 // A scenario's task, held against the model before any time is spent on it.
 struct TaskPlan {
+  Timing timing;
   Vector set_point;
   Vector pose;                   // about which trials start
   Vector excited_about;          // a set point whose motion is clear, where one was found
@@ -16,12 +16,13 @@ struct TaskPlan {
   AskedOptions asked;            // where the task is not the one that was asked for
   Settings controller;           // bare keys that the plan chose
 
-  std::vector<Finding> obstacles;  // what stands in the task's way
-  std::vector<Finding> changes;    // what was moved or shrunk
-  std::vector<Finding> suspects;   // what may cost the tolerance, and often does not
+  std::vector<Finding> obstacles;   // what stands in the task's way
+  std::vector<Finding> changes;     // what was moved, shrunk or left unjudged
+  std::vector<Finding> departures;  // where the plant that is studied is not the user's
+  std::vector<Finding> suspects;    // what may cost the tolerance, and often does not
   std::vector<Finding> remarks;
 
-  // All four, in that order.
+  // All of those, in that order.
   std::vector<Finding> findings() const;
 };
 

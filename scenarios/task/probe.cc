@@ -5,6 +5,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include <utility>
+
+#include "plugin/actuator_model.h"
 #include "scenarios/engine/mujoco.h"
 
 namespace surestep {
@@ -75,6 +78,16 @@ Fault Probe::place(ConstSpan pose) {
   return fault;
 }
 
+std::string Probe::warning(bool constraints) {
+  if (constraints) mj_fwdPosition(model_, data_);
+  std::string text;
+  for (int type = 0; type < mjNWARNING; ++type) {
+    if (std::exchange(data_->warning[type].number, 0) > 0)
+      text = mju_warningText(type, data_->warning[type].lastinfo);
+  }
+  return text;
+}
+
 std::set<BodyPair> Probe::touching() const {
   std::set<BodyPair> pairs;
   for (const mjContact& contact : std::span(data_->contact, data_->ncon)) {
@@ -105,9 +118,13 @@ Fault Probe::load(const std::vector<Motion>& motion, double share) {
     const double needed = (forces_[drive.dof] + data_->qfrc_bias[drive.dof] + friction -
                            data_->qfrc_passive[drive.dof] - lifted) /
                           drive.gear;
-    const Interval range = binding_.has_motors() ? drive.force_range : joints()[j].input_range;
+    Interval range = available_force(model_, data_, drive, 0);
+    const Interval& limit = binding_.has_motors() ? range : joints()[j].input_range;
+    range = {std::clamp(range.low, limit.low, limit.high),
+             std::clamp(range.high, limit.low, limit.high)};
     const double reserve = std::isinf(range.width()) ? 0 : (1 - share) * range.width() / 2;
-    const double excess = (outside(needed, range.low, range.high) + reserve) / range.width();
+    const double excess =
+        (outside(needed, range.low, range.high) + reserve) / std::max(range.width(), 1e-9);
     if (!(excess > fault.depth)) continue;
     fault = {{}, excess, j, needed, needed > range.middle() ? range.high : range.low};
   }

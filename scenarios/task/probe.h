@@ -26,6 +26,8 @@ class Probe {
   Fault place(ConstSpan pose);
   // The joint that is furthest past `share` of its force limit. Call place() first.
   Fault load(const std::vector<Motion>& motion, double share);
+  // What MuJoCo has warned of since it was last asked. With `constraints` it builds them first.
+  std::string warning(bool constraints);
   // The bodies that touch at the pose last placed.
   std::set<BodyPair> touching() const;
   // Between the driven joints, with the damping that acts within one step. Call place() first.

@@ -143,9 +143,11 @@ Fault approach_fault(Probe& probe, const Target& target, ConstSpan set_point, Co
   constexpr double kMostSteps = 400, kLeastSteps = 30;
   const size_t joints = set_point.size();
   std::vector<Motion> offsets, motion(joints);
+  const double lead = target.follows_file() ? approach_time : 0;
   double steps = kLeastSteps;
   for (size_t j = 0; j < joints; ++j) {
-    offsets.push_back(Motion{state[j], state[joints + j], 0} + target.at(j, set_point[j], 0) * -1);
+    offsets.push_back(Motion{state[j], state[joints + j], 0} +
+                      target.at(j, set_point[j], -lead) * -1);
     steps = std::max(
         steps, 2 * std::abs(offsets[j].position) / (kPoseResolution * unit_of(probe.joints()[j])));
   }
@@ -155,7 +157,7 @@ Fault approach_fault(Probe& probe, const Target& target, ConstSpan set_point, Co
   for (int step = 1; step < count; ++step) {
     const double time = approach_time * step / count;
     for (size_t j = 0; j < joints; ++j) {
-      motion[j] = target.at(j, set_point[j], time) + fading(offsets[j], approach_time, time);
+      motion[j] = target.at(j, set_point[j], time - lead) + fading(offsets[j], approach_time, time);
       pose[j] = motion[j].position;
     }
     if (Fault fault = probe.place(pose)) return fault;

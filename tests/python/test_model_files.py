@@ -186,8 +186,8 @@ def test_attached_copies_in_a_scene_each_track_as_one_does_alone():
     )
     scene = f"""<mujoco><asset><model name="arm" file="ready.xml"/></asset>
       <worldbody>{copies}</worldbody></mujoco>"""
-    alone = stepped(mujoco.MjModel.from_xml_path("ready.xml"), 1500)
-    together = stepped(mujoco.MjModel.from_xml_path(write("scene.xml", scene)), 1500)
+    alone = stepped(mujoco.MjModel.from_xml_path("ready.xml"), 2250)
+    together = stepped(mujoco.MjModel.from_xml_path(write("scene.xml", scene)), 2250)
     assert alone[-1, 1] == pytest.approx(-0.3, abs=0.01)
     np.testing.assert_allclose(together, np.tile(alone, 3), atol=1e-9)
 

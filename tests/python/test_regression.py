@@ -149,5 +149,6 @@ def test_format_1_files_still_open():
     stored = rows("old/study/trials.csv")
     replayed = cli("replay", "old/study", "--trial", 1, "--out", "log.csv").stderr
     assert f"{float(stored[1]['max_error']):.6g}" in replayed
-    assert "resuming: 4 finished" in cli("run", "old/scenario.toml", "--out", "old/study").stderr
+    resumed = cli("run", "old/scenario.toml", "--out", "old/study")
+    assert "resuming: 4 finished" in resumed.stderr and "and not the target" in resumed.stdout
     assert rows("old/study/trials.csv") == stored

@@ -178,10 +178,10 @@ def test_a_sweep_shares_draws_and_fits_and_matches_plain_runs():
 
 def test_tune_finds_the_least_gain_and_confirms_it_on_fresh_seeds():
     settings = {**QUICK, "methods": "fixed", "controller.tolerance": 0.005, "tune.evaluations": 16}
-    settings |= {"tune.effort": "mean_gain", "tune.confirm_trials": 10}
+    settings |= {"tune.effort": "mean_gain", "tune.confirm_trials": 10}  # too few for 95%
     tuned = surestep.tune("pendulum", {"controller.gain": (5, 100)}, settings, out="tuned")
     winner = tuned.summary["fixed"]
-    assert tuned.requirements_met and winner["met"] == winner["trials"] == 10
+    assert tuned.requirements_met and winner["met"] == winner["trials"] == 72
     weaker = 0.7 * float(winner["controller.gain"])
     assert not surestep.run("tuned/tuned.toml", {"controller.gain": weaker}).requirements_met
     assert surestep.run("tuned/tuned.toml").summary["fixed"]["rms_input"] == winner["rms_input"]

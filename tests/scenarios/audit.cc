@@ -21,7 +21,8 @@ TEST_CASE("the audit shows which premise broke, and the verdict says why") {
       join(broken_premises(*study.point.trials[0][0], study.point.robots[0].design().options)),
       mentions(premise));
   CHECK_THAT(study.reasons(), mentions(reason));
-  CHECK(study.reasons().empty() == premise.empty());
+  CHECK((study.verdict().causes.empty() && study.point.robots[0].plan.obstacles.empty()) ==
+        premise.empty());
 }
 
 TEST_CASE("the tolerance that is said to be certifiable is") {

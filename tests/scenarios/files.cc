@@ -24,7 +24,7 @@ TEST_CASE("a faulty scenario is refused by cause") {
        {"tolerance = 1", "the nearest is \"controller.tolerance\""},
        {"trials = 1e9", "up to 200000"},
        {"trials = ", "line 2"},
-       {"settle = 11", "at most duration"},
+       {"duration = 10\nsettle = 11", "at most duration"},
        {"methods = ['robust', 'best']", "methods = \"best\""},
        {"duration = 1979-05-27", "must be a number"},
        {"[sweep]\ncontroller.tolerance = [0.1, -1]", "tolerance = \"-1\""},
