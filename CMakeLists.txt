@@ -18,7 +18,7 @@ include(MuJoCo)
 
 add_subdirectory(core)
 add_subdirectory(plugin)
-add_subdirectory(scenarios)
+add_subdirectory(scenarios/program)
 include(Install)
 if(SURESTEP_TESTS OR SURESTEP_BENCHMARKS OR SURESTEP_FUZZERS)
   enable_testing()

@@ -34,7 +34,7 @@ if(SURESTEP_BENCHMARKS)
 endif()
 
 if(SURESTEP_FUZZERS)
-  set(scenarios ${PROJECT_SOURCE_DIR}/scenarios)
+  set(scenarios ${PROJECT_SOURCE_DIR}/scenarios/program)
   add_executable(fuzzer fuzz/fuzzer.cc ${scenarios}/scenario/scenario.cc ${scenarios}/scenario/scenario_options.cc
     ${scenarios}/scenario/toml.cc ${scenarios}/study/journal.cc ${scenarios}/study/folder.cc
     ${scenarios}/study/shard.cc ${scenarios}/study/trial_result.cc)

@@ -7,9 +7,9 @@
 #include "core/control/controller.h"
 #include "core/io/csv.h"
 #include "core/io/fit_file.h"
-#include "scenarios/scenario/scenario_file.h"
-#include "scenarios/study/folder.h"
-#include "scenarios/study/journal.h"
+#include "scenarios/program/scenario/scenario_file.h"
+#include "scenarios/program/study/folder.h"
+#include "scenarios/program/study/journal.h"
 
 namespace surestep {
 namespace {

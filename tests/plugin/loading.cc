@@ -1,6 +1,6 @@
 #include "core/control/learning.h"
 #include "core/io/fit_file.h"
-#include "scenarios/scenario/installation.h"
+#include "scenarios/program/scenario/installation.h"
 #include "tests/support/simulation.h"
 
 namespace surestep {

@@ -1,4 +1,4 @@
-#include "scenarios/report/sweep_report.h"
+#include "scenarios/program/report/sweep_report.h"
 #include "tests/support/studies.h"
 
 namespace surestep {

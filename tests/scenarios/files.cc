@@ -1,5 +1,5 @@
-#include "scenarios/commands/commands.h"
-#include "scenarios/scenario/installation.h"
+#include "scenarios/program/commands/commands.h"
+#include "scenarios/program/scenario/installation.h"
 #include "tests/support/studies.h"
 
 namespace surestep {

@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "plugin/binding.h"
-#include "scenarios/engine/mujoco.h"
+#include "scenarios/program/engine/mujoco.h"
 #include "tests/support/data.h"
 
 namespace surestep {

@@ -1,0 +1,94 @@
+#pragma once
+
+#include <optional>
+
+#include "scenarios/program/study/study.h"
+
+// What each subcommand does. Results go to stdout and files, progress and warnings to stderr.
+// Bad input throws an InputError; those that return a code return kDone or kRequirementMissed.
+namespace surestep {
+
+inline constexpr int kDone = 0;
+inline constexpr int kBadInput = 2;
+inline constexpr int kRequirementMissed = 3;
+
+int run_command(Study& study);
+int sweep_command(Study& study);
+int tune_command(Study& study);
+// The overrides of each point of the sweep, the last key changing fastest.
+std::vector<Settings> sweep_points(const Scenario& scenario);
+
+// Each of `folders` is a shard, or holds shards.
+int merge_command(const std::vector<Path>& folders, const Settings& overrides,
+                  StudyOptions options);
+
+struct ReplayOptions {
+  Path folder;
+  size_t trial = 0;
+  std::string method;           // by default the study's first
+  std::optional<size_t> point;  // of a sweep
+  bool excitation = false;      // the trial's excitation instead of its tracking
+  Path out;                     // by default stdout
+};
+
+// One trial of a stored study, ready to run again.
+struct StoredTrial {
+  StoredTrial(const ReplayOptions& options, const Settings& overrides, size_t threads);
+
+  Scenario scenario;
+  Method method;
+  std::optional<Fit> fit;
+  std::optional<TrialResult> result;  // if the study finished it
+};
+
+void replay_command(const ReplayOptions& options, const Settings& overrides, size_t threads);
+
+struct AttachOptions {
+  std::string model;
+  Names joints;
+  Path embed;          // a fit file
+  bool learn = false;  // excite and fit now, and embed that
+  Path out;
+};
+void attach_command(const AttachOptions& options, const Settings& controller, size_t threads);
+
+struct DataOptions {
+  Path file;
+  std::string target;
+  Names inputs;  // by default every other column
+};
+void fit_command(const DataOptions& data, const Settings& settings, const Path& out,
+                 size_t threads);
+
+struct LogOptions {
+  Path log;
+  std::string model;
+  Names joints;
+  double smoothing = 0.05;  // seconds
+};
+void fit_log_command(const LogOptions& options, const Settings& controller, const Path& out,
+                     size_t threads);
+
+void predict_command(const Path& fit_file, const Path& points_file, const std::string& target,
+                     const Settings& settings);
+
+struct SplitOptions {
+  size_t train = 0;
+  size_t repeats = 10;
+  Names methods{"robust", "vanilla", "full_bayes"};
+};
+void validate_command(const DataOptions& data, const SplitOptions& splits, const Settings& settings,
+                      const StudyOptions& options);
+
+struct ReproduceOptions {
+  Path data;
+  Names cells;  // by default all
+  double minutes = 10;
+  size_t repeats = 100;
+};
+void reproduce_command(const ReproduceOptions& paper, const StudyOptions& options);
+
+// The reference page, as Markdown.
+std::string option_reference();
+
+}  // namespace surestep

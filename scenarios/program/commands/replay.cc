@@ -1,0 +1,116 @@
+#include <cmath>
+
+#include "core/base/fail.h"
+#include "core/io/csv.h"
+#include "scenarios/program/commands/commands.h"
+#include "scenarios/program/scenario/scenario_file.h"
+#include "scenarios/program/study/progress.h"
+#include "scenarios/program/study/trial.h"
+
+namespace surestep {
+namespace {
+
+// Its first columns are what `fit --log` reads.
+std::string log_header(const Plant& plant) {
+  Names columns{"time"};
+  for (const std::string& name : plant.state_names()) columns.push_back(name);
+  for (const char* quantity : {".input", ".acceleration", ".reference"}) {
+    for (const Joint& joint : plant.joints) columns.push_back(joint.name + quantity);
+  }
+  columns.insert(columns.end(), {"error", "compensated_error", "gain", "bound", "model_error",
+                                 "bound_violated", "gain_capped", "saturated", "in_contact"});
+  return csv_line(columns);
+}
+
+std::string log_row(const Robot& robot, double time, ConstSpan state) {
+  const StateLayout& layout = robot.layout;
+  Vector row{std::round(time * 1e9) / 1e9};
+  for (const ConstSpan part : {layout.plant_state(state), layout.input(state),
+                               layout.rate(state).subspan(robot.joint_count(), robot.joint_count()),
+                               layout.reference(state)}) {
+    row.insert(row.end(), part.begin(), part.end());
+  }
+  const Status& now = status_of(state);
+  row.insert(row.end(), {now.error, now.compensated_error, now.gain, now.bound, now.model_error,
+                         now.violated, now.capped, now.saturated, now.constrained});
+  return csv_line(row);
+}
+
+}  // namespace
+
+StoredTrial::StoredTrial(const ReplayOptions& options, const Settings& overrides, size_t threads) {
+  const Manifest manifest = read_manifest(options.folder);
+  if (manifest.kind != "run" && manifest.kind != "sweep")
+    fail("{} holds a {}; replay needs a run or a sweep (after tune, run tuned.toml first)",
+         options.folder.string(), manifest.kind);
+  const Scenario study =
+      as_of_revision(load_scenario(options.folder / kScenarioName, overrides), manifest.revision);
+  scenario = study;
+  Settings point;
+  if (manifest.kind == "sweep") {
+    const std::vector<Settings> points = sweep_points(scenario);
+    if (!options.point || *options.point >= points.size())
+      fail("{} holds a sweep; give --point, from 0 to {}", options.folder.string(),
+           points.size() - 1);
+    point = points[*options.point];
+    scenario = scenario.with(point);
+  }
+  if (options.trial >= scenario.trials)
+    fail("--trial {} is not valid: this study's trials are 0 to {}", options.trial,
+         scenario.trials - 1);
+  method = options.method.empty()
+               ? scenario.method_list().front()
+               : scenario.with({{"methods", options.method}}).method_list().front();
+
+  const Robot robot(scenario, method);
+  if (robot.needs_fit()) {
+    const size_t dataset = options.trial % scenario.dataset_count();
+    const Path file = fit_path(options.folder, study, manifest.revision, robot, point, dataset);
+    fit = std::filesystem::exists(file) ? obtain_fit(file, scenario, robot, dataset, {threads, {}})
+                                        : learn(scenario, robot, dataset, {threads, {}});
+  }
+  const TrialRecords records = read_journal(options.folder / kJournalName);
+  if (const auto found =
+          records.find({point_key(point, study, manifest.revision), method, options.trial});
+      found != records.end())
+    result = found->second;
+}
+
+void replay_command(const ReplayOptions& options, const Settings& overrides, size_t threads) {
+  const StoredTrial stored(options, overrides, threads);
+  const Scenario& scenario = stored.scenario;
+  const Robot robot(scenario, stored.method);
+  const std::unique_ptr<Engine> engine = make_engine(scenario, robot);
+  std::string text = log_header(robot.design().plant);
+  const Observer observer = [&](double time, ConstSpan state) {
+    text += log_row(robot, time, state);
+    if (text.size() > 4 * kLargestFile)
+      fail("the log is past the limit of {} MB; shorten it with --set duration=...",
+           4 * kLargestFile >> 20);
+  };
+  if (options.excitation) {
+    if (!robot.needs_fit())
+      fail("method {} has no excitation in this study", name_of(stored.method));
+    excite(scenario, robot, *engine, options.trial % scenario.dataset_count(), observer);
+  } else {
+    const TrialResult result =
+        run_trial(scenario, robot, *engine, options.trial, stored.fit ? &*stored.fit : nullptr,
+                  Detail::kMetricsOnly, observer);
+    const auto agrees = [&](Metric metric) {
+      return result.metrics[metric] == stored.result->metrics[metric];
+    };
+    const bool exact = stored.result && agrees(kMaxError) && agrees(kRmsInput);
+    fmt::print(stderr, "trial {} of {}: {}, largest error {:.6g}{}\n", options.trial,
+               name_of(stored.method), status_names()[static_cast<size_t>(result.status)],
+               result.metrics[kMaxError], exact ? ", exactly as in the study" : "");
+    if (stored.result && !exact) {
+      warn(
+          fmt::format("the study recorded {:.6g}; the settings, the model, the build or the "
+                      "machine differ from then",
+                      stored.result->metrics[kMaxError]));
+    }
+  }
+  options.out.empty() ? fmt::print("{}", text) : write_file(options.out, text);
+}
+
+}  // namespace surestep

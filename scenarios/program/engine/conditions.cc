@@ -1,0 +1,134 @@
+#include "scenarios/program/engine/conditions.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/base/random.h"
+#include "plugin/ties.h"
+
+namespace surestep {
+namespace {
+
+enum class Draw { kExcitation, kTrial, kPlant, kStart, kPushes };
+
+Random source(const Scenario& scenario, Draw draw, size_t index) {
+  return Random(scenario.seed).fork(draw).fork(index);
+}
+
+PlantChange draw_plant(const Scenario& scenario, size_t index) {
+  Random random = source(scenario, Draw::kPlant, index);
+  const auto draw = [&](const Interval& range) { return random.uniform(range.low, range.high); };
+  const PlantOptions& plant = scenario.plant;
+  return {draw(plant.mass_scale),
+          draw(plant.damping_scale),
+          draw(plant.gravity_scale),
+          draw(plant.friction),
+          draw(plant.payload),
+          {draw(plant.inductance_scale), draw(plant.resistance_scale), draw(plant.back_emf_scale)}};
+}
+
+Vector draw_start(const InitialOptions& initial, const Robot& robot, Random random,
+                  size_t attempt) {
+  const size_t joints = robot.joint_count();
+  Vector state = robot.home;
+  const auto scatter = [&](size_t stage, const Vector& deviations, const Vector& spreads,
+                           const std::string& quantity) {
+    const Vector spread = per_joint(spreads.empty() ? Vector{0} : spreads, joints,
+                                    ("initial." + quantity + "_spread").c_str());
+    const Vector deviation =
+        deviations.empty()
+            ? Vector{}
+            : per_joint(deviations, joints, ("initial." + quantity + "_std").c_str());
+    for (size_t j = 0; j < joints; ++j) {
+      const double usual = stage == 2 || spread[j] > 0             ? 0
+                           : robot.design().plant.joints[j].slides ? 0.075
+                                                                   : 0.3;
+      state[stage * joints + j] += (deviation.empty() ? usual : deviation[j]) * random.normal();
+      state[stage * joints + j] += spread[j] * random.uniform(-1, 1);
+    }
+  };
+  scatter(0, initial.position_std, initial.position_spread, "position");
+  scatter(1, initial.velocity_std, initial.velocity_spread, "velocity");
+  if (robot.binding.has_motors()) scatter(2, initial.torque_std, {}, "torque");
+  for (size_t k = 0; attempt >= kWideAttempts && k < state.size(); ++k)
+    state[k] = std::lerp(robot.home[k], state[k], std::pow(0.9, attempt - kWideAttempts + 1));
+  for (size_t j = 0; j < joints; ++j) {
+    const Interval& range = robot.design().plant.joints[j].range;
+    const double margin = std::isinf(range.width()) ? 0 : 0.02 * range.width();
+    state[j] = std::clamp(state[j], std::min(range.low + margin, robot.home[j]),
+                          std::max(range.high - margin, robot.home[j]));
+  }
+  return state;
+}
+
+std::vector<Push> draw_pushes(const Scenario& scenario, const Robot& robot, Random random) {
+  const Timing& timing = robot.plan.timing;
+  std::vector<Push> pushes;
+  const PushOptions& push = scenario.push;
+  for (size_t k = 0; k < push.count; ++k) {
+    const double start =
+        random.uniform(timing.settle, std::max(timing.settle, timing.duration - push.duration));
+    const size_t joint = random.bits() % robot.joint_count();
+    const double size = random.uniform(push.force.low, push.force.high);
+    pushes.push_back(
+        {{start, start + push.duration}, joint, random.uniform() < 0.5 ? -size : size});
+  }
+  return pushes;
+}
+
+}  // namespace
+
+Conditions excitation_conditions(const Scenario& scenario, const Robot& robot, size_t dataset) {
+  Vector state = robot.home;
+  std::ranges::copy(robot.plan.excited_from, state.begin());
+  return {source(scenario, Draw::kExcitation, dataset).seed(),
+          scenario.plant.after_fit ? PlantChange{} : draw_plant(scenario, dataset),
+          state,
+          robot.plan.excited_about,
+          {}};
+}
+
+Conditions trial_conditions(const Scenario& scenario, const Robot& robot, size_t trial,
+                            size_t attempt) {
+  // A plant that varies before the fit must be the one that this trial's fit saw.
+  return {source(scenario, Draw::kTrial, trial).seed(),
+          draw_plant(scenario, scenario.plant.after_fit ? trial : trial % scenario.dataset_count()),
+          draw_start(scenario.initial, robot, source(scenario, Draw::kStart, trial).fork(attempt),
+                     attempt),
+          robot.set_point, draw_pushes(scenario, robot, source(scenario, Draw::kPushes, trial))};
+}
+
+void apply_change(const PlantChange& change, const Robot& robot, mjModel* varied, mjData* scratch) {
+  const mjModel* nominal = robot.model.get();
+  std::vector<bool> carried(nominal->nbody);
+  for (const Drive& drive : robot.binding.drives) {
+    carried[nominal->jnt_bodyid[drive.joint]] = true;
+    const auto scale = [&](mjtNum* mjModel::*field, int index, int size) {
+      for (int k = 0; k < size; ++k)
+        entry(varied->*field, index, size)[k] =
+            change.damping * entry(nominal->*field, index, size)[k];
+    };
+    scale(&mjModel::dof_damping, drive.dof, 1);
+    scale(&mjModel::dof_dampingpoly, drive.dof, mjNPOLY);
+    for (int actuator = 0; actuator < nominal->nactuator; ++actuator) {
+      if (joint_of(nominal, actuator) != drive.joint) continue;
+      scale(&mjModel::actuator_damping, actuator, 1);
+      scale(&mjModel::actuator_dampingpoly, actuator, mjNPOLY);
+    }
+    varied->dof_frictionloss[drive.dof] = change.friction + nominal->dof_frictionloss[drive.dof];
+  }
+  for (int body = 1; body < nominal->nbody; ++body) {
+    carried[body] = carried[body] || carried[nominal->body_parentid[body]];
+    if (!carried[body] && body != robot.payload_body) continue;
+    varied->body_mass[body] =
+        change.mass * nominal->body_mass[body] + (body == robot.payload_body ? change.payload : 0);
+    for (size_t k = 0; k < 3; ++k)
+      entry(varied->body_inertia, body, 3)[k] =
+          change.mass * entry(nominal->body_inertia, body, 3)[k];
+  }
+  for (size_t k = 0; k < 3; ++k) varied->opt.gravity[k] = change.gravity * nominal->opt.gravity[k];
+  mj_setConst(varied, scratch);
+  varied->stat = nominal->stat;  // or the camera's framing would change with the plant
+}
+
+}  // namespace surestep

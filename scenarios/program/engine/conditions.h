@@ -1,0 +1,39 @@
+#pragma once
+
+#include "scenarios/program/engine/robot.h"
+
+namespace surestep {
+
+struct PlantChange {
+  double mass = 1, damping = 1, gravity = 1;  // factors
+  double friction = 0, payload = 0;
+  Motor motor{1, 1, 1};
+};
+
+struct Push {
+  Interval time;
+  size_t joint;
+  double force;
+};
+
+// What is random about one run. It depends on the seed and the run's number alone, so every method,
+// thread, shard and sweep point sees the same draws.
+struct Conditions {
+  std::uint64_t stream;  // for the controller's own draws
+  PlantChange plant;
+  Vector state;
+  Vector set_point;
+  std::vector<Push> pushes;
+};
+
+Conditions excitation_conditions(const Scenario& scenario, const Robot& robot, size_t dataset);
+// Another `attempt` gives another start under otherwise equal conditions. From kWideAttempts on,
+// they close in on the starting pose.
+inline constexpr size_t kWideAttempts = 50;
+Conditions trial_conditions(const Scenario& scenario, const Robot& robot, size_t trial,
+                            size_t attempt = 0);
+
+// Makes `varied`, a copy of the robot's model, into the changed plant. Overwrites `scratch`.
+void apply_change(const PlantChange& change, const Robot& robot, mjModel* varied, mjData* scratch);
+
+}  // namespace surestep

@@ -1,0 +1,56 @@
+#pragma once
+
+#include "plugin/obstruction.h"
+#include "scenarios/program/engine/conditions.h"
+
+namespace surestep {
+
+struct Warning {
+  int type;  // an mjtWarning, or mjNWARNING for one that has no number
+  int info;
+};
+
+// One closed loop of controller and plant, which can be started any number of times.
+class Engine {
+ public:
+  virtual ~Engine() = default;
+
+  // Returns false if the start, or the way from it to the reference, is obstructed.
+  virtual bool start(const Conditions& conditions) = 0;
+  // One control period, with `push` added to each driven joint. Returns false once diverged.
+  virtual bool advance(ConstSpan push) = 0;
+  virtual Span controller_state() = 0;
+  // MuJoCo's first warning since the start.
+  virtual std::optional<Warning> warning() const { return std::nullopt; }
+  // What the driven joints met in the last step.
+  virtual Obstruction obstruction() const { return {}; }
+};
+
+// The real plugin library inside mj_step.
+class MujocoEngine : public Engine {
+ public:
+  // `robot` must outlive the engine.
+  MujocoEngine(const Scenario& scenario, const Robot& robot);
+
+  bool start(const Conditions& conditions) override;
+  bool advance(ConstSpan push) override;
+  Span controller_state() override;
+  std::optional<Warning> warning() const override;
+  Obstruction obstruction() const override { return obstructed_(model(), data()); }
+
+  const mjModel* model() const { return varied_ ? varied_.get() : robot_.model.get(); }
+  mjData* data() const { return data_.get(); }
+
+ private:
+  bool way_is_clear(const Conditions& conditions);
+
+  const Robot& robot_;
+  ModelPointer varied_;
+  DataPointer data_;
+  ObstructionCheck obstructed_;
+};
+
+std::unique_ptr<Engine> make_odeint_engine(const Scenario& scenario, const Robot& robot);
+std::unique_ptr<Engine> make_engine(const Scenario& scenario, const Robot& robot);
+
+}  // namespace surestep

@@ -1,0 +1,72 @@
+#include "core/base/fail.h"
+#include "scenarios/program/engine/engine.h"
+#include "scenarios/program/task/sweep.h"
+
+namespace surestep {
+
+MujocoEngine::MujocoEngine(const Scenario& scenario, const Robot& robot)
+    : robot_(robot),
+      varied_(scenario.plant.varies() ? mj_copyModel(nullptr, robot.model.get()) : nullptr),
+      data_(mj_makeData(model())),
+      obstructed_(model(), robot.binding) {
+  if (!data_) fail("the plugin did not start: {}", last_warning());
+}
+
+bool MujocoEngine::way_is_clear(const Conditions& conditions) {
+  if (!robot_.plan.motion_is_clear) return true;  // no start would be better than another
+  robot_.reset(model(), data());
+  Probe probe(model(), data(), robot_.binding);
+  return !approach_fault(probe, robot_.design().target, conditions.set_point, conditions.state,
+                         *robot_.design().options.approach_time, false);
+}
+
+bool MujocoEngine::start(const Conditions& conditions) {
+  if (varied_) apply_change(conditions.plant, robot_, varied_.get(), data());
+  const bool clear = way_is_clear(conditions);
+  robot_.reset(model(), data());
+  const size_t joints = robot_.joint_count();
+  for (size_t j = 0; j < joints; ++j) {
+    const Drive& drive = robot_.binding.drives[j];
+    data_->qpos[drive.qpos] = conditions.state[j];
+    data_->ctrl[drive.ctrl] = conditions.set_point[j];
+    data_->qvel[drive.dof] = conditions.state[joints + j];
+    if (robot_.binding.has_motors()) data_->act[drive.act] = conditions.state[2 * joints + j];
+  }
+  plugin_header(model(), data(), robot_.instance).motor_factors = conditions.plant.motor;
+  status_of(controller_state()).stream = static_cast<double>(conditions.stream);
+  foreign_warning().clear();
+  mj_fwdPosition(model(), data());
+  return clear && !obstruction();
+}
+
+bool MujocoEngine::advance(ConstSpan push) {
+  for (size_t j = 0; j < push.size(); ++j)
+    data_->qfrc_applied[robot_.binding.drives[j].dof] = push[j];
+  for (int step = 0; step < robot_.binding.steps_per_update; ++step) {
+    mj_step(model(), data());
+    const mjWarningStat* warnings = data_->warning;
+    if (warnings[mjWARN_BADQPOS].number + warnings[mjWARN_BADQVEL].number +
+            warnings[mjWARN_BADQACC].number >
+        0)
+      return false;
+  }
+  return true;
+}
+
+Span MujocoEngine::controller_state() {
+  return surestep::controller_state(model(), data(), robot_.instance, robot_.layout.size());
+}
+
+std::optional<Warning> MujocoEngine::warning() const {
+  for (int type = 0; type < mjNWARNING; ++type) {
+    if (data_->warning[type].number > 0) return Warning{type, data_->warning[type].lastinfo};
+  }
+  return foreign_warning().empty() ? std::nullopt : std::optional(Warning{mjNWARNING, 0});
+}
+
+std::unique_ptr<Engine> make_engine(const Scenario& scenario, const Robot& robot) {
+  if (scenario.engine == EngineKind::kOdeint) return make_odeint_engine(scenario, robot);
+  return std::make_unique<MujocoEngine>(scenario, robot);
+}
+
+}  // namespace surestep

@@ -1,0 +1,113 @@
+#include "scenarios/program/engine/robot.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/base/fail.h"
+
+namespace surestep {
+namespace {
+
+constexpr const char* kPayloadName = "surestep payload";
+constexpr double kTokenMass = 1e-12, kTokenInertia = 1e-14;
+
+// A body of its own, because MuJoCo fixes shortcuts for a body's inertial frame when it compiles.
+void add_payload(const PlantOptions& plant, const Attachment& attachment) {
+  const mjModel* model = attachment.original();
+  const int carrier = plant.payload_body.empty()
+                          ? model->jnt_bodyid[attachment.joints().back()]
+                          : mj_name2id(model, mjOBJ_BODY, plant.payload_body.c_str());
+  if (carrier <= 0)
+    fail("plant.payload_body = \"{}\" is not valid: it must name a body of the model",
+         excerpt(plant.payload_body));
+  if (model->body_dofnum[model->body_weldid[carrier]] == 0)
+    fail("plant.payload_body = \"{}\" is not valid: that body does not move",
+         excerpt(plant.payload_body));
+  mjsElement* parent = element_with_id(attachment.spec(), mjOBJ_BODY, carrier);
+  mjsBody* payload = mjs_addBody(mjs_asBody(parent), nullptr);
+  mjs_setName(payload->element, kPayloadName);
+  payload->explicitinertial = true;
+  payload->mass = kTokenMass;
+  for (size_t k = 0; k < 3; ++k) {
+    payload->pos[k] = plant.payload_position.empty() ? 2 * entry(model->body_ipos, carrier, 3)[k]
+                                                     : plant.payload_position[k];
+    payload->ipos[k] = 0;
+    payload->inertia[k] = kTokenInertia;
+  }
+}
+
+// The plugin follows its model. These defaults must stay the nominal plant's while the plant
+// varies.
+Settings nominal_defaults(const Design& design) {
+  ControllerOptions options = design.options;
+  for (size_t j = 0; design.options.pid_inertia.empty() && j < design.plant.joints.size(); ++j)
+    options.pid_inertia.push_back(std::abs(design.plant.joints[j].inertia));
+  Settings all = current_settings(declare_options(options)), pinned;
+  for (const char* key : {"approach_time", "gain_min", "excite_frequency", "excite_amplitude",
+                          "learn", "pid_inertia"})
+    pinned[key] = all.at(key);
+  return pinned;
+}
+
+// MuJoCo's flags switch dry friction off together with other things, which must stay off.
+void allow_friction_alone(mjModel* model) {
+  int& flags = model->opt.disableflags;
+  if ((flags & (mjDSBL_CONSTRAINT | mjDSBL_FRICTIONLOSS)) == 0) return;
+  if ((flags & mjDSBL_CONSTRAINT) != 0) flags |= mjDSBL_CONTACT | mjDSBL_LIMIT | mjDSBL_EQUALITY;
+  flags &= ~(mjDSBL_CONSTRAINT | mjDSBL_FRICTIONLOSS);
+  std::fill_n(model->dof_frictionloss, model->nv, 0);
+  std::fill_n(model->tendon_frictionloss, model->ntendon, 0);
+}
+
+ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment, Method method) {
+  attachment.reconfigure({{"method", name_of(method)}});
+  if (scenario.plant.payload.high > 0 && mjs_findBody(attachment.spec(), kPayloadName) == nullptr)
+    add_payload(scenario.plant, attachment);
+  mjOption& option = attachment.spec()->option;
+  option.disableflags |= mjDSBL_AUTORESET;  // a reset would make a diverged trial look converged
+  if ((option.disableflags & mjDSBL_ACTUATION) != 0)
+    fail("{} disables actuation, so no controller can act; remove that flag", scenario.model);
+  ModelPointer model = attachment.file().compile();
+  if (!scenario.plant.varies()) return model;
+  attachment.reconfigure(
+      nominal_defaults(Binding(model.get(), attachment.instance_in(model.get())).design));
+  model = attachment.file().compile();
+  if (scenario.plant.friction.high > 0) allow_friction_alone(model.get());
+  // The compiler's bounds on mass and inertia are not meant for the payload's empty body.
+  if (const int payload = mj_name2id(model.get(), mjOBJ_BODY, kPayloadName); payload >= 0) {
+    model->body_mass[payload] = kTokenMass;
+    std::ranges::fill(entry(model->body_inertia, payload, 3), kTokenInertia);
+  }
+  return model;
+}
+
+}  // namespace
+
+Robot::Robot(const Scenario& scenario, PlannedModel& planned, Method method)
+    : model(compile_for_study(scenario, planned.attachment, method)),
+      instance(planned.attachment.instance_in(model.get())),
+      binding(model.get(), instance),
+      layout(design().options, joint_count(), design().plant.stages),
+      plan(planned.plan),
+      given(planned.given),
+      payload_body(mj_name2id(model.get(), mjOBJ_BODY, kPayloadName)),
+      home(plan.pose),
+      set_point(plan.set_point),
+      content_hash(planned.content_hash) {
+  home.resize(design().plant.state_size());
+  for (size_t j = 0; model->nkey > 0 && j < joint_count(); ++j) {
+    const Drive& drive = binding.drives[j];
+    home[joint_count() + j] = model->key_qvel[drive.dof];
+    if (binding.has_motors()) home[2 * joint_count() + j] = model->key_act[drive.act];
+  }
+}
+
+void Robot::reset(const mjModel* varied_model, mjData* data) const {
+  reset_to_start(varied_model, data);
+  for (size_t j = 0; j < joint_count(); ++j) {
+    data->qpos[binding.drives[j].qpos] = home[j];
+    data->ctrl[binding.drives[j].ctrl] = set_point[j];
+  }
+}
+
+}  // namespace surestep

@@ -1,0 +1,43 @@
+#pragma once
+
+#include "scenarios/program/engine/planned_model.h"
+
+namespace surestep {
+
+// A scenario's model, compiled with the controller running one method.
+class Robot {
+ public:
+  Robot(const Scenario& scenario, Method method)
+      : Robot(scenario, PlannedModel(scenario, method), method) {}
+  // It changes the spec in `planned`, which can still serve for further methods.
+  Robot(const Scenario& scenario, PlannedModel& planned, Method method);
+
+  const Design& design() const { return binding.design; }
+  size_t joint_count() const { return binding.drives.size(); }
+  // Whether trials need an excitation and a fit from the study.
+  bool needs_fit() const { return layout.samples.size > 0; }
+  // Puts `data` at the first keyframe, or qpos0, with the driven joints at the starting pose and
+  // ctrl at the set point.
+  void reset(const mjModel* varied_model, mjData* data) const;
+
+  ModelPointer model;
+  int instance;
+  Binding binding;
+  StateLayout layout;
+  TaskPlan plan;
+  Settings given;
+  int payload_body;  // or −1
+  Vector home;       // the plant's state at the starting pose
+  Vector set_point;
+  std::uint64_t content_hash;  // of the model as the user wrote it
+
+ private:
+  Robot(const Scenario& scenario, PlannedModel&& planned, Method method)
+      : Robot(scenario, planned, method) {}
+};
+
+// Writes the attached model as MJCF whose assets resolve from `path`, with `fit` embedded if given.
+void write_attached_model(const Scenario& scenario, Method method, const std::optional<Fit>& fit,
+                          const Path& path);
+
+}  // namespace surestep

@@ -1,0 +1,220 @@
+#include "scenarios/program/report/figure.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "scenarios/program/report/scale.h"
+
+namespace surestep {
+namespace {
+
+using Kind = Series::Kind;
+constexpr double kWidth = 900;
+constexpr double kLetterWidth = 6.7;
+constexpr double kLegendRow = 22;
+
+struct Frame {
+  double left, top, right, bottom;
+};
+
+std::string text_at(double x, double y, const std::string& text, const char* anchor,
+                    const std::string& extra = "") {
+  return fmt::format("<text x=\"{:.1f}\" y=\"{:.1f}\" text-anchor=\"{}\" {}>{}</text>\n", x, y,
+                     anchor, extra, escape_markup(text));
+}
+
+std::string rectangle(const Frame& frame, const std::string& paint) {
+  return fmt::format("<rect x=\"{:.1f}\" y=\"{:.1f}\" width=\"{:.1f}\" height=\"{:.1f}\" {}/>\n",
+                     frame.left, frame.top, std::max(0.0, frame.right - frame.left),
+                     std::max(0.0, frame.bottom - frame.top), paint);
+}
+
+std::string stroked(const std::string& path, const Style& style, double width) {
+  return fmt::format(
+      "<path d=\"{}\" fill=\"none\" stroke=\"{}\" stroke-width=\"{}\" stroke-dasharray=\"{}\" "
+      "stroke-linejoin=\"round\"/>\n",
+      path, style.colour, width, style.dashes.empty() ? "none" : style.dashes);
+}
+
+std::string segment(double x0, double y0, double x1, double y1) {
+  return fmt::format("M{:.1f} {:.1f}L{:.1f} {:.1f}", x0, y0, x1, y1);
+}
+
+std::string filled(const Style& style, double opacity) {
+  return fmt::format("fill=\"{}\" fill-opacity=\"{}\"", style.colour, opacity);
+}
+
+std::string trace(const Vector& xs, const Vector& ys, const Scale& x, const Scale& y) {
+  std::string path;
+  bool drawing = false;
+  for (size_t k = 0; k < std::min(xs.size(), ys.size()); ++k) {
+    if (!std::isnan(ys[k]))
+      path += fmt::format("{}{:.1f} {:.1f}", drawing ? 'L' : 'M', x(xs[k]), y(ys[k]));
+    drawing = !std::isnan(ys[k]);
+  }
+  return path;
+}
+
+std::string markers(const Series& series, const Scale& x, const Scale& y) {
+  const bool small = series.kind == Kind::kDots;
+  std::string svg = fmt::format("<g {}>", filled(series.style, small ? 0.45 : 1));
+  for (size_t k = 0; k < series.x.size(); ++k) {
+    if (std::isnan(series.x[k]) || std::isnan(series.y[k])) continue;
+    svg += fmt::format("<circle cx=\"{:.1f}\" cy=\"{:.1f}\" r=\"{}\"/>", x(series.x[k]),
+                       y(series.y[k]), small ? 1.7 : 3.2);
+  }
+  return svg + "</g>\n";
+}
+
+std::string series_svg(const Series& series, const Scale& x, const Scale& y, const Frame& frame) {
+  switch (series.kind) {
+    case Kind::kLine:
+      return stroked(trace(series.x, series.y, x, y), series.style, 2);
+    case Kind::kThinLine:
+      return stroked(trace(series.x, series.y, x, y), series.style, 0.8);
+    case Kind::kMarkedLine:
+      return stroked(trace(series.x, series.y, x, y), series.style, 2) + markers(series, x, y);
+    case Kind::kPoints:
+    case Kind::kDots:
+      return markers(series, x, y);
+    case Kind::kHorizontalRule:
+      return stroked(segment(frame.left, y(series.y[0]), frame.right, y(series.y[0])), series.style,
+                     1.3);
+    case Kind::kVerticalRule:
+      return stroked(segment(x(series.x[0]), frame.top, x(series.x[0]), frame.bottom), series.style,
+                     1.5);
+    case Kind::kVerticalSpan:
+      return rectangle({x(series.x[0]), frame.top, x(series.x[1]), frame.bottom},
+                       filled(series.style, 0.16));
+    case Kind::kBand: {
+      Vector xs = series.x, ys = series.y;
+      xs.insert(xs.end(), series.x.rbegin(), series.x.rend());
+      ys.insert(ys.end(), series.y2.rbegin(), series.y2.rend());
+      return series.y.empty() ? ""
+                              : fmt::format("<path d=\"{}Z\" {}/>\n", trace(xs, ys, x, y),
+                                            filled(series.style, 0.2));
+    }
+    case Kind::kBars:
+      break;
+  }
+  std::string svg;
+  for (size_t k = 0; k < series.y.size(); ++k)
+    svg += rectangle({x(series.x[k]), y(series.y[k]), x(series.x[k + 1]) - 0.5, y(0)},
+                     filled(series.style, 0.8));
+  return svg;
+}
+
+std::string cell_svg(const Cell& cell, const Scale& x, const Scale& y) {
+  const auto column = static_cast<double>(cell.column), row = static_cast<double>(cell.row);
+  const double shade = std::isnan(cell.shade) ? 0 : std::clamp(cell.shade, 0.0, 1.0);
+  return rectangle({x(column - 0.5) + 1, y(row + 0.5) + 1, x(column + 0.5) - 1, y(row - 0.5) - 1},
+                   filled({"#08519c", ""}, 0.06 + 0.94 * std::round(100 * shade) / 100)) +
+         text_at(x(column), y(row) + 4, cell.text, "middle", shade > 0.55 ? "fill=\"white\"" : "");
+}
+
+std::string panel_svg(const Panel& panel, const Frame& area, const std::string& id) {
+  size_t longest = 6;
+  for (const std::string& category : panel.y.categories)
+    longest = std::max(longest, category.size());
+  const double margin = (panel.y.label.empty() ? 8 : 26) +
+                        kLetterWidth * static_cast<double>(std::min<size_t>(longest, 32));
+  const Frame frame{area.left + margin, area.top + (panel.title.empty() ? 8 : 26), area.right - 16,
+                    area.bottom - 46};
+  Vector xs, ys;
+  for (const Series& series : panel.series) {
+    xs.insert(xs.end(), series.x.begin(), series.x.end());
+    for (const Vector* values : {&series.y, &series.y2})
+      ys.insert(ys.end(), values->begin(), values->end());
+    if (series.kind == Kind::kBars) ys.push_back(0);
+  }
+  const Scale x(panel.x, xs, frame.left, frame.right), y(panel.y, ys, frame.bottom, frame.top);
+
+  std::string grid, svg;
+  for (const auto& tick : x.ticks(75)) {
+    grid += segment(tick.pixel, frame.top, tick.pixel, frame.bottom);
+    svg += text_at(tick.pixel, frame.bottom + 16, tick.text, "middle");
+  }
+  for (const auto& tick : y.ticks(38)) {
+    grid += segment(frame.left, tick.pixel, frame.right, tick.pixel);
+    svg += text_at(frame.left - 5, tick.pixel + 4, tick.text, "end");
+  }
+  if (panel.cells.empty()) svg += stroked(grid, {"#e6e6e6", ""}, 1);
+  svg += fmt::format("<clipPath id=\"{0}\">{1}</clipPath><g clip-path=\"url(#{0})\">\n", id,
+                     rectangle(frame, ""));
+  for (const Cell& cell : panel.cells) svg += cell_svg(cell, x, y);
+  for (const Series& series : panel.series) svg += series_svg(series, x, y, frame);
+  svg += "</g>\n" + rectangle(frame, "fill=\"none\" stroke=\"#666666\"");
+  svg += text_at(frame.left, frame.top - 8, panel.title, "start", "font-weight=\"bold\"");
+  svg += text_at((frame.left + frame.right) / 2, frame.bottom + 34, panel.x.label, "middle");
+  return svg + text_at(0, 0, panel.y.label, "middle",
+                       fmt::format("transform=\"translate({:.1f} {:.1f}) rotate(-90)\"",
+                                   area.left + 15, (frame.top + frame.bottom) / 2));
+}
+
+// Returns the height used.
+double add_legend(const Figure& figure, std::string& svg) {
+  Names seen;
+  double x = 66, y = 14;
+  for (const Panel& panel : figure.panels) {
+    for (const Series& series : panel.series) {
+      if (series.label.empty() || std::ranges::find(seen, series.label) != seen.end()) continue;
+      seen.push_back(series.label);
+      const double width = 50 + kLetterWidth * static_cast<double>(series.label.size());
+      if (x + width > kWidth) {
+        x = 66;
+        y += kLegendRow;
+      }
+      if (series.kind == Kind::kBand || series.kind == Kind::kVerticalSpan ||
+          series.kind == Kind::kBars) {
+        svg += rectangle({x, y - 6, x + 26, y + 6},
+                         filled(series.style, series.kind == Kind::kBars ? 0.8 : 0.25));
+      } else if (series.kind == Kind::kPoints || series.kind == Kind::kDots) {
+        svg += fmt::format("<circle cx=\"{:.1f}\" cy=\"{}\" r=\"3.2\" {}/>", x + 18, y,
+                           filled(series.style, 1));
+      } else {
+        svg += stroked(segment(x, y, x + 26, y), series.style,
+                       series.kind == Kind::kThinLine ? 0.8 : 2);
+      }
+      svg += text_at(x + 32, y + 4, series.label, "start");
+      x += width;
+    }
+  }
+  return seen.empty() ? 0 : y + kLegendRow / 2;
+}
+
+}  // namespace
+
+Style style_of(Method method) {
+  static const std::array<Style, 5> styles{{{"#0072B2", ""},
+                                            {"#D55E00", "8 3"},
+                                            {"#009E73", "2 2"},
+                                            {"#CC79A7", "8 3 2 3"},
+                                            {"#E69F00", "4 3"}}};
+  return styles[static_cast<size_t>(method)];
+}
+
+std::string svg_text(const Figure& figure) {
+  std::string body;
+  const double top = add_legend(figure, body);
+  const double width = kWidth / static_cast<double>(figure.columns);
+  double bottom = top;
+  for (size_t k = 0; k < figure.panels.size(); ++k) {
+    const size_t row = k / figure.columns;
+    const double left = width * static_cast<double>(k % figure.columns);
+    bottom = top + figure.panel_height * static_cast<double>(row + 1);
+    body += panel_svg(figure.panels[k], {left, bottom - figure.panel_height, left + width, bottom},
+                      fmt::format("{}-{}", figure.name, k));
+  }
+  return fmt::format(
+      "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{0}\" height=\"{1}\" viewBox=\"0 0 {0} "
+      "{1}\" role=\"img\" "
+      "font-family=\"Helvetica, Arial, sans-serif\" font-size=\"12.5\" "
+      "fill=\"#222222\">\n<title>{2}</title>\n"
+      "<rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n{3}</svg>\n",
+      kWidth, bottom, escape_markup(figure.title), body);
+}
+
+}  // namespace surestep

@@ -1,0 +1,161 @@
+#include "scenarios/program/report/fit_figures.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/bounds/scaling.h"
+
+namespace surestep {
+namespace {
+
+using Kind = Series::Kind;
+constexpr size_t kMostHistograms = 16;
+constexpr size_t kMostStripPanels = 8;
+const Style kBoxStyle{"#E69F00", ""};
+
+Panel histogram(const FittedModel& model, size_t index, const std::string& name) {
+  constexpr size_t kBins = 16;
+  const Vector draws = model.draws.column(index);
+  const Interval span = extent(draws);
+  const double decades = std::max(std::log10(span.high / span.low), 1e-6);
+  Series bars{Kind::kBars, {}, Vector(kBins), style_of(Method::kRobust), "posterior draws"};
+  for (size_t edge = 0; edge <= kBins; ++edge)
+    bars.x.push_back(span.low * std::pow(10, decades * static_cast<double>(edge) / kBins));
+  for (const double draw : draws)
+    ++bars.y[std::min(kBins - 1,
+                      static_cast<size_t>(std::log10(draw / span.low) / decades * kBins))];
+  const Interval shown =
+      extent(Vector{span.low, span.high, model.lower.flat()[index], model.upper.flat()[index]});
+  return {model.target,
+          {name, true, Interval{shown.low / 1.5, shown.high * 1.5}},
+          {"draws", false, Interval{0, 1.1 * extent(bars.y).high}},
+          {{Kind::kVerticalSpan,
+            {model.lower.flat()[index], model.upper.flat()[index]},
+            {},
+            kBoxStyle,
+            "box"},
+           bars,
+           {Kind::kVerticalRule, {model.working.flat()[index]}, {}, kRule, "working value"}}};
+}
+
+Panel strips(const FittedModel& model) {
+  Names names = hyperparameter_names(model.kernel, model.inputs);
+  for (std::string& name : names) {
+    if (name.starts_with("lengthscale of ")) name.replace(0, 14, "ℓ");
+  }
+  Panel panel{model.target,
+              {"value, in the data's units", true},
+              {"", false, {}, {names.rbegin(), names.rend()}}};
+  const Vector lower = model.lower.flat(), upper = model.upper.flat(),
+               working = model.working.flat();
+  panel.x.range = Interval{extent(lower).low / 3, extent(upper).high * 3};
+  for (size_t i = 0; i < names.size(); ++i) {
+    const auto row = static_cast<double>(names.size() - 1 - i);
+    Vector draws = model.draws.column(i);
+    draws.resize(std::min<size_t>(draws.size(), 40));
+    panel.series.push_back({Kind::kBand,
+                            {lower[i], upper[i]},
+                            {row - 0.4, row - 0.4},
+                            kBoxStyle,
+                            "box",
+                            {row + 0.4, row + 0.4}});
+    panel.series.push_back({Kind::kDots, draws, Vector(draws.size(), row),
+                            style_of(Method::kRobust), "posterior draws"});
+    panel.series.push_back(
+        {Kind::kLine, {working[i], working[i]}, {row - 0.4, row + 0.4}, kInk, "working value"});
+  }
+  return panel;
+}
+
+}  // namespace
+
+Figure posterior_figure(const Fit& fit) {
+  Figure figure{"posterior", "Hyperparameter posteriors",
+                "From the first fit. The robust bound takes the shortest lengthscales and the "
+                "largest variances of the box; vanilla trusts the working values."};
+  size_t total = 0, most = 0;
+  for (const FittedModel& model : fit.models) {
+    total += model.draws.cols();
+    most = std::max(most, model.draws.cols());
+  }
+  const bool few = total <= kMostHistograms;
+  figure.columns = few ? (total % 3 == 0 ? 3 : 4) : std::min<size_t>(2, fit.models.size());
+  figure.panel_height = few ? 170 : 80 + 16 * static_cast<double>(most);
+  for (const FittedModel& model : fit.models) {
+    const Names names = hyperparameter_names(model.kernel, model.inputs);
+    for (size_t i = 0; few && i < names.size(); ++i)
+      figure.panels.push_back(histogram(model, i, names[i]));
+    if (!few && figure.panels.size() < kMostStripPanels) figure.panels.push_back(strips(model));
+  }
+  return figure;
+}
+
+std::vector<Names> diagnostics_table(const std::map<size_t, Fit>& fits) {
+  std::vector<Names> rows{{"learned function", "inference", "fewest samples", "least held-out mass",
+                           "largest R-hat", "least ESS", "divergences", "failed factorisations",
+                           "flat directions"}};
+  for (size_t m = 0; m < fits.begin()->second.models.size(); ++m) {
+    const FittedModel& first = fits.begin()->second.models[m];
+    Diagnostics worst{first.diagnostics.inference, 0, 1, first.diagnostics.rhat,
+                      first.diagnostics.ess};
+    size_t samples = first.data.size();
+    for (const auto& [dataset, fit] : fits) {
+      const Diagnostics& own = fit.models[m].diagnostics;
+      samples = std::min(samples, fit.models[m].data.size());
+      worst.held_out_mass = std::min(worst.held_out_mass, own.held_out_mass);
+      worst.rhat = std::max(worst.rhat, own.rhat);
+      if (own.ess) worst.ess = std::min(worst.ess.value_or(*own.ess), *own.ess);
+      worst.divergences += own.divergences;
+      worst.failed_factorisations += own.failed_factorisations;
+      worst.flat_directions += own.flat_directions;
+    }
+    rows.push_back({first.target, inference_names()[static_cast<size_t>(worst.inference)],
+                    std::to_string(samples), short_number(worst.held_out_mass),
+                    short_number(worst.rhat.value_or(kNotANumber)),
+                    short_number(worst.ess.value_or(kNotANumber)),
+                    std::to_string(worst.divergences), std::to_string(worst.failed_factorisations),
+                    std::to_string(worst.flat_directions)});
+  }
+  return rows;
+}
+
+std::string fit_account(const Fit& fit) {
+  std::string text;
+  for (const FittedModel& model : fit.models) {
+    const Diagnostics& checks = model.diagnostics;
+    text += fmt::format(
+        "{}: {} rows, {} kernel, {} inference, log likelihood {:.6g}\n", model.target,
+        model.data.size(), kernel_names()[static_cast<size_t>(model.kernel.family)],
+        inference_names()[static_cast<size_t>(checks.inference)], checks.log_likelihood);
+    std::vector<Names> rows{{"", "working", "lower", "upper"}};
+    const Names names = hyperparameter_names(model.kernel, model.inputs);
+    for (size_t i = 0; i < names.size(); ++i) {
+      rows.push_back({names[i], short_number(model.working.flat()[i]),
+                      short_number(model.lower.flat()[i]), short_number(model.upper.flat()[i])});
+    }
+    const bool approximate =
+        checks.inference == Inference::kLaplace || checks.inference == Inference::kEmpiricalBayes;
+    text +=
+        text_table(rows) +
+        fmt::format("  The box holds {:.1f}% of held-out draws{}.\n", 100 * checks.held_out_mass,
+                    approximate
+                        ? " from the normal approximation; the true posterior's share may be less"
+                    : checks.held_out_margin
+                        ? fmt::format(", give or take {:.1f}", 100 * *checks.held_out_margin)
+                        : "");
+    if (checks.rhat && checks.ess) {
+      text += fmt::format(
+          "  Largest R-hat {:.3f}, least ESS {:.0f}, {} divergences, {} failed factorisations.\n",
+          *checks.rhat, *checks.ess, checks.divergences, checks.failed_factorisations);
+    }
+    text += "  " + describe_scaling(model.scaling) + "\n";
+  }
+  if (fit.samples_left_out > 0)
+    text += fmt::format("{} samples were in contact or at a joint limit, and were left out.\n",
+                        fit.samples_left_out);
+  return text;
+}
+
+}  // namespace surestep

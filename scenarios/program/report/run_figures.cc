@@ -1,0 +1,226 @@
+#include "scenarios/program/report/run_figures.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <iterator>
+
+#include "scenarios/program/study/trial.h"
+
+namespace surestep {
+namespace {
+
+using Kind = Series::Kind;
+constexpr size_t kMostJointPanels = 12;
+constexpr size_t kMostFaintSamples = 600;
+
+Method method_of(const Robot& robot) { return robot.design().options.method; }
+
+Panel time_panel(const PointResults& point, const std::string& title, Axis y) {
+  return {
+      title, {"time (s)", false, Interval{0, point.robots[0].plan.timing.duration}}, std::move(y)};
+}
+
+void add_band(Panel& panel, const PointResults& point, const Envelope& envelope, const Style& style,
+              const std::string& label) {
+  if (envelope.max.empty()) return;
+  const Vector times = trace_times(point.robots[0]);
+  panel.series.push_back({Kind::kBand, times, envelope.q10, style, "", envelope.q90});
+  panel.series.push_back({Kind::kLine, times, envelope.q50, style, label});
+}
+
+// In reverse, so that the first method lies on top.
+void add_methods(Panel& panel, const PointResults& point, size_t trace, size_t count = 1) {
+  for (size_t m = point.robots.size(); m-- > 0;) {
+    const Method method = method_of(point.robots[m]);
+    if (trace == kGainTrace && method == Method::kPid) continue;
+    add_band(panel, point, envelope_of(point.trials[m], trace, count), style_of(method), "");
+  }
+  for (const Robot& robot : point.robots)
+    panel.series.push_back(
+        {Kind::kLine, {}, {}, style_of(method_of(robot)), name_of(method_of(robot))});
+}
+
+void add_rule(Panel& panel, double level, const Style& style, const std::string& label) {
+  if (std::isfinite(level))
+    panel.series.push_back({Kind::kHorizontalRule, {}, {level}, style, label});
+}
+
+// Errors that start at exactly zero would otherwise stretch a log axis over decades of nothing.
+void frame_errors(Panel& panel) {
+  Interval shown{kInfinity, 0};
+  for (const Series& series : panel.series) {
+    Vector usable;
+    for (const Vector* values : {&series.y, &series.y2})
+      std::ranges::copy_if(*values, std::back_inserter(usable),
+                           [](double v) { return v > 0 && v < 1e9; });
+    if (!usable.empty())
+      shown = {std::min(shown.low, quantile(usable, 0.03)),
+               std::max(shown.high, extent(usable).high)};
+  }
+  if (shown.high > 0)
+    panel.y.range = Interval{std::max(shown.low, shown.high * 1e-9) / 2, shown.high * 2};
+}
+
+}  // namespace
+
+std::string position_unit(const Robot& robot) {
+  const auto& joints = robot.design().plant.joints;
+  return std::ranges::all_of(joints, &Joint::slides)   ? "m"
+         : std::ranges::any_of(joints, &Joint::slides) ? "rad, m"
+                                                       : "rad";
+}
+
+std::string input_unit(const Robot& robot) {
+  if (robot.binding.has_motors()) return "V";
+  const bool geared =
+      std::ranges::any_of(robot.binding.drives, [](const Drive& drive) { return drive.gear != 1; });
+  return geared || position_unit(robot) == "rad, m" ? "actuator units"
+         : position_unit(robot) == "m"              ? "N"
+                                                    : "N m";
+}
+
+Figure envelope_figure(const PointResults& point) {
+  const Robot& robot = point.robots[0];
+  const bool weighted = *robot.design().options.bandwidth > 0;
+  Panel panel = time_panel(point, "",
+                           {weighted ? fmt::format("weighted error norm ({})", position_unit(robot))
+                                     : "error norm (unweighted state)",
+                            true});
+  panel.series.push_back(
+      {Kind::kVerticalSpan,
+       {point.robots[0].plan.timing.settle, point.robots[0].plan.timing.duration},
+       {},
+       kFaint,
+       "judged"});
+  add_methods(panel, point, kErrorTrace);
+  for (size_t m = 0; m < point.robots.size(); ++m) {
+    panel.series.push_back({Kind::kThinLine,
+                            trace_times(robot),
+                            envelope_of(point.trials[m], kErrorTrace).max,
+                            {style_of(method_of(point.robots[m])).colour, ""}});
+  }
+  add_rule(panel, robot.design().options.tolerance, kRule, "tolerance");
+  frame_errors(panel);
+  return {"envelope",
+          "Tracking error",
+          "Thick lines are medians over the trials, bands run from the first to the ninth decile, "
+          "and thin lines are the worst trial. "
+          "Each point is the peak since the one before. A diverged trial counts as unbounded.",
+          1,
+          380,
+          {panel}};
+}
+
+Figure effort_figure(const PointResults& point) {
+  const Robot& robot = point.robots[0];
+  const size_t joints = robot.joint_count();
+  Panel gain = time_panel(point, "Gain", {"C (1/s)", true});
+  add_methods(gain, point, kGainTrace);
+  add_rule(gain, *robot.design().options.gain_max, kRule, "cap or limit");
+  Panel input = time_panel(point, joints > 1 ? "Input of the busiest joint" : "Input",
+                           {fmt::format("|u| ({})", input_unit(robot)), true});
+  add_methods(input, point, kFirstJointTrace + joints, joints);
+  if (joints == 1)
+    add_rule(input, robot.design().plant.joints[0].input_range.high, kRule, "cap or limit");
+  frame_errors(input);
+  return {"effort",
+          "Gain and input",
+          fmt::format("Medians and deciles of each interval's peak, over up to {} trials.",
+                      kDetailedTrials),
+          2,
+          270,
+          {gain, input}};
+}
+
+Figure bound_figure(const PointResults& point) {
+  Figure figure{
+      "bound", "The bound against the true model error",
+      "Weighted norms over the learned functions, as medians and deciles. The guarantee needs the "
+      "true error to stay under the bound; the audit checks each component at every step."};
+  const bool weighted = *point.robots[0].design().options.bandwidth > 0;
+  Panel all;
+  for (size_t m = 0; m < point.robots.size(); ++m) {
+    const Method method = method_of(point.robots[m]);
+    if (!learns(method)) continue;
+    Panel panel =
+        time_panel(point, name_of(method),
+                   {weighted ? fmt::format("weighted norm ({}/s)", position_unit(point.robots[0]))
+                             : "norm (state units/s)",
+                    true});
+    add_band(panel, point, envelope_of(point.trials[m], kModelErrorTrace), kInk,
+             "true error |f − μ|");
+    add_band(panel, point, envelope_of(point.trials[m], kBoundTrace), style_of(method),
+             name_of(method) + " bound");
+    all.series.insert(all.series.end(), panel.series.begin(), panel.series.end());
+    figure.panels.push_back(panel);
+  }
+  frame_errors(all);
+  for (Panel& panel : figure.panels) panel.y.range = all.y.range;
+  figure.columns = std::max<size_t>(1, figure.panels.size());
+  return figure;
+}
+
+Figure joint_figure(const PointResults& point) {
+  Figure figure{"joints", "Joint by joint",
+                "Position error and input of each joint, as medians and deciles.", 2, 190};
+  const Robot& robot = point.robots[0];
+  const size_t joints = robot.joint_count();
+  for (size_t j = 0; joints > 1 && j < std::min(joints, kMostJointPanels); ++j) {
+    const Joint& joint = robot.design().plant.joints[j];
+    Panel error =
+        time_panel(point, joint.name, {joint.slides ? "|error| (m)" : "|error| (rad)", true});
+    add_methods(error, point, kFirstJointTrace + j);
+    add_rule(error, robot.design().options.tolerance, kRule, "tolerance or limit");
+    frame_errors(error);
+    Panel input = time_panel(point, joint.name, {fmt::format("|u| ({})", input_unit(robot))});
+    add_methods(input, point, kFirstJointTrace + joints + j);
+    add_rule(input, joint.input_range.high, kRule, "tolerance or limit");
+    figure.panels.insert(figure.panels.end(), {error, input});
+  }
+  return figure;
+}
+
+Figure excitation_figure(const PointResults& point) {
+  const Robot& robot = point.robots[0];
+  const size_t joints = robot.joint_count();
+  Figure figure{"excitation", "Excitation data",
+                "Where the samples lie, and the motion that the controller is asked to make. The "
+                "bound grows away from the samples.",
+                std::min<size_t>(joints, 3), joints > 1 ? 240.0 : 300.0};
+  for (size_t j = 0; j < std::min(joints, kMostJointPanels); ++j) {
+    const Joint& joint = robot.design().plant.joints[j];
+    Series first{Kind::kPoints, {}, {}, style_of(Method::kRobust), "first dataset"},
+        others{Kind::kDots, {}, {}, kFaint, "other datasets"};
+    for (const auto& [dataset, fit] : point.fits) {
+      const Matrix& samples = fit.models.back().data.inputs;
+      Series& into = first.x.empty() ? first : others;
+      for (size_t row = 0; row < samples.rows() && into.x.size() < kMostFaintSamples; ++row) {
+        into.x.push_back(samples(row, j));
+        into.y.push_back(samples(row, joints + j));
+      }
+    }
+    Series target{Kind::kLine, {}, {}, style_of(Method::kVanilla), "target"};
+    for (int k = 0; k <= 600; ++k) {
+      const Motion motion = robot.design().target.at(
+          j, robot.set_point[j],
+          std::max(std::min(robot.plan.timing.duration, 30.0), robot.design().target.end_time()) *
+              k / 600);
+      target.x.push_back(motion.position);
+      target.y.push_back(motion.velocity);
+    }
+    target.style.dashes = "";
+    if (extent(target.x).width() == 0)
+      target = {Kind::kPoints, {target.x[0]}, {0}, target.style, "target"};
+    if (others.x.empty()) others.label = "";
+    const char* unit = joint.slides ? "m" : "rad";
+    figure.panels.push_back({joints > 1 ? joint.name : "",
+                             {fmt::format("position ({})", unit)},
+                             {fmt::format("velocity ({}/s)", unit)},
+                             {others, first, target}});
+  }
+  return figure;
+}
+
+}  // namespace surestep

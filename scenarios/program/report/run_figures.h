@@ -1,0 +1,20 @@
+#pragma once
+
+#include "scenarios/program/report/figure.h"
+#include "scenarios/program/study/summary.h"
+
+namespace surestep {
+
+// "rad", "m", or both.
+std::string position_unit(const Robot& robot);
+// "V", "N m", "N", or "actuator units" where gears or mixed joints leave no single one.
+std::string input_unit(const Robot& robot);
+
+Figure envelope_figure(const PointResults& point);
+Figure effort_figure(const PointResults& point);
+Figure bound_figure(const PointResults& point);
+// Empty for a single joint.
+Figure joint_figure(const PointResults& point);
+Figure excitation_figure(const PointResults& point);
+
+}  // namespace surestep

@@ -1,0 +1,142 @@
+#include "scenarios/program/report/run_report.h"
+
+#include <fmt/core.h>
+
+#include "core/bounds/scaling.h"
+#include "scenarios/program/report/fit_figures.h"
+#include "scenarios/program/report/run_figures.h"
+
+namespace surestep {
+namespace {
+
+void add_worst_trials(Page& page, const PointResults& point) {
+  page.heading("Worst trials");
+  page.paragraph(
+      "To rerun one exactly: surestep replay FOLDER --method METHOD --trial NUMBER, with --view to "
+      "watch it.");
+  std::vector<Names> rows{
+      {"method", "trial", "status", "largest error", "peak input", "broken premises"}};
+  for (size_t m = 0; m < point.robots.size(); ++m) {
+    for (const TrialResult* result : worst_trials(point.trials[m], 3)) {
+      const Names broken = broken_premises(*result, point.robots[m].design().options);
+      const bool diverged = result->status == TrialStatus::kDiverged;
+      rows.push_back({name_of(result->method), std::to_string(result->trial),
+                      diverged ? fmt::format("diverged at {:.3g} s", result->metrics[kDivergedAt])
+                               : status_names()[static_cast<size_t>(result->status)],
+                      short_number(result->metrics[kMaxError]),
+                      short_number(result->metrics[kPeakInput]),
+                      !broken.empty()          ? join(broken)
+                      : learns(result->method) ? "none"
+                                               : "–"});
+    }
+  }
+  page.table(rows);
+}
+
+void add_fits(Page& page, const std::map<size_t, Fit>& fits) {
+  const Fit& first = fits.begin()->second;
+  page.figure(posterior_figure(first));
+  page.heading("Fits and sampler diagnostics");
+  size_t left_out = 0;
+  for (const auto& [dataset, fit] : fits) left_out += fit.samples_left_out;
+  page.paragraph(fmt::format(
+      "The worst values, and total counts, over {} fit(s). {} samples were in contact or at a "
+      "joint limit, and were left out.{}",
+      fits.size(), left_out,
+      first.models[0].diagnostics.rhat || first.models[0].diagnostics.inference == Inference::kGrid
+          ? ""
+          : " Laplace's held-out mass is that of its own normal approximation; the true "
+            "posterior's may be less."));
+  page.table(diagnostics_table(fits));
+  Names notes;
+  for (const FittedModel& model : first.models)
+    notes.push_back(model.target + ", first fit: " + describe_scaling(model.scaling));
+  for (const std::string& warning : fit_warnings(fits))
+    notes.push_back("Warning, " + warning + ".");
+  page.list(notes);
+}
+
+}  // namespace
+
+Page study_page(const Study& study, const std::string& title) {
+  const Scenario& scenario = study.scenario();
+  const Manifest& manifest = study.manifest();
+  return {
+      study.folder(), fmt::format("{}: {}", title, Path(scenario.model).filename().string()),
+      fmt::format("{} trials of {:g} s, judged by {} from {:g} s on{}. Seed {}. Surestep {}, {}.",
+                  scenario.trials, study.robot().plan.timing.duration,
+                  scenario.judge == Judge::kWeighted ? "the weighted error" : "position",
+                  study.robot().plan.timing.settle,
+                  manifest.shard.count > 1 ? "; this is only shard " + manifest.shard.text() : "",
+                  scenario.seed, manifest.surestep_version,
+                  scenario.engine == EngineKind::kMujoco ? "MuJoCo " + manifest.mujoco_version
+                                                         : "Boost.Odeint")};
+}
+
+void finish_page(Page& page, const Study& study) {
+  page.heading("Settings");
+  page.folded_text("The complete scenario", read_text(study.folder() / kScenarioName));
+  page.write();
+}
+
+Names comparison_header(Names first_columns, const Robot& robot) {
+  first_columns.insert(
+      first_columns.end(),
+      {"method", "met", "median error", "worst error", "worst position error", "RMS error",
+       "settling time (s)", fmt::format("peak input ({})", input_unit(robot)), "RMS input",
+       "mean gain", "bound violated", "gain capped"});
+  return first_columns;
+}
+
+Names comparison_row(Names first_cells, const MethodSummary& summary) {
+  first_cells.insert(first_cells.end(),
+                     {name_of(summary.method), fmt::format("{}/{}", summary.met, summary.trials)});
+  for (const double value :
+       {summary.median[kMaxError], summary.worst[kMaxError], summary.worst[kMaxPositionError],
+        summary.median[kRmsError], summary.median[kSettlingTime], summary.worst[kPeakInput],
+        summary.mean[kRmsInput], summary.mean[kMeanGain]}) {
+    first_cells.push_back(short_number(value));
+  }
+  first_cells.insert(first_cells.end(),
+                     {percent(summary.mean[kBoundViolated]), percent(summary.mean[kGainCapped])});
+  return first_cells;
+}
+
+void write_run_report(const Study& study, const PointResults& point,
+                      const std::vector<MethodSummary>& summaries,
+                      const std::vector<Verdict>& verdicts, const Names& missed_requirements) {
+  Page page = study_page(study, "Tracking study");
+  page.heading("Verdict");
+  if (!missed_requirements.empty())
+    page.card(Page::Tone::kBad, "A requirement was missed", {}, missed_requirements);
+  std::vector<Names> rows{comparison_header({}, point.robots[0])};
+  for (size_t m = 0; m < verdicts.size(); ++m) {
+    const Verdict& verdict = verdicts[m];
+    Names paragraphs = m == 0 ? advice_of(verdict.task) : Names{};
+    paragraphs.insert(paragraphs.end(), {verdict.outcome, verdict.premises});
+    page.card(static_cast<Page::Tone>(verdict.grade),
+              name_of(summaries[m].method) + ": " + verdict.headline, paragraphs,
+              advice_of(verdict.causes));
+    rows.push_back(comparison_row({}, summaries[m]));
+  }
+  page.list(caveats(point));
+  page.figure(envelope_figure(point));
+  page.table(rows);
+  page.figure(effort_figure(point));
+  page.figure(bound_figure(point));
+  page.figure(joint_figure(point));
+  add_worst_trials(page, point);
+  if (!point.fits.empty()) {
+    page.figure(excitation_figure(point));
+    add_fits(page, point.fits);
+  }
+  for (const Robot& robot : point.robots) {
+    const std::optional<Fit> saved = robot.binding.saved_fit(robot.model.get());
+    if (!saved) continue;
+    add_fits(page, {{0, *saved}});
+    break;
+  }
+  finish_page(page, study);
+}
+
+}  // namespace surestep

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "scenarios/program/report/run_report.h"
+
+namespace surestep {
+
+// One method at one point of a sweep or a search.
+struct PointSummary {
+  Settings overrides;
+  MethodSummary summary;
+
+  // The overrides' values, in the order of their keys.
+  Names values() const;
+};
+
+double effort_of(const MethodSummary& summary, Effort effort);
+std::string effort_label(Effort effort, const Robot& robot);
+
+// The indices of the points that no other beats on both axes, by rising `x`.
+std::vector<size_t> pareto_front(const Vector& x, const Vector& y);
+
+// Error against effort, with each method's front.
+Figure pareto_figure(const Scenario& scenario, const Robot& robot,
+                     const std::vector<PointSummary>& rows, double error_share);
+
+void write_sweep_report(const Study& study, const Robot& robot,
+                        const std::vector<PointSummary>& rows, const Names& task_notes,
+                        const Names& missed_requirements);
+
+}  // namespace surestep

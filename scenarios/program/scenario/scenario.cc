@@ -1,0 +1,129 @@
+#include "scenarios/program/scenario/scenario.h"
+
+#include <algorithm>
+
+#include "core/base/fail.h"
+
+namespace surestep {
+namespace {
+
+// Sweeps and searches are checked against throwaway options, so that a typo fails before any work.
+void check_values(const std::string& key, const Names& values) {
+  Scenario scenario;
+  ControllerOptions controller;
+  const OptionTable table = declare_options(scenario, controller);
+  if (key == "controller.method" || key == "methods")
+    fail("{} cannot be swept or tuned; list the methods in `methods`", key);
+  if (values.empty()) fail("sweep.{} has no values", excerpt(key));
+  for (const std::string& value : values) apply_settings(table, {{key, value}});
+}
+
+Interval parse_range(const std::string& key, const std::string& text) {
+  Interval range;
+  apply_settings({{std::string(kRangePrefix) + key, field(range, kAnyNumber), "", ""}},
+                 {{std::string(kRangePrefix) + key, text}});
+  if (range.width() == 0) fail("tune.ranges.{} needs a lower and a higher end", excerpt(key));
+  check_values(key, {exact_text(range.low), exact_text(range.high)});
+  return range;
+}
+
+}  // namespace
+
+std::vector<Method> parse_methods(const Names& names, const char* key) {
+  std::vector<Method> methods;
+  for (const std::string& name : names) {
+    Method method{};
+    apply_settings({{key, choice(method, method_names()), "", ""}}, {{key, name}});
+    if (std::find(methods.begin(), methods.end(), method) != methods.end())
+      fail("{} lists \"{}\" twice", key, name);
+    methods.push_back(method);
+  }
+  return methods;
+}
+
+bool PlantOptions::varies() const {
+  PlantOptions nominal;
+  nominal.after_fit = after_fit;
+  return *this != nominal;
+}
+
+Scenario::Scenario(Settings settings) : given(std::move(settings)) {
+  ControllerOptions checked;
+  const OptionTable table = declare_options(*this, checked);
+  for (const auto& [key, value] : given) {
+    if (key.starts_with(kSweepPrefix)) {
+      sweep.push_back({key.substr(kSweepPrefix.size()), split(value, ",")});
+      check_values(sweep.back().key, sweep.back().values);
+    } else if (key.starts_with(kRangePrefix)) {
+      const std::string tuned = key.substr(kRangePrefix.size());
+      tune_ranges[tuned] = parse_range(tuned, value);
+    } else {
+      apply_settings(table, {{key, value}});
+      if (key.starts_with(kControllerPrefix))
+        controller[key.substr(kControllerPrefix.size())] = trim(value);
+    }
+  }
+  if (controller.erase("method") > 0) {
+    if (given.contains("methods"))
+      fail("controller.method has no effect beside methods; set methods instead");
+    methods = {name_of(checked.method)};
+  }
+  if (model.empty()) fail("the scenario needs a model, such as model = \"robot.xml\"");
+  if (methods.empty()) fail("methods must name at least one of {}", join(method_names()));
+  const std::vector<Method> listed = method_list();
+  for (const Method method : parse_methods(require.methods, "require.methods")) {
+    if (std::find(listed.begin(), listed.end(), method) == listed.end())
+      fail("require.methods names \"{}\", which methods does not list", name_of(method));
+  }
+  if (settle && duration && *settle > *duration)
+    fail("settle = {:g} is not valid: it must be at most duration = {:g}", *settle, *duration);
+  if (!plant.payload_position.empty() && plant.payload_position.size() != 3)
+    fail("plant.payload_position must be three numbers, x y z");
+  if (dataset_count() > 10000)
+    fail(
+        "a plant that varies before the fit needs a fit per trial, and {} are past the limit of "
+        "10000; set datasets",
+        dataset_count());
+}
+
+Scenario Scenario::with(const Settings& overrides) const {
+  Settings merged = overrides;
+  merged.insert(given.begin(), given.end());
+  if (overrides.contains("methods")) {
+    for (const char* key : {"controller.method", "require.methods"}) merged.erase(key);
+  }
+  return Scenario(merged);
+}
+
+std::vector<Method> Scenario::method_list() const { return parse_methods(methods, "methods"); }
+
+bool Scenario::must_meet_requirements(Method method) const {
+  const std::vector<Method> held = parse_methods(
+      require.methods.empty() ? Names{methods.front()} : require.methods, "require.methods");
+  return std::find(held.begin(), held.end(), method) != held.end();
+}
+
+size_t Scenario::dataset_count() const {
+  return std::min(trials, datasets.value_or(plant.varies() && !plant.after_fit ? trials : 10));
+}
+
+bool Scenario::key_affects_fit(const std::string& key) const {
+  Scenario scenario;
+  ControllerOptions options;
+  return find_option(declare_options(scenario, options), key).affects_fit ||
+         (key.starts_with("plant.") && !plant.after_fit);
+}
+
+std::string settings_text(const Settings& overrides) {
+  Names parts;
+  for (const auto& [key, value] : overrides) parts.push_back(fmt::format("{} = {}", key, value));
+  return parts.empty() ? "the scenario as it is" : join(parts);
+}
+
+Settings with_prefix(std::string_view prefix, const Settings& settings) {
+  Settings result;
+  for (const auto& [key, value] : settings) result[std::string(prefix) + key] = value;
+  return result;
+}
+
+}  // namespace surestep

@@ -1,0 +1,140 @@
+#include "scenarios/program/scenario/scenario.h"
+
+namespace surestep {
+
+OptionTable declare_options(Scenario& scenario) {
+  constexpr bool kAffectsFit = true;
+  constexpr Allowed kShare{0, 1};
+  constexpr Allowed kScale{1e-3, 1e3};
+  InitialOptions& initial = scenario.initial;
+  PlantOptions& plant = scenario.plant;
+  return {
+      {"model", field(scenario.model, "a path"), "",
+       "An MJCF, URDF or MJZ file, with or without the plugin, relative to the scenario file. The "
+       "only required key.",
+       kAffectsFit},
+      {"joints", field(scenario.joints, "joint names"), "",
+       "By default those that the plugin drives, or else every actuated hinge and slide that no "
+       "equality or tendon ties to another.",
+       kAffectsFit},
+      {"weld_base", field(scenario.weld_base), "",
+       "Fix a floating base to the world, where the first keyframe or qpos0 has it.", kAffectsFit},
+      {"exclude_overlaps", field(scenario.exclude_overlaps), "",
+       "Part the bodies that overlap at every pose, as an `<exclude>` in the model would.",
+       kAffectsFit},
+      {"check_task", field(scenario.check_task), "",
+       "Hold the motion against ranges, collisions and force limits first, and fit what is auto to "
+       "them.",
+       kAffectsFit},
+      {"engine", choice(scenario.engine, {"mujoco", "odeint"}), "",
+       "odeint integrates a one-link arm's equations, with the model's parameters.", kAffectsFit},
+      {"methods", field(scenario.methods, "method names"), "",
+       "Any of robust, vanilla, full_bayes, fixed and pid. All get the same random draws."},
+      {"seed", field(scenario.seed, {0, 9e15}), "", "Seed of every random draw.", kAffectsFit},
+      {"trials", field(scenario.trials, {1, 200000}), "", "Trials per method."},
+      {"datasets", field(scenario.datasets, {1, 10000}), "",
+       "Independent excitations and fits, shared out over the trials. auto is 10, or one per trial "
+       "if the plant varies before the fit."},
+      {"duration", field(scenario.duration, {0, 1e5, true}), "s",
+       "Length of the tracking. auto is the approach and the whole of a reference_file; without "
+       "one, 10 s or what it takes to judge a whole period of the sine."},
+      {"settle", field(scenario.settle, {0, 1e5}), "s",
+       "Errors are judged from here on. auto is the start of a reference_file; without one, 5 s, "
+       "or half of a duration that is given."},
+      {"judge", choice(scenario.judge, {"weighted", "position"}), "",
+       "What must stay within the tolerance: the weighted error norm, or each joint's position "
+       "error."},
+      {"judge_against", choice(scenario.judge_against, {"target", "reference"}), "",
+       "reference counts errors against the approach while that lasts, as the oldest study folders "
+       "did. A verdict that this flatters is never green."},
+      {"judge_bandwidth", field(scenario.judge_bandwidth, kNonNegative, "none"), "rad/s",
+       "Judge the norm of the position error and the velocity error over this, whatever the "
+       "controller's own weights. tune sets it if it changes those."},
+      {"set_point", field(scenario.set_point, kAnyNumber), "rad or m",
+       "Per joint. auto is the starting pose, or the nearest one at which the motion fits; or the "
+       "first keyframe's ctrl if the model has the plugin.",
+       kAffectsFit},
+      {"timestep", field(scenario.timestep, {1e-7, 1}), "s", "auto keeps the model's.",
+       kAffectsFit},
+      {"integrator",
+       choice(scenario.integrator,
+              {"auto", "euler", "rk4", "implicit", "implicitfast", "discrete"}),
+       "", "auto keeps the model's.", kAffectsFit},
+      {"initial.pose", field(initial.pose, kAnyNumber), "rad or m",
+       "The starting pose, per joint. auto is the first keyframe or qpos0, or the set point if "
+       "that was moved.",
+       kAffectsFit},
+      {"initial.position_std", field(initial.position_std, kNonNegative), "rad or m",
+       "Normal, per joint, about the starting pose. auto is 0.3 rad or 0.075 m, or 0 "
+       "where a spread is given."},
+      {"initial.velocity_std", field(initial.velocity_std, kNonNegative), "rad/s or m/s",
+       "The same for velocities."},
+      {"initial.torque_std", field(initial.torque_std, kNonNegative, "none"), "N m",
+       "The same for motor torques."},
+      {"initial.position_spread", field(initial.position_spread, kNonNegative, "none"), "rad or m",
+       "Uniform, up to this far each way, per joint."},
+      {"initial.velocity_spread", field(initial.velocity_spread, kNonNegative, "none"),
+       "rad/s or m/s", "The same for velocities."},
+      {"asked.set_point", field(scenario.asked.set_point, kAnyNumber, "none"), "rad or m",
+       "A run writes this into its stored scenario if it moved the set point, so that a rerun says "
+       "so too."},
+      {"asked.reference_amplitude", field(scenario.asked.reference_amplitude, kAnyNumber, "none"),
+       "rad or m", "The same if it shrank an amplitude."},
+      {"plant.mass_scale", field(plant.mass_scale, kScale), "",
+       "Factor on the mass and inertia of the bodies that the driven joints carry. Every plant "
+       "range is drawn uniformly."},
+      {"plant.damping_scale", field(plant.damping_scale, {0, 1e3}), "",
+       "Factor on the damping of the driven joints and their actuators."},
+      {"plant.gravity_scale", field(plant.gravity_scale, {0, 1e3}), "", "Factor on gravity."},
+      {"plant.friction", field(plant.friction, kNonNegative), "N m or N",
+       "Dry friction added to each driven joint."},
+      {"plant.payload", field(plant.payload, kNonNegative), "kg", "A point mass."},
+      {"plant.payload_body", field(plant.payload_body, "a body name"), "",
+       "By default the last driven joint's body."},
+      {"plant.payload_position", field(plant.payload_position, kAnyNumber), "m",
+       "x y z in that body's frame. auto is twice as far out as its centre of mass."},
+      {"plant.inductance_scale", field(plant.inductance_scale, kScale), "",
+       "Factor on the motors' M."},
+      {"plant.resistance_scale", field(plant.resistance_scale, {0, 1e3}), "",
+       "Factor on the motors' H."},
+      {"plant.back_emf_scale", field(plant.back_emf_scale, {0, 1e3}), "",
+       "Factor on the motors' Z."},
+      {"plant.after_fit", field(plant.after_fit), "",
+       "Fit on the model as it is, and change the plant afterwards.", kAffectsFit},
+      {"push.count", field(scenario.push.count, {0, 1000}), "",
+       "Pushes per trial, each on a random driven joint, in a random direction, at a random time "
+       "after settle."},
+      {"push.force", field(scenario.push.force, kNonNegative), "N m or N", "Size of a push."},
+      {"push.duration", field(scenario.push.duration, kPositive), "s", "Length of a push."},
+      {"require.met", field(scenario.require.met, kShare, "none"), "",
+       "Least share of trials that meet the tolerance. A missed requirement exits 3."},
+      {"require.peak_input", field(scenario.require.peak_input, kNonNegative, "none"), "input",
+       "Largest input in any trial."},
+      {"require.bound_violated", field(scenario.require.bound_violated, kShare, "none"), "",
+       "Largest mean share of steps with the bound violated."},
+      {"require.methods", field(scenario.require.methods, "method names"), "",
+       "The methods that must meet the requirements. By default the first."},
+      {"tune.met", field(scenario.tune.met, {0, 1, true}), "",
+       "Share of trials that tuned settings must bring within the tolerance."},
+      {"tune.effort", choice(scenario.tune.effort, {"rms_input", "peak_input", "mean_gain"}), "",
+       "What tune minimises, and the effort on a Pareto front."},
+      {"tune.evaluations", field(scenario.tune.evaluations, {3, 10000}), "",
+       "Settings to try, for each method."},
+      {"tune.margin", field(scenario.tune.margin, {0, 0.9}), "",
+       "The search aims this share inside the tolerance, so that the winner survives fresh seeds."},
+      {"tune.confirm_trials", field(scenario.tune.confirm_trials, {1, 200000}), "",
+       "Trials of the confirmation, each with a fit of its own. It is raised to the least that can "
+       "confirm tune.met. auto is that, or 200 if no fits are needed."},
+  };
+}
+
+OptionTable declare_options(Scenario& scenario, ControllerOptions& controller) {
+  OptionTable table = declare_options(scenario);
+  for (Option& option : declare_options(controller)) {
+    option.name.insert(0, kControllerPrefix);
+    table.push_back(std::move(option));
+  }
+  return table;
+}
+
+}  // namespace surestep

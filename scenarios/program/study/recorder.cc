@@ -1,0 +1,166 @@
+#include "scenarios/program/study/recorder.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/base/fail.h"
+
+namespace surestep {
+namespace {
+
+constexpr size_t kTraceIntervals = 200;
+constexpr double kMostUpdates = 1e9;
+
+void raise_to(double& peak, double value) { peak = value > peak ? value : peak; }
+
+}  // namespace
+
+Timeline::Timeline(const Robot& robot) : period(robot.design().plant.period) {
+  const double updates = std::round(robot.plan.timing.duration / period);
+  if (updates < 1 || updates > kMostUpdates) {
+    fail("duration = {:g} is not valid: it must be from one to {:g} control periods of {:g} s",
+         robot.plan.timing.duration, kMostUpdates, period);
+  }
+  last_update = static_cast<size_t>(updates);
+  first_judged = std::min(last_update,
+                          static_cast<size_t>(std::ceil(robot.plan.timing.settle / period - 1e-6)));
+  intervals = std::min(last_update, kTraceIntervals);
+}
+
+Recorder::Recorder(const Scenario& scenario, const Robot& robot, size_t trial, Detail detail)
+    : robot_(robot),
+      timeline_(robot),
+      judge_(scenario.judge),
+      against_(scenario.judge_against),
+      judge_bandwidth_(scenario.judge_bandwidth),
+      peaks_(kFirstJointTrace + 2 * robot.joint_count()),
+      saturations_(robot.joint_count()) {
+  result_.method = robot.design().options.method;
+  result_.trial = trial;
+  std::fill(&result_.metrics[kDivergedAt], result_.metrics.end(), kNotANumber);
+  if (detail == Detail::kTraces) result_.traces.resize(trial < kDetailedTrials ? peaks_.size() : 1);
+  for (auto& trace : result_.traces)
+    trace.assign(timeline_.intervals + 1, std::numeric_limits<float>::infinity());
+}
+
+void Recorder::note_first_causes(const Status& now, const Engine& engine) {
+  auto& metrics = result_.metrics;
+  const double time = static_cast<double>(updates_) * timeline_.period;
+  if (now.saturated != 0 && std::isnan(metrics[kSaturatedAt])) metrics[kSaturatedAt] = time;
+  if (now.constrained == 0 || !std::isnan(metrics[kObstructedAt])) return;
+  const Obstruction met = engine.obstruction();
+  if (!met) return;  // it came and went within the period
+  metrics[kObstructedAt] = time;
+  metrics[kObstructionKind] = static_cast<int>(met.kind);
+  metrics[kObstructionFirst] = met.first;
+  metrics[kObstructionSecond] = met.second;
+}
+
+Recorder::Errors Recorder::judged_errors(ConstSpan state) {
+  const Design& design = robot_.design();
+  const size_t joints = robot_.joint_count();
+  const ConstSpan truth = robot_.layout.plant_state(state),
+                  reference = robot_.layout.reference(state);
+  const double time = static_cast<double>(updates_) * timeline_.period;
+  const double own_time = time - design.lead_time();
+  const bool blends = time < *design.options.approach_time ||
+                      (design.target.follows_file() && own_time > design.target.end_time());
+  const bool by_target = updates_ >= timeline_.first_judged &&
+                         ((blends && against_ == JudgedAgainst::kTarget) || judge_bandwidth_);
+  const double own = status_of(state).error;
+  double squares = judge_bandwidth_ ? 0 : square(own), largest = 0;
+  for (size_t j = 0; j < joints; ++j) {
+    const Motion target =
+        by_target ? design.target.at(j, robot_.set_point[j], own_time) : Motion{reference[j]};
+    const double error = std::abs(truth[j] - target.position);
+    raise_to(largest, error);
+    raise_to(peaks_[kFirstJointTrace + j], error);
+    squares += square(error);
+    squares += judge_bandwidth_ ? square((truth[joints + j] - target.velocity) /
+                                         (*judge_bandwidth_ > 0 ? *judge_bandwidth_ : 1))
+                                : -square(truth[j] - reference[j]);
+  }
+  return {by_target ? std::sqrt(std::max(squares, square(largest))) : own, largest};
+}
+
+void Recorder::record(ConstSpan state, const Engine& engine) {
+  const Status& now = status_of(state);
+  note_first_causes(now, engine);
+  const StateLayout& layout = robot_.layout;
+  const size_t joints = saturations_.size();
+  auto& metrics = result_.metrics;
+  const auto [error, position_error] = judged_errors(state);
+  for (size_t j = 0; j < joints; ++j) {
+    const double input = std::abs(layout.input(state)[j]);
+    raise_to(peaks_[kFirstJointTrace + joints + j], input);
+    raise_to(metrics[kPeakInput], input);
+    metrics[kRmsInput] += input * input;
+    if (now.saturated == 0) continue;
+    const Interval& range = robot_.design().plant.joints[j].input_range;
+    saturations_[j] += layout.demand(state)[j] < range.low || layout.demand(state)[j] > range.high;
+  }
+  raise_to(peaks_[kErrorTrace], error);
+  raise_to(peaks_[kGainTrace], now.gain);
+  raise_to(peaks_[kBoundTrace], now.bound);
+  raise_to(peaks_[kModelErrorTrace], now.model_error);
+  raise_to(metrics[kPeakBound], now.bound);
+  metrics[kMeanGain] += now.gain;
+  const std::array flags{now.violated, now.capped, now.saturated, now.constrained};
+  for (size_t k = 0; k < flags.size(); ++k) metrics[kBoundViolated + k] += flags[k];
+  if ((judge_ == Judge::kWeighted ? error : position_error) > robot_.design().options.tolerance) {
+    metrics[kSettlingTime] = updates_ == timeline_.last_update
+                                 ? kInfinity
+                                 : static_cast<double>(updates_ + 1) * timeline_.period;
+  }
+  if (updates_ >= timeline_.first_judged) {
+    raise_to(metrics[kMaxError], error);
+    raise_to(metrics[kMaxPositionError], position_error);
+    raise_to(metrics[kLatePeakBound], now.bound);
+    raise_to(metrics[kMaxCompensatedError], now.compensated_error);
+    metrics[kRmsError] += error * error;
+    for (size_t k = 0; k < flags.size(); ++k) metrics[kLateBoundViolated + k] += flags[k];
+  }
+  if (updates_++ == point_end_) close_point();
+}
+
+void Recorder::close_point() {
+  for (size_t k = 0; k < result_.traces.size(); ++k)
+    result_.traces[k][points_] = static_cast<float>(std::min(peaks_[k], 1e38));
+  std::fill(peaks_.begin(), peaks_.end(), 0.0);
+  point_end_ = timeline_.last_update_of(++points_);
+}
+
+TrialResult Recorder::finished() {
+  auto& metrics = result_.metrics;
+  const auto all = static_cast<double>(std::max<size_t>(updates_, 1));
+  const auto late =
+      static_cast<double>(std::max(updates_, timeline_.first_judged + 1) - timeline_.first_judged);
+  for (size_t k = kRmsInput; k <= kInContact; ++k) metrics[k] /= all;
+  for (size_t k = kLateBoundViolated; k <= kLateInContact; ++k) metrics[k] /= late;
+  metrics[kRmsInput] = std::sqrt(metrics[kRmsInput]);
+  metrics[kRmsError] = std::sqrt(metrics[kRmsError] / late);
+  const auto most = std::max_element(saturations_.begin(), saturations_.end());
+  metrics[kSaturatedJoint] =
+      *most > 0 ? static_cast<double>(most - saturations_.begin()) : kNotANumber;
+  if (!learns(result_.method)) {
+    for (const Metric metric : {kBoundViolated, kLateBoundViolated, kPeakBound, kLatePeakBound})
+      metrics[metric] = kNotANumber;
+  }
+  if (result_.method == Method::kPid) metrics[kMeanGain] = kNotANumber;
+  const double judged = metrics[judge_ == Judge::kWeighted ? kMaxError : kMaxPositionError];
+  result_.status =
+      judged <= robot_.design().options.tolerance ? TrialStatus::kMet : TrialStatus::kMissed;
+  return std::move(result_);
+}
+
+TrialResult Recorder::diverged(double time) {
+  TrialResult result = finished();
+  result.status = TrialStatus::kDiverged;
+  result.metrics[kDivergedAt] = time;
+  for (const Metric metric :
+       {kMaxError, kMaxPositionError, kRmsError, kSettlingTime, kMaxCompensatedError})
+    result.metrics[metric] = kInfinity;
+  return result;
+}
+
+}  // namespace surestep

@@ -1,0 +1,48 @@
+#pragma once
+
+#include "scenarios/program/study/trial.h"
+
+namespace surestep {
+
+// A trial's updates, numbered from 0 at time 0, and their division among the points of a trace.
+struct Timeline {
+  explicit Timeline(const Robot& robot);
+
+  size_t last_update_of(size_t point) const { return point * last_update / intervals; }
+
+  double period;
+  size_t last_update, first_judged, intervals;
+};
+
+// Turns the controller's state after each update into a TrialResult.
+class Recorder {
+ public:
+  Recorder(const Scenario& scenario, const Robot& robot, size_t trial, Detail detail);
+
+  bool is_full() const { return updates_ > timeline_.last_update; }
+  void record(ConstSpan state, const Engine& engine);
+  TrialResult finished();
+  TrialResult diverged(double time);
+
+ private:
+  struct Errors {
+    double weighted, position;
+  };
+
+  // Against the target itself, where the controller's reference may be a blend that lags it.
+  Errors judged_errors(ConstSpan state);
+  void note_first_causes(const Status& now, const Engine& engine);
+  void close_point();
+
+  const Robot& robot_;
+  Timeline timeline_;
+  Judge judge_;
+  JudgedAgainst against_;
+  std::optional<double> judge_bandwidth_;
+  TrialResult result_;  // sums and counts until it is finished
+  Vector peaks_;        // of the trace point under way
+  Vector saturations_;
+  size_t updates_ = 0, points_ = 0, point_end_ = 0;
+};
+
+}  // namespace surestep

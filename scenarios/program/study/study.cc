@@ -1,0 +1,202 @@
+#include "scenarios/program/study/study.h"
+
+#include <algorithm>
+#include <cmath>
+#include <set>
+
+#include "core/base/fail.h"
+#include "core/base/parallel.h"
+#include "core/control/learning.h"
+#include "core/io/fit_file.h"
+#include "scenarios/program/scenario/scenario_file.h"
+#include "scenarios/program/study/progress.h"
+#include "scenarios/program/study/trial.h"
+
+namespace surestep {
+namespace {
+
+// Meets every fault of the scenario before a folder is touched.
+Robot checked_robot(const Scenario& scenario, const std::string& kind) {
+  if (kind == "sweep" && scenario.sweep.empty())
+    fail("there is nothing to sweep; add a [sweep] table, or --over KEY=A,B,C");
+  if (kind == "tune" && scenario.tune_ranges.empty())
+    fail("there is nothing to tune; add a [tune.ranges] table, or --range \"KEY=LOW HIGH\"");
+  const std::vector<Method> methods = scenario.method_list();
+  if (kind == "tune" && scenario.tune.effort == Effort::kMeanGain &&
+      std::ranges::count(methods, Method::kPid) > 0) {
+    fail(
+        "tune.effort = \"mean_gain\" is not valid for pid, which has no such gain; use rms_input "
+        "or peak_input");
+  }
+  Robot robot(scenario, methods.front());
+  trace_times(robot);
+  make_engine(scenario, robot)->start(trial_conditions(scenario, robot, 0));
+  return robot;
+}
+
+// A folder goes on as it began.
+size_t revision_for(const StudyOptions& options) {
+  const bool resumes = !options.overwrite && has_manifest(options.out) &&
+                       std::filesystem::exists(options.out / kJournalName);
+  return resumes ? read_manifest(options.out).revision : options.revision;
+}
+
+}  // namespace
+
+Fit learn(const Scenario& scenario, const Robot& robot, size_t dataset,
+          const Execution& execution) {
+  const std::unique_ptr<Engine> engine = make_engine(scenario, robot);
+  excite(scenario, robot, *engine, dataset);
+  return fit_excitation(robot.design(), robot.layout, engine->controller_state(), execution);
+}
+
+Fit obtain_fit(const Path& file, const Scenario& scenario, const Robot& robot, size_t dataset,
+               const Execution& execution) {
+  if (!std::filesystem::exists(file)) {
+    Fit fit = learn(scenario, robot, dataset, execution);
+    write_fit(file, fit);
+    return fit;
+  }
+  Fit fit = read_fit(file);
+  check_fit(robot.design(), fit, file.string());
+  FitOptions wanted = robot.design().options.learning;
+  adjust_fit(fit, current_settings(declare_options(wanted)), execution.threads);
+  return fit;
+}
+
+Study::Study(const Scenario& scenario, const std::string& kind, const StudyOptions& options)
+    : scenario_(as_of_revision(scenario, revision_for(options))),
+      robot_(checked_robot(scenario_, kind)),
+      options_(options),
+      manifest_(describe_study(scenario_, kind, robot_, options.shard, revision_for(options))),
+      folder_(options.out, manifest_, options.overwrite),
+      journal_(options.out / kJournalName) {
+  write_file(folder() / kScenarioName,
+             toml_text(with_relative_paths(complete_settings(scenario_, robot_, is_plain_run()),
+                                           folder())));
+  if (options.quiet) return;
+  for (const Finding& finding : robot_.plan.findings()) warn(finding.advice());
+  for (const std::string& warning : robot_.design().warnings) warn(warning);
+  if (!journal_.records().empty())
+    fmt::print(stderr, "resuming: {} finished trials are in {}\n", journal_.records().size(),
+               folder().string());
+}
+
+void Study::obtain_fits(PointResults& point, const Settings& overrides,
+                        const std::vector<size_t>& datasets) const {
+  const auto robot = std::ranges::find_if(point.robots, &Robot::needs_fit);
+  if (robot == point.robots.end() || datasets.empty()) return;
+  for (const size_t dataset : datasets) point.fits[dataset];
+  Progress progress(is_plain_run() && !options_.quiet ? "fitting" : "",
+                    static_cast<double>(datasets.size()));
+  const size_t outer = datasets.size() >= options_.threads ? options_.threads : 1;
+  parallel_for(datasets.size(), outer, [&](size_t index, size_t) {
+    const Path file =
+        fit_path(folder(), scenario_, manifest_.revision, *robot, overrides, datasets[index]);
+    if (std::filesystem::exists(file)) progress.advance();
+    point.fits.at(datasets[index]) =
+        obtain_fit(file, point.scenario, *robot, datasets[index],
+                   {options_.threads / outer, [&](double share) { progress.advance(share); }});
+  });
+}
+
+// Revision 1 missed some changes of a model, and simulated some plants wrongly. So one stored trial
+// of each method must come out again before the others are believed.
+void Study::check_reproduced(const PointResults& point, const Settings& overrides) const {
+  const std::uint64_t key = point_key(overrides, scenario_, manifest_.revision);
+  for (const Robot& robot : point.robots) {
+    const Method method = robot.design().options.method;
+    const auto found = journal_.records().lower_bound({key, method, 0});
+    if (found == journal_.records().end() ||
+        found->first != TrialKey{key, method, found->second.trial})
+      continue;
+    const TrialResult& stored = found->second;
+    const size_t dataset = stored.trial % point.scenario.dataset_count();
+    std::optional<Fit> fit;
+    if (robot.needs_fit()) {
+      fit = obtain_fit(fit_path(folder(), scenario_, manifest_.revision, robot, overrides, dataset),
+                       point.scenario, robot, dataset, {options_.threads, {}});
+    }
+    const TrialResult again = run_trial(point.scenario, robot, *make_engine(point.scenario, robot),
+                                        stored.trial, fit ? &*fit : nullptr, Detail::kMetricsOnly);
+    const double before = stored.metrics[kRmsInput], now = again.metrics[kRmsInput];
+    if (again.status == stored.status &&
+        (stored.status != TrialStatus::kMet || std::abs(now - before) <= 1e-3 * before))
+      continue;
+    fail(
+        "{} holds a different study: an earlier release made it, and trial {} of {} no longer "
+        "comes out as it is stored. "
+        "The model has changed, or that release ran it wrongly; choose another --out, or pass "
+        "--overwrite to replace it",
+        folder().string(), stored.trial, name_of(method));
+  }
+}
+
+PointResults Study::evaluate(const Settings& overrides, const std::function<void()>& on_trial) {
+  PointResults point{scenario_.with(overrides), {}, {}, {}};
+  const Scenario& scenario = point.scenario;
+  const std::vector<Method> methods = scenario.method_list();
+  PlannedModel planned(scenario, methods.front());
+  for (const Method method : methods) point.robots.emplace_back(scenario, planned, method);
+  const std::uint64_t key = point_key(overrides, scenario_, manifest_.revision);
+  const size_t trace_points = trace_times(point.robots[0]).size();
+  const auto is_done = [&](Method method, size_t trial) {
+    const auto found = journal_.records().find({key, method, trial});
+    if (found == journal_.records().end()) return false;
+    const auto& traces = found->second.traces;
+    return !is_plain_run() || (!traces.empty() && traces[0].size() == trace_points);
+  };
+
+  std::vector<std::pair<size_t, size_t>> missing;  // trial, method
+  std::set<size_t> datasets;
+  for (size_t trial = options_.shard.index; trial < scenario.trials;
+       trial += options_.shard.count) {
+    for (size_t m = 0; m < methods.size(); ++m) {
+      const bool done = is_done(methods[m], trial);
+      if (!done) missing.emplace_back(trial, m);
+      if (done && on_trial) on_trial();
+      if (!done || is_plain_run()) datasets.insert(trial % scenario.dataset_count());
+    }
+  }
+  if (manifest_.revision == 1) check_reproduced(point, overrides);
+  obtain_fits(point, overrides, {datasets.begin(), datasets.end()});
+
+  Progress progress(is_plain_run() && !options_.quiet ? "trials" : "",
+                    static_cast<double>(missing.size()));
+  std::vector<std::unique_ptr<Engine>> engines(options_.threads * methods.size());
+  parallel_for(missing.size(), options_.threads, [&](size_t index, size_t worker) {
+    const auto [trial, m] = missing[index];
+    const Robot& robot = point.robots[m];
+    std::unique_ptr<Engine>& engine = engines[worker * methods.size() + m];
+    if (!engine) engine = make_engine(scenario, robot);
+    const Fit* fit = robot.needs_fit() ? &point.fits.at(trial % scenario.dataset_count()) : nullptr;
+    journal_.add(key, run_trial(scenario, robot, *engine, trial, fit,
+                                is_plain_run() ? Detail::kTraces : Detail::kMetricsOnly));
+    progress.advance();
+    if (on_trial) on_trial();
+  });
+
+  for (const Method method : methods) {
+    point.trials.emplace_back();
+    for (size_t trial = options_.shard.index; trial < scenario.trials;
+         trial += options_.shard.count) {
+      point.trials.back().push_back(&journal_.records().at({key, method, trial}));
+    }
+  }
+  if (!is_plain_run()) point.fits.clear();
+  return point;
+}
+
+void Study::absorb(const Path& other) {
+  std::error_code no_fits;
+  for (const auto& file : std::filesystem::directory_iterator(other / "fits", no_fits)) {
+    const Path copy = folder() / "fits" / file.path().filename();
+    if (copy.extension() == ".json" && !std::filesystem::exists(copy))
+      write_file(copy, read_bytes(file.path()));
+  }
+  for (auto& [key, result] : read_journal(other / kJournalName)) {
+    if (!journal_.records().contains(key)) journal_.add(std::get<0>(key), std::move(result));
+  }
+}
+
+}  // namespace surestep

@@ -1,0 +1,169 @@
+#include "scenarios/program/study/summary.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <set>
+
+namespace surestep {
+
+bool shares_datasets(const Scenario& scenario, const Robot& robot) {
+  return robot.needs_fit() || (scenario.plant.varies() && !scenario.plant.after_fit);
+}
+
+MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const Trials& results)
+    : method(robot.design().options.method),
+      tolerance(robot.design().options.tolerance),
+      trials(results.size()) {
+  for (const TrialResult* result : results) {
+    met += result->status == TrialStatus::kMet;
+    diverged += result->status == TrialStatus::kDiverged;
+    const bool promised =
+        learns(method) && robot.plan.departures.empty() && result->status != TrialStatus::kDiverged;
+    premises_held += promised && broken_premises(*result, robot.design().options).empty();
+    premises_held_late +=
+        promised && broken_premises(*result, robot.design().options, true).empty();
+    judged_errors.push_back(
+        result->metrics[scenario.judge == Judge::kWeighted ? kMaxError : kMaxPositionError]);
+  }
+  std::sort(judged_errors.begin(), judged_errors.end());
+  std::set<size_t> groups;
+  for (const TrialResult* result : results)
+    groups.insert(shares_datasets(scenario, robot) ? result->trial % scenario.dataset_count()
+                                                   : result->trial);
+  independent = groups.size();
+  met_interval = grouped_interval(met_share(), independent);
+  for (size_t metric = 0; metric < kMetricCount; ++metric) {
+    Vector values;
+    for (const TrialResult* result : results) {
+      if (!std::isnan(result->metrics[metric])) values.push_back(result->metrics[metric]);
+    }
+    mean[metric] = values.empty() ? kNotANumber : surestep::mean(values);
+    median[metric] = quantile(values, 0.5);
+    worst[metric] = quantile(values, 1);
+  }
+}
+
+double MethodSummary::error_within(double share) const {
+  return judged_errors[static_cast<size_t>(
+                           std::max(1.0, std::ceil(share * static_cast<double>(trials) - 1e-9))) -
+                       1];
+}
+
+std::vector<std::pair<std::string, double>> MethodSummary::figures() const {
+  const auto count = [](size_t value) { return static_cast<double>(value); };
+  return {{"trials", count(trials)},
+          {"met", count(met)},
+          {"diverged", count(diverged)},
+          {"met_low", met_interval.low},
+          {"met_high", met_interval.high},
+          {"premises_held", count(premises_held)},
+          {"premises_held_late", count(premises_held_late)},
+          {"median_error", median[kMaxError]},
+          {"worst_error", worst[kMaxError]},
+          {"median_position_error", median[kMaxPositionError]},
+          {"worst_position_error", worst[kMaxPositionError]},
+          {"rms_error", median[kRmsError]},
+          {"settling_time", median[kSettlingTime]},
+          {"peak_input", worst[kPeakInput]},
+          {"rms_input", mean[kRmsInput]},
+          {"mean_gain", mean[kMeanGain]},
+          {"bound_violated", mean[kBoundViolated]},
+          {"gain_capped", mean[kGainCapped]},
+          {"saturated", mean[kSaturated]},
+          {"in_contact", mean[kInContact]}};
+}
+
+std::vector<MethodSummary> summarise(const PointResults& point) {
+  std::vector<MethodSummary> summaries;
+  for (size_t m = 0; m < point.robots.size(); ++m)
+    summaries.emplace_back(point.scenario, point.robots[m], point.trials[m]);
+  return summaries;
+}
+
+Names declared_breaches(const ControllerOptions& options) {
+  Names names;
+  if (options.position_noise > 0 || options.velocity_noise > 0) names.emplace_back("noise");
+  const auto any = [](const Vector& values) { return !values.empty() && extent(values).high > 0; };
+  if (options.input_delay.high >= *options.period / 2 || any(options.actuator_delay))
+    names.emplace_back("delay");
+  if (any(options.actuator_lag)) names.emplace_back("lag");
+  if (options.inertia_scale != 1) names.emplace_back("inertia");
+  return names;
+}
+
+Names broken_premises(const TrialResult& result, const ControllerOptions& options, bool late_only) {
+  Names names;
+  const size_t first = late_only ? kLateBoundViolated : kBoundViolated;
+  size_t metric = first;
+  for (const char* name : {"bound", "cap", "saturation"}) {
+    if (result.metrics[metric++] > 0) names.emplace_back(name);
+  }
+  if (!std::isnan(result.metrics[kWarningType])) names.emplace_back("warning");
+  for (std::string& name : declared_breaches(options)) names.push_back(std::move(name));
+  return names;
+}
+
+Names missed_requirements(const Requirements& requirements, const MethodSummary& summary) {
+  Names missed;
+  const std::string& method = name_of(summary.method);
+  if (requirements.met && summary.met_share() < *requirements.met) {
+    missed.push_back(
+        fmt::format("{} met the tolerance in {} of {} trials, below require.met = {:g}", method,
+                    summary.met, summary.trials, *requirements.met));
+  }
+  if (requirements.peak_input && summary.worst[kPeakInput] > *requirements.peak_input) {
+    missed.push_back(fmt::format("{} used a peak input of {:.4g}, above require.peak_input = {:g}",
+                                 method, summary.worst[kPeakInput], *requirements.peak_input));
+  }
+  if (requirements.bound_violated && !learns(summary.method)) {
+    missed.push_back(method + " has no bound, so it cannot meet require.bound_violated");
+  } else if (requirements.bound_violated &&
+             summary.mean[kBoundViolated] > *requirements.bound_violated) {
+    missed.push_back(fmt::format(
+        "{} violated its bound in a share {:.4g} of steps, above require.bound_violated = {:g}",
+        method, summary.mean[kBoundViolated], *requirements.bound_violated));
+  }
+  return missed;
+}
+
+Names missed_requirements(const Scenario& scenario, const std::vector<MethodSummary>& summaries) {
+  Names missed;
+  for (const MethodSummary& summary : summaries) {
+    if (!scenario.must_meet_requirements(summary.method)) continue;
+    for (std::string& miss : missed_requirements(scenario.require, summary))
+      missed.push_back(std::move(miss));
+  }
+  return missed;
+}
+
+Envelope envelope_of(const Trials& trials, size_t trace, size_t count) {
+  Trials kept = trials;
+  std::erase_if(kept,
+                [&](const TrialResult* result) { return result->traces.size() < trace + count; });
+  Envelope envelope;
+  Vector values(kept.size());
+  for (size_t point = 0; !kept.empty() && point < kept[0]->traces[trace].size(); ++point) {
+    for (size_t i = 0; i < kept.size(); ++i) {
+      values[i] = 0;
+      for (size_t row = trace; row < trace + count; ++row)
+        values[i] = std::max<double>(values[i], kept[i]->traces[row][point]);
+    }
+    envelope.q10.push_back(quantile(values, 0.1));
+    envelope.q50.push_back(quantile(values, 0.5));
+    envelope.q90.push_back(quantile(values, 0.9));
+    envelope.max.push_back(extent(values).high);
+  }
+  return envelope;
+}
+
+Trials worst_trials(Trials trials, size_t count) {
+  std::stable_sort(trials.begin(), trials.end(), [](const auto* a, const auto* b) {
+    return a->metrics[kMaxError] > b->metrics[kMaxError];
+  });
+  trials.resize(std::min(count, trials.size()));
+  return trials;
+}
+
+}  // namespace surestep

@@ -1,0 +1,53 @@
+#pragma once
+
+#include "scenarios/program/study/study.h"
+
+namespace surestep {
+
+using Trials = std::vector<const TrialResult*>;
+
+// Whether the trials of one dataset have its fit, or its plant, in common.
+bool shares_datasets(const Scenario& scenario, const Robot& robot);
+
+// One method's trials in a few figures.
+struct MethodSummary {
+  MethodSummary(const Scenario& scenario, const Robot& robot, const Trials& trials);
+
+  double met_share() const { return static_cast<double>(met) / static_cast<double>(trials); }
+  // The least tolerance that this share of the trials would meet.
+  double error_within(double share) const;
+  // Names and values, in the order of summary.json and sweep.csv. NaN marks what a method lacks.
+  std::vector<std::pair<std::string, double>> figures() const;
+
+  Method method;
+  double tolerance;
+  size_t trials = 0, met = 0, diverged = 0;
+  size_t premises_held = 0, premises_held_late = 0;  // trials: in every step, and from `settle` on
+  size_t independent = 0;  // groups of trials that share neither a fit nor a plant
+  Interval met_interval;
+  Vector judged_errors;  // each trial's, in ascending order
+  std::array<double, kMetricCount> mean{}, median{}, worst{};
+};
+
+std::vector<MethodSummary> summarise(const PointResults& point);
+
+// Premises that the settings break in every trial: "noise", "delay", "lag", "inertia".
+Names declared_breaches(const ControllerOptions& options);
+// Those, and what the audit saw in this trial: "bound", "cap", "saturation", "warning".
+Names broken_premises(const TrialResult& result, const ControllerOptions& options,
+                      bool late_only = false);
+
+// The requirements of the scenario that a method misses, in words.
+Names missed_requirements(const Requirements& requirements, const MethodSummary& summary);
+Names missed_requirements(const Scenario& scenario, const std::vector<MethodSummary>& summaries);
+
+struct Envelope {
+  Vector q10, q50, q90, max;
+};
+// Over the trials that kept this trace; with `count` rows, over the largest of them at each point.
+Envelope envelope_of(const Trials& trials, size_t trace, size_t count = 1);
+
+// The trials with the largest errors, worst first.
+Trials worst_trials(Trials trials, size_t count);
+
+}  // namespace surestep

@@ -1,0 +1,86 @@
+#include "scenarios/program/study/tables.h"
+
+#include <cmath>
+
+#include "core/io/csv.h"
+#include "core/io/json.h"
+#include "scenarios/program/study/trial.h"
+
+namespace surestep {
+
+// The rest serve the verdict alone.
+constexpr size_t kTabledMetrics = kDivergedAt + 1;
+
+std::string cell_text(double value) { return std::isnan(value) ? "" : exact_text(value); }
+
+std::string trials_header(Names first_columns) {
+  first_columns.insert(first_columns.end(), {"method", "trial", "status"});
+  first_columns.insert(first_columns.end(), metric_names().begin(),
+                       metric_names().begin() + kTabledMetrics);
+  first_columns.insert(first_columns.end(), {"dataset", "broken_premises"});
+  return csv_line(first_columns);
+}
+
+std::string trial_rows(const PointResults& point, const Names& first_cells) {
+  std::string text;
+  for (size_t m = 0; m < point.robots.size(); ++m) {
+    for (const TrialResult* result : point.trials[m]) {
+      Names cells = first_cells;
+      cells.insert(cells.end(), {name_of(result->method), std::to_string(result->trial),
+                                 status_names()[static_cast<size_t>(result->status)]});
+      for (const double metric : std::span(result->metrics).first(kTabledMetrics))
+        cells.push_back(cell_text(metric));
+      cells.push_back(std::to_string(result->trial % point.scenario.dataset_count()));
+      cells.push_back(join(broken_premises(*result, point.robots[m].design().options), " "));
+      text += csv_line(cells);
+    }
+  }
+  return text;
+}
+
+std::string summary_header(Names first_columns, const MethodSummary& example) {
+  first_columns.emplace_back("method");
+  for (const auto& [name, value] : example.figures()) first_columns.push_back(name);
+  return csv_line(first_columns);
+}
+
+std::string summary_row(Names first_cells, const MethodSummary& summary) {
+  first_cells.push_back(name_of(summary.method));
+  for (const auto& [name, value] : summary.figures()) first_cells.push_back(cell_text(value));
+  return csv_line(first_cells);
+}
+
+std::string envelope_csv(const PointResults& point) {
+  std::string text = "method,time,q10,q50,q90,max\n";
+  const Vector times = trace_times(point.robots[0]);
+  for (size_t m = 0; m < point.robots.size(); ++m) {
+    const Envelope envelope = envelope_of(point.trials[m], kErrorTrace);
+    for (size_t k = 0; k < envelope.max.size(); ++k) {
+      text += fmt::format("{},{},{:.7g},{:.7g},{:.7g},{:.7g}\n",
+                          name_of(point.robots[m].design().options.method), times[k],
+                          envelope.q10[k], envelope.q50[k], envelope.q90[k], envelope.max[k]);
+    }
+  }
+  return text;
+}
+
+std::string summary_json(const Manifest& manifest, const std::vector<SummaryEntry>& methods,
+                         const Names& missed_requirements) {
+  Json document{{"format", kFormat}, {"kind", manifest.kind}, {"methods", Json::object()}};
+  for (const SummaryEntry& entry : methods) {
+    Json& method = document["methods"][entry.name];
+    // JSON has no infinity: that and NaN become null.
+    for (const auto& [name, value] : entry.figures) {
+      method[name] = std::abs(value) < 1e15 && value == std::floor(value)
+                         ? Json(static_cast<std::int64_t>(value))
+                         : Json(value);
+    }
+    for (const auto& [name, text] : entry.texts) method[name] = text;
+  }
+  document["missed_requirements"] = missed_requirements;
+  document["versions"] = {{"surestep", manifest.surestep_version},
+                          {"mujoco", manifest.mujoco_version}};
+  return document_text(document);
+}
+
+}  // namespace surestep

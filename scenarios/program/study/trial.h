@@ -1,0 +1,46 @@
+#pragma once
+
+#include <functional>
+
+#include "scenarios/program/engine/engine.h"
+#include "scenarios/program/study/trial_result.h"
+
+namespace surestep {
+
+// Sees the controller's state after each update, with that update's time.
+using Observer = std::function<void(double time, ConstSpan state)>;
+
+// Runs one dataset's excitation, and leaves its samples in the engine's controller state.
+void excite(const Scenario& scenario, const Robot& robot, Engine& engine, size_t dataset,
+            const Observer& observer = {});
+
+// One trial, a control period at a time.
+class TrialRun {
+ public:
+  // `fit` is null where the robot needs none.
+  TrialRun(const Scenario& scenario, const Robot& robot, Engine& engine, size_t trial,
+           const Fit* fit);
+
+  // Returns false once diverged.
+  bool advance();
+  // Of the update that advance() makes next.
+  double time() const { return static_cast<double>(updates_) * period_; }
+
+ private:
+  Engine& engine_;
+  const Status& status_;
+  double period_;
+  Conditions conditions_;
+  Vector push_;
+  size_t updates_ = 0;
+};
+
+enum class Detail { kMetricsOnly, kTraces };
+
+TrialResult run_trial(const Scenario& scenario, const Robot& robot, Engine& engine, size_t trial,
+                      const Fit* fit, Detail detail, const Observer& observer = {});
+
+// The times of the points in a trial's traces.
+Vector trace_times(const Robot& robot);
+
+}  // namespace surestep

@@ -1,0 +1,23 @@
+#include "scenarios/program/study/trial_result.h"
+
+namespace surestep {
+
+const Names& status_names() {
+  static const Names names{"met", "missed", "diverged"};
+  return names;
+}
+
+const Names& metric_names() {
+  static const Names names{"max_error",          "max_position_error", "rms_error",
+                           "settling_time",      "peak_input",         "rms_input",
+                           "mean_gain",          "bound_violated",     "gain_capped",
+                           "saturated",          "in_contact",         "late_bound_violated",
+                           "late_gain_capped",   "late_saturated",     "late_in_contact",
+                           "peak_bound",         "late_peak_bound",    "max_compensated_error",
+                           "saturated_joint",    "diverged_at",        "saturated_at",
+                           "obstructed_at",      "obstruction_kind",   "obstruction_first",
+                           "obstruction_second", "warning_type",       "warning_info"};
+  return names;
+}
+
+}  // namespace surestep

@@ -1,0 +1,20 @@
+#pragma once
+
+#include "core/control/defaults.h"
+#include "scenarios/program/scenario/scenario.h"
+#include "scenarios/program/task/finding.h"
+
+namespace surestep {
+
+// How long a trial lasts, and from when it is judged.
+struct Timing {
+  double duration = 0, settle = 0;
+};
+
+// What the scenario leaves open is chosen so that the whole motion is judged.
+Timing choose_timing(const Scenario& scenario, const Design& design);
+
+// What of the motion is not judged, if anything.
+std::optional<Finding> describe_unjudged(const Timing& timing, const Design& design);
+
+}  // namespace surestep

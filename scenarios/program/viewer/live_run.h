@@ -1,0 +1,49 @@
+#pragma once
+
+#include <deque>
+
+#include "scenarios/program/study/trial.h"
+#include "scenarios/program/viewer/viewer.h"
+
+namespace surestep {
+
+// The simulation behind the viewer, with no window in it.
+class LiveRun {
+ public:
+  // The peaks of one short stretch of time.
+  struct Reading {
+    double time, error, gain, bound, model_error;
+  };
+  static constexpr double kHistorySeconds = 10;
+
+  explicit LiveRun(ViewStart start);
+
+  // One control period. When the excitation is over, the next call makes the fit.
+  void advance();
+  // Back to the start of this trial, or of the excitation if there is no fit yet.
+  void reset();
+  void next_start();
+  // From the same start, with the same fit.
+  void switch_method(Method method);
+
+  const Robot& robot() const { return *robot_; }
+  const MujocoEngine& engine() const { return *engine_; }
+  const Status& status() const { return status_of(engine_->controller_state()); }
+  double time() const { return time_; }
+  bool diverged() const { return diverged_; }
+  std::optional<size_t> trial() const { return run_ ? start_.trial : std::nullopt; }
+  const std::deque<Reading>& history() const { return history_; }
+
+ private:
+  void record();
+
+  ViewStart start_;
+  std::unique_ptr<Robot> robot_;
+  std::unique_ptr<MujocoEngine> engine_;
+  std::optional<TrialRun> run_;
+  double time_ = 0;
+  bool diverged_ = false;
+  std::deque<Reading> history_;
+};
+
+}  // namespace surestep
