@@ -7,6 +7,8 @@
 namespace surestep {
 namespace {
 
+constexpr double kFreeMargin = 0.5;  // in widths of the box
+
 // Trims a set of draws face by face, always where the box's squared size falls most per draw lost.
 class Peeler {
  public:
@@ -129,8 +131,18 @@ Box bounding_box(const Prior& prior, const Vector& working, const Matrix& shapin
                  const Matrix& held_out, double delta, const Vector& units,
                  double effective_share) {
   const Box shape = shape_box(prior, working, shaping, delta, units);
+  // Every face moves by the same margin, which one thin side can drive very high. So no face
+  // goes far past the last draw that it could catch.
+  Box reach = widened(prior, shape, kFreeMargin);
+  for (const Matrix* draws : {&shaping, &held_out}) {
+    for (size_t row = 0; row < draws->rows(); ++row) reach.include(draws->row(row));
+  }
   const auto candidate = [&](double margin) {
     Box box = widened(prior, shape, margin);
+    for (size_t i = 0; i < working.size(); ++i) {
+      box.lower[i] = std::max(box.lower[i], reach.lower[i]);
+      box.upper[i] = std::min(box.upper[i], reach.upper[i]);
+    }
     box.include(working);
     return box;
   };

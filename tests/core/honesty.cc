@@ -1,3 +1,4 @@
+#include "core/bounds/box.h"
 #include "core/bounds/nuts_region.h"
 #include "core/control/controller.h"
 #include "tests/support/data.h"
@@ -123,6 +124,19 @@ TEST_CASE("the C++ interface refuses wrong sizes and options out of range") {
   FitOptions learning;
   learning.chains = 0;
   CHECK_THROWS_WITH(fit_models({smooth_task(5, 1, 1)}, learning), mentions("chains"));
+}
+
+TEST_CASE("outliers along one thin side of a box do not widen its other sides") {
+  const Prior prior(Prior::Shape::kLogUniform, {{1e-6, 1e6}, {1e-6, 1e6}});
+  Random random(1);
+  Matrix shaping, held_out;
+  for (int k = 0; k < 1000; ++k) {
+    shaping.append(Vector{random.uniform(1, 2), random.uniform(1, 1.01)});
+    held_out.append(Vector{random.uniform(1, 2), k % 10 == 0 ? 1.3 : random.uniform(1, 1.01)});
+  }
+  const Box box = bounding_box(prior, {1.5, 1.005}, shaping, held_out, 0.05, {1, 1});
+  CHECK(box.mass(held_out) >= 0.95);
+  CHECK(box.upper[0] < 3);
 }
 
 }  // namespace surestep
