@@ -22,9 +22,26 @@ install(DIRECTORY ${mujoco_folder}/plugin DESTINATION lib/surestep OPTIONAL)
 
 include(CMakePackageConfigHelpers)
 install(TARGETS surestep_core EXPORT surestep ARCHIVE DESTINATION lib)
-# The headers left out depend on the build's vector width, or on libraries that users need not have.
-install(DIRECTORY core DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/surestep FILES_MATCHING PATTERN "*.h"
-  REGEX "/(blas|pack|covariance|spd_inverse|likelihood|point_gp|posterior|fail|json)\\.h$" EXCLUDE)
+# A header that is installed is released for good. Those left out depend on the build's vector width,
+# or on libraries that users need not have.
+set(base error matrix option parallel random solve statistics text)
+set(gp gp kernel)
+set(inference adaptation convergence density grid hamiltonian laplace maximise nuts prior symmetric trajectory_tree)
+set(bounds bound box fit fit_options problem region scaling working_values)
+set(io csv csv_number files fit_file)
+set(dynamics plant)
+set(learning learned_drift learning_options paper_privileges samples stored_fit streams)
+set(control backstepping_law design paper_servo pid_law reference_blend servo_options servo_state sines spline target)
+set(simulation audit equation_plant loop_design loop_state sensors simulated_loop)
+set(headers ${CMAKE_INSTALL_INCLUDEDIR}/surestep/core)
+foreach(part base gp inference bounds io dynamics learning control simulation)
+  foreach(name ${${part}})
+    install(FILES core/${part}/${name}.h DESTINATION ${headers}/${part})
+  endforeach()
+endforeach()
+foreach(name backstepping controller defaults equation_loop excitation learning options pid plant reference state)
+  install(FILES core/released/core/control/${name}.h DESTINATION ${headers}/control)
+endforeach()
 install(EXPORT surestep NAMESPACE surestep:: FILE surestepTargets.cmake DESTINATION lib/cmake/surestep)
 write_basic_package_version_file(surestepConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES cmake/surestepConfig.cmake ${PROJECT_BINARY_DIR}/surestepConfigVersion.cmake

@@ -22,9 +22,8 @@ size_t steps_of(double delay, double timestep) {
   return static_cast<size_t>(std::max(steps, 0.0));
 }
 
-size_t slot_count(const ControllerOptions& options, double timestep) {
-  return options.actuator_delay.empty() ? 0
-                                        : steps_of(extent(options.actuator_delay).high, timestep);
+size_t slot_count(const SimulatedFaults& faults, double timestep) {
+  return faults.actuator_delay.empty() ? 0 : steps_of(extent(faults.actuator_delay).high, timestep);
 }
 
 size_t next_slot(ConstSpan memory, size_t slots) {
@@ -46,26 +45,24 @@ double force_of_others(const mjModel* model, const mjData* data, const Drive& dr
 
 }  // namespace
 
-size_t ActuatorModel::memory_size(const ControllerOptions& options, size_t joints,
-                                  double timestep) {
-  if (options.actuator_delay.empty() && options.actuator_lag.empty() &&
-      options.actuator_line.empty())
+size_t ActuatorModel::memory_size(const SimulatedFaults& faults, size_t joints, double timestep) {
+  if (faults.actuator_delay.empty() && faults.actuator_lag.empty() && faults.actuator_line.empty())
     return 0;
-  return kFirstForce + (2 + slot_count(options, timestep)) * joints;
+  return kFirstForce + (2 + slot_count(faults, timestep)) * joints;
 }
 
 ActuatorModel::ActuatorModel(const mjModel* model, const Binding& binding)
-    : slots_(slot_count(binding.design.options, model->opt.timestep)) {
-  const ControllerOptions& options = binding.design.options;
+    : slots_(slot_count(binding.design.faults, model->opt.timestep)) {
+  const SimulatedFaults& faults = binding.design.faults;
   const double step = model->opt.timestep;
   for (size_t j = 0; j < binding.drives.size(); ++j) {
     delay_steps_.push_back(
-        options.actuator_delay.empty() ? 0 : steps_of(options.actuator_delay[j], step));
-    const double lag = options.actuator_lag.empty() ? 0 : options.actuator_lag[j];
+        faults.actuator_delay.empty() ? 0 : steps_of(faults.actuator_delay[j], step));
+    const double lag = faults.actuator_lag.empty() ? 0 : faults.actuator_lag[j];
     lag_shares_.push_back(lag > 0 ? -std::expm1(-step / lag) : 1);
   }
-  ideal_ = options.actuator_delay.empty() && options.actuator_lag.empty() &&
-           options.actuator_line.empty() &&
+  ideal_ = faults.actuator_delay.empty() && faults.actuator_lag.empty() &&
+           faults.actuator_line.empty() &&
            std::ranges::none_of(binding.drives, &Drive::shares_limit);
 }
 

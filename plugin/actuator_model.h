@@ -11,7 +11,7 @@ class ActuatorModel {
  public:
   ActuatorModel(const mjModel* model, const Binding& binding);
 
-  static size_t memory_size(const ControllerOptions& options, size_t joints, double timestep);
+  static size_t memory_size(const SimulatedFaults& faults, size_t joints, double timestep);
 
   // Without any of these, the force is the input.
   bool is_ideal() const { return ideal_; }

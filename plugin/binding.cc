@@ -4,9 +4,9 @@
 #include <cmath>
 
 #include "core/base/fail.h"
-#include "core/control/learning.h"
 #include "core/io/csv.h"
 #include "core/io/fit_file.h"
+#include "core/simulation/loop_state.h"
 #include "plugin/actuator_model.h"
 #include "plugin/host.h"
 #include "plugin/ties.h"
@@ -204,20 +204,21 @@ Binding::Binding(const mjModel* model, int instance)
                   excerpt(join(coupled_joints))));
 }
 
-Design Binding::read_design(const mjModel* model, int instance) {
-  const ControllerOptions options = parse_controller_options(settings);
+LoopDesign Binding::read_design(const mjModel* model, int instance) {
+  const LoopOptions options = parse_loop_options(settings);
   const std::vector<int> actuators = instance_actuators(model, instance);
-  const bool motors = !options.motor.empty();
+  const bool motors = !options.faults.motor.empty();
   const Vector constants =
-      motors ? per_joint(options.motor, actuators.size(), "motor", 3) : Vector{};
-  const Vector lines = options.actuator_line.empty() || motors
-                           ? Vector{}
-                           : per_joint(options.actuator_line, actuators.size(), "actuator_line", 3);
+      motors ? per_joint(options.faults.motor, actuators.size(), "motor", 3) : Vector{};
+  const Vector lines =
+      options.faults.actuator_line.empty() || motors
+          ? Vector{}
+          : per_joint(options.faults.actuator_line, actuators.size(), "actuator_line", 3);
 
-  const double steps = options.period.value_or(model->opt.timestep) / model->opt.timestep;
+  const double steps = options.tuning.period.value_or(model->opt.timestep) / model->opt.timestep;
   if (!(std::abs(steps - std::round(steps)) < 1e-6 && steps > 0.5 && steps < 1e9)) {
     fail("period = \"{:g}\" is not valid: it must be a whole multiple of the time step, {:g}",
-         options.period.value_or(0), model->opt.timestep);
+         options.tuning.period.value_or(0), model->opt.timestep);
   }
   steps_per_update = static_cast<int>(std::round(steps));
   Plant plant{{}, motors ? 3U : 2U, steps_per_update * model->opt.timestep};
@@ -231,7 +232,7 @@ Design Binding::read_design(const mjModel* model, int instance) {
     }
     if (motors && drive.motor.inductance <= 0)
       fail("motor = \"{}\" is not valid: M, the first number, must be above 0",
-           excerpt(exact_text(options.motor)));
+           excerpt(exact_text(options.faults.motor)));
     if (std::any_of(drives.begin(), drives.end(),
                     [&](const Drive& other) { return other.joint == drive.joint; })) {
       fail("joint = \"{}\" has two actuators in one instance; remove one",
@@ -245,14 +246,14 @@ Design Binding::read_design(const mjModel* model, int instance) {
   Names names = plant.joint_names();
   if (const char* own = host().mj_id2name(model, mjOBJ_PLUGIN, instance)) names.emplace_back(own);
   affixes = shared_affixes(names);
-  always_touching = read_body_pairs(model, options.always_touching, affixes);
-  find_local_names(options.reference_file, affixes, plant);
-  return make_design(options, plant);
+  always_touching = read_body_pairs(model, options.learning.always_touching, affixes);
+  find_local_names(options.task.reference_file, affixes, plant);
+  return design_loop(options, plant);
 }
 
 std::optional<Fit> Binding::saved_fit(const mjModel* model) const {
-  const std::string& name = design.options.fit;
-  if (name.empty() || !learns(design.options.method)) return std::nullopt;
+  const std::string& name = design.learning.fit;
+  if (name.empty() || !learns(design.method)) return std::nullopt;
   const int text = find_element(model, mjOBJ_TEXT, name, affixes);
   std::error_code unknown;
   if (text < 0 && !std::filesystem::exists(name, unknown)) {
@@ -270,7 +271,7 @@ std::optional<Fit> Binding::saved_fit(const mjModel* model) const {
 }
 
 Settings instance_settings(const mjModel* model, int instance) {
-  ControllerOptions unused;
+  LoopOptions unused;
   Settings settings;
   for (const Option& option : declare_options(unused)) {
     const char* value = host().mj_getPluginConfig(model, instance, option.name.c_str());
@@ -288,10 +289,10 @@ std::vector<int> instance_actuators(const mjModel* model, int instance) {
 }
 
 size_t instance_state_size(const mjModel* model, int instance) {
-  const ControllerOptions options = parse_controller_options(instance_settings(model, instance));
+  const LoopOptions options = parse_loop_options(instance_settings(model, instance));
   const size_t joints = std::min(instance_actuators(model, instance).size(), kMostJoints);
-  return kHeaderSize + StateLayout(options, joints, options.motor.empty() ? 2 : 3).size() +
-         ActuatorModel::memory_size(options, joints, model->opt.timestep);
+  return kHeaderSize + LoopLayout(options, joints, options.faults.motor.empty() ? 2 : 3).size() +
+         ActuatorModel::memory_size(options.faults, joints, model->opt.timestep);
 }
 
 InputGains::InputGains(const mjModel* model, const Binding& binding)

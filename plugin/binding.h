@@ -4,8 +4,8 @@
 
 #include <optional>
 
-#include "core/control/defaults.h"
-#include "core/control/state.h"
+#include "core/simulation/loop_design.h"
+#include "core/simulation/loop_state.h"
 #include "plugin/names.h"
 
 namespace surestep {
@@ -65,10 +65,10 @@ struct Binding {
   Names ties;            // clauses on the constraints and tendons that couple a driven joint
   std::vector<Affixes> affixes;
   std::vector<BodyPair> always_touching;
-  Design design;
+  LoopDesign design;
 
  private:
-  Design read_design(const mjModel* model, int instance);
+  LoopDesign read_design(const mjModel* model, int instance);
 };
 
 Settings instance_settings(const mjModel* model, int instance);

@@ -24,7 +24,7 @@ double set_point_of(const mjModel* model, const mjData* data, const Drive& drive
 Instance::Instance(const mjModel* model, int id)
     : id_(id),
       binding_(model, id),
-      controller_(binding_.design, binding_.saved_fit(model)),
+      loop_(binding_.design, binding_.saved_fit(model)),
       actuators_(model, binding_),
       input_gains_(model, binding_),
       obstructed_(model, binding_),
@@ -48,7 +48,7 @@ Instance::Instance(const mjModel* model, int id)
 
 void Instance::reset(Span plugin_state) {
   *reinterpret_cast<PluginHeader*>(plugin_state.data()) = {0, {1, 1, 1}};
-  controller_.reset(plugin_state.subspan(kHeaderSize, controller_.layout().size()));
+  loop_.reset(plugin_state.subspan(kHeaderSize, loop_.layout().size()));
   stepping_ = false;
 }
 
@@ -76,7 +76,7 @@ void Instance::begin_step(const mjModel* model, mjData* data) {
     update(model, data);
   } else {
     ConstSpan held = actuators_.held(actuator_memory(model, data));
-    if (held.empty()) held = controller_.layout().input(state);
+    if (held.empty()) held = loop_.layout().input(state);
     for (size_t j = 0; j < input_.size(); ++j) {
       const Interval& range = binding_.design.plant.joints[j].input_range;
       input_[j] =
@@ -86,7 +86,7 @@ void Instance::begin_step(const mjModel* model, mjData* data) {
   applied_ = input_;
   // Here, and not in a sensor stage: the acceleration stage would make MuJoCo compute every body's
   // forces for us, and the earlier ones come before the input exists.
-  write_sensors(model, data, updating_ ? controller_.pending() : state);
+  write_sensors(model, data, updating_ ? loop_.pending() : state);
 }
 
 void Instance::update(const mjModel* model, mjData* data) {
@@ -103,9 +103,9 @@ void Instance::update(const mjModel* model, mjData* data) {
     outcome_.clipped |= torque < drive.force_range.low || torque > drive.force_range.high;
   }
   outcome_.constrained = data->nefc > 0 && obstructed_(model, data);
-  const ConstSpan input = controller_.update(
-      own_state(model, data),
-      {plant_state_, input_gains_(model, data, binding_, motor_factors), set_point_});
+  const ConstSpan input =
+      loop_.update(own_state(model, data),
+                   {plant_state_, input_gains_(model, data, binding_, motor_factors), set_point_});
   for (size_t j = 0; j < joints; ++j) input_[j] = input[j];
 }
 
@@ -129,7 +129,7 @@ void Instance::apply_actuator_model(const mjModel* model, mjData* data) {
   if (later_stages_ > 0) return;
   applied_ = later_;
   outcome_.clipped |= cut;
-  write_sensors(model, data, updating_ ? controller_.pending() : own_state(model, data));
+  write_sensors(model, data, updating_ ? loop_.pending() : own_state(model, data));
 }
 
 void Instance::write_act_dot(const mjModel* model, mjData* data) {
@@ -159,7 +159,7 @@ void Instance::write_forces(const mjModel* model, mjData* data) {
 void Instance::write_sensors(const mjModel* model, mjData* data, ConstSpan state) const {
   if ((model->opt.disableflags & mjDSBL_SENSOR) != 0) return;
   const Status& status = status_of(state);
-  const StateLayout& layout = controller_.layout();
+  const LoopLayout& layout = loop_.layout();
   for (const int sensor : sensors_) {
     mjtNum* out = data->sensordata + model->sensor_adr[sensor];
     *out++ = status.phase_number;
@@ -186,7 +186,7 @@ void Instance::advance(const mjModel* model, mjData* data) {
   outcome_.rate = rate_;
   outcome_.applied = actuators_.is_ideal() ? ConstSpan() : ConstSpan(applied_);
   const Span state = own_state(model, data);
-  Names warnings = controller_.commit(state, outcome_);
+  Names warnings = loop_.commit(state, outcome_);
   // On a run's second update, because the compiler takes one step of its own at every load.
   if (status_of(state).updates == 2 && status_of(state).started != 0) {
     warnings.insert(warnings.end(), binding_.design.warnings.begin(),

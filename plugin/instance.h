@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/control/controller.h"
+#include "core/simulation/simulated_loop.h"
 #include "plugin/actuator_model.h"
 #include "plugin/obstruction.h"
 
@@ -30,15 +30,15 @@ class Instance {
   void read_accelerations(const mjModel* model, mjData* data);
   void apply_actuator_model(const mjModel* model, mjData* data);
   Span own_state(const mjModel* model, const mjData* data) const {
-    return controller_state(model, data, id_, controller_.layout().size());
+    return controller_state(model, data, id_, loop_.layout().size());
   }
   Span actuator_memory(const mjModel* model, const mjData* data) const {
-    return controller_state(model, data, id_).subspan(controller_.layout().size());
+    return controller_state(model, data, id_).subspan(loop_.layout().size());
   }
 
   int id_;
   Binding binding_;
-  Controller controller_;
+  SimulatedLoop loop_;
   ActuatorModel actuators_;
   InputGains input_gains_;
   ObstructionCheck obstructed_;

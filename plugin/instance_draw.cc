@@ -66,10 +66,11 @@ Point link_arm(const mjData* data, int body, const Point& anchor, const Point& a
   return moved({}, arm, std::max(2.4 * length, shortest) / length);
 }
 
-std::string label_text(const Status& status, const ControllerOptions& options) {
+std::string label_text(const Status& status, const LoopDesign& design) {
   const std::string& phase = phase_names()[static_cast<size_t>(status.phase())];
   if (status.phase() == Phase::kExcite)
-    return fmt::format("{}: {:g} of {} samples", phase, status.samples_kept, *options.samples);
+    return fmt::format("{}: {:g} of {} samples", phase, status.samples_kept,
+                       design.learning.samples);
   if (status.phase() == Phase::kFit) return phase + ": please wait";
   return fmt::format(
       "{}: gain {:.3g}{}{}{}", phase, status.gain, status.capped != 0 ? ", capped" : "",
@@ -81,7 +82,7 @@ std::string label_text(const Status& status, const ControllerOptions& options) {
 void Instance::draw(const mjModel* model, const mjData* data, mjvScene* scene) const {
   const ConstSpan state = controller_state(model, data, id_);
   const Status& status = status_of(state);
-  const ControllerOptions& options = binding_.design.options;
+  const LoopDesign& design = binding_.design;
   const double size = model->stat.extent;
   const bool tracking = status.phase() >= Phase::kTrack;
   const Colour& colour = tracking ? kTrackColour : kExciteColour;
@@ -91,7 +92,7 @@ void Instance::draw(const mjModel* model, const mjData* data, mjvScene* scene) c
                 axis = point_at(data->xaxis, drive.joint);
     const Point arm = link_arm(data, model->jnt_bodyid[drive.joint], anchor, axis, 0.1 * size);
     const bool slides = binding_.design.plant.joints[j].slides;
-    const double gap = controller_.layout().reference(state)[j] - data->qpos[drive.qpos];
+    const double gap = loop_.layout().reference(state)[j] - data->qpos[drive.qpos];
     // A point on the ray that the link would lie along, were the joint `offset` from its reference.
     const auto along = [&](double offset, double share) {
       if (slides) return moved(moved(anchor, axis, gap + offset), arm, share);
@@ -100,7 +101,7 @@ void Instance::draw(const mjModel* model, const mjData* data, mjvScene* scene) c
     };
     add_rod(scene, along(0, 0), along(0, 1), 0.002 * size, colour);
     add_geom(scene, mjGEOM_SPHERE, along(0, 1), 0.008 * size, colour);
-    for (const double side : {-options.tolerance, options.tolerance}) {
+    for (const double side : {-design.task.tolerance, design.task.tolerance}) {
       if (tracking)
         add_rod(scene, along(side, 0.75), along(side, 1.05), 0.0015 * size, kToleranceColour);
     }
@@ -108,7 +109,7 @@ void Instance::draw(const mjModel* model, const mjData* data, mjvScene* scene) c
   Point place = point_at(data->xanchor, binding_.drives.front().joint);
   place[2] += 0.15 * size;
   if (mjvGeom* label = add_geom(scene, mjGEOM_LABEL, place, 0, colour)) {
-    const std::string text = label_text(status, options);
+    const std::string text = label_text(status, design);
     label->label[text.copy(label->label, sizeof label->label - 1)] = '\0';
   }
 }

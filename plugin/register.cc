@@ -84,7 +84,7 @@ void compute(const mjModel* model, mjData* data, int id, int capability) {
 
 void register_plugin() {
   static const Names keys = [] {
-    ControllerOptions unused;
+    LoopOptions unused;
     Names names;
     for (const Option& option : declare_options(unused)) names.push_back(option.name);
     return names;

@@ -57,7 +57,9 @@ Field optional_field(std::optional<Value>& value, Allowed allowed, const char* u
     return value ? field(*value, allowed).write() : unset;
   };
   Value example{};
-  return {fmt::format("{}, or {}", field(example, allowed).rule, unset), read, write};
+  const Field plain = field(example, allowed);
+  return {fmt::format("{}, or {}", plain.rule, unset), read, write, plain.syntax,
+          plain.whole_number};
 }
 
 }  // namespace
@@ -76,8 +78,10 @@ Field field(size_t& value, Allowed allowed) {
     value = static_cast<size_t>(std::clamp(given[0], 0.0, 1e18));
     return given.size() == 1 && given[0] == std::floor(given[0]);
   };
-  return numbers("a whole number" + describe_limits(allowed), allowed, store,
-                 [&value] { return std::to_string(value); });
+  Field whole = numbers("a whole number" + describe_limits(allowed), allowed, store,
+                        [&value] { return std::to_string(value); });
+  whole.whole_number = true;
+  return whole;
 }
 
 Field field(Interval& range, Allowed allowed) {

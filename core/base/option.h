@@ -26,6 +26,7 @@ inline constexpr Allowed kAnyNumber{};
 inline constexpr Allowed kNonNegative{0, 1e12};
 inline constexpr Allowed kPositive{0, 1e12, true};
 inline constexpr Allowed kPositiveOrInfinite{0, kInfinity, true};
+inline constexpr Allowed kDuration{0, 1e5, true};
 inline constexpr Allowed kProbability{0, 0.5, true};
 
 // How one field is read from text and written back. `read` returns false on a bad value.
@@ -36,6 +37,7 @@ struct Field {
   std::function<bool(std::string_view)> read;
   std::function<std::string()> write;
   Syntax syntax = Syntax::kNumbers;
+  bool whole_number = false;
 };
 
 // Optional fields and empty lists are written, and may be given, as `unset`.
@@ -70,6 +72,8 @@ struct Option {
   const char* meaning;
   bool affects_fit = false;
 };
+
+inline constexpr bool kAffectsFit = true;
 
 using OptionTable = std::vector<Option>;
 

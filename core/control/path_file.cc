@@ -93,21 +93,20 @@ void check_times(const std::string& file, const Vector& times, const std::vector
 
 }  // namespace
 
-std::vector<Spline> read_path(const ControllerOptions& options, const Plant& plant,
-                              Names& warnings) {
-  const std::string& file = options.reference_file;
+std::vector<Spline> read_path(const Task& task, const Plant& plant, Names& warnings) {
+  const std::string& file = task.reference_file;
   const CsvTable table = CsvTable::read(file);
   Vector times = table.times();
   const double start = times.front();
-  const int thousands = std::max(0, static_cast<int>(options.reference_time) - 1);
+  const int thousands = std::max(0, static_cast<int>(task.reference_time) - 1);
   for (double& time : times) time = (time - start) / std::pow(1e3, thousands);
 
   std::vector<Vector> columns;
   for (const Joint& joint : plant.joints) {
     Vector& positions = columns.emplace_back(read_column(table, joint));
     for (double& position : positions)
-      position *= options.reference_angles == AngleUnit::kDegrees && !joint.slides ? kDegree : 1;
-    if (options.reference_angles == AngleUnit::kAuto)
+      position *= task.reference_angles == AngleUnit::kDegrees && !joint.slides ? kDegree : 1;
+    if (task.reference_angles == AngleUnit::kAuto)
       check_angles(file, joint, times, positions, warnings);
     if (joint.slides || std::isfinite(joint.range.width())) continue;
     if (const size_t wraps = unwrap(times, positions); wraps > 0) {
@@ -116,7 +115,7 @@ std::vector<Spline> read_path(const ControllerOptions& options, const Plant& pla
                       joint.name, wraps));
     }
   }
-  if (options.reference_time == TimeUnit::kAuto) check_times(file, times, columns, warnings);
+  if (task.reference_time == TimeUnit::kAuto) check_times(file, times, columns, warnings);
   std::vector<Spline> splines;
   splines.reserve(columns.size());
   for (Vector& positions : columns) splines.emplace_back(times, std::move(positions));

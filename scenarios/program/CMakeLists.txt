@@ -1,12 +1,14 @@
-file(GLOB sources CONFIGURE_DEPENDS scenario/*.cc engine/*.cc task/*.cc study/*.cc report/*.cc regression/*.cc commands/*.cc)
+file(GLOB sources CONFIGURE_DEPENDS scenario/*.cc model/*.cc engine/*.cc task/*.cc study/*.cc report/*.cc regression/*.cc commands/*.cc)
 add_library(surestep_studies STATIC ${sources})
 surestep_target(surestep_studies -O1)
+surestep_compile_by_folder(surestep_studies)
 set_source_files_properties(study/recorder.cc study/trial.cc engine/mujoco_engine.cc engine/odeint_engine.cc
   PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
 target_compile_definitions(surestep_studies PUBLIC SURESTEP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(surestep_studies PUBLIC surestep_binding surestep_mujoco ${SURESTEP_tomlplusplus_LIBRARY})
 
-add_executable(surestep cli/main.cc)
+set(cli cli/main.cc cli/arguments.cc cli/data_arguments.cc cli/robot_arguments.cc cli/study_arguments.cc)
+add_executable(surestep ${cli})
 surestep_target(surestep -O0)
 target_link_libraries(surestep PRIVATE surestep_studies)
 add_dependencies(surestep surestep_plugin)
@@ -23,6 +25,8 @@ else()
   message(STATUS "Building without `surestep view`, which needs libglfw3-dev and libpng-dev")
   target_sources(surestep PRIVATE viewer/absent.cc)
 endif()
+
+surestep_compile_by_folder(surestep)
 
 # The build tree is laid out like an installation, so the program finds these in the same way.
 file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/share/surestep ${PROJECT_BINARY_DIR}/lib)

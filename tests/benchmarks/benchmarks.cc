@@ -8,7 +8,7 @@
 #include "core/base/random.h"
 #include "core/control/controller.h"
 #include "core/gp/likelihood.h"
-#include "scenarios/program/engine/mujoco.h"
+#include "scenarios/program/model/mujoco.h"
 
 namespace surestep {
 namespace {

@@ -4,9 +4,9 @@
 
 #include "core/base/error.h"
 #include "core/base/random.h"
-#include "core/control/controller.h"
 #include "core/io/csv.h"
 #include "core/io/fit_file.h"
+#include "core/simulation/simulated_loop.h"
 #include "scenarios/program/scenario/scenario_file.h"
 #include "scenarios/program/study/folder.h"
 #include "scenarios/program/study/journal.h"
@@ -24,8 +24,8 @@ void attributes(const std::string& text) {
   for (const std::string& line : split(text, "\n"))
     settings[line.substr(0, line.find('='))] = line.substr(line.find('=') + 1);
   settings.erase("reference_file");  // it would read any file on the machine
-  Controller controller(
-      make_design(parse_controller_options(settings), {std::vector<Joint>(2), 2, 0.01}));
+  SimulatedLoop controller(
+      design_loop(parse_loop_options(settings), {std::vector<Joint>(2), 2, 0.01}));
   Vector state = controller.new_state();
   const Vector x{0.1, 0.2, 0.3, 0.4}, gains{1, 0, 0, 1, 2, 0, 0, 2}, set_point{0, 1};
   for (int step = 0; step < 5; ++step) {

@@ -1,5 +1,5 @@
-#include "core/control/learning.h"
 #include "core/io/fit_file.h"
+#include "core/simulation/loop_state.h"
 #include "scenarios/program/scenario/installation.h"
 #include "tests/support/simulation.h"
 
@@ -50,8 +50,8 @@ TEST_CASE("a saved fit, as a file or embedded, continues exactly like the fit ma
   Simulation live(Pendulum{});
   live.run_for(2.5);
   const Binding binding(live.model.get(), 0);
-  const std::string text = fit_text(
-      fit_excitation(binding.design, StateLayout(binding.design.options, 1, 2), live.state()));
+  const std::string text =
+      fit_text(fit_excitation(binding.design, LoopLayout(binding.design), live.state()));
   const Scratch scratch;
   const bool embedded = GENERATE(true, false);
   const Settings config{{"fit", embedded ? "stored" : scratch.write("fit.json", text).string()}};

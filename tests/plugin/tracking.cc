@@ -1,4 +1,4 @@
-#include "core/control/learning.h"
+#include "core/simulation/loop_state.h"
 #include "tests/support/allocations.h"
 #include "tests/support/simulation.h"
 
@@ -47,7 +47,7 @@ TEST_CASE("labels equal the true f on every row, through torque steps and satura
   REQUIRE(simulation.status().samples_kept == 200);
   CHECK(simulation.status().saturated == 1);
   CHECK(std::abs(simulation.data->sensordata[5]) == 5);
-  const StateLayout layout(parse_controller_options(config), 1, motor ? 3 : 2);
+  const LoopLayout layout(parse_loop_options(config), 1, motor ? 3 : 2);
   double worst = 0;
   for (size_t row = 0; row < 200; ++row) {
     const double* x = &layout.samples(simulation.state())[row * layout.sample_width];

@@ -83,8 +83,8 @@ TEST_CASE("an actuator with its own <config> is reconfigured in place") {
       <worldbody><body><joint name='j'/><geom size='0.1'/></body></worldbody>
       <actuator><plugin plugin='surestep.controller' joint='j'><config key='tolerance' value='0.3'/></plugin></actuator></mujoco>)");
   const Robot robot(quick_scenario(model, {{"controller.gain", "7"}}), Method::kFixed);
-  CHECK(robot.design().options.tolerance == 0.3);
-  CHECK(*robot.design().options.gain == 7);
+  CHECK(robot.design().task.tolerance == 0.3);
+  CHECK(robot.design().tuning.gain == 7);
 }
 
 TEST_CASE("joints that cannot be driven are refused by name") {

@@ -17,9 +17,8 @@ TEST_CASE("the audit shows which premise broke, and the verdict says why") {
   const FinishedStudy study(quick_scenario("pendulum", settings));
   CAPTURE(premise, study.reasons());
   CHECK(study.summaries[0].premises_held == (premise.empty() ? 4 : 0));
-  CHECK_THAT(
-      join(broken_premises(*study.point.trials[0][0], study.point.robots[0].design().options)),
-      mentions(premise));
+  CHECK_THAT(join(broken_premises(*study.point.trials[0][0], study.point.robots[0].design())),
+             mentions(premise));
   CHECK_THAT(study.reasons(), mentions(reason));
   CHECK((study.verdict().causes.empty() && study.point.robots[0].plan.obstacles.empty()) ==
         premise.empty());

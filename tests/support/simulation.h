@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "plugin/binding.h"
-#include "scenarios/program/engine/mujoco.h"
+#include "scenarios/program/model/mujoco.h"
 #include "tests/support/data.h"
 
 namespace surestep {

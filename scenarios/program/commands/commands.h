@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "scenarios/program/regression/validation.h"
 #include "scenarios/program/study/study.h"
 
 // What each subcommand does. Results go to stdout and files, progress and warnings to stderr.
@@ -52,11 +53,6 @@ struct AttachOptions {
 };
 void attach_command(const AttachOptions& options, const Settings& controller, size_t threads);
 
-struct DataOptions {
-  Path file;
-  std::string target;
-  Names inputs;  // by default every other column
-};
 void fit_command(const DataOptions& data, const Settings& settings, const Path& out,
                  size_t threads);
 

@@ -1,8 +1,9 @@
 #include <algorithm>
 
 #include "core/base/fail.h"
-#include "core/control/learning.h"
 #include "core/io/fit_file.h"
+#include "core/simulation/loop_state.h"
+#include "scenarios/program/commands/commands.h"
 #include "scenarios/program/regression/log_samples.h"
 #include "scenarios/program/regression/validation.h"
 #include "scenarios/program/report/fit_figures.h"
@@ -61,7 +62,7 @@ void fit_log_command(const LogOptions& options, const Settings& controller, cons
   for (const std::string& warning : robot.design().warnings) warn(warning);
   fit_and_save(
       [&](const Execution& execution) {
-        Fit fit = fit_samples(robot.design(), samples.rows, robot.design().options.learning.seed,
+        Fit fit = fit_samples(robot.design(), samples.rows, robot.design().learning.statistics.seed,
                               execution);
         fit.samples_left_out = samples.left_out;
         return fit;

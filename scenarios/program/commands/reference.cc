@@ -21,7 +21,7 @@ std::string markdown_table(const OptionTable& table, const Settings& left_out = 
 
 std::string option_reference() {
   Scenario scenario;
-  ControllerOptions controller;
+  LoopOptions controller;
   const OptionTable fit = declare_options(controller.learning);
   return fmt::format(R"(# Options
 

@@ -23,7 +23,7 @@ std::string log_header(const Plant& plant) {
 }
 
 std::string log_row(const Robot& robot, double time, ConstSpan state) {
-  const StateLayout& layout = robot.layout;
+  const LoopLayout& layout = robot.layout;
   Vector row{std::round(time * 1e9) / 1e9};
   for (const ConstSpan part : {layout.plant_state(state), layout.input(state),
                                layout.rate(state).subspan(robot.joint_count(), robot.joint_count()),

@@ -6,6 +6,7 @@
 #include "core/base/parallel.h"
 #include "core/bounds/scaling.h"
 #include "core/io/csv.h"
+#include "scenarios/program/commands/commands.h"
 #include "scenarios/program/regression/paper_cells.h"
 #include "scenarios/program/report/page.h"
 #include "scenarios/program/study/progress.h"
@@ -49,7 +50,8 @@ Vector run_split(const PaperCell& cell, const LearningTask& task, size_t repeat)
   return figures;
 }
 
-// Runs splits, a round of one per thread at a time, while another round fits into the time allowed.
+// Runs splits, a round of one per thread at a time, while another round fits into the time
+// allowed.
 std::string run_cell(const PaperCell& cell, const ReproduceOptions& paper,
                      const StudyOptions& options) {
   DataOptions data = cell.data;
@@ -124,9 +126,11 @@ void reproduce_command(const ReproduceOptions& paper, const StudyOptions& option
   page.paragraph(
       "The share of held-out rows outside the bound, with its mean half width in brackets. "
       "Published figures are robust / vanilla / full Bayes. "
-      "Our robust, vanilla and full_bayes use the paper's priors and beta = 2, and hold the latent "
+      "Our robust, vanilla and full_bayes use the paper's priors and beta = 2, and hold the "
+      "latent "
       "bound against noisy targets. "
-      "Default and sampled are the robust bound under our own defaults, with the noise included.");
+      "Default and sampled are the robust bound under our own defaults, with the noise "
+      "included.");
   page.table(table);
   page.figure(toy_figure(options.threads));
   page.write();

@@ -3,6 +3,7 @@
 #include "core/base/fail.h"
 #include "core/base/random.h"
 #include "scenarios/program/commands/commands.h"
+#include "scenarios/program/report/sweep_report.h"
 #include "scenarios/program/scenario/scenario_file.h"
 #include "scenarios/program/study/search.h"
 #include "scenarios/program/study/tables.h"

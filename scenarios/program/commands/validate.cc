@@ -5,6 +5,7 @@
 #include "core/base/random.h"
 #include "core/bounds/scaling.h"
 #include "core/io/csv.h"
+#include "scenarios/program/commands/commands.h"
 #include "scenarios/program/regression/validation.h"
 #include "scenarios/program/report/fit_figures.h"
 #include "scenarios/program/study/progress.h"
@@ -93,7 +94,8 @@ void write_report(const Path& folder, const LearningTask& task, const Validation
   page.table(table);
   page.paragraph(
       "The first two columns hold the latent bound against the noisy targets, as the paper does, "
-      "so even a correct bound is violated. The last two add each method's noise variance first.");
+      "so even a correct bound is violated. The last two add each method's noise variance "
+      "first.");
   page.paragraph("First split: " + describe_scaling(first.scaling));
   if (task.inputs.size() == 1) {
     const Vector inputs = task.data.inputs.column(0);

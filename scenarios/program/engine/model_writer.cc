@@ -1,7 +1,7 @@
 #include "core/base/fail.h"
 #include "core/io/fit_file.h"
-#include "scenarios/program/engine/assets.h"
 #include "scenarios/program/engine/robot.h"
+#include "scenarios/program/model/assets.h"
 #include "scenarios/program/scenario/scenario_file.h"
 
 namespace surestep {

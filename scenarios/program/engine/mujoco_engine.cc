@@ -17,7 +17,7 @@ bool MujocoEngine::way_is_clear(const Conditions& conditions) {
   robot_.reset(model(), data());
   Probe probe(model(), data(), robot_.binding);
   return !approach_fault(probe, robot_.design().target, conditions.set_point, conditions.state,
-                         *robot_.design().options.approach_time, false);
+                         robot_.design().tuning.approach_time, false);
 }
 
 bool MujocoEngine::start(const Conditions& conditions) {

@@ -2,7 +2,7 @@
 #include <numbers>
 
 #include "core/base/fail.h"
-#include "core/control/equation_loop.h"
+#include "core/simulation/equation_plant.h"
 #include "plugin/actuator_model.h"
 #include "scenarios/program/engine/engine.h"
 
@@ -26,8 +26,9 @@ class OdeintEngine : public Engine {
         drive_(robot.binding.drives.front()),
         model_(mj_copyModel(nullptr, robot.model.get())),
         data_(mj_makeData(model_.get())),
-        loop_(Controller(robot.design(), robot.binding.saved_fit(model_.get())), equations(),
-              robot.binding.steps_per_update) {
+        loop_(robot.design(), robot.binding.saved_fit(model_.get())),
+        plant_(robot.design().plant, equations(), robot.binding.steps_per_update),
+        loop_state_(loop_.new_state()) {
     const bool limited = std::isfinite(robot.design().plant.joints[0].range.width()) ||
                          (robot.binding.has_motors() && std::isfinite(drive_.force_range.width()));
     if (model_->nv != 1 || model_->nactuator != 1 || limited ||
@@ -39,26 +40,26 @@ class OdeintEngine : public Engine {
 
   bool start(const Conditions& conditions) override {
     identify(conditions.plant);
-    loop_.plant_state = conditions.state;
-    loop_.set_point = conditions.set_point;
-    loop_.controller().reset(loop_.controller_state);
+    plant_state_ = conditions.state;
+    set_point_ = conditions.set_point;
+    loop_.reset(loop_state_);
     status_of(controller_state()).stream = static_cast<double>(conditions.stream);
     return true;
   }
 
   bool advance(ConstSpan push) override {
     push_ = push[0];
-    loop_.step();
-    return dot(loop_.plant_state, loop_.plant_state) < square(mjMAXVAL);
+    plant_.step(loop_, loop_state_, plant_state_, set_point_);
+    return dot(plant_state_, plant_state_) < square(mjMAXVAL);
   }
 
-  Span controller_state() override { return loop_.controller_state; }
+  Span controller_state() override { return loop_state_; }
 
  private:
   [[noreturn]] static void refuse() {
     fail(
         "engine = \"odeint\" serves one unlimited hinge under gravity and damping, such as the "
-        "paper's arm; use engine = \"mujoco\", or EquationLoop from C++");
+        "paper's arm; use engine = \"mujoco\", or EquationPlant from C++");
   }
 
   Equations equations() {
@@ -101,7 +102,9 @@ class OdeintEngine : public Engine {
   Arm arm_{};
   Motor motor_{};
   double push_ = 0;
-  EquationLoop loop_;
+  SimulatedLoop loop_;
+  EquationPlant plant_;
+  Vector loop_state_, plant_state_, set_point_;
 };
 
 }  // namespace

@@ -5,9 +5,9 @@
 #include <utility>
 
 #include "core/base/fail.h"
-#include "scenarios/program/engine/floating_base.h"
-#include "scenarios/program/engine/joint_choice.h"
-#include "scenarios/program/engine/model_hash.h"
+#include "scenarios/program/model/floating_base.h"
+#include "scenarios/program/model/joint_choice.h"
+#include "scenarios/program/model/model_hash.h"
 #include "scenarios/program/task/model_findings.h"
 #include "scenarios/program/task/sweep.h"
 
@@ -76,7 +76,7 @@ PlannedModel::PlannedModel(const Scenario& scenario, Method method)
   }
   const DataPointer data = starting_data(model.get());
   const bool stands = floats && stands_on_driven_limbs(model.get(), data.get(), binding, plan.pose);
-  if (scenario.check_task && stands && learns(method) && binding.design.options.fit.empty()) {
+  if (scenario.check_task && stands && learns(method) && binding.design.learning.fit.empty()) {
     fail("{} stands on the limbs that are to be driven, so they cannot be excited freely. {}",
          scenario.model, plan.suspects.front().advice());
   }
@@ -86,11 +86,11 @@ PlannedModel::PlannedModel(const Scenario& scenario, Method method)
 
   Settings planned = plan.controller;
   planned.merge(Settings(given));
-  const Design design = make_design(parse_controller_options(planned), binding.design.plant);
+  const LoopDesign design = design_loop(parse_loop_options(planned), binding.design.plant);
   if (auto unjudged = describe_unjudged(plan.timing, design)) plan.changes.push_back(*unjudged);
   plan.departures = describe_losses(attachment.replaced(), design, plan);
   if (scenario.judge_against == JudgedAgainst::kReference &&
-      *design.options.approach_time > plan.timing.settle) {
+      design.tuning.approach_time > plan.timing.settle) {
     plan.departures.push_back(
         {"judged against the approach, and not the target",
          "The approach had not ended when the judged time began, and errors were taken against it. "

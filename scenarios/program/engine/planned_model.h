@@ -1,6 +1,6 @@
 #pragma once
 
-#include "scenarios/program/engine/attach.h"
+#include "scenarios/program/model/attach.h"
 #include "scenarios/program/task/plan.h"
 
 namespace surestep {

@@ -38,10 +38,10 @@ void add_payload(const PlantOptions& plant, const Attachment& attachment) {
 
 // The plugin follows its model. These defaults must stay the nominal plant's while the plant
 // varies.
-Settings nominal_defaults(const Design& design) {
-  ControllerOptions options = design.options;
-  for (size_t j = 0; design.options.pid_inertia.empty() && j < design.plant.joints.size(); ++j)
-    options.pid_inertia.push_back(std::abs(design.plant.joints[j].inertia));
+Settings nominal_defaults(const LoopDesign& design) {
+  LoopOptions options = options_of(design);
+  for (size_t j = 0; design.tuning.pid_inertia.empty() && j < design.plant.joints.size(); ++j)
+    options.tuning.pid_inertia.push_back(std::abs(design.plant.joints[j].inertia));
   Settings all = current_settings(declare_options(options)), pinned;
   for (const char* key : {"approach_time", "gain_min", "excite_frequency", "excite_amplitude",
                           "learn", "pid_inertia"})
@@ -87,7 +87,7 @@ Robot::Robot(const Scenario& scenario, PlannedModel& planned, Method method)
     : model(compile_for_study(scenario, planned.attachment, method)),
       instance(planned.attachment.instance_in(model.get())),
       binding(model.get(), instance),
-      layout(design().options, joint_count(), design().plant.stages),
+      layout(design()),
       plan(planned.plan),
       given(planned.given),
       payload_body(mj_name2id(model.get(), mjOBJ_BODY, kPayloadName)),

@@ -12,7 +12,7 @@ class Robot {
   // It changes the spec in `planned`, which can still serve for further methods.
   Robot(const Scenario& scenario, PlannedModel& planned, Method method);
 
-  const Design& design() const { return binding.design; }
+  const LoopDesign& design() const { return binding.design; }
   size_t joint_count() const { return binding.drives.size(); }
   // Whether trials need an excitation and a fit from the study.
   bool needs_fit() const { return layout.samples.size > 0; }
@@ -23,7 +23,7 @@ class Robot {
   ModelPointer model;
   int instance;
   Binding binding;
-  StateLayout layout;
+  LoopLayout layout;
   TaskPlan plan;
   Settings given;
   int payload_body;  // or −1

@@ -4,8 +4,8 @@
 #include <cmath>
 
 #include "core/base/fail.h"
-#include "core/control/learning.h"
 #include "core/inference/symmetric.h"
+#include "core/simulation/loop_state.h"
 #include "plugin/obstruction.h"
 
 namespace surestep {
@@ -17,21 +17,12 @@ constexpr size_t kLeastHalfWindow = 3;
 // Value, slope and curvature at time 0 of the least-squares quartic.
 Motion local_polynomial(const Vector& times, const Vector& values) {
   const double scale = std::max(-times.front(), times.back());
-  Matrix normal(kCoefficients, kCoefficients);
-  Vector moments(kCoefficients), powers(kCoefficients, 1), solution(kCoefficients);
+  Matrix powers(times.size(), kCoefficients);
   for (size_t i = 0; i < times.size(); ++i) {
-    for (size_t k = 1; k < kCoefficients; ++k) powers[k] = powers[k - 1] * times[i] / scale;
-    for (size_t a = 0; a < kCoefficients; ++a) {
-      moments[a] += powers[a] * values[i];
-      for (size_t b = 0; b < kCoefficients; ++b) normal(a, b) += powers[a] * powers[b];
-    }
+    for (size_t k = 0; k < kCoefficients; ++k)
+      powers(i, k) = k == 0 ? 1 : powers(i, k - 1) * times[i] / scale;
   }
-  const Eigensystem axes = eigensystem(normal);
-  for (size_t k = 0; k < kCoefficients; ++k) {
-    if (axes.values[k] < 1e-12 * axes.values.back()) continue;
-    for (size_t a = 0; a < kCoefficients; ++a)
-      solution[a] += axes.vectors(k, a) * dot(axes.vectors.row(k), moments) / axes.values[k];
-  }
+  const Vector solution = least_squares(powers, values);
   return {solution[0], solution[1] / scale, 2 * solution[2] / (scale * scale)};
 }
 
@@ -78,10 +69,10 @@ class LogReader {
       if (obstructed_(robot_.model.get(), data_.get())) return std::nullopt;
       gains_.append(input_gains_(robot_.model.get(), data_.get(), robot_.binding, {1, 1, 1}));
     }
-    const Design& design = robot_.design();
+    const LoopDesign& design = robot_.design();
     Vector state(design.plant.state_size()), labels(state.size());
     for (size_t j = 0; j < joints_; ++j) {
-      const Vector pushed = driven_integral(1, j, 1 / design.options.inertia_scale);
+      const Vector pushed = driven_integral(1, j, 1 / design.faults.inertia_scale);
       state[j] = positions_[j][centre];
       if (velocities_[j].empty()) {
         const Vector travelled = running_integral(pushed);
@@ -100,7 +91,7 @@ class LogReader {
       labels[2 * joints_ + j] = free.velocity;
     }
     Vector gains(gains_.row(half).begin(), gains_.row(half).end()), scratch(joints_ * joints_);
-    for (double& gain : gains) gain /= design.options.inertia_scale;
+    for (double& gain : gains) gain /= design.faults.inertia_scale;
     convert_labels(design, gains, labels, scratch);
     state.insert(state.end(), labels.begin() + static_cast<std::ptrdiff_t>(design.first_learned()),
                  labels.end());
@@ -164,7 +155,7 @@ LogSamples samples_from_log(const CsvTable& log, const Robot& robot, double smoo
          log.name(), rows, 2 * half + 1);
 
   const size_t usable = rows - 2 * half;
-  const size_t count = std::min(usable, *robot.design().options.samples);
+  const size_t count = std::min(usable, robot.design().learning.samples);
   LogSamples samples;
   for (size_t k = 0; k < count; ++k) {
     const size_t centre = half + (2 * k + 1) * usable / (2 * count);

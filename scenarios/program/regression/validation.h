@@ -1,9 +1,15 @@
 #pragma once
 
-#include "scenarios/program/commands/commands.h"
+#include "core/io/files.h"
 #include "scenarios/program/report/figure.h"
 
 namespace surestep {
+
+struct DataOptions {
+  Path file;
+  std::string target;
+  Names inputs;  // by default every other column
+};
 
 // Checks the limits on its size before it reads a number.
 LearningTask read_task(const DataOptions& data, size_t most_rows);

@@ -15,7 +15,7 @@ using Kind = Series::Kind;
 constexpr size_t kMostJointPanels = 12;
 constexpr size_t kMostFaintSamples = 600;
 
-Method method_of(const Robot& robot) { return robot.design().options.method; }
+Method method_of(const Robot& robot) { return robot.design().method; }
 
 Panel time_panel(const PointResults& point, const std::string& title, Axis y) {
   return {
@@ -83,7 +83,7 @@ std::string input_unit(const Robot& robot) {
 
 Figure envelope_figure(const PointResults& point) {
   const Robot& robot = point.robots[0];
-  const bool weighted = *robot.design().options.bandwidth > 0;
+  const bool weighted = robot.design().tuning.bandwidth > 0;
   Panel panel = time_panel(point, "",
                            {weighted ? fmt::format("weighted error norm ({})", position_unit(robot))
                                      : "error norm (unweighted state)",
@@ -101,7 +101,7 @@ Figure envelope_figure(const PointResults& point) {
                             envelope_of(point.trials[m], kErrorTrace).max,
                             {style_of(method_of(point.robots[m])).colour, ""}});
   }
-  add_rule(panel, robot.design().options.tolerance, kRule, "tolerance");
+  add_rule(panel, robot.design().task.tolerance, kRule, "tolerance");
   frame_errors(panel);
   return {"envelope",
           "Tracking error",
@@ -118,7 +118,7 @@ Figure effort_figure(const PointResults& point) {
   const size_t joints = robot.joint_count();
   Panel gain = time_panel(point, "Gain", {"C (1/s)", true});
   add_methods(gain, point, kGainTrace);
-  add_rule(gain, *robot.design().options.gain_max, kRule, "cap or limit");
+  add_rule(gain, robot.design().tuning.gain_max, kRule, "cap or limit");
   Panel input = time_panel(point, joints > 1 ? "Input of the busiest joint" : "Input",
                            {fmt::format("|u| ({})", input_unit(robot)), true});
   add_methods(input, point, kFirstJointTrace + joints, joints);
@@ -139,7 +139,7 @@ Figure bound_figure(const PointResults& point) {
       "bound", "The bound against the true model error",
       "Weighted norms over the learned functions, as medians and deciles. The guarantee needs the "
       "true error to stay under the bound; the audit checks each component at every step."};
-  const bool weighted = *point.robots[0].design().options.bandwidth > 0;
+  const bool weighted = point.robots[0].design().tuning.bandwidth > 0;
   Panel all;
   for (size_t m = 0; m < point.robots.size(); ++m) {
     const Method method = method_of(point.robots[m]);
@@ -172,7 +172,7 @@ Figure joint_figure(const PointResults& point) {
     Panel error =
         time_panel(point, joint.name, {joint.slides ? "|error| (m)" : "|error| (rad)", true});
     add_methods(error, point, kFirstJointTrace + j);
-    add_rule(error, robot.design().options.tolerance, kRule, "tolerance or limit");
+    add_rule(error, robot.design().task.tolerance, kRule, "tolerance or limit");
     frame_errors(error);
     Panel input = time_panel(point, joint.name, {fmt::format("|u| ({})", input_unit(robot))});
     add_methods(input, point, kFirstJointTrace + joints + j);

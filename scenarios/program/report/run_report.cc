@@ -18,7 +18,7 @@ void add_worst_trials(Page& page, const PointResults& point) {
       {"method", "trial", "status", "largest error", "peak input", "broken premises"}};
   for (size_t m = 0; m < point.robots.size(); ++m) {
     for (const TrialResult* result : worst_trials(point.trials[m], 3)) {
-      const Names broken = broken_premises(*result, point.robots[m].design().options);
+      const Names broken = broken_premises(*result, point.robots[m].design());
       const bool diverged = result->status == TrialStatus::kDiverged;
       rows.push_back({name_of(result->method), std::to_string(result->trial),
                       diverged ? fmt::format("diverged at {:.3g} s", result->metrics[kDivergedAt])

@@ -39,7 +39,7 @@ size_t position_in(const SweepAxis& axis, const PointSummary& row) {
 
 Axis category_axis(const SweepAxis& swept) {
   Scenario scenario;
-  ControllerOptions controller;
+  LoopOptions controller;
   const std::string unit = find_option(declare_options(scenario, controller), swept.key).unit;
   Axis axis{swept.key + (unit.empty() ? "" : " (" + unit + ")"), false, {}, swept.values};
   for (std::string& value : axis.categories) value = Path(value).filename();
@@ -114,18 +114,6 @@ Figure heat_map(const Scenario& scenario, const Quantity& quantity,
 }
 
 }  // namespace
-
-Names PointSummary::values() const {
-  Names result;
-  for (const auto& [key, value] : overrides) result.push_back(value);
-  return result;
-}
-
-double effort_of(const MethodSummary& summary, Effort effort) {
-  return effort == Effort::kRmsInput    ? summary.mean[kRmsInput]
-         : effort == Effort::kPeakInput ? summary.worst[kPeakInput]
-                                        : summary.mean[kMeanGain];
-}
 
 std::string effort_label(Effort effort, const Robot& robot) {
   return effort == Effort::kMeanGain

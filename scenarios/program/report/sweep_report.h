@@ -4,16 +4,6 @@
 
 namespace surestep {
 
-// One method at one point of a sweep or a search.
-struct PointSummary {
-  Settings overrides;
-  MethodSummary summary;
-
-  // The overrides' values, in the order of their keys.
-  Names values() const;
-};
-
-double effort_of(const MethodSummary& summary, Effort effort);
 std::string effort_label(Effort effort, const Robot& robot);
 
 // The indices of the points that no other beats on both axes, by rising `x`.

@@ -10,7 +10,7 @@ namespace {
 // Sweeps and searches are checked against throwaway options, so that a typo fails before any work.
 void check_values(const std::string& key, const Names& values) {
   Scenario scenario;
-  ControllerOptions controller;
+  LoopOptions controller;
   const OptionTable table = declare_options(scenario, controller);
   if (key == "controller.method" || key == "methods")
     fail("{} cannot be swept or tuned; list the methods in `methods`", key);
@@ -48,7 +48,7 @@ bool PlantOptions::varies() const {
 }
 
 Scenario::Scenario(Settings settings) : given(std::move(settings)) {
-  ControllerOptions checked;
+  LoopOptions checked;
   const OptionTable table = declare_options(*this, checked);
   for (const auto& [key, value] : given) {
     if (key.starts_with(kSweepPrefix)) {
@@ -109,7 +109,7 @@ size_t Scenario::dataset_count() const {
 
 bool Scenario::key_affects_fit(const std::string& key) const {
   Scenario scenario;
-  ControllerOptions options;
+  LoopOptions options;
   return find_option(declare_options(scenario, options), key).affects_fit ||
          (key.starts_with("plant.") && !plant.after_fit);
 }

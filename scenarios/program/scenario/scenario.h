@@ -1,7 +1,7 @@
 #pragma once
 
-#include "core/control/options.h"
 #include "core/io/files.h"
+#include "core/simulation/loop_design.h"
 
 namespace surestep {
 
@@ -109,7 +109,7 @@ std::vector<Method> parse_methods(const Names& names, const char* key);
 // The scenario's own keys.
 OptionTable declare_options(Scenario& scenario);
 // Those and the controller's, with their prefix.
-OptionTable declare_options(Scenario& scenario, ControllerOptions& controller);
+OptionTable declare_options(Scenario& scenario, LoopOptions& controller);
 // "key = value, key = value", for messages.
 std::string settings_text(const Settings& overrides);
 Settings with_prefix(std::string_view prefix, const Settings& settings);

@@ -97,7 +97,7 @@ Scenario load_controller_scenario(const std::string& source, const Names& joints
         key.starts_with(kControllerPrefix) || (scenario_keys.contains(key) && key != "seed");
     (dotted ? overrides : bare)[key] = value;
   }
-  parse_controller_options(bare);  // so that a message names the key as it was given
+  parse_loop_options(bare);  // so that a message names the key as it was given
   overrides.merge(with_prefix(kControllerPrefix, bare));
   if (!joints.empty()) overrides["joints"] = join(joints, "\n") + "\n";
   return load_scenario(source, overrides);

@@ -3,7 +3,6 @@
 namespace surestep {
 
 OptionTable declare_options(Scenario& scenario) {
-  constexpr bool kAffectsFit = true;
   constexpr Allowed kShare{0, 1};
   constexpr Allowed kScale{1e-3, 1e3};
   InitialOptions& initial = scenario.initial;
@@ -128,7 +127,7 @@ OptionTable declare_options(Scenario& scenario) {
   };
 }
 
-OptionTable declare_options(Scenario& scenario, ControllerOptions& controller) {
+OptionTable declare_options(Scenario& scenario, LoopOptions& controller) {
   OptionTable table = declare_options(scenario);
   for (Option& option : declare_options(controller)) {
     option.name.insert(0, kControllerPrefix);

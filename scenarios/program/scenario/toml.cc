@@ -83,7 +83,7 @@ Settings parse_toml(std::string_view text, const std::string& name) {
 
 std::string toml_text(const Settings& settings) {
   Scenario scenario;
-  ControllerOptions controller;
+  LoopOptions controller;
   std::string text, section, sweep, ranges;
   for (const Option& option : declare_options(scenario, controller)) {
     const auto find = [&](std::string_view prefix) {

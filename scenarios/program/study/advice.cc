@@ -41,7 +41,7 @@ bool any_missed(const Trials& trials) {
 class CauseFinder {
  public:
   CauseFinder(const Scenario& scenario, const Robot& robot, const MethodSummary& summary)
-      : scenario_(scenario), robot_(robot), options_(robot.design().options), summary_(summary) {}
+      : scenario_(scenario), robot_(robot), design_(robot.design()), summary_(summary) {}
 
   std::vector<Finding> find(const Trials& trials) {
     std::map<Cause, Trials> groups;
@@ -83,7 +83,7 @@ class CauseFinder {
     return fmt::format("{} of {} trials", group.size(), summary_.trials);
   }
 
-  bool is_delayed() const { return loop_delay(options_) > 0; }
+  bool is_delayed() const { return loop_delay(design_) > 0; }
 
   void warning(const Trials& group) {
     const auto& metrics = group[0]->metrics;
@@ -101,12 +101,12 @@ class CauseFinder {
 
   bool unfinished_approach() {
     const double settle = robot_.plan.timing.settle;
-    if (*options_.approach_time <= settle) return false;
+    if (design_.tuning.approach_time <= settle) return false;
     found_.push_back(
         {"the approach had not ended",
          fmt::format(
              "Errors count against the target from {:g} s on, and the approach to it takes {:g} s.",
-             settle, *options_.approach_time),
+             settle, design_.tuning.approach_time),
          robot_.design().target.follows_file() ? Settings{{"settle", "auto"}, {"duration", "auto"}}
          : settle >= 1
              ? Settings{{"controller.approach_time", exact_text(rounded_down(settle / 2))}}
@@ -181,7 +181,7 @@ class CauseFinder {
     if (!any_above_zero(group, kLateSaturated)) {
       finding.text += "The way in from the start asks for more force than there is.";
       finding.remedy = longer_approach(robot_);
-    } else if (is_delayed() || options_.position_noise + options_.velocity_noise > 0) {
+    } else if (is_delayed() || design_.faults.position_noise + design_.faults.velocity_noise > 0) {
       finding.text +=
           fmt::format("The gains may be too high for this {}.", is_delayed() ? "delay" : "noise");
       if (is_delayed()) finding.remedy = matched_loop(robot_);
@@ -197,27 +197,27 @@ class CauseFinder {
   bool slow_sampling() {
     const auto& joints = robot_.design().plant.joints;
     const Joint& joint = *std::ranges::min_element(joints, {}, &Joint::damping_time);
-    if (joint.damping_time > *options_.period) return false;
+    if (joint.damping_time > design_.tuning.period) return false;
     found_.push_back(
         {fmt::format("damping stops joint \"{}\" within less than one period", joint.name),
          fmt::format(
              "Damping stops joint \"{}\" within {:.2g} s, less than one period of {:g} s, so "
              "at this rate it does not move as its inertia says. If the model lacks the "
              "rotor's inertia, give the joint an armature.",
-             joint.name, joint.damping_time, *options_.period),
+             joint.name, joint.damping_time, design_.tuning.period),
          shorter_period(robot_, joint.damping_time / 2)});
     return true;
   }
 
   void cap(const Trials& group) {
-    const double offer = rounded_up(summary_.worst[kPeakBound] / *options_.gain_max, 2);
+    const double offer = rounded_up(summary_.worst[kPeakBound] / design_.tuning.gain_max, 2);
     const bool sound = summary_.diverged == 0 && summary_.mean[kBoundViolated] == 0 &&
-                       summary_.mean[kSaturated] == 0 && declared_breaches(options_).empty();
+                       summary_.mean[kSaturated] == 0 && declared_breaches(design_).empty();
     const std::string outlook =
         sound ? fmt::format(
                     "With these data and this period, the tolerance that can be certified is {:g} "
                     "({:g} from {:g} s on).",
-                    offer, rounded_up(summary_.worst[kLatePeakBound] / *options_.gain_max, 2),
+                    offer, rounded_up(summary_.worst[kLatePeakBound] / design_.tuning.gain_max, 2),
                     robot_.plan.timing.settle)
               : fmt::format(
                     "It would stay below the cap at a tolerance of {:g}, but another premise "
@@ -228,8 +228,8 @@ class CauseFinder {
          fmt::format(
              "The gain was at its cap of {:.3g} in {} of steps{}, because the bound is too wide "
              "for this tolerance. {}",
-             *options_.gain_max, percent(summary_.mean[kGainCapped]), when(group, kLateGainCapped),
-             outlook),
+             design_.tuning.gain_max, percent(summary_.mean[kGainCapped]),
+             when(group, kLateGainCapped), outlook),
          {{"controller.tolerance", exact_text(offer)}}});
   }
 
@@ -259,7 +259,7 @@ class CauseFinder {
   }
 
   void declared() {
-    for (const std::string& breach : declared_breaches(options_)) {
+    for (const std::string& breach : declared_breaches(design_)) {
       found_.push_back(
           {"", breach == "noise"
                    ? "The guarantee assumes an exact state, and this study adds sensor noise."
@@ -270,7 +270,7 @@ class CauseFinder {
                    ? "The guarantee assumes that the input acts at once, and this study delays it."
                    : fmt::format("The guarantee assumes that g is known, and inertia_scale = {:g} "
                                  "makes it wrong.",
-                                 options_.inertia_scale)});
+                                 design_.faults.inertia_scale)});
     }
   }
 
@@ -279,9 +279,9 @@ class CauseFinder {
     size_t lagging = 0, slow = 0;
     for (const TrialResult* result : group) {
       if (result->status != TrialStatus::kMissed ||
-          !broken_premises(*result, options_, true).empty())
+          !broken_premises(*result, design_, true).empty())
         continue;
-      ++(result->metrics[kMaxCompensatedError] <= options_.tolerance ? lagging : slow);
+      ++(result->metrics[kMaxCompensatedError] <= design_.task.tolerance ? lagging : slow);
     }
     if (lagging > 0) {
       found_.push_back(
@@ -298,14 +298,14 @@ class CauseFinder {
            fmt::format(
                "In {} trials the premises held after {:g} s, yet the compensated error was too "
                "large: it had not settled, or the period of {:g} s is too long for this plant.",
-               slow, robot_.plan.timing.settle, *options_.period),
+               slow, robot_.plan.timing.settle, design_.tuning.period),
            later_judgement(robot_)});
     }
   }
 
   const Scenario& scenario_;
   const Robot& robot_;
-  const ControllerOptions& options_;
+  const LoopDesign& design_;
   const MethodSummary& summary_;
   std::vector<Finding> found_;
 };

@@ -2,14 +2,14 @@
 #include <fmt/core.h>
 
 #include "core/base/random.h"
-#include "scenarios/program/engine/model_hash.h"
+#include "scenarios/program/model/model_hash.h"
 #include "scenarios/program/scenario/scenario_file.h"
 #include "scenarios/program/study/study.h"
 
 namespace surestep {
 namespace {
 
-Settings all_settings(Scenario scenario, ControllerOptions controller) {
+Settings all_settings(Scenario scenario, LoopOptions controller) {
   return current_settings(declare_options(scenario, controller));
 }
 
@@ -61,8 +61,8 @@ Settings complete_settings(const Scenario& scenario, const Robot& robot, bool re
     filled.asked = robot.plan.asked;
     if (!robot.plan.asked.set_point.empty()) filled.initial.pose = robot.plan.pose;
   }
-  Settings settings = all_settings(
-      filled, resolve ? robot.design().options : parse_controller_options(robot.given));
+  Settings settings =
+      all_settings(filled, resolve ? options_of(robot.design()) : parse_loop_options(robot.given));
   settings.erase("controller.method");
   // What the model's actuators give is read from them again, and is not the user's to repeat.
   for (const char* key : {"actuator_delay", "actuator_lag", "actuator_line"}) {
@@ -72,7 +72,7 @@ Settings complete_settings(const Scenario& scenario, const Robot& robot, bool re
     settings["controller.pid_inertia"] = "auto";
   // Written out, a default would override what a saved fit says.
   for (const std::string& key : adjustable_keys()) {
-    if (!robot.design().options.fit.empty() && !robot.binding.settings.contains(key))
+    if (!robot.design().learning.fit.empty() && !robot.binding.settings.contains(key))
       settings.erase(std::string(kControllerPrefix) + key);
   }
   for (const SweepAxis& axis : scenario.sweep)

@@ -35,7 +35,7 @@ Recorder::Recorder(const Scenario& scenario, const Robot& robot, size_t trial, D
       judge_bandwidth_(scenario.judge_bandwidth),
       peaks_(kFirstJointTrace + 2 * robot.joint_count()),
       saturations_(robot.joint_count()) {
-  result_.method = robot.design().options.method;
+  result_.method = robot.design().method;
   result_.trial = trial;
   std::fill(&result_.metrics[kDivergedAt], result_.metrics.end(), kNotANumber);
   if (detail == Detail::kTraces) result_.traces.resize(trial < kDetailedTrials ? peaks_.size() : 1);
@@ -57,13 +57,13 @@ void Recorder::note_first_causes(const Status& now, const Engine& engine) {
 }
 
 Recorder::Errors Recorder::judged_errors(ConstSpan state) {
-  const Design& design = robot_.design();
+  const LoopDesign& design = robot_.design();
   const size_t joints = robot_.joint_count();
   const ConstSpan truth = robot_.layout.plant_state(state),
                   reference = robot_.layout.reference(state);
   const double time = static_cast<double>(updates_) * timeline_.period;
   const double own_time = time - design.lead_time();
-  const bool blends = time < *design.options.approach_time ||
+  const bool blends = time < design.tuning.approach_time ||
                       (design.target.follows_file() && own_time > design.target.end_time());
   const bool by_target = updates_ >= timeline_.first_judged &&
                          ((blends && against_ == JudgedAgainst::kTarget) || judge_bandwidth_);
@@ -86,7 +86,7 @@ Recorder::Errors Recorder::judged_errors(ConstSpan state) {
 void Recorder::record(ConstSpan state, const Engine& engine) {
   const Status& now = status_of(state);
   note_first_causes(now, engine);
-  const StateLayout& layout = robot_.layout;
+  const LoopLayout& layout = robot_.layout;
   const size_t joints = saturations_.size();
   auto& metrics = result_.metrics;
   const auto [error, position_error] = judged_errors(state);
@@ -107,7 +107,7 @@ void Recorder::record(ConstSpan state, const Engine& engine) {
   metrics[kMeanGain] += now.gain;
   const std::array flags{now.violated, now.capped, now.saturated, now.constrained};
   for (size_t k = 0; k < flags.size(); ++k) metrics[kBoundViolated + k] += flags[k];
-  if ((judge_ == Judge::kWeighted ? error : position_error) > robot_.design().options.tolerance) {
+  if ((judge_ == Judge::kWeighted ? error : position_error) > robot_.design().task.tolerance) {
     metrics[kSettlingTime] = updates_ == timeline_.last_update
                                  ? kInfinity
                                  : static_cast<double>(updates_ + 1) * timeline_.period;
@@ -149,7 +149,7 @@ TrialResult Recorder::finished() {
   if (result_.method == Method::kPid) metrics[kMeanGain] = kNotANumber;
   const double judged = metrics[judge_ == Judge::kWeighted ? kMaxError : kMaxPositionError];
   result_.status =
-      judged <= robot_.design().options.tolerance ? TrialStatus::kMet : TrialStatus::kMissed;
+      judged <= robot_.design().task.tolerance ? TrialStatus::kMet : TrialStatus::kMissed;
   return std::move(result_);
 }
 

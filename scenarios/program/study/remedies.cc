@@ -13,8 +13,8 @@ std::string scaled_text(Vector values, double factor) {
   return extent(values).width() == 0 ? exact_text(values[0]) : exact_text(values);
 }
 
-bool has_sine(const ControllerOptions& options) {
-  return extent(options.reference_amplitude) != Interval{0, 0};
+bool has_sine(const LoopDesign& design) {
+  return extent(design.task.reference_amplitude) != Interval{0, 0};
 }
 
 Names gain_keys(Method method) {
@@ -26,9 +26,11 @@ Names gain_keys(Method method) {
 
 }  // namespace
 
-double loop_delay(const ControllerOptions& options) {
-  double delay = options.input_delay.high >= *options.period / 2 ? options.input_delay.high : 0;
-  for (const Vector* times : {&options.actuator_delay, &options.actuator_lag})
+double loop_delay(const LoopDesign& design) {
+  double delay = design.faults.input_delay.high >= design.tuning.period / 2
+                     ? design.faults.input_delay.high
+                     : 0;
+  for (const Vector* times : {&design.faults.actuator_delay, &design.faults.actuator_lag})
     delay += times->empty() ? 0 : extent(*times).high;
   return delay;
 }
@@ -42,25 +44,25 @@ Settings shorter_period(const Robot& robot, double period) {
 }
 
 Settings matched_loop(const Robot& robot) {
-  const ControllerOptions& options = robot.design().options;
-  ControllerOptions unset;
+  const LoopDesign& design = robot.design();
+  LoopOptions unset;
   const Settings defaults = current_settings(declare_options(unset));
   Settings remedy;
-  for (const std::string& key : gain_keys(options.method)) {
+  for (const std::string& key : gain_keys(design.method)) {
     if (robot.given.contains(key) && robot.given.at(key) != defaults.at(key))
       remedy[key] = defaults.at(key);
   }
-  if (loop_delay(options) > 0) {
+  if (loop_delay(design) > 0) {
     Plant delayed = robot.design().plant;
-    delayed.period += 2 * loop_delay(options);
+    delayed.period += 2 * loop_delay(design);
     const LoopRates rates = supported_rates(delayed);
-    const bool pid = options.method == Method::kPid;
+    const bool pid = design.method == Method::kPid;
     remedy[pid ? "pid_bandwidth" : "bandwidth"] = exact_text(rounded_down(rates.bandwidth, 2));
     if (!pid)
-      remedy[learns(options.method) ? "gain_max" : "gain"] =
+      remedy[learns(design.method) ? "gain_max" : "gain"] =
           exact_text(rounded_down(rates.gain_max, 2));
   }
-  return remedy.empty() ? shorter_period(robot, *options.period / 2)
+  return remedy.empty() ? shorter_period(robot, design.tuning.period / 2)
                         : with_prefix(kControllerPrefix, remedy);
 }
 
@@ -71,7 +73,7 @@ Settings later_judgement(const Robot& robot) {
 }
 
 Settings longer_approach(const Robot& robot) {
-  const double time = rounded_up(std::max(2 * *robot.design().options.approach_time, 1.5), 2);
+  const double time = rounded_up(std::max(2 * robot.design().tuning.approach_time, 1.5), 2);
   Settings remedy = time < robot.plan.timing.settle || robot.design().target.follows_file()
                         ? Settings{}
                         : later_judgement(robot);
@@ -99,24 +101,24 @@ Settings closer_starts(const Scenario& scenario, const Robot& robot) {
 }
 
 Settings smaller_sine(const Robot& robot) {
-  const ControllerOptions& options = robot.design().options;
-  if (!has_sine(options)) return {};
-  return {{"controller.reference_amplitude", scaled_text(options.reference_amplitude, 0.5)}};
+  const LoopDesign& design = robot.design();
+  if (!has_sine(design)) return {};
+  return {{"controller.reference_amplitude", scaled_text(design.task.reference_amplitude, 0.5)}};
 }
 
 Settings slower_sine(const Robot& robot) {
-  const ControllerOptions& options = robot.design().options;
-  if (!has_sine(options)) return {};
-  return {{"controller.reference_frequency", scaled_text(options.reference_frequency, 0.5)}};
+  const LoopDesign& design = robot.design();
+  if (!has_sine(design)) return {};
+  return {{"controller.reference_frequency", scaled_text(design.task.reference_frequency, 0.5)}};
 }
 
 Settings wider_bound(const Robot& robot) {
-  const ControllerOptions& options = robot.design().options;
+  const LoopDesign& design = robot.design();
   Settings remedy;
-  if (options.learning.beta.rule == ScalingRule::kNumber)
+  if (design.learning.statistics.beta.rule == ScalingRule::kNumber)
     remedy["controller.beta"] =
-        exact_text(std::max(4 * options.learning.beta.number, Beta{}.number));
-  if (robot.needs_fit() && *options.samples < sample_count({}, robot.joint_count()))
+        exact_text(std::max(4 * design.learning.statistics.beta.number, Beta{}.number));
+  if (robot.needs_fit() && design.learning.samples < usual_sample_count(robot.joint_count()))
     remedy["controller.samples"] = "auto";
   return remedy;
 }

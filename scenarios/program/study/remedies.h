@@ -7,7 +7,7 @@
 namespace surestep {
 
 // The longest time from a command to its force, lag included.
-double loop_delay(const ControllerOptions& options);
+double loop_delay(const LoopDesign& design);
 
 Settings shorter_period(const Robot& robot, double period);
 // Gains that suit the period and the delay: the defaults, or else those of a shorter period.

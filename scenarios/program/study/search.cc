@@ -28,9 +28,8 @@ bool heeds(Method method, const Scenario& scenario, const std::string& key) {
 
 bool is_whole(const std::string& key) {
   Scenario scenario;
-  ControllerOptions controller;
-  return find_option(declare_options(scenario, controller), key)
-      .field.rule.starts_with("a whole number");
+  LoopOptions controller;
+  return find_option(declare_options(scenario, controller), key).field.whole_number;
 }
 
 }  // namespace
@@ -93,7 +92,7 @@ Settings Search::settings_at(ConstSpan unit_point) const {
   if (scenario.judge == Judge::kWeighted && !scenario.judge_bandwidth &&
       std::ranges::any_of(std::array{"controller.bandwidth", "controller.period", "timestep"},
                           is_tuned))
-    settings["judge_bandwidth"] = exact_text(*study_.robot().design().options.bandwidth);
+    settings["judge_bandwidth"] = exact_text(study_.robot().design().tuning.bandwidth);
   const double* share = unit_point.data();
   for (const auto& [key, range] : ranges_) {
     const bool spans_decades = range.low > 0 && range.high >= 5 * range.low;

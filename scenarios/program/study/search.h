@@ -1,7 +1,7 @@
 #pragma once
 
-#include "scenarios/program/report/sweep_report.h"
 #include "scenarios/program/study/progress.h"
+#include "scenarios/program/study/summary.h"
 
 namespace surestep {
 

@@ -6,8 +6,8 @@
 
 #include "core/base/fail.h"
 #include "core/base/parallel.h"
-#include "core/control/learning.h"
 #include "core/io/fit_file.h"
+#include "core/simulation/loop_state.h"
 #include "scenarios/program/scenario/scenario_file.h"
 #include "scenarios/program/study/progress.h"
 #include "scenarios/program/study/trial.h"
@@ -59,7 +59,7 @@ Fit obtain_fit(const Path& file, const Scenario& scenario, const Robot& robot, s
   }
   Fit fit = read_fit(file);
   check_fit(robot.design(), fit, file.string());
-  FitOptions wanted = robot.design().options.learning;
+  FitOptions wanted = robot.design().learning.statistics;
   adjust_fit(fit, current_settings(declare_options(wanted)), execution.threads);
   return fit;
 }
@@ -105,7 +105,7 @@ void Study::obtain_fits(PointResults& point, const Settings& overrides,
 void Study::check_reproduced(const PointResults& point, const Settings& overrides) const {
   const std::uint64_t key = point_key(overrides, scenario_, manifest_.revision);
   for (const Robot& robot : point.robots) {
-    const Method method = robot.design().options.method;
+    const Method method = robot.design().method;
     const auto found = journal_.records().lower_bound({key, method, 0});
     if (found == journal_.records().end() ||
         found->first != TrialKey{key, method, found->second.trial})

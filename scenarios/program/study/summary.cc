@@ -13,17 +13,16 @@ bool shares_datasets(const Scenario& scenario, const Robot& robot) {
 }
 
 MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const Trials& results)
-    : method(robot.design().options.method),
-      tolerance(robot.design().options.tolerance),
+    : method(robot.design().method),
+      tolerance(robot.design().task.tolerance),
       trials(results.size()) {
   for (const TrialResult* result : results) {
     met += result->status == TrialStatus::kMet;
     diverged += result->status == TrialStatus::kDiverged;
     const bool promised =
         learns(method) && robot.plan.departures.empty() && result->status != TrialStatus::kDiverged;
-    premises_held += promised && broken_premises(*result, robot.design().options).empty();
-    premises_held_late +=
-        promised && broken_premises(*result, robot.design().options, true).empty();
+    premises_held += promised && broken_premises(*result, robot.design()).empty();
+    premises_held_late += promised && broken_premises(*result, robot.design(), true).empty();
     judged_errors.push_back(
         result->metrics[scenario.judge == Judge::kWeighted ? kMaxError : kMaxPositionError]);
   }
@@ -82,18 +81,32 @@ std::vector<MethodSummary> summarise(const PointResults& point) {
   return summaries;
 }
 
-Names declared_breaches(const ControllerOptions& options) {
+Names PointSummary::values() const {
+  Names result;
+  for (const auto& [key, value] : overrides) result.push_back(value);
+  return result;
+}
+
+double effort_of(const MethodSummary& summary, Effort effort) {
+  return effort == Effort::kRmsInput    ? summary.mean[kRmsInput]
+         : effort == Effort::kPeakInput ? summary.worst[kPeakInput]
+                                        : summary.mean[kMeanGain];
+}
+
+Names declared_breaches(const LoopDesign& design) {
   Names names;
-  if (options.position_noise > 0 || options.velocity_noise > 0) names.emplace_back("noise");
+  if (design.faults.position_noise > 0 || design.faults.velocity_noise > 0)
+    names.emplace_back("noise");
   const auto any = [](const Vector& values) { return !values.empty() && extent(values).high > 0; };
-  if (options.input_delay.high >= *options.period / 2 || any(options.actuator_delay))
+  if (design.faults.input_delay.high >= design.tuning.period / 2 ||
+      any(design.faults.actuator_delay))
     names.emplace_back("delay");
-  if (any(options.actuator_lag)) names.emplace_back("lag");
-  if (options.inertia_scale != 1) names.emplace_back("inertia");
+  if (any(design.faults.actuator_lag)) names.emplace_back("lag");
+  if (design.faults.inertia_scale != 1) names.emplace_back("inertia");
   return names;
 }
 
-Names broken_premises(const TrialResult& result, const ControllerOptions& options, bool late_only) {
+Names broken_premises(const TrialResult& result, const LoopDesign& design, bool late_only) {
   Names names;
   const size_t first = late_only ? kLateBoundViolated : kBoundViolated;
   size_t metric = first;
@@ -101,7 +114,7 @@ Names broken_premises(const TrialResult& result, const ControllerOptions& option
     if (result.metrics[metric++] > 0) names.emplace_back(name);
   }
   if (!std::isnan(result.metrics[kWarningType])) names.emplace_back("warning");
-  for (std::string& name : declared_breaches(options)) names.push_back(std::move(name));
+  for (std::string& name : declared_breaches(design)) names.push_back(std::move(name));
   return names;
 }
 

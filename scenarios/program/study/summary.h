@@ -31,11 +31,21 @@ struct MethodSummary {
 
 std::vector<MethodSummary> summarise(const PointResults& point);
 
+// One method at one point of a sweep or a search.
+struct PointSummary {
+  Settings overrides;
+  MethodSummary summary;
+
+  // The overrides' values, in the order of their keys.
+  Names values() const;
+};
+
+double effort_of(const MethodSummary& summary, Effort effort);
+
 // Premises that the settings break in every trial: "noise", "delay", "lag", "inertia".
-Names declared_breaches(const ControllerOptions& options);
+Names declared_breaches(const LoopDesign& design);
 // Those, and what the audit saw in this trial: "bound", "cap", "saturation", "warning".
-Names broken_premises(const TrialResult& result, const ControllerOptions& options,
-                      bool late_only = false);
+Names broken_premises(const TrialResult& result, const LoopDesign& design, bool late_only = false);
 
 // The requirements of the scenario that a method misses, in words.
 Names missed_requirements(const Requirements& requirements, const MethodSummary& summary);

@@ -31,7 +31,7 @@ std::string trial_rows(const PointResults& point, const Names& first_cells) {
       for (const double metric : std::span(result->metrics).first(kTabledMetrics))
         cells.push_back(cell_text(metric));
       cells.push_back(std::to_string(result->trial % point.scenario.dataset_count()));
-      cells.push_back(join(broken_premises(*result, point.robots[m].design().options), " "));
+      cells.push_back(join(broken_premises(*result, point.robots[m].design()), " "));
       text += csv_line(cells);
     }
   }
@@ -57,8 +57,8 @@ std::string envelope_csv(const PointResults& point) {
     const Envelope envelope = envelope_of(point.trials[m], kErrorTrace);
     for (size_t k = 0; k < envelope.max.size(); ++k) {
       text += fmt::format("{},{},{:.7g},{:.7g},{:.7g},{:.7g}\n",
-                          name_of(point.robots[m].design().options.method), times[k],
-                          envelope.q10[k], envelope.q50[k], envelope.q90[k], envelope.max[k]);
+                          name_of(point.robots[m].design().method), times[k], envelope.q10[k],
+                          envelope.q50[k], envelope.q90[k], envelope.max[k]);
     }
   }
   return text;

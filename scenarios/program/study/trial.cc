@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "core/base/fail.h"
-#include "core/control/learning.h"
+#include "core/simulation/loop_state.h"
 #include "scenarios/program/study/progress.h"
 #include "scenarios/program/study/recorder.h"
 

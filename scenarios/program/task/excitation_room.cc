@@ -3,7 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/control/excitation.h"
+#include "core/base/random.h"
+#include "core/control/sines.h"
 #include "scenarios/program/task/finding.h"
 
 namespace surestep {
@@ -16,7 +17,7 @@ constexpr double kOvershoot = 1.05;  // the excitation's gentle loop tracks loos
 
 class ExcitationSampler {
  public:
-  ExcitationSampler(MotionSweep& sweep, const Design& design, ConstSpan set_point)
+  ExcitationSampler(MotionSweep& sweep, const LoopDesign& design, ConstSpan set_point)
       : sweep_(sweep), design_(design), set_point_(set_point), waves_(set_point.size()) {}
 
   void draw() {
@@ -38,7 +39,7 @@ class ExcitationSampler {
 
  private:
   MotionSweep& sweep_;
-  const Design& design_;
+  const LoopDesign& design_;
   ConstSpan set_point_;
   Random random_{0};
   size_t instant_ = 0;
@@ -62,11 +63,11 @@ void shrink(ExcitationSampler& sampler, const Fault& fault, Vector& amplitudes) 
 
 }  // namespace
 
-ExcitationRoom excitation_room(MotionSweep& sweep, const Design& design, ConstSpan set_point) {
+ExcitationRoom excitation_room(MotionSweep& sweep, const LoopDesign& design, ConstSpan set_point) {
   Vector amplitudes;
   for (size_t j = 0; j < set_point.size(); ++j) {
     amplitudes.push_back(
-        excitation_shape(design, j, set_point[j], design.options.excite_amplitude[j]).amplitude);
+        excitation_shape(design, j, set_point[j], design.learning.excite_amplitude[j]).amplitude);
   }
   const Vector none(amplitudes.size());
   ExcitationSampler sampler(sweep, design, set_point);

@@ -11,6 +11,6 @@ struct ExcitationRoom {
 
 // Amplitudes at which the closed-loop excitation, whatever its phases, meets no obstruction and no
 // pose that the joints are too weak to hold.
-ExcitationRoom excitation_room(MotionSweep& sweep, const Design& design, ConstSpan set_point);
+ExcitationRoom excitation_room(MotionSweep& sweep, const LoopDesign& design, ConstSpan set_point);
 
 }  // namespace surestep

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "scenarios/program/engine/floating_base.h"
+#include "scenarios/program/model/floating_base.h"
 
 namespace surestep {
 
@@ -47,7 +47,7 @@ std::vector<Finding> describe_overlaps(const mjModel* model, const std::vector<B
 }
 
 std::vector<Finding> describe_losses(const std::vector<ReplacedActuators>& replaced,
-                                     const Design& design, const TaskPlan& plan) {
+                                     const LoopDesign& design, const TaskPlan& plan) {
   constexpr int kInstants = 5000;
   Names lost;
   for (size_t j = 0; j < replaced.size(); ++j) {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "plugin/binding.h"
-#include "scenarios/program/engine/replaced_actuators.h"
+#include "scenarios/program/model/replaced_actuators.h"
 #include "scenarios/program/task/plan.h"
 
 // What a model has that bears on any task.
@@ -16,7 +16,7 @@ std::vector<Finding> describe_overlaps(const mjModel* model, const std::vector<B
 
 // What the replaced actuators had and the study has not, or could not have been asked for.
 std::vector<Finding> describe_losses(const std::vector<ReplacedActuators>& replaced,
-                                     const Design& design, const TaskPlan& plan);
+                                     const LoopDesign& design, const TaskPlan& plan);
 
 // Adds the [plant] keys that have nothing to act on in this model.
 void note_idle_keys(const PlantOptions& plant, const mjModel* model, const Binding& binding,

@@ -24,14 +24,14 @@ class Planner {
   Planner(const Scenario& scenario, const mjModel* model, mjData* data, const Binding& binding,
           TaskPlan& plan)
       : scenario_(scenario),
-        given_(parse_controller_options(binding.settings)),
+        given_(parse_loop_options(binding.settings)),
         probe_(model, data, binding),
         design_(binding.design),
         plan_(plan) {}
 
   void run(bool may_move) {
     shrink_amplitudes(may_move);
-    MotionSweep sweep = sweep_of(design_.options);
+    MotionSweep sweep = sweep_of(design_.task);
     may_move = may_move && !design_.target.follows_file();
     if (may_move && can_simulate_contact(sweep)) move_set_point(sweep);
     describe_changes();
@@ -42,18 +42,18 @@ class Planner {
   }
 
  private:
-  MotionSweep sweep_of(const ControllerOptions& options) {
-    return {probe_, Target(options, design_.plant),
-            std::max(plan_.timing.duration, *options.excite_time)};
+  MotionSweep sweep_of(const Task& task) {
+    return {probe_, TargetMotion(task, design_.plant),
+            std::max(plan_.timing.duration, design_.learning.excite_time)};
   }
 
   // A list is the user's word on each joint; one number for all cannot be meant for a narrow one.
   void shrink_amplitudes(bool may_move) {
     const size_t count = design_.plant.joints.size();
-    if (given_.reference_amplitude.size() > 1 || design_.target.follows_file() ||
+    if (given_.task.reference_amplitude.size() > 1 || design_.target.follows_file() ||
         (count == 1 && !may_move))
       return;
-    Vector& amplitudes = design_.options.reference_amplitude;
+    Vector& amplitudes = design_.task.reference_amplitude;
     const Vector asked = amplitudes;
     for (size_t j = 0; j < count; ++j) {
       const Joint& joint = design_.plant.joints[j];
@@ -65,7 +65,7 @@ class Planner {
     if (amplitudes == asked) return;
     plan_.asked.reference_amplitude = asked;
     plan_.controller["reference_amplitude"] = exact_text(amplitudes);
-    design_.target = Target(design_.options, design_.plant);
+    design_.target = TargetMotion(design_.task, design_.plant);
   }
 
   std::optional<Vector> nearest_fit(MotionSweep& sweep, bool forces) {
@@ -118,9 +118,8 @@ class Planner {
 
   // From `asked` alone, so that a stored scenario tells the same as the run that wrote it.
   void describe_changes() {
-    const Names shrunk =
-        differences(plan_.asked.reference_amplitude, design_.options.reference_amplitude,
-                    "asked.reference_amplitude");
+    const Names shrunk = differences(plan_.asked.reference_amplitude,
+                                     design_.task.reference_amplitude, "asked.reference_amplitude");
     if (!shrunk.empty()) {
       plan_.changes.push_back(
           {"a shrunk amplitude",
@@ -130,7 +129,7 @@ class Planner {
     }
     const Names moved = differences(plan_.asked.set_point, plan_.set_point, "asked.set_point");
     if (moved.empty()) return;
-    MotionSweep sweep = sweep_of(design_.options);
+    MotionSweep sweep = sweep_of(design_.task);
     const Vector asked = per_joint(plan_.asked.set_point, plan_.set_point.size(), "");
     const Fault exact = sweep.worst_fault(asked, kExactFit);
     const Fault fault = exact ? exact : sweep.worst_fault(asked, kNarrowFit);
@@ -176,7 +175,7 @@ class Planner {
       return suggest(*found, design_.target, fault, obstacle);
     }
     obstacle.text += " No set point was found at which this motion fits.";
-    ControllerOptions smaller = design_.options;
+    Task smaller = design_.task;
     for (int halving = 0; halving < 3 && extent(smaller.reference_amplitude) != Interval{0, 0};
          ++halving) {
       for (double& amplitude : smaller.reference_amplitude) amplitude /= 2;
@@ -195,7 +194,7 @@ class Planner {
                          : " The joint needs a stronger actuator, or a lighter load.";
   }
 
-  void suggest(const Vector& set_point, const Target& target, const Fault& fault,
+  void suggest(const Vector& set_point, const TargetMotion& target, const Fault& fault,
                Finding& obstacle) {
     obstacle.remedy["set_point"] = exact_text(set_point);
     if (blocked(target, set_point, plan_.pose, true))
@@ -203,12 +202,12 @@ class Planner {
     if (fault.obstruction) plan_.excited_about = set_point;
   }
 
-  Fault blocked(const Target& target, const Vector& set_point, const Vector& pose,
+  Fault blocked(const TargetMotion& target, const Vector& set_point, const Vector& pose,
                 bool forces = false) {
     const Fault at_start = probe_.place(pose);
     // A joint that rests on its stop leaves it at once.
     if (at_start && at_start.obstruction.kind != Obstruction::Kind::kJointLimit) return at_start;
-    return approach_fault(probe_, target, set_point, at_rest(pose), *design_.options.approach_time,
+    return approach_fault(probe_, target, set_point, at_rest(pose), design_.tuning.approach_time,
                           forces);
   }
 
@@ -229,7 +228,7 @@ class Planner {
       return approach_fault(probe_, design_.target, plan_.set_point, at_rest(plan_.pose), time,
                             true);
     };
-    double time = *design_.options.approach_time;
+    double time = design_.tuning.approach_time;
     const Fault weak = lack(time);
     if (!weak) return;
     Finding& remark = plan_.remarks.emplace_back(
@@ -248,13 +247,14 @@ class Planner {
   }
 
   void fit_excitation(MotionSweep& sweep) {
-    if (design_.options.excite_mode != ExciteMode::kClosedLoop || !given_.fit.empty()) return;
+    if (design_.learning.excite_mode != ExciteMode::kClosedLoop || !given_.learning.fit.empty())
+      return;
     const ExcitationRoom room = excitation_room(sweep, design_, plan_.excited_about);
     if (!room.fault) return;
-    if (given_.excite_amplitude.empty()) {
+    if (given_.learning.excite_amplitude.empty()) {
       plan_.controller["excite_amplitude"] = exact_text(room.amplitudes);
     } else if (room.fault.obstruction &&
-               far_below(room.amplitudes, design_.options.excite_amplitude)) {
+               far_below(room.amplitudes, design_.learning.excite_amplitude)) {
       plan_.remarks.push_back(
           {"",
            fmt::format("With the excite_amplitude that was given, {} during the excitation. Such "
@@ -270,7 +270,7 @@ class Planner {
   }
 
   void fit_pid(MotionSweep& sweep) {
-    if (!given_.pid_inertia.empty()) return;
+    if (!given_.tuning.pid_inertia.empty()) return;
     PidScaling scaling = scale_pid(sweep, plan_.set_point);
     bool differs = false;
     for (size_t j = 0; j < scaling.inertia.size(); ++j) {
@@ -280,14 +280,14 @@ class Planner {
     }
     if (differs) plan_.controller["pid_inertia"] = exact_text(scaling.inertia);
     if (differs && !probe_.binding().settings.contains("pid_integral") &&
-        scaling.integral < given_.pid_integral)
+        scaling.integral < given_.tuning.pid_integral)
       plan_.controller["pid_integral"] = exact_text(rounded_down(scaling.integral, 2));
   }
 
   const Scenario& scenario_;
-  ControllerOptions given_;
+  LoopOptions given_;
   Probe probe_;
-  Design design_;
+  LoopDesign design_;
   TaskPlan& plan_;
 };
 

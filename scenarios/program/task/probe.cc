@@ -8,7 +8,7 @@
 #include <utility>
 
 #include "plugin/actuator_model.h"
-#include "scenarios/program/engine/mujoco.h"
+#include "scenarios/program/model/mujoco.h"
 
 namespace surestep {
 namespace {

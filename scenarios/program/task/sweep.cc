@@ -12,7 +12,7 @@ namespace {
 constexpr double kPoseResolution = 0.02;  // in a joint's unit_of
 
 // Of the instants in a fine grid, one of each that differ in pose, speed or acceleration.
-std::vector<MotionSweep::Instant> telling_instants(const Target& target,
+std::vector<MotionSweep::Instant> telling_instants(const TargetMotion& target,
                                                    const std::vector<Joint>& joints,
                                                    double duration) {
   constexpr double kLevels = 6;  // of speed and of acceleration, each way
@@ -63,7 +63,7 @@ double padding_of(const Joint& joint, const Allowance& allowance) {
   return allowance.padding * std::min(unit_of(joint), joint.range.width());
 }
 
-MotionSweep::MotionSweep(Probe& probe, Target target, double duration)
+MotionSweep::MotionSweep(Probe& probe, TargetMotion target, double duration)
     : probe_(probe),
       target_(std::move(target)),
       instants_(telling_instants(target_, probe.joints(), duration)) {}
@@ -138,7 +138,7 @@ Fault MotionSweep::worst_fault(ConstSpan set_point, const Allowance& allowance) 
   return worst;
 }
 
-Fault approach_fault(Probe& probe, const Target& target, ConstSpan set_point, ConstSpan state,
+Fault approach_fault(Probe& probe, const TargetMotion& target, ConstSpan set_point, ConstSpan state,
                      double approach_time, bool forces) {
   constexpr double kMostSteps = 400, kLeastSteps = 30;
   const size_t joints = set_point.size();

@@ -22,7 +22,7 @@ class MotionSweep {
  public:
   using Instant = std::vector<Motion>;  // per joint
 
-  MotionSweep(Probe& probe, Target target, double duration);
+  MotionSweep(Probe& probe, TargetMotion target, double duration);
 
   // Quick where there is a fault, because it starts where it last found one.
   bool fits(ConstSpan set_point, const Allowance& allowance);
@@ -33,21 +33,21 @@ class MotionSweep {
 
   Vector pose(const Instant& instant, ConstSpan set_point) const;
   const std::vector<Instant>& instants() const { return instants_; }
-  const Target& target() const { return target_; }
+  const TargetMotion& target() const { return target_; }
   Probe& probe() const { return probe_; }
 
  private:
   Fault fault_at(size_t index, ConstSpan set_point, const Allowance& allowance);
 
   Probe& probe_;
-  Target target_;
+  TargetMotion target_;
   std::vector<Instant> instants_;
   size_t last_fault_ = 0;
 };
 
 // The first obstruction on the controller's blend from `state` into the target, or else, with
 // `forces`, the first lack of force.
-Fault approach_fault(Probe& probe, const Target& target, ConstSpan set_point, ConstSpan state,
+Fault approach_fault(Probe& probe, const TargetMotion& target, ConstSpan set_point, ConstSpan state,
                      double approach_time, bool forces);
 
 // The bodies that touch at `pose` and at each of many random poses.

@@ -10,18 +10,18 @@ namespace {
 
 constexpr double kUsualDuration = 10, kLongestDuration = 1e5;
 
-double slowest_period(const ControllerOptions& options) {
+double slowest_period(const ServoDesign& design) {
   double longest = 0;
-  for (size_t j = 0; j < options.reference_amplitude.size(); ++j) {
-    if (options.reference_amplitude[j] != 0 && options.reference_frequency[j] > 0)
-      longest = std::max(longest, 1 / options.reference_frequency[j]);
+  for (size_t j = 0; j < design.task.reference_amplitude.size(); ++j) {
+    if (design.task.reference_amplitude[j] != 0 && design.task.reference_frequency[j] > 0)
+      longest = std::max(longest, 1 / design.task.reference_frequency[j]);
   }
   return longest;
 }
 
 }  // namespace
 
-Timing choose_timing(const Scenario& scenario, const Design& design) {
+Timing choose_timing(const Scenario& scenario, const LoopDesign& design) {
   const double period = design.plant.period;
   if (design.target.follows_file()) {
     const double start = design.lead_time();
@@ -35,11 +35,11 @@ Timing choose_timing(const Scenario& scenario, const Design& design) {
     return {duration, scenario.settle.value_or(duration > start ? start : duration / 2)};
   }
   const double settle = scenario.settle.value_or(scenario.duration.value_or(kUsualDuration) / 2);
-  const double whole = rounded_up(settle + slowest_period(design.options));
+  const double whole = rounded_up(settle + slowest_period(design));
   return {scenario.duration.value_or(std::clamp(whole, kUsualDuration, kLongestDuration)), settle};
 }
 
-std::optional<Finding> describe_unjudged(const Timing& timing, const Design& design) {
+std::optional<Finding> describe_unjudged(const Timing& timing, const LoopDesign& design) {
   constexpr const char* kBrief = "only part of the motion judged";
   const double slack = 1.01 * design.plant.period;
   if (design.target.follows_file()) {
@@ -55,7 +55,7 @@ std::optional<Finding> describe_unjudged(const Timing& timing, const Design& des
     if (last <= length - slack) finding.remedy["duration"] = "auto";
     return finding;
   }
-  const double period = slowest_period(design.options), judged = timing.duration - timing.settle;
+  const double period = slowest_period(design), judged = timing.duration - timing.settle;
   if (judged > period - slack) return std::nullopt;
   return Finding{kBrief,
                  fmt::format("Only part of the sine is judged: duration and settle leave {:.4g} s "

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/control/defaults.h"
+#include "core/simulation/loop_design.h"
 #include "scenarios/program/scenario/scenario.h"
 #include "scenarios/program/task/finding.h"
 
@@ -12,9 +12,9 @@ struct Timing {
 };
 
 // What the scenario leaves open is chosen so that the whole motion is judged.
-Timing choose_timing(const Scenario& scenario, const Design& design);
+Timing choose_timing(const Scenario& scenario, const LoopDesign& design);
 
 // What of the motion is not judged, if anything.
-std::optional<Finding> describe_unjudged(const Timing& timing, const Design& design);
+std::optional<Finding> describe_unjudged(const Timing& timing, const LoopDesign& design);
 
 }  // namespace surestep

@@ -72,7 +72,7 @@ class Plot {
 }  // namespace
 
 void draw_plots(const LiveRun& run, mjrRect area, const mjrContext* context) {
-  const ControllerOptions& options = run.robot().design().options;
+  const LoopDesign& design = run.robot().design();
   const std::string unit = position_unit(run.robot());
   const auto row = [&](int index) {
     return mjrRect{area.left, area.bottom + area.height * (2 - index) / 3, area.width,
@@ -81,12 +81,12 @@ void draw_plots(const LiveRun& run, mjrRect area, const mjrContext* context) {
   // MuJoCo's figures have no log axis, so these plot exponents.
   Plot error(run, "Weighted error (" + unit + ")", "1e%.0f");
   error.add("error", kBlue, [](const auto& reading) { return std::log10(reading.error); });
-  error.add("tolerance", kOrange, [&](const auto&) { return std::log10(options.tolerance); });
+  error.add("tolerance", kOrange, [&](const auto&) { return std::log10(design.task.tolerance); });
   error.draw(row(0), false, context);
 
   Plot gain(run, "Gain (1/s)", "%.0f");
   gain.add("gain", kBlue, [](const auto& reading) { return reading.gain; });
-  gain.add("cap", kOrange, [&](const auto&) { return *options.gain_max; });
+  gain.add("cap", kOrange, [&](const auto&) { return design.tuning.gain_max; });
   gain.draw(row(1), true, context);
 
   Plot bound(run, "Model error (" + unit + "/s, weighted)", "1e%.0f");

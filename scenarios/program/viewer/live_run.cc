@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "core/base/parallel.h"
-#include "core/control/learning.h"
+#include "core/simulation/loop_state.h"
 
 namespace surestep {
 

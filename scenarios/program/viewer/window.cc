@@ -126,7 +126,7 @@ class Window {
     if (key == GLFW_KEY_R || key == GLFW_KEY_BACKSPACE) run_.reset();
     if (key == GLFW_KEY_N) run_.next_start();
     if (key == GLFW_KEY_M)
-      key = GLFW_KEY_1 + (static_cast<int>(run_.robot().design().options.method) + 1) % methods;
+      key = GLFW_KEY_1 + (static_cast<int>(run_.robot().design().method) + 1) % methods;
     if (key >= GLFW_KEY_1 && key < GLFW_KEY_1 + methods)
       run_.switch_method(static_cast<Method>(key - GLFW_KEY_1));
   }
@@ -174,9 +174,9 @@ class Window {
     const std::string state = fmt::format(
         "{}{}\n{}\n{}\n{:.2f} s\n{:.2g} of {:g}",
         run_.diverged() ? "diverged" : phase_names()[static_cast<size_t>(status.phase())],
-        paused_ ? ", paused" : "", name_of(run_.robot().design().options.method),
+        paused_ ? ", paused" : "", name_of(run_.robot().design().method),
         run_.trial() ? fmt::format("trial {}", *run_.trial()) : "home", run_.time(), status.error,
-        run_.robot().design().options.tolerance);
+        run_.robot().design().task.tolerance);
     mjr_overlay(mjFONT_NORMAL, mjGRID_TOPLEFT, area, "Phase\nMethod\nStart\nTime\nError",
                 state.c_str(), &context_);
     mjr_overlay(mjFONT_NORMAL, mjGRID_BOTTOMLEFT, area, kKeys, kActions, &context_);

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "core/control/target.h"
+
+namespace surestep {
+
+// The loop speeds that a control period supports.
+struct LoopRates {
+  double bandwidth, filter_frequency, gain_max;
+};
+LoopRates supported_rates(const Plant& plant);
+
+// A servo with nothing left open. Every per-joint list is full, and the plant's input ranges
+// include `input_limit`.
+struct ServoDesign : LearningDesign {
+  Task task;
+  Tuning tuning;
+  TargetMotion target;
+  Names warnings;
+
+  // How long after the start of the tracking the target's own time begins.
+  double lead_time() const { return target.follows_file() ? tuning.approach_time : 0; }
+};
+
+// Fills in what the user left open from the plant and the reference, and checks the whole.
+ServoDesign design_servo(ServoOptions options, Plant plant);
+// The options that give this design again.
+ServoOptions options_of(const ServoDesign& design);
+
+}  // namespace surestep

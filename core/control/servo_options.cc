@@ -1,0 +1,77 @@
+#include "core/control/servo_options.h"
+
+namespace surestep {
+namespace {
+
+OptionTable declare_task(Task& task) {
+  return {
+      {"tolerance", field(task.tolerance, kPositive), "rad or m",
+       "The promised size of the weighted tracking error."},
+      {"input_limit", field(task.input_limit, kPositiveOrInfinite, "none"), "input",
+       "Limit on the input's size, per joint, beside the model's force limits. For a motor, in "
+       "volts.",
+       kAffectsFit},
+      {"reference_amplitude", field(task.reference_amplitude, kAnyNumber), "rad or m",
+       "A sine about the set point, per joint.", kAffectsFit},
+      {"reference_frequency", field(task.reference_frequency, kNonNegative), "Hz",
+       "The sine's frequency, per joint.", kAffectsFit},
+      {"reference_phase", field(task.reference_phase, kAnyNumber), "rad",
+       "The sine's phase, per joint.", kAffectsFit},
+      {"reference_file", field(task.reference_file, "a path"), "",
+       "CSV with `time` and a column named after each joint. It takes the place of the set point, "
+       "and begins when the approach ends.",
+       kAffectsFit},
+      {"reference_time", choice(task.reference_time, {"auto", "s", "ms", "us", "ns"}), "",
+       "The unit of that file's time. auto takes seconds, and objects if they look like another.",
+       kAffectsFit},
+      {"reference_angles", choice(task.reference_angles, {"auto", "rad", "deg"}), "",
+       "The unit of that file's hinges. auto takes radians, and objects if they look like degrees.",
+       kAffectsFit},
+  };
+}
+
+OptionTable declare_tuning(TuningOptions& tuning) {
+  return {
+      {"period", field(tuning.period, kDuration), "s",
+       "Time between control updates, a whole number of time steps. auto is one step.",
+       kAffectsFit},
+      {"bandwidth", field(tuning.bandwidth, kNonNegative), "rad/s",
+       "λ, which weighs the stages' errors so that all count as positions. 0 makes every weight "
+       "1."},
+      {"filter_frequency", field(tuning.filter_frequency, kPositive), "rad/s",
+       "ω of the command filters."},
+      {"gain_min", field(tuning.gain_min, kNonNegative), "1/s", "Floor of the gain C."},
+      {"gain_max", field(tuning.gain_max, kPositiveOrInfinite), "1/s",
+       "Cap of the gain C. While it binds, the guarantee is void."},
+      {"gain", field(tuning.gain, kPositive), "1/s",
+       "The constant gain of method fixed. auto is half of gain_max."},
+      {"approach_time", field(tuning.approach_time, {0, 1e5}), "s",
+       "Time in which the reference blends from the measured state, or an old set point, into the "
+       "target. 0 jumps."},
+      {"pid_bandwidth", field(tuning.pid_bandwidth, kPositive), "rad/s",
+       "Method pid: kp is this squared, times pid_inertia."},
+      {"pid_inertia", field(tuning.pid_inertia, kPositive), "input per acceleration",
+       "Method pid: the inertia that each joint's gains are made for. auto is the joint's own at "
+       "qpos0; a study takes it along the motion."},
+      {"pid_damping", field(tuning.pid_damping, kNonNegative), "",
+       "Method pid: the damping ratio, which sets kv."},
+      {"pid_integral", field(tuning.pid_integral, kNonNegative), "",
+       "Method pid: ki is this times kp times pid_bandwidth."},
+  };
+}
+
+}  // namespace
+
+OptionTable declare_options(ServoOptions& options) {
+  OptionTable table{
+      {"method", choice(options.method, method_names()), "",
+       "Where the gain comes from: a bound (robust, vanilla, full_bayes), the constant `gain` "
+       "(fixed), or a PID law."},
+  };
+  for (const OptionTable& group : {declare_task(options.task), declare_tuning(options.tuning),
+                                   declare_options(options.learning)})
+    table.insert(table.end(), group.begin(), group.end());
+  return table;
+}
+
+}  // namespace surestep

@@ -1,0 +1,44 @@
+#pragma once
+
+#include "core/learning/learning_options.h"
+
+// A servo's options, by whom they concern. A list "per joint" has one value, or one for each joint.
+namespace surestep {
+
+enum class TimeUnit { kAuto, kSeconds, kMilliseconds, kMicroseconds, kNanoseconds };
+enum class AngleUnit { kAuto, kRadians, kDegrees };
+
+// What is asked.
+struct Task {
+  double tolerance = 0.02;
+  Vector input_limit;
+  Vector reference_amplitude{0};
+  Vector reference_frequency{0.25};
+  Vector reference_phase{0};
+  std::string reference_file;
+  TimeUnit reference_time = TimeUnit::kAuto;
+  AngleUnit reference_angles = AngleUnit::kAuto;
+};
+
+// How hard the loop works for it.
+template <template <typename> typename Open>
+struct TuningOf {
+  Open<double> period{}, bandwidth{}, filter_frequency{}, gain_min{}, gain_max{}, gain{},
+      approach_time{}, pid_bandwidth{};
+  Vector pid_inertia;
+  double pid_damping = 1;
+  double pid_integral = 0.25;
+};
+using TuningOptions = TuningOf<std::optional>;
+using Tuning = TuningOf<Resolved>;
+
+struct ServoOptions {
+  Method method = Method::kRobust;
+  Task task;
+  TuningOptions tuning;
+  LearningOptions learning;
+};
+
+OptionTable declare_options(ServoOptions& options);
+
+}  // namespace surestep

@@ -1,0 +1,58 @@
+#include "core/control/sines.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/learning/streams.h"
+
+namespace surestep {
+namespace {
+
+// Joints at the same frequencies would move in step, and leave most of the state space unseen.
+constexpr double kDetuning = 0.45;     // between the first joint and the last
+constexpr double kLimitMargin = 0.04;  // of a joint's range, for the gentle loop's error
+constexpr double kLeastSweep = 0.3;    // of the room, even where the target fills it
+
+}  // namespace
+
+Motion excitation_wave(const ServoDesign& design, double seed, size_t joint, double time) {
+  const Vector& frequencies = design.learning.excite_frequency;
+  Random phases = stream_of(seed, Stream::kPhases).fork(joint);
+  const double detuning =
+      1 + kDetuning * static_cast<double>(joint) / static_cast<double>(design.plant.joints.size());
+  Motion sum;
+  double total = 0;
+  for (const double frequency : frequencies) {
+    // Faster sines are smaller, so that each contributes the same speed.
+    sum = sum + sine(1 / frequency, detuning * frequency,
+                     frequencies.size() > 1 ? kTwoPi * phases.uniform() : 0, time);
+    total += 1 / frequency;
+  }
+  return sum * (1 / total);
+}
+
+ExcitationShape excitation_shape(const ServoDesign& design, size_t joint, double set_point,
+                                 double wanted_amplitude) {
+  const Interval range = design.plant.joints[joint].range;
+  const double margin = std::isinf(range.width()) ? 0 : kLimitMargin * range.width();
+  const Interval room{range.low + margin, range.high - margin};
+  set_point = std::clamp(set_point, room.low, room.high);
+  const Interval task = design.target.span(joint, set_point);
+  const double amplitude = std::min(
+      wanted_amplitude, std::max(room.width() - task.width(), kLeastSweep * room.width()) / 2);
+  const Interval wanted{task.low - amplitude, task.high + amplitude};
+  const Interval allowed{std::clamp(wanted.low, room.low, room.high),
+                         std::clamp(wanted.high, room.low, room.high)};
+  const double scale = wanted.width() > 0 ? allowed.width() / wanted.width() : 1;
+  return {set_point, amplitude, scale, allowed.middle() - scale * wanted.middle()};
+}
+
+Motion excitation_target(const ServoDesign& design, double seed, size_t joint, double set_point,
+                         double time) {
+  const ExcitationShape shape =
+      excitation_shape(design, joint, set_point, design.learning.excite_amplitude[joint]);
+  return shape(design.target.at(joint, shape.set_point, time),
+               excitation_wave(design, seed, joint, time));
+}
+
+}  // namespace surestep

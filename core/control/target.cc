@@ -1,0 +1,57 @@
+#include "core/control/target.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/base/random.h"
+#include "core/control/path_file.h"
+
+namespace surestep {
+
+Motion sine(double amplitude, double frequency, double phase, double time) {
+  if (amplitude == 0) return {};
+  const double rate = kTwoPi * frequency;
+  const double angle = rate * time + phase;
+  const double position = amplitude * std::sin(angle);
+  return {position, amplitude * rate * std::cos(angle), -rate * rate * position};
+}
+
+TargetMotion::TargetMotion(const Task& task, const Plant& plant)
+    : amplitudes_(task.reference_amplitude),
+      frequencies_(task.reference_frequency),
+      phases_(task.reference_phase),
+      splines_(std::make_shared<std::vector<Spline>>(task.reference_file.empty()
+                                                         ? std::vector<Spline>{}
+                                                         : read_path(task, plant, warnings_))) {
+  for (size_t joint = 0; joint < plant.joints.size(); ++joint) {
+    double peak = 0;
+    if (follows_file()) {
+      Vector positions;
+      const Vector& times = (*splines_)[joint].times();
+      for (size_t i = 0; i < times.size(); ++i) {
+        // A restrained segment accelerates most at about a fifth of its length from each end.
+        for (const double share : {0.0, 0.21, 0.5, 0.79}) {
+          const Motion motion = (*splines_)[joint].at(
+              std::lerp(times[i], times[std::min(i + 1, times.size() - 1)], share));
+          positions.push_back(motion.position);
+          peak = std::max(peak, std::abs(motion.acceleration));
+        }
+      }
+      file_spans_.push_back(extent(positions));
+    }
+    peak_accelerations_.push_back(peak + std::abs(amplitudes_[joint]) *
+                                             square(kTwoPi * frequencies_[joint]));
+  }
+}
+
+Motion TargetMotion::at(size_t joint, double set_point, double time) const {
+  const Motion base = follows_file() ? (*splines_)[joint].at(time) : Motion{set_point, 0, 0};
+  return base + sine(amplitudes_[joint], frequencies_[joint], phases_[joint], time);
+}
+
+Interval TargetMotion::span(size_t joint, double set_point) const {
+  const Interval base = follows_file() ? file_spans_[joint] : Interval{set_point, set_point};
+  return {base.low - std::abs(amplitudes_[joint]), base.high + std::abs(amplitudes_[joint])};
+}
+
+}  // namespace surestep

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <memory>
+
+#include "core/control/servo_options.h"
+#include "core/control/spline.h"
+
+namespace surestep {
+
+Motion sine(double amplitude, double frequency, double phase, double time);
+
+// The motion that the user asks for: the set point, or a trajectory from a file, plus a sine.
+class TargetMotion {
+ public:
+  // The task's lists have one entry per joint. Reads `reference_file`.
+  TargetMotion(const Task& task, const Plant& plant);
+
+  Motion at(size_t joint, double set_point, double time) const;
+  Interval span(size_t joint, double set_point) const;
+  double peak_acceleration(size_t joint) const { return peak_accelerations_[joint]; }
+  bool follows_file() const { return !splines_->empty(); }
+  // When the file's trajectory stops, or 0 without one.
+  double end_time() const { return follows_file() ? splines_->front().times().back() : 0; }
+
+  // What reading the file gave cause to say.
+  const Names& warnings() const { return warnings_; }
+
+ private:
+  Names warnings_;
+  Vector amplitudes_, frequencies_, phases_, peak_accelerations_;
+  std::vector<Interval> file_spans_;
+  std::shared_ptr<const std::vector<Spline>> splines_;
+};
+
+}  // namespace surestep

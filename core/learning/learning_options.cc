@@ -1,0 +1,40 @@
+#include "core/learning/learning_options.h"
+
+namespace surestep {
+
+OptionTable declare_options(LearningOptions& learning) {
+  OptionTable table{
+      {"learn_first_stage", field(learning.learn_first_stage), "",
+       "Learn f1 too, as the paper does, although it is zero for a joint.", kAffectsFit},
+      {"learn", choice(learning.learn, {"auto", "acceleration", "force"}), "",
+       "Learn f2 itself, as the paper does, or the force g2⁻¹·f2 behind it, which is simpler where "
+       "joints are heavily damped. auto takes force for several such joints.",
+       kAffectsFit},
+      {"excite_mode", choice(learning.excite_mode, {"closed_loop", "open_loop"}), "",
+       "Add sines to the reference of a feedback loop, or apply them as the input.", kAffectsFit},
+      {"excite_time", field(learning.excite_time, kDuration), "s", "Length of the excitation.",
+       kAffectsFit},
+      {"excite_amplitude", field(learning.excite_amplitude, kNonNegative), "rad, m or input",
+       "Peak of the sum of sines, per joint. In closed loop it shrinks to fit the joint's range.",
+       kAffectsFit},
+      {"excite_frequency", field(learning.excite_frequency, kPositive), "Hz",
+       "The sines' frequencies. Each further joint runs them a little faster.", kAffectsFit},
+      {"excite_grid", field(learning.excite_grid, kDuration), "s",
+       "Samples are drawn at random from instants this far apart. auto spreads them evenly.",
+       kAffectsFit},
+      {"samples", field(learning.samples, {1, kMostSamples}), "",
+       "Samples to take. auto is 20 per joint and 20 more.", kAffectsFit},
+      {"always_touching", field(learning.always_touching, "pairs of bodies"), "",
+       "Bodies that overlap at every pose, as \"a, b; c, d\". Samples are taken despite their "
+       "contact. A study finds them itself.",
+       kAffectsFit},
+      {"fit", field(learning.fit, "a path or a name"), "",
+       "Start tracking from this saved fit: the name of a `<custom><text>` element, or else a "
+       "file.",
+       kAffectsFit},
+  };
+  for (Option& option : declare_options(learning.statistics)) table.push_back(std::move(option));
+  return table;
+}
+
+}  // namespace surestep

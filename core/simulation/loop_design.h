@@ -1,0 +1,37 @@
+#pragma once
+
+#include "core/control/design.h"
+
+// A servo together with what a simulation puts around it. These are the plugin's keys.
+namespace surestep {
+
+// What the simulated sensors and actuators do to the loop. No servo can read these.
+struct SimulatedFaults {
+  double inertia_scale = 1;
+  Interval label_noise{0, 0};
+  double position_noise = 0;
+  double velocity_noise = 0;
+  Interval input_delay{0, 0};
+  Vector motor;
+  Vector actuator_delay, actuator_lag, actuator_line;
+};
+
+inline constexpr size_t kDelaySlots = 64;
+
+struct LoopOptions : ServoOptions {
+  SimulatedFaults faults;
+};
+
+struct LoopDesign : ServoDesign {
+  SimulatedFaults faults;
+};
+
+OptionTable declare_options(LoopOptions& options);
+LoopOptions parse_loop_options(const Settings& settings);
+
+LoopDesign design_loop(const LoopOptions& options, const Plant& plant);
+inline LoopOptions options_of(const LoopDesign& design) {
+  return {options_of(static_cast<const ServoDesign&>(design)), design.faults};
+}
+
+}  // namespace surestep

@@ -1,0 +1,32 @@
+#pragma once
+
+#include "core/simulation/loop_design.h"
+
+namespace surestep {
+
+// What the simulator knows at the instant of an update.
+struct TrueState {
+  ConstSpan state;
+  ConstSpan input_gains;  // g: one row-major joints × joints matrix per stage, each invertible
+  ConstSpan set_point;
+};
+
+// Turns the truth into what a servo is told, with the noise and the wrong inertia of a study.
+class SimulatedSensors {
+ public:
+  explicit SimulatedSensors(const LoopDesign& design);
+
+  void read(const TrueState& truth, double seed, double update);
+  // The noise on the labels of the sample with this number.
+  ConstSpan label_noise(double seed, double sample);
+
+  ConstSpan measured() const { return measured_; }
+  ConstSpan believed_gains() const { return gains_; }
+
+ private:
+  SimulatedFaults faults_;
+  size_t joints_;
+  Vector measured_, gains_, label_noise_;
+};
+
+}  // namespace surestep

@@ -1,0 +1,103 @@
+#include "core/simulation/simulated_loop.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/simulation/delay_line.h"
+
+namespace surestep {
+namespace {
+
+LoopDesign with_fit_marked(LoopDesign design, bool saved) {
+  if (saved && design.learning.fit.empty()) design.learning.fit = "given";
+  return design;
+}
+
+Names warnings_of_change(const Status& before, const Status& after) {
+  Names warnings;
+  if (after.fault != 0 && before.fault == 0) {
+    warnings.emplace_back(
+        "the state or the set point is not finite; the controller keeps its last set point, and "
+        "applies no input while the state is unusable");
+  }
+  if (after.phase() == Phase::kFailed && before.phase() != Phase::kFailed)
+    warnings.emplace_back(
+        "the state holds no valid fit; tracking with the fixed gain, without a guarantee");
+  return warnings;
+}
+
+}  // namespace
+
+ServoDesign as_believed(const LoopDesign& design) {
+  ServoDesign believed = design;
+  for (Joint& joint : believed.plant.joints) joint.inertia *= design.faults.inertia_scale;
+  for (double& inertia : believed.tuning.pid_inertia) inertia *= design.faults.inertia_scale;
+  return believed;
+}
+
+SimulatedLoop::SimulatedLoop(LoopDesign design, const std::optional<Fit>& saved_fit)
+    : design_(with_fit_marked(std::move(design), saved_fit.has_value())),
+      layout_(design_),
+      sensors_(design_),
+      servo_(as_believed(design_), saved_fit),
+      audit_(design_.plant),
+      next_(layout_.live_size()) {}
+
+Vector SimulatedLoop::new_state() const {
+  Vector state(layout_.size());
+  reset(state);
+  return state;
+}
+
+void SimulatedLoop::reset(Span state) const {
+  check_size("state", state, layout_.size());
+  std::ranges::fill(state, 0.0);
+  status_of(state).stream = static_cast<double>(design_.learning.statistics.seed);
+  status_of(state).set_phase(layout_.samples.size > 0 ? Phase::kExcite : Phase::kTrack);
+}
+
+ConstSpan SimulatedLoop::update(ConstSpan state, const TrueState& truth) {
+  check_size("state", state, layout_.size());
+  check_size("measurement.state", truth.state, layout_.plant_state.size);
+  check_size("measurement.input_gains", truth.input_gains, sensors_.believed_gains().size());
+  check_size("measurement.set_point", truth.set_point, layout_.set_point.size);
+  const Span next(next_);
+  std::copy_n(state.begin(), next.size(), next.begin());
+  std::ranges::copy(truth.state, layout_.plant_state(next).begin());
+  const ServoState own = layout_.servo(next);
+
+  sensors_.read(truth, own.clock.seed, own.clock.updates);
+  const ConstSpan command =
+      servo_.update(own, layout_.stored_fit(state), {sensors_.measured(), truth.set_point},
+                    PaperPrivileges{sensors_.believed_gains()});
+  audit_.find_true_error(design_, layout_, next, servo_, sensors_.measured());
+  // A servo that has let go does so at once.
+  const ConstSpan ring = own.clock.started != 0 ? layout_.delayed_inputs(state) : ConstSpan();
+  DelayLine(design_, own.clock).deliver(ring, command, layout_.input(next));
+  return layout_.input(next);
+}
+
+Names SimulatedLoop::commit(Span state, const Outcome& outcome) {
+  check_size("state", state, layout_.size());
+  if (!outcome.rate.empty()) check_size("outcome.rate", outcome.rate, layout_.rate.size);
+  if (!outcome.applied.empty()) check_size("outcome.applied", outcome.applied, layout_.input.size);
+  Names warnings = warnings_of_change(status_of(state), status_of(pending()));
+  std::ranges::copy(next_, state.begin());
+  const ServoState own = layout_.servo(state);
+  if (own.clock.started == 0) return warnings;
+  const LearnerState learner = layout_.learner(state);
+
+  DelayLine(design_, own.clock).push(layout_.delayed_inputs(state), servo_.command());
+  const ConstSpan drift =
+      audit_.check_bound(design_, layout_, state, servo_, sensors_.believed_gains(), outcome);
+  if (servo_.finish(own, learner)) {
+    servo_.take_sample(
+        learner, sensors_.measured(),
+        PaperPrivileges{sensors_.believed_gains(), outcome.constrained ? ConstSpan() : drift,
+                        sensors_.label_noise(own.clock.seed, learner.samples.kept)});
+  }
+  servo_.change_phase(own, learner, warnings);
+  return warnings;
+}
+
+}  // namespace surestep

@@ -1,0 +1,59 @@
+#include "scenarios/program/cli/arguments.h"
+
+#include "core/base/fail.h"
+#include "core/base/parallel.h"
+
+namespace surestep {
+
+Settings parse_assignments(const Names& assignments, std::string_view prefix) {
+  Settings settings;
+  for (const std::string& assignment : assignments) {
+    const size_t sign = assignment.find('=');
+    if (sign == std::string::npos)
+      fail("\"{}\" is not valid: it must be KEY=VALUE", excerpt(assignment));
+    settings[std::string(prefix).append(trim(assignment.substr(0, sign)))] =
+        assignment.substr(sign + 1);
+  }
+  return settings;
+}
+
+Settings Common::settings() const { return parse_assignments(assignments); }
+
+StudyOptions Common::folder_or(const std::string& name) const {
+  StudyOptions options = study;
+  if (options.out.empty()) options.out = Path("results") / name;
+  return options;
+}
+
+void add_common(CLI::App* command, Common& common) {
+  common.study.threads = available_threads();
+  command->add_option("--set", common.assignments, "KEY=VALUE; `surestep options` lists the keys")
+      ->allow_extra_args(false);
+  command->add_option("--threads", common.study.threads, "By default every core")
+      ->check(CLI::Range(1, 1024));
+}
+
+void add_folder_flags(CLI::App* command, StudyOptions& study) {
+  command->add_option("--out", study.out, "The folder for the results");
+  command->add_flag("--overwrite", study.overwrite, "Replace the results that the folder holds");
+  command->add_flag("--quiet", study.quiet, "No progress on stderr");
+}
+
+void add_scenario(CLI::App* command, std::string& source) {
+  command
+      ->add_option("scenario", source,
+                   "A scenario file, a shipped scenario's name, or an MJCF, URDF or MJZ file")
+      ->required();
+}
+
+void add_view_flags(CLI::App* command, ViewOptions& view) {
+  command->add_option("--screenshot", view.screenshot, "Save one frame as PNG, and exit");
+  command->add_option("--at", view.at, "Simulated seconds before that frame")
+      ->check(CLI::Range(0.0, 1e5));
+}
+
+void add_list(CLI::App* command, const char* name, Names& list, const char* meaning) {
+  command->add_option(name, list, meaning)->delimiter(',')->allow_extra_args(false);
+}
+
+}  // namespace surestep

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <CLI/CLI.hpp>
+
+#include "scenarios/program/viewer/viewer.h"
+
+// Each subcommand declares its own arguments, and leaves its exit code in `code`.
+namespace surestep {
+
+void add_study_commands(CLI::App& app, int& code);
+void add_robot_commands(CLI::App& app);
+void add_data_commands(CLI::App& app);
+
+// What nearly every subcommand takes.
+struct Common {
+  Names assignments;
+  StudyOptions study;
+
+  Settings settings() const;
+  // With results/`name` as the folder, unless --out was given.
+  StudyOptions folder_or(const std::string& name) const;
+};
+
+Settings parse_assignments(const Names& assignments, std::string_view prefix = "");
+void add_common(CLI::App* command, Common& common);
+
+// Adds a subcommand with --set and --threads. Its arguments live as long as it does.
+template <typename Arguments, typename Action>
+std::pair<CLI::App*, Arguments&> add_command(CLI::App& app, const char* name, const char* purpose,
+                                             Action action) {
+  const auto arguments = std::make_shared<Arguments>();
+  CLI::App* command = app.add_subcommand(name, purpose)->callback([=] { action(*arguments); });
+  add_common(command, *arguments);
+  return {command, *arguments};
+}
+
+void add_folder_flags(CLI::App* command, StudyOptions& study);
+void add_scenario(CLI::App* command, std::string& source);
+void add_view_flags(CLI::App* command, ViewOptions& view);
+void add_list(CLI::App* command, const char* name, Names& list, const char* meaning);
+
+}  // namespace surestep

@@ -1,0 +1,68 @@
+#include "core/base/fail.h"
+#include "scenarios/program/cli/arguments.h"
+#include "scenarios/program/scenario/installation.h"
+#include "scenarios/program/scenario/scenario_file.h"
+
+namespace surestep {
+namespace {
+
+void add_attach(CLI::App& app) {
+  struct Arguments : Common {
+    AttachOptions attach;
+  };
+  const auto [command, given] = add_command<Arguments>(
+      app, "attach", "Write a model with the controller in place of its actuators",
+      [](const Arguments& own) { attach_command(own.attach, own.settings(), own.study.threads); });
+  AttachOptions& attach = given.attach;
+  command->add_option("model", attach.model, "An MJCF, URDF or MJZ file, or a scenario")
+      ->required();
+  command->add_option("--out", attach.out, "The new MJCF file")->required();
+  add_list(command, "--joints", attach.joints, "A,B; by default those that `run` would drive");
+  command->add_flag("--learn", attach.learn, "Excite and fit now, and embed the fit")
+      ->excludes(command->add_option("--embed", attach.embed, "Embed this fit file"));
+}
+
+void add_view(CLI::App& app) {
+  struct Arguments : Common {
+    std::string scenario;
+    ViewOptions view;
+  };
+  const auto [command, given] = add_command<Arguments>(
+      app, "view", "Watch the controller, with live plots", [](const Arguments& own) {
+        const Scenario scenario = load_scenario(own.scenario, own.settings());
+        view_command({scenario, scenario.method_list().front(), {}, {}}, own.view);
+      });
+  add_scenario(command, given.scenario);
+  add_view_flags(command, given.view);
+}
+
+void install_plugin(const std::string& host) {
+  if (!std::filesystem::exists(host))
+    fail("--install {}: there is no such program or folder", host);
+  const Path given = std::filesystem::canonical(host);
+  const Path copy = (std::filesystem::is_directory(given) ? given : given.parent_path()) /
+                    "mujoco_plugin/libsurestep.so";
+  write_file(copy, read_bytes(plugin_library()));
+  fmt::print("Wrote {}. It needs the simulate of MuJoCo " SURESTEP_MUJOCO_VERSION ".\n",
+             copy.string());
+}
+
+void add_plugin(CLI::App& app) {
+  const auto host = std::make_shared<std::string>();
+  app.add_subcommand("plugin",
+                     "Print the plugin library's path, or copy it to where simulate finds it")
+      ->callback([host] {
+        host->empty() ? fmt::print("{}\n", plugin_library().string()) : install_plugin(*host);
+      })
+      ->add_option("--install", *host, "The simulate program, or its folder");
+}
+
+}  // namespace
+
+void add_robot_commands(CLI::App& app) {
+  add_attach(app);
+  add_view(app);
+  add_plugin(app);
+}
+
+}  // namespace surestep

@@ -1,0 +1,52 @@
+#pragma once
+
+#include "core/base/option.h"
+#include "scenarios/program/model/model_file.h"
+#include "scenarios/program/model/replaced_actuators.h"
+
+namespace surestep {
+
+// An edit of a model that puts the controller in place of some joints' actuators, keeping their
+// names, and what limits or slows them. If the model has a controller on those joints, it is
+// reconfigured.
+class Attachment {
+ public:
+  // See choose_joints for `joints`.
+  Attachment(const Path& model_file, const Names& joints, bool weld_base);
+
+  // `settings` override those in the model. Call it once.
+  void attach(const Settings& settings);
+  // Changes some settings afterwards.
+  void reconfigure(const Settings& settings);
+
+  const ModelFile& file() const { return file_; }
+  mjSpec* spec() const { return file_.spec(); }
+  const mjModel* original() const { return welded_ ? welded_.get() : file_.model.get(); }
+  const std::vector<int>& joints() const { return joints_; }
+  const std::vector<ReplacedActuators>& replaced() const { return replaced_; }
+  bool had_controller() const { return old_instance_ >= 0; }
+  // The controller's instance in a model compiled from spec().
+  int instance_in(const mjModel* model) const;
+
+ private:
+  std::vector<int> actuators_on(int joint) const;
+  void add_instance();
+  void remove_spare(int actuator);
+  void replace_actuators(bool motors);
+  Settings actuator_settings(const Settings& given) const;
+  void convert(size_t place, bool motors);
+  void rewrite_keyframes(bool motors);
+
+  ModelFile file_;
+  ModelPointer welded_;
+  Settings settings_;
+  std::vector<mjsActuator*> old_actuators_;  // by their id in the original
+  std::vector<mjsActuator*> drivers_;        // one per joint
+  std::vector<int> joints_;
+  std::vector<ReplacedActuators> replaced_;  // likewise
+  int old_instance_ = -1;
+  mjsPlugin instance_{};
+  std::string instance_name_;
+};
+
+}  // namespace surestep

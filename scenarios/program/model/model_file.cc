@@ -1,0 +1,76 @@
+#include "scenarios/program/model/model_file.h"
+
+#include <algorithm>
+
+#include "core/base/fail.h"
+#include "scenarios/program/model/assets.h"
+#include "scenarios/program/scenario/scenario_file.h"
+
+namespace surestep {
+namespace {
+
+// Frames have a scale from MuJoCo 4 on.
+template <typename Frame>
+bool is_scaled(const Frame& frame) {
+  if constexpr (requires { frame.massscale; }) {
+    return frame.massscale != 0 || std::ranges::count(frame.scale, 1.0) < 3;
+  }
+  return false;
+}
+
+// In a temporary folder that goes away with the result.
+std::shared_ptr<const Path> lower_case_link(const Path& file) {
+  std::string folder = std::filesystem::temp_directory_path() / "surestep-XXXXXX";
+  if (mkdtemp(folder.data()) == nullptr)
+    fail("rename {} so that its extension is in lower case", file.string());
+  std::shared_ptr<const Path> link(
+      new Path(Path(folder) / (file.stem().string() + lower_case(file.extension().string()))),
+      [](const Path* made) {
+        std::error_code ignored;
+        std::filesystem::remove_all(made->parent_path(), ignored);
+        delete made;
+      });
+  std::filesystem::create_symlink(std::filesystem::absolute(file), *link);
+  return link;
+}
+
+}  // namespace
+
+ModelFile::ModelFile(const Path& path) : path_(path) {
+  prepare_mujoco();
+  if (is_archive(path)) {
+    archive_.reset(new mjVFS);
+    mj_defaultVFS(archive_.get());
+  }
+  if (archive_ && path.extension() != lower_case(path.extension().string()) &&
+      std::filesystem::exists(path))
+    link_ = lower_case_link(path);
+  spec_ = parse_model(link_ ? *link_ : path, archive_.get());
+  // Fusing changes no motion, and loses the names that a payload or a message needs.
+  spec_->compiler.fusestatic = false;
+  resolve_addresses(spec(), path);
+  model = compile_with_repairs();
+  apply_scales();
+}
+
+ModelPointer ModelFile::compile_with_repairs() {
+  try {
+    return compile();
+  } catch (const InputError&) {
+    remarks = drop_unusable_assets(spec(), path_, archive());
+    if (remarks.empty()) throw;
+  }
+  return compile();
+}
+
+// MuJoCo cannot scale a plugin's actuator, so the scaled values take the place of the written ones.
+void ModelFile::apply_scales() {
+  const auto scaled = [](mjsElement* frame) { return is_scaled(*mjs_asFrame(frame)); };
+  if (std::ranges::none_of(elements(spec(), mjOBJ_FRAME), scaled)) return;
+  make_assets_absolute(spec());
+  compile();
+  spec_ = parse_model_text(xml_text(spec(), std::numeric_limits<double>::max_digits10));
+  model = compile();
+}
+
+}  // namespace surestep

@@ -1,0 +1,28 @@
+#pragma once
+
+#include "core/base/statistics.h"
+#include "core/base/text.h"
+#include "scenarios/program/model/mujoco.h"
+
+namespace surestep {
+
+// All that limits or slows the actuators of one joint, as one actuator with the first one's gear.
+// A servo's gains are left out: they are the controller that is being replaced.
+struct ReplacedActuators {
+  ReplacedActuators(const mjModel* model, int joint, const std::vector<int>& actuators);
+
+  double gear = 1;
+  Interval force;
+  Interval line;  // at rest; it falls by line_slope per unit of the actuator's speed
+  double line_slope = 0;
+  double delay = 0, lag = 0;
+  double armature = 0;
+  std::array<double, mjNPOLY + 1> damping{};
+  Interval positions, speeds;  // of the joint, that its servos could be asked for
+  Names lost;                  // clauses on what could not be kept
+};
+
+// Whether the actuator has no input that could drive its joint, and so is a part of the plant.
+bool is_passive(const mjModel* model, int actuator);
+
+}  // namespace surestep
