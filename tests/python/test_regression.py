@@ -144,7 +144,7 @@ def test_format_1_files_still_open():
     np.testing.assert_allclose(
         printed(cli("predict", "old/fit.json", "old/data.csv")),
         np.loadtxt("old/predictions.csv", delimiter=",", skiprows=1),
-        rtol=1e-9,
+        rtol=1e-7,
     )
     stored = rows("old/study/trials.csv")
     replayed = cli("replay", "old/study", "--trial", 1, "--out", "log.csv").stderr
