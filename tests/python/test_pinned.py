@@ -22,7 +22,15 @@ PLANTS = {
     "one_link odeint": ("one_link", "odeint", {}),
     "two_link": ("two_link", "mujoco", {}),
     "two_link forces": ("two_link", "mujoco", {"learn": "force", "period": 0.004}),
-    "two_link motors": ("two_link", "mujoco", {"motor": "0.02 1 0.5", "learn_first_stage": "true"}),
+    "two_link motors": (
+        "two_link",
+        "mujoco",
+        {
+            "motor": "0.05 0.5 0.1",
+            "excite_amplitude": 0.2,
+            "learn_first_stage": "true",
+        },
+    ),
     "pendulum faults": ("pendulum", "mujoco", FAULTS),
     "pendulum path": ("pendulum", "mujoco", {"reference_file": PINNED / "path.csv"}),
     "pendulum open loop": ("pendulum", "mujoco", {"excite_mode": "open_loop", "approach_time": 0}),
@@ -34,7 +42,9 @@ LEARNING = {"samples": 8, "excite_time": 2, "mixture_draws": 3, "inference": "la
 def settings_of(plant):
     _, engine, controller = PLANTS[plant]
     keys = {"controller." + key: value for key, value in {**LEARNING, **controller}.items()}
-    return {**keys, "engine": engine, "trials": 1, "duration": 3, "settle": 2}
+    # That loop rings at its force limits, and would magnify round-off within a second.
+    scale = 0.1 if plant == "two_link motors" else 1
+    return {**keys, "engine": engine, "trials": 1, "duration": 3 * scale, "settle": 2 * scale}
 
 
 def fit_file(plant):
