@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace surestep {
 
@@ -30,6 +31,22 @@ void solve_in_place(ConstSpan matrix, Span vector, Span scratch) {
     for (size_t j = k + 1; j < n; ++j) vector[k] -= rows[k * n + j] * vector[j];
     vector[k] /= rows[k * n + k];
   }
+}
+
+// Gauss and Jordan's elimination, whose pivots are all positive just for such a matrix.
+bool invert_in_place(Span matrix, size_t size) {
+  for (size_t k = 0; k < size; ++k) {
+    const Span pivot_row = matrix.subspan(k * size, size);
+    if (!(pivot_row[k] > 0)) return false;
+    const double scale = 1 / std::exchange(pivot_row[k], 1.0);
+    for (double& entry : pivot_row) entry *= scale;
+    for (size_t i = 0; i < size; ++i) {
+      if (i == k) continue;
+      const double factor = std::exchange(matrix[i * size + k], 0.0);
+      for (size_t j = 0; j < size; ++j) matrix[i * size + j] -= factor * pivot_row[j];
+    }
+  }
+  return true;
 }
 
 }  // namespace surestep

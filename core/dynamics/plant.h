@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 
+#include <memory>
 #include "core/base/statistics.h"
 #include "core/base/text.h"
 
@@ -18,7 +19,10 @@ struct Joint {
   double inertia = 1;               // input per unit of acceleration; only defaults use it
   double damping_time = kInfinity;  // in which damping alone slows the joint by a factor e
   std::string local_name = {};      // without the prefix that attaching to a scene gave it
+  double gear = 1;                  // joint force per unit of input
 };
+
+struct NominalModel;
 
 // The fixed facts about a strict-feedback plant, ẋi = fi(x1..xi) + gi·x(i+1), with x(stages+1) = u.
 // Each xi has one entry per joint, and vectors over the state list x1 first.
@@ -26,6 +30,8 @@ struct Plant {
   std::vector<Joint> joints;
   size_t stages = 2;
   double period = 0.001;  // between control updates, in seconds
+  // What the residual scheme believes of torque-driven joints.
+  std::shared_ptr<const NominalModel> nominal = {};
 
   size_t state_size() const { return stages * joints.size(); }
   Names joint_names() const;

@@ -1,0 +1,57 @@
+#pragma once
+
+#include "core/base/statistics.h"
+#include "core/base/text.h"
+#include "core/dynamics/spatial.h"
+
+namespace surestep {
+
+// A driven joint with everything that moves with it alone. Its frame has its origin on the joint,
+// and the world's axes while every joint is at its `zero`.
+struct Link {
+  int parent = -1;
+  bool slides = false;
+  Vec3 offset;  // from the parent's origin, in the parent's frame
+  Vec3 axis{0, 0, 1};
+  double zero = 0;
+  Body body;
+  Body lifted;  // the part whose weight the model's own gravity compensation carries
+  double armature = 0;
+  double friction = 0;                // dry
+  std::array<double, 3> damping{};    // of v, v|v| and v³
+  std::array<double, 3> stiffness{};  // of x, x² and x³, with x from `spring_rest`
+  double spring_rest = 0;
+  Interval range;        // of the position
+  Interval force_range;  // of the joint's force
+};
+
+// What the controller believes of the robot: a rigid-body tree of the driven joints, in their
+// order.
+struct NominalModel {
+  Names names;
+  std::vector<Link> links;
+  Vec3 gravity;
+  Vec3 tool;  // where a payload is expected, in the last link's frame
+
+  size_t size() const { return links.size(); }
+  double mass() const;
+  // Parents before their children. Throws an InputError unless this is a tree with sound values.
+  std::vector<size_t> checked_order() const;
+};
+
+// The model without its names, as numbers that a host's state can hold.
+size_t flat_model_size(size_t joints);
+void write_flat_model(const NominalModel& model, Span flat);
+// Throws an InputError if the numbers are no model.
+NominalModel read_flat_model(ConstSpan flat, const Names& names);
+
+// Sizes that priors and defaults are measured in.
+struct ModelScales {
+  explicit ModelScales(const NominalModel& model);
+
+  double reach;    // of the whole tree, to the tool
+  Vector inertia;  // that each joint meets at the zero pose
+  Vector force;    // each joint's limit, or a guess at one where there is none
+};
+
+}  // namespace surestep
