@@ -8,22 +8,6 @@
 namespace surestep {
 namespace {
 
-// Where one member of a method's mixture takes its mean and its variance.
-struct Member {
-  Hyperparameters mean_at, variance_at;
-};
-
-std::vector<Member> members_of(const FittedModel& model, Method method) {
-  if (method == Method::kRobust) return {{model.working, model.corner()}};
-  if (method != Method::kFullBayes) return {{model.working, model.working}};
-  std::vector<Member> members;
-  for (size_t row = 0; row < std::min(model.mixture_draws, model.draws.rows()); ++row) {
-    const auto theta = Hyperparameters::from_flat(model.draws.row(row), model.kernel.components());
-    members.push_back({theta, theta});
-  }
-  return members;
-}
-
 // Leaving rows out can only raise a posterior variance, so the bound stays valid.
 Dataset variance_data(const FittedModel& model) {
   if (model.variance_points == 0 || model.variance_points >= model.data.size()) return model.data;
@@ -65,8 +49,19 @@ class Mixture {
 }  // namespace
 
 const Names& method_names() {
-  static const Names names{"robust", "vanilla", "full_bayes", "fixed", "pid"};
+  static const Names names{"robust", "vanilla", "full_bayes", "fixed", "pid", "computed_torque"};
   return names;
+}
+
+std::vector<Member> members_of(const FittedModel& model, Method method) {
+  if (method == Method::kRobust) return {{model.working, model.corner()}};
+  if (method != Method::kFullBayes) return {{model.working, model.working}};
+  std::vector<Member> members;
+  for (size_t row = 0; row < std::min(model.mixture_draws, model.draws.rows()); ++row) {
+    const auto theta = Hyperparameters::from_flat(model.draws.row(row), model.kernel.components());
+    members.push_back({theta, theta});
+  }
+  return members;
 }
 
 double bound_factor(const FittedModel& model, Method method) {

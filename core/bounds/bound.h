@@ -7,8 +7,8 @@
 
 namespace surestep {
 
-// The first three take a bound from a fit. The last two are baselines that learn nothing.
-enum class Method { kRobust, kVanilla, kFullBayes, kFixed, kPid };
+// The first three take a bound from a fit. The rest are baselines that learn nothing.
+enum class Method { kRobust, kVanilla, kFullBayes, kFixed, kPid, kComputedTorque };
 const Names& method_names();
 inline const std::string& name_of(Method method) {
   return method_names()[static_cast<size_t>(method)];
@@ -21,6 +21,12 @@ inline bool learns(Method method) { return method <= Method::kFullBayes; }
 //   full Bayes  has both from the mixture over posterior draws.
 Predictions predict(const FittedModel& model, Method method, const Matrix& points);
 double bound_factor(const FittedModel& model, Method method);
+
+// Where each member of a method's mixture takes its mean and its variance.
+struct Member {
+  Hyperparameters mean_at, variance_at;
+};
+std::vector<Member> members_of(const FittedModel& model, Method method);
 
 // The same at one point at a time, with no allocation. Copies share the factorisations; each
 // thread needs its own copy.

@@ -117,6 +117,8 @@ void adjust_fit(Fit& fit, const Settings& given, size_t threads) {
   }
   if (fit.settings == before) return;
   const FitOptions options = parse_fit_options(fit.settings);
+  if (fit.residual && options.beta.rule != ScalingRule::kNumber)
+    fail("beta must be a number for a fit of the residual scheme");
   const bool same_beta = before.contains("beta") && before.at("beta") == fit.settings["beta"];
   for (FittedModel& model : fit.models) {
     // A sampled factor is measured against the deviation, which the subset changes.

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include <memory>
 #include "core/bounds/fit_options.h"
 
 namespace surestep {
@@ -54,11 +55,15 @@ struct FittedModel {
   }
 };
 
+struct ResidualFit;
+
 struct Fit {
   std::vector<FittedModel> models;
   Names joints;                 // set in a controller's fit
   size_t samples_left_out = 0;  // taken in contact or at a joint limit
   Settings settings;            // the FitOptions that made it
+  // Under the residual scheme, what lies beneath `models`: see learning/residual_fit.h.
+  std::shared_ptr<const ResidualFit> residual = {};
 };
 
 struct LearningTask {

@@ -85,8 +85,8 @@ OptionTable declare_options(FitOptions& options) {
       {"mixture_draws", field(options.mixture_draws, {1, 128}), "",
        "Posterior draws that full_bayes averages."},
       {"variance_points", field(options.variance_points, {0, kMostSamples}), "",
-       "Most samples that the variance is computed from; 0 is all. Fewer give a faster, wider "
-       "bound."},
+       "Most samples that the variance is computed from. Fewer give a faster, wider bound. 0 is "
+       "all, or 64 a joint under the residual scheme."},
       {"seed", field(options.seed, {0, 9e15}), "",
        "Seed of the excitation and the fit. A study draws its own from the scenario's seed."},
   };

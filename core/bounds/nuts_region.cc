@@ -57,7 +57,9 @@ class NutsRegion {
   }
 
  private:
-  LogDensity density() const { return LogPosterior(problem_.kernel, problem_.data, prior_); }
+  LogDensity density() const {
+    return LogPosterior(problem_.kernel, problem_.data, prior_, problem_.structure);
+  }
 
   std::vector<Matrix> sample(const Vector& centre, const NutsOptions& set, const Random& random,
                              double share) {

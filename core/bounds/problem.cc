@@ -10,11 +10,6 @@ namespace {
 // A sampler magnifies round-off, so data that differ only in their units are made identical.
 double snapped(double value) { return std::round(value * 0x1p34) * 0x1p-34; }
 
-Prior::Shape shape_of(PriorChoice choice) {
-  if (choice == PriorChoice::kUniform) return Prior::Shape::kUniform;
-  return choice == PriorChoice::kLogNormal ? Prior::Shape::kLogNormal : Prior::Shape::kLogUniform;
-}
-
 void check_magnitudes(const std::string& name, ConstSpan values) {
   for (const double value : values) {
     if (!(std::abs(value) <= 1e50))
@@ -24,6 +19,11 @@ void check_magnitudes(const std::string& name, ConstSpan values) {
 }
 
 }  // namespace
+
+Prior::Shape shape_of(PriorChoice choice) {
+  if (choice == PriorChoice::kUniform) return Prior::Shape::kUniform;
+  return choice == PriorChoice::kLogNormal ? Prior::Shape::kLogNormal : Prior::Shape::kLogUniform;
+}
 
 Hyperparameters Problem::in_user_units(ConstSpan flat_theta) const {
   Vector converted(units.size());

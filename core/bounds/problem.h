@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/bounds/fit.h"
+#include "core/gp/structure.h"
 #include "core/inference/prior.h"
 
 namespace surestep {
@@ -14,11 +15,13 @@ struct Problem {
   Vector units;  // flat θ here, times these, is θ in the user's units
   Vector input_scales;
   Names warnings;
+  Structure structure = {};
 
   Hyperparameters in_user_units(ConstSpan flat_theta) const;
   Kernel user_kernel() const;
 };
 
+Prior::Shape shape_of(PriorChoice choice);
 Problem standardise(const LearningTask& task, const FitOptions& options);
 
 }  // namespace surestep

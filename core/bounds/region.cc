@@ -70,7 +70,7 @@ class RegionFinder {
       theta.push_back(working_[i] * problem_.units[i]);
     }
     const DensityFactory likelihood = [&] {
-      return reporting(LogLikelihood(problem_.kernel, problem_.data),
+      return reporting(LogLikelihood(problem_.kernel, problem_.data, problem_.structure),
                        1 / (hessian_evaluations() + 1));
     };
     Vector gradient(theta.size());
@@ -98,7 +98,8 @@ class RegionFinder {
 
   DensityFactory posterior(double share_per_evaluation) const {
     return [=, this] {
-      return reporting(LogPosterior(problem_.kernel, problem_.data, prior_), share_per_evaluation);
+      return reporting(LogPosterior(problem_.kernel, problem_.data, prior_, problem_.structure),
+                       share_per_evaluation);
     };
   }
 
@@ -114,7 +115,7 @@ class RegionFinder {
   }
 
   Vector posterior_mode(double share) const {
-    LogPosterior density(problem_.kernel, problem_.data, prior_);
+    LogPosterior density(problem_.kernel, problem_.data, prior_, problem_.structure);
     const Vector start = prior_.coordinates(working_, kStartReach);
     const std::vector<Interval> limits(start.size(), Interval{-30, 30});
     if (problem_.data.size() > kLargestDirectSearch)

@@ -8,7 +8,7 @@
 
 namespace surestep {
 
-Likelihood::Likelihood(const Kernel& kernel, const Dataset& data)
+Likelihood::Likelihood(const Kernel& kernel, const Dataset& data, const Structure& structure)
     : points_(kernel, data.inputs),
       covariance_(kernel, data.inputs.cols()),
       matrix_(data.size()),
@@ -16,11 +16,26 @@ Likelihood::Likelihood(const Kernel& kernel, const Dataset& data)
       weights_(points_.packs()),
       values_(points_.packs()),
       slopes_(points_.packs()),
-      sums_(kernel.hyperparameter_count(data.inputs.cols()) - 1) {
+      sums_(kernel.hyperparameter_count(data.inputs.cols()) - 1),
+      ties_{structure.groups, {}},
+      known_(structure.known_covariance.rows() * points_.packs()) {
+  for (size_t j = 0; j < structure.known_covariance.rows(); ++j)
+    std::ranges::copy(structure.known_covariance.row(j), scalars(&known_[j * points_.packs()]));
   std::copy(data.targets.begin(), data.targets.end(), scalars(targets_.data()));
 }
 
 double Likelihood::operator()(ConstSpan flat_theta, Span gradient) {
+  if (ties_.groups.empty()) return evaluate(flat_theta, gradient);
+  Vector slopes(ties_.groups.size() + 2);
+  const double value = evaluate(ties_.untied(flat_theta), slopes);
+  std::ranges::fill(gradient, 0.0);
+  gradient.front() = slopes.front();
+  gradient.back() = slopes.back();
+  for (size_t k = 0; k < ties_.groups.size(); ++k) gradient[1 + ties_.groups[k]] += slopes[1 + k];
+  return value;
+}
+
+double Likelihood::evaluate(ConstSpan flat_theta, Span gradient) {
   covariance_.set(flat_theta);
   noise_variance_ = flat_theta.back();
   fill_covariance();
@@ -43,6 +58,8 @@ void Likelihood::fill_covariance() {
   for (size_t j = 0; j < points_.size(); ++j) {
     Lanes* column = matrix_.column(j);
     covariance_.column(points_, j / kLanes, points_.features(j), column);
+    for (size_t p = j / kLanes; !known_.empty() && p <= last; ++p)
+      column[p] += known_[j * points_.packs() + p];
     column[last] = real_rows ? column[last] : Lanes{};
     const auto diagonal = lane_indices(j / kLanes) == static_cast<double>(j);
     column[j / kLanes] += diagonal ? broadcast(noise_variance_) : Lanes{};

@@ -55,6 +55,11 @@ Vector newton_step(Matrix information, Vector gradient, const Vector& point,
 }  // namespace
 
 Maximum maximise(const LogDensity& density, Vector start, const std::vector<Interval>& limits) {
+  return maximise(density, std::move(start), limits, 1e-7);
+}
+
+Maximum maximise(const LogDensity& density, Vector start, const std::vector<Interval>& limits,
+                 double tolerance) {
   clamp_into(start, limits);
   Vector low, high;
   for (const Interval& limit : limits) {
@@ -68,7 +73,7 @@ Maximum maximise(const LogDensity& density, Vector start, const std::vector<Inte
   nlopt_set_lower_bounds(optimiser.get(), low.data());
   nlopt_set_upper_bounds(optimiser.get(), high.data());
   nlopt_set_vector_storage(optimiser.get(), 20);
-  nlopt_set_ftol_abs(optimiser.get(), 1e-7);
+  nlopt_set_ftol_abs(optimiser.get(), tolerance);
   nlopt_set_maxeval(optimiser.get(), 400);
   double value = 0;
   // NLopt calls a stalled line search a failure; the best point seen is the answer either way.

@@ -14,6 +14,9 @@ struct Maximum {
 
 // L-BFGS inside `limits`. Returns the best point seen.
 Maximum maximise(const LogDensity& density, Vector start, const std::vector<Interval>& limits);
+// The same, but it stops once a step gains less than `tolerance`.
+Maximum maximise(const LogDensity& density, Vector start, const std::vector<Interval>& limits,
+                 double tolerance);
 
 // Damped Newton steps inside `limits`, for a good start and evaluations that are dear.
 // `information` estimates the negative Hessian at the point that `density` saw last.

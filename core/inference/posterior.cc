@@ -11,8 +11,9 @@ double LogLikelihood::operator()(ConstSpan log_theta, Span gradient) {
   return likelihood_(theta_, gradient);
 }
 
-LogPosterior::LogPosterior(const Kernel& kernel, const Dataset& data, const Prior& prior)
-    : likelihood_(kernel, data),
+LogPosterior::LogPosterior(const Kernel& kernel, const Dataset& data, const Prior& prior,
+                           const Structure& structure)
+    : likelihood_(kernel, data, structure),
       prior_(prior),
       points_(prior.size()),
       theta_(prior.size()),

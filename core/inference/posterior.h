@@ -8,7 +8,8 @@ namespace surestep {
 // The likelihood as a function of log θ.
 class LogLikelihood {
  public:
-  LogLikelihood(const Kernel& kernel, const Dataset& data) : likelihood_(kernel, data) {}
+  LogLikelihood(const Kernel& kernel, const Dataset& data, const Structure& structure = {})
+      : likelihood_(kernel, data, structure) {}
 
   double operator()(ConstSpan log_theta, Span gradient);
   Matrix information() { return likelihood_.information(); }
@@ -21,7 +22,8 @@ class LogLikelihood {
 // log p(θ | data) in the prior's unconstrained coordinates, up to a constant.
 class LogPosterior {
  public:
-  LogPosterior(const Kernel& kernel, const Dataset& data, const Prior& prior);
+  LogPosterior(const Kernel& kernel, const Dataset& data, const Prior& prior,
+               const Structure& structure = {});
 
   double operator()(ConstSpan coordinates, Span gradient);
   // A positive estimate of the negative Hessian at the last point evaluated.

@@ -2,7 +2,6 @@
 
 #include <Eigen/Eigenvalues>
 
-#include <Eigen/Cholesky>
 #include "core/base/fail.h"
 #include "core/base/statistics.h"
 
@@ -19,17 +18,6 @@ Eigensystem eigensystem(const Matrix& matrix) {
   // Eigen's columns are our rows.
   Eigen::Map<Eigen::MatrixXd>(result.vectors.values().data(), size, size) = solver.eigenvectors();
   return result;
-}
-
-Vector least_squares(const Matrix& columns, ConstSpan targets) {
-  using Rows = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
-  const auto count = static_cast<Eigen::Index>(columns.rows());
-  const Eigen::Map<const Rows> table(columns.values().data(), count,
-                                     static_cast<Eigen::Index>(columns.cols()));
-  const Eigen::MatrixXd products = table.transpose().lazyProduct(table);
-  const Eigen::VectorXd solution = products.ldlt().solve(
-      table.transpose() * Eigen::Map<const Eigen::VectorXd>(targets.data(), count));
-  return {solution.begin(), solution.end()};
 }
 
 }  // namespace surestep

@@ -12,7 +12,4 @@ struct Eigensystem {
 // Of (matrix + matrixᵀ) / 2.
 Eigensystem eigensystem(const Matrix& matrix);
 
-// Through the normal equations, so for few columns that are far from dependent.
-Vector least_squares(const Matrix& columns, ConstSpan targets);
-
 }  // namespace surestep

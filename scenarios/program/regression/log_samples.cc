@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "core/base/fail.h"
-#include "core/inference/symmetric.h"
+#include "core/inference/dense.h"
 #include "core/simulation/loop_state.h"
 #include "plugin/obstruction.h"
 
