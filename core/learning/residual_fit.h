@@ -1,0 +1,34 @@
+#pragma once
+
+#include "core/bounds/fit.h"
+#include "core/learning/windows.h"
+
+namespace surestep {
+
+inline constexpr size_t kUsualWindows = 300, kMostWindows = 2000;
+
+// The standard deviations of one joint's sensors.
+struct SensorNoise {
+  double position, velocity;
+};
+
+// What a fit of the residual scheme holds beside its GPs, which are one per joint.
+struct ResidualFit {
+  NominalModel nominal;
+  double period = 0;  // over which damping acted in the samples
+  double spread = 0;  // of their windows
+  Matrix samples;     // a row of one Window per joint
+  Vector prior;       // the deviation of each linear term
+  std::vector<SensorNoise> noise;
+
+  std::span<const Window> sample(size_t row) const { return records_in<Window>(samples.row(row)); }
+};
+
+// `data` needs no prior, and no choice of labels. Those near rest, at a joint's limit, or with
+// a force that looks like contact are left out.
+Fit fit_residual(ResidualFit data, const FitOptions& options, const Execution& execution = {});
+
+// Each joint's GP has these inputs.
+Names residual_inputs(const Names& joints);
+
+}  // namespace surestep

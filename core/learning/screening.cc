@@ -1,0 +1,91 @@
+#include "core/learning/screening.h"
+
+#include <algorithm>
+#include <set>
+
+#include "core/learning/linear_posterior.h"
+#include "core/learning/residual_terms.h"
+
+namespace surestep {
+namespace {
+
+constexpr int kReweightings = 8;
+// A contact stands out from the joint's other labels by this factor, and is at least this share of
+// its force.
+constexpr double kOutlier = 8, kLeastContact = 0.01;
+constexpr double kFinestMisfit = 1e-5;  // of a joint's force
+
+bool is_at_limit(const Window& window, const Link& link, double spread) {
+  constexpr double kSpreads = 3, kMargin = 0.002;
+  const double travel = kSpreads * spread * std::max(window.fastest, -window.slowest);
+  return std::min(window.position - link.range.low, link.range.high - window.position) <
+         travel + kMargin * unit_of(link);
+}
+
+// The standard deviation of the bulk, from the median size.
+double robust_deviation(Vector values) {
+  for (double& value : values) value = std::abs(value);
+  return values.empty() ? 0 : 1.483 * quantile(values, 0.5);
+}
+
+// The linear part alone, with Cauchy's weights. Returns each label's misfit.
+std::vector<Vector> robust_misfits(ResidualFit& fit, const Vector& forces) {
+  constexpr double kSharedMisfit = 3;  // neighbouring labels share theirs, so each tells less
+  std::vector<Vector> misfits;
+  for (int pass = 0; pass < kReweightings; ++pass) {
+    const std::vector<JointLabels> joints = labels_of(fit);
+    std::vector<Whitened> whitened;
+    for (size_t j = 0; j < joints.size(); ++j) {
+      if (pass == 0) misfits.push_back(joints[j].labels);
+      const double usual = robust_deviation(misfits[j]) + kFinestMisfit * forces[j];
+      Vector deviations;
+      for (const double misfit : misfits[j])
+        deviations.push_back(kSharedMisfit * std::hypot(usual, misfit / 2));
+      whitened.emplace_back(joints[j], deviations);
+    }
+    const LinearPosterior posterior(whitened, fit.prior.size());
+    for (size_t j = 0; j < joints.size(); ++j)
+      misfits[j] = posterior.misfit(joints[j].columns, joints[j].features, joints[j].labels);
+    for (size_t k = 0; k < fit.prior.size(); ++k)
+      fit.prior[k] *= std::max(1.0, std::abs(posterior.mean[k]) / 2);
+  }
+  return misfits;
+}
+
+}  // namespace
+
+Screening screen_samples(ResidualFit& fit) {
+  const size_t rows = fit.samples.rows(), count = fit.nominal.size();
+  const auto windows = [&](size_t row) { return records_in<Window>(fit.samples.row(row)); };
+  std::set<size_t> obstructed;
+  for (size_t row = 0; row < rows; ++row) {
+    for (size_t j = 0; j < count; ++j) {
+      Window& window = windows(row)[j];
+      const bool stopped = is_at_limit(window, fit.nominal.links[j], fit.spread);
+      window.used = stopped || window.comes_near_rest(fit.nominal.links[j]) ? 0 : 1;
+      if (stopped) obstructed.insert(row);
+    }
+  }
+  const Vector forces = ModelScales(fit.nominal).force;
+  fit.prior = prior_deviations(fit.nominal, fit.period);
+  const std::vector<Vector> misfits = robust_misfits(fit, forces);
+  const std::vector<JointLabels> joints = labels_of(fit);
+  Screening screening;
+  for (size_t j = 0; j < count; ++j) {
+    screening.misfits.push_back(robust_deviation(misfits[j]) + kFinestMisfit * forces[j]);
+    const double most = std::max(kOutlier * screening.misfits[j], kLeastContact * forces[j]);
+    for (size_t i = 0; i < misfits[j].size(); ++i) {
+      if (std::abs(misfits[j][i]) <= most) continue;
+      // A contact loads several joints, and begins and ends softly.
+      const size_t row = joints[j].rows[i];
+      for (size_t near = std::max<size_t>(row, 1) - 1; near < std::min(row + 2, rows); ++near) {
+        for (Window& window : windows(near)) window.used = 0;
+        obstructed.insert(near);
+      }
+    }
+  }
+  screening.obstructed = obstructed.size();
+  return screening;
+}
+
+}  // namespace surestep

@@ -1,0 +1,16 @@
+#pragma once
+
+#include "core/learning/residual_fit.h"
+
+namespace surestep {
+
+struct Screening {
+  size_t obstructed = 0;  // samples with a contact, or a joint at its limit
+  Vector misfits;         // per joint, the typical size of what the linear part leaves
+};
+
+// Marks the labels to learn from, and sets the prior: the usual one, widened for terms that the
+// data put far outside it. It knows of contact from the forces alone.
+Screening screen_samples(ResidualFit& fit);
+
+}  // namespace surestep
