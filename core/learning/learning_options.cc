@@ -1,9 +1,23 @@
 #include "core/learning/learning_options.h"
+#include "core/learning/windows.h"
 
 namespace surestep {
 
+double window_count(double excite_time, double period) {
+  return std::max(
+      1.0,
+      std::floor(excite_time / period / static_cast<double>(WindowShape(period).steps()) + 1e-6));
+}
+
 OptionTable declare_options(LearningOptions& learning) {
   OptionTable table{
+      {"nominal", field(learning.nominal, "a path or a name"), "",
+       "Residual scheme: the MJCF or URDF that the controller believes. By default the model as it "
+       "was loaded, before any `[plant]` change.",
+       kAffectsFit},
+      {"online", field(learning.online), "",
+       "Residual scheme: keep learning the payload and the friction while tracking. The alarm "
+       "works either way."},
       {"learn_first_stage", field(learning.learn_first_stage), "",
        "Learn f1 too, as the paper does, although it is zero for a joint.", kAffectsFit},
       {"learn", choice(learning.learn, {"auto", "acceleration", "force"}), "",
@@ -19,11 +33,18 @@ OptionTable declare_options(LearningOptions& learning) {
        kAffectsFit},
       {"excite_frequency", field(learning.excite_frequency, kPositive), "Hz",
        "The sines' frequencies. Each further joint runs them a little faster.", kAffectsFit},
+      {"excite_ripple", field(learning.excite_ripple, kNonNegative), "rad/s² or m/s²",
+       "Residual scheme: the peak acceleration of a further sine of 2 to 3 Hz, per joint. It "
+       "reveals the inertia where there is little room to move. auto is 2 rad/s², or what a tenth "
+       "of the force gives.",
+       kAffectsFit},
       {"excite_grid", field(learning.excite_grid, kDuration), "s",
        "Samples are drawn at random from instants this far apart. auto spreads them evenly.",
        kAffectsFit},
       {"samples", field(learning.samples, {1, kMostSamples}), "",
-       "Samples to take. auto is 20 per joint and 20 more.", kAffectsFit},
+       "Samples to take. auto is 300 under the residual scheme, which takes 2,000 at most, and 20 "
+       "per joint and 20 more under the paper's.",
+       kAffectsFit},
       {"always_touching", field(learning.always_touching, "pairs of bodies"), "",
        "Bodies that overlap at every pose, as \"a, b; c, d\". Samples are taken despite their "
        "contact. A study finds them itself.",

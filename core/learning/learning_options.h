@@ -5,6 +5,7 @@
 
 namespace surestep {
 
+enum class Scheme { kAuto, kResidual, kPaper };
 enum class Learned { kAuto, kAcceleration, kForce };
 enum class ExciteMode { kClosedLoop, kOpenLoop };
 
@@ -27,6 +28,9 @@ struct LearningOf {
   std::string always_touching;
   std::string fit;
   FitOptions statistics;
+  std::string nominal = {};
+  bool online = true;
+  Vector excite_ripple = {};
 };
 using LearningOptions = LearningOf<std::optional>;
 using Learning = LearningOf<Resolved>;
@@ -36,11 +40,15 @@ OptionTable declare_options(LearningOptions& learning);
 // The length of the state depends on the number of samples, so that follows from the joints alone.
 inline size_t usual_sample_count(size_t joints) { return 20 * joints + 20; }
 
+// Of the residual scheme, in an excitation of this length.
+double window_count(double excite_time, double period);
+
 // All that decides what is learned.
 struct LearningDesign {
   Plant plant;
   Method method;
   Learning learning;
+  Scheme scheme = Scheme::kPaper;
 
   // The index, in the state, of the first component whose f is learned.
   size_t first_learned() const { return learning.learn_first_stage ? 0 : plant.joints.size(); }

@@ -9,6 +9,8 @@
 namespace surestep {
 namespace {
 
+void append(Vector& to, ConstSpan values) { to.insert(to.end(), values.begin(), values.end()); }
+
 Matrix stored_samples(const LearningDesign& design, const StoredFit& stored) {
   if (!(stored.kept >= 1 && stored.kept <= static_cast<double>(design.learning.samples)) ||
       stored.rows.empty()) {
@@ -73,29 +75,46 @@ size_t stored_model_size(const FitOptions& options, Method method, size_t inputs
   return 1 + kernel.frequencies.values().size() + (3 + draws) * kernel.hyperparameter_count(inputs);
 }
 
+void append_stored_model(const LearningDesign& design, const FittedModel& model, Vector& stored) {
+  stored.push_back(bound_factor(model, design.method));
+  append(stored, model.kernel.frequencies.values());
+  for (const Hyperparameters* theta : {&model.working, &model.lower, &model.upper})
+    append(stored, theta->flat());
+  if (design.method != Method::kFullBayes) return;
+  for (size_t k = 0; k < design.learning.statistics.mixture_draws; ++k)
+    append(stored, model.draws.row(k % model.draws.rows()));
+}
+
+FittedModel take_stored_model(const LearningDesign& design, size_t inputs, ConstSpan& rest) {
+  const FitOptions& options = design.learning.statistics;
+  const auto take = [&](size_t count) {
+    return std::exchange(rest, rest.subspan(count)).first(count);
+  };
+  FittedModel model;
+  model.scaling.factor = model.scaling.plain_factor = take(1)[0];
+  model.kernel.family = options.kernel;
+  for (size_t q = 0; options.kernel == KernelFamily::kSpectralMixture && q < options.mixtures; ++q)
+    model.kernel.frequencies.append(take(inputs));
+  const size_t size = model.kernel.hyperparameter_count(inputs);
+  for (Hyperparameters* theta : {&model.working, &model.lower, &model.upper})
+    *theta = Hyperparameters::from_flat(take(size), model.kernel.components());
+  for (size_t k = 0; design.method == Method::kFullBayes && k < options.mixture_draws; ++k)
+    model.draws.append(take(size));
+  model.mixture_draws = options.mixture_draws;
+  model.variance_points = options.variance_points;
+  return model;
+}
+
 double write_stored_fit(const LearningDesign& design, const Fit& fit, Span rows,
                         Span hyperparameters) {
   if (fit.models.empty()) fail("the fit has no models");
   Vector samples, stored;
-  const auto append = [](Vector& to, ConstSpan values) {
-    to.insert(to.end(), values.begin(), values.end());
-  };
   const Dataset& widest = fit.models.back().data;
   for (size_t row = 0; row < widest.size(); ++row) {
     append(samples, widest.inputs.row(row));
     for (const FittedModel& model : fit.models) samples.push_back(model.data.targets.at(row));
   }
-  const Method method = design.method;
-  for (const FittedModel& model : fit.models) {
-    stored.push_back(bound_factor(model, method));
-    append(stored, model.kernel.frequencies.values());
-    for (const Hyperparameters* theta : {&model.working, &model.lower, &model.upper})
-      append(stored, theta->flat());
-    for (size_t k = 0; method == Method::kFullBayes && k < design.learning.statistics.mixture_draws;
-         ++k) {
-      append(stored, model.draws.row(k % model.draws.rows()));
-    }
-  }
+  for (const FittedModel& model : fit.models) append_stored_model(design, model, stored);
   if (samples.size() > rows.size() || stored.size() != hyperparameters.size()) {
     fail("the fit was made under other settings than this controller's");
   }
@@ -110,30 +129,12 @@ double write_stored_fit(const LearningDesign& design, const Fit& fit, Span rows,
 
 std::vector<FittedModel> stored_models(const LearningDesign& design, const StoredFit& stored) {
   const Matrix samples = stored_samples(design, stored);
-  const FitOptions& options = design.learning.statistics;
   ConstSpan rest = stored.hyperparameters;
-  const auto take = [&](size_t count) {
-    return std::exchange(rest, rest.subspan(count)).first(count);
-  };
-  std::vector<FittedModel> models(design.learned_count());
-  for (size_t index = 0; index < models.size(); ++index) {
-    FittedModel& model = models[index];
-    model.data = dataset_of(design, samples, index);
-    const size_t inputs = model.data.inputs.cols();
-    model.scaling.factor = model.scaling.plain_factor = take(1)[0];
-    model.kernel.family = options.kernel;
-    for (size_t q = 0; options.kernel == KernelFamily::kSpectralMixture && q < options.mixtures;
-         ++q) {
-      model.kernel.frequencies.append(take(inputs));
-    }
-    const size_t size = model.kernel.hyperparameter_count(inputs);
-    for (Hyperparameters* theta : {&model.working, &model.lower, &model.upper}) {
-      *theta = Hyperparameters::from_flat(take(size), model.kernel.components());
-    }
-    for (size_t k = 0; design.method == Method::kFullBayes && k < options.mixture_draws; ++k)
-      model.draws.append(take(size));
-    model.mixture_draws = options.mixture_draws;
-    model.variance_points = options.variance_points;
+  std::vector<FittedModel> models;
+  for (size_t index = 0; index < design.learned_count(); ++index) {
+    Dataset data = dataset_of(design, samples, index);
+    models.push_back(take_stored_model(design, data.inputs.cols(), rest));
+    models.back().data = std::move(data);
   }
   return models;
 }
@@ -145,6 +146,13 @@ void check_fit(const LearningDesign& design, const Fit& fit, const std::string& 
         "for these",
         name, join(fit.joints), join(design.plant.joint_names()));
   }
+  if ((fit.residual != nullptr) != (design.scheme == Scheme::kResidual)) {
+    fail(
+        "fit = \"{}\" is of the {} scheme, and this controller is not; leave scheme, and the keys "
+        "of the other scheme, at auto",
+        name, fit.residual ? "residual" : "paper's");
+  }
+  if (fit.residual) return;
   bool matches = fit.models.size() == design.learned_count();
   for (size_t model = 0; matches && model < fit.models.size(); ++model) {
     const size_t component = design.first_learned() + model;

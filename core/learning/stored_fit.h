@@ -15,6 +15,9 @@ struct StoredFit {
 
 // The doubles that one model with this many inputs takes among the hyperparameters.
 size_t stored_model_size(const FitOptions& options, Method method, size_t inputs);
+void append_stored_model(const LearningDesign& design, const FittedModel& model, Vector& stored);
+// Reads one from the front of `rest`, and moves that on. It has no data.
+FittedModel take_stored_model(const LearningDesign& design, size_t inputs, ConstSpan& rest);
 
 Fit fit_samples(const LearningDesign& design, const Matrix& samples, size_t seed,
                 const Execution& execution = {});

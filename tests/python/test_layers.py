@@ -5,7 +5,7 @@ import re
 import pytest
 from conftest import SOURCE
 
-CORE = ["base", "gp", "inference", "bounds", "io", "dynamics", "learning", "control", "simulation"]
+CORE = ["base", "gp", "inference", "bounds", "dynamics", "learning", "io", "control", "simulation"]
 PROGRAM = [
     "scenario",
     "model",

@@ -1,0 +1,138 @@
+#include "core/io/residual_json.h"
+
+#include "core/dynamics/plant.h"
+#include "core/io/nominal_file.h"
+#include "core/learning/residual_terms.h"
+
+namespace surestep {
+namespace {
+
+constexpr Interval kPhysical{-1e12, 1e12};
+
+Json point_json(const Vec3& point) { return {point.x, point.y, point.z}; }
+
+Json range_json(const Interval& range) {
+  const auto end = [](double value) { return std::isfinite(value) ? Json(value) : Json(); };
+  return Json::array({end(range.low), end(range.high)});
+}
+
+Json nominal_json(const NominalModel& model) {
+  Json result{{"gravity", point_json(model.gravity)}, {"tool", point_json(model.tool)}};
+  for (size_t j = 0; j < model.size(); ++j) {
+    const Link& link = model.links[j];
+    result["joints"].push_back({{"name", model.names[j]},
+                                {"type", link.slides ? "slide" : "hinge"},
+                                {"parent", link.parent},
+                                {"offset", point_json(link.offset)},
+                                {"axis", point_json(link.axis)},
+                                {"zero", link.zero},
+                                {"body", link.body.values},
+                                {"lifted", link.lifted.values},
+                                {"armature", link.armature},
+                                {"friction", link.friction},
+                                {"damping", link.damping},
+                                {"stiffness", link.stiffness},
+                                {"spring_rest", link.spring_rest},
+                                {"range", range_json(link.range)},
+                                {"force_range", range_json(link.force_range)}});
+  }
+  return result;
+}
+
+Vec3 read_point(const Place& place) {
+  const Vector values = place.numbers(3, kPhysical);
+  return {values[0], values[1], values[2]};
+}
+
+Interval read_range(const Place& place) {
+  const std::vector<Place> ends = place.list(2, 2);
+  return {ends[0].is_null() ? -kInfinity : ends[0].number(),
+          ends[1].is_null() ? kInfinity : ends[1].number()};
+}
+
+NominalModel read_nominal_model(const Place& place) {
+  NominalModel model{{}, {}, read_point(place["gravity"]), read_point(place["tool"])};
+  for (const Place& joint : place["joints"].list(1, kMostJoints)) {
+    model.names.push_back(joint["name"].text());
+    Link& link = model.links.emplace_back();
+    const auto fill = [&](auto& values, const char* key) {
+      std::ranges::copy(joint[key].numbers(values.size(), kPhysical), values.begin());
+    };
+    link.slides = joint["type"].one_of<bool>({"hinge", "slide"});
+    link.parent = static_cast<int>(joint["parent"].number({-1, kMostJoints}));
+    link.offset = read_point(joint["offset"]);
+    link.axis = read_point(joint["axis"]);
+    link.zero = joint["zero"].number();
+    fill(link.body.values, "body");
+    fill(link.lifted.values, "lifted");
+    link.armature = joint["armature"].number();
+    link.friction = joint["friction"].number();
+    fill(link.damping, "damping");
+    fill(link.stiffness, "stiffness");
+    link.spring_rest = joint["spring_rest"].number();
+    link.range = read_range(joint["range"]);
+    link.force_range = read_range(joint["force_range"]);
+  }
+  model.checked_order();
+  return model;
+}
+
+}  // namespace
+
+Json matrix_json(const Matrix& matrix) {
+  Json rows = Json::array();
+  for (size_t i = 0; i < matrix.rows(); ++i)
+    rows.push_back(Vector(matrix.row(i).begin(), matrix.row(i).end()));
+  return rows;
+}
+
+Json residual_json(const ResidualFit& residual) {
+  Json result{{"nominal", nominal_json(residual.nominal)},
+              {"period", residual.period},
+              {"spread", residual.spread},
+              {"prior", residual.prior}};
+  for (const SensorNoise& noise : residual.noise) {
+    result["position_noise"].push_back(noise.position);
+    result["velocity_noise"].push_back(noise.velocity);
+  }
+  result["samples"] = matrix_json(residual.samples);
+  return result;
+}
+
+ResidualFit read_residual(const Place& place, const Fit& fit) {
+  constexpr Interval kSize{0, 1e12};
+  ResidualFit residual;
+  residual.nominal = read_nominal_model(place["nominal"]);
+  const size_t count = residual.nominal.size();
+  residual.period = place["period"].number({0, 1e5});
+  residual.spread = place["spread"].number({0, 1e5});
+  residual.prior = place["prior"].numbers(TermLayout{count}.size(), kSize);
+  const Vector positions = place["position_noise"].numbers(count, kSize),
+               velocities = place["velocity_noise"].numbers(count, kSize);
+  for (size_t j = 0; j < count; ++j) residual.noise.push_back({positions[j], velocities[j]});
+  residual.samples = place["samples"].matrix(kMostWindows, count * kDoublesIn<Window>, kPhysical);
+  const auto belongs = [&](const FittedModel& model) {
+    return model.inputs.size() == 2 * count && model.kernel.frequencies.rows() == 0;
+  };
+  if (fit.joints != residual.nominal.names || fit.models.size() != count ||
+      !std::ranges::all_of(fit.models, belongs))
+    place.refuse("of the fit's own joints, each with a model over all positions and velocities");
+  return residual;
+}
+
+std::string nominal_text(const NominalFile& file) {
+  Json document{
+      {"format", kFormat}, {"nominal", nominal_json(file.model)}, {"settings", Json::object()}};
+  for (const auto& [key, value] : file.settings) document["settings"][key] = value;
+  return document_text(document);
+}
+
+NominalFile parse_nominal(std::string_view text, const std::string& name) {
+  const Json document = parse_document(text, name);
+  const Place root(document, name + ":");
+  NominalModel model = read_nominal_model(root["nominal"]);
+  Settings settings = root["settings"].settings();
+  return {std::move(model), std::move(settings)};
+}
+
+}  // namespace surestep

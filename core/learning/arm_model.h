@@ -1,0 +1,66 @@
+#pragma once
+
+#include <optional>
+
+#include "core/learning/learned_residual.h"
+
+namespace surestep {
+
+// What may change after the fit: a payload's ten parameters, then each joint's viscous and dry
+// friction.
+inline size_t change_size(size_t joints) { return kBodyParameters + 2 * joints; }
+
+// What a window's motion should have taken, by the fit alone.
+struct WindowForecast {
+  Vector forces;
+  Vector variances;  // of those as forecasts of a label, so with its noise
+  Matrix features;   // per joint, of the change
+};
+
+// The arm as a servo believes it to be: the nominal model, with a fit's mean and a change on top
+// if there are any. Call place() first. Nothing but the constructors allocates.
+class ArmModel {
+ public:
+  ArmModel(const NominalModel& nominal, double period);
+  ArmModel(const Fit& fit, Method method, double period);
+
+  const NominalModel& nominal() const { return nominal_; }
+  const NominalModel& believed() const { return believed_; }
+  // The most that friction can take of a joint at rest.
+  double static_friction(size_t joint) const;
+
+  void take_change(ConstSpan change);
+  // Finds the inertia M̂, which has the period's damping and `extra_inertia` on its diagonal.
+  // False unless it is positive definite.
+  bool place(ConstSpan positions, ConstSpan velocities, ConstSpan extra_inertia);
+  ConstSpan inverse_inertia() const { return inverse_inertia_; }
+
+  // `directions` is the share of each joint's dry friction to make up for, from −1 to 1.
+  void write_forces(ConstSpan velocities, ConstSpan accelerations, ConstSpan directions,
+                    Span forces);
+
+  // These need a fit. `change_covariance` is row-major.
+  // After write_forces(): the bound on each joint's error in acceleration, √β·√diag(M̂⁻¹·Cov·M̂⁻¹).
+  void write_bound(ConstSpan accelerations, ConstSpan change_covariance, Span bound);
+  // The same for a unit acceleration of one joint alone: a column of the bound on |M̂⁻¹·ΔM|.
+  void write_inertia_doubt(size_t joint, ConstSpan change_covariance, Span column);
+  // It needs no place(), and undoes it.
+  const WindowForecast& forecast(std::span<const Window> sample, double spread);
+
+ private:
+  void write_change_features(Matrix& features) const;
+  void write_deviations(bool located, ConstSpan change_covariance, Span bound);
+
+  double period_;
+  NominalModel nominal_, fitted_, believed_;
+  RigidBody body_;
+  Features features_;
+  std::optional<LearnedResidual> residual_;
+  Vector breakaway_forces_, offsets_, friction_margins_;
+  Vector inputs_, directions_, breakaways_, extra_inertia_, means_, zeros_, unit_;
+  Vector inverse_inertia_, covariance_, spread_;
+  Matrix change_features_;
+  WindowForecast forecast_;
+};
+
+}  // namespace surestep

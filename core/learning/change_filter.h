@@ -1,0 +1,47 @@
+#pragma once
+
+#include "core/learning/arm_model.h"
+
+namespace surestep {
+
+// A belief in what has changed since the fit. This is a view of a host's state, which begins
+// with the mean and the covariance.
+struct ChangeBelief {
+  ChangeBelief(Span values, size_t joints);
+  static size_t size(size_t joints);
+
+  Span all;
+  double& open;     // 1 after an alarm, when a whole payload may have come or gone
+  double& windows;  // learned from since then
+  Span origin, mean, covariance;
+  Span information, pull;  // the windows' means of ψψᵀ/R and ψy/R, in the prior's deviations
+};
+
+// Keeps learning the change while the arm tracks, at a fixed cost and in fixed memory.
+//
+// Successive windows share the fit's own error, and nothing says how much. So their information is
+// averaged and not summed, which is covariance intersection: the belief is never surer than one
+// window of each kind would make it, however long the arm rests or repeats itself.
+class ChangeFilter {
+ public:
+  explicit ChangeFilter(const ArmModel& arm);
+
+  // Nothing has changed, but for a slight drift.
+  void close(const ChangeBelief& belief);
+  // Anything may have, starting from what is believed now.
+  void reopen(const ChangeBelief& belief);
+  // The largest misfit of any joint's label, in deviations.
+  double surprise(const ChangeBelief& belief, const ArmModel& arm, std::span<const Window> sample,
+                  const WindowForecast& forecast);
+  void learn(const ChangeBelief& belief, const ArmModel& arm, std::span<const Window> sample,
+             const WindowForecast& forecast);
+
+ private:
+  void solve(const ChangeBelief& belief);
+  ConstSpan prior(const ChangeBelief& belief) const { return belief.open != 0 ? open_ : closed_; }
+
+  Vector open_, closed_;  // deviations
+  Vector scratch_;
+};
+
+}  // namespace surestep

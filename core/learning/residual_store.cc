@@ -1,0 +1,87 @@
+#include "core/learning/residual_store.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "core/base/fail.h"
+#include "core/learning/residual_terms.h"
+#include "core/learning/stored_fit.h"
+#include "core/learning/streams.h"
+
+namespace surestep {
+
+size_t stored_numbers_size(const FitOptions& options, Method method, size_t joints) {
+  return TermLayout{joints}.size() + joints * stored_model_size(options, method, 2 * joints);
+}
+
+double stamp_of(std::initializer_list<ConstSpan> parts) {
+  std::uint64_t hash = 0;
+  for (const ConstSpan part : parts) {
+    hash = Random(hash)
+               .fork(content_hash({reinterpret_cast<const char*>(part.data()), part.size_bytes()}))
+               .bits();
+  }
+  return static_cast<double>((hash >> 12) + 1);
+}
+
+void store_nominal(const NominalModel& model, Span stored) {
+  write_flat_model(model, stored.subspan(1));
+  stored[0] = stamp_of({stored.subspan(1)});
+}
+
+NominalModel stored_nominal(const LearningDesign& design, ConstSpan stored) {
+  return read_flat_model(stored.subspan(1), design.plant.joint_names());
+}
+
+ResidualFit stored_samples(const LearningDesign& design, const ResidualView& stored, double kept) {
+  const size_t width = design.plant.joints.size() * kDoublesIn<Window>;
+  if (as_count(kept) > stored.rows.size() / width || stored.noise.empty())
+    fail("the state holds no samples");
+  const auto noise = records_in<SensorNoise>(stored.noise);
+  ResidualFit fit{stored_nominal(design, stored.model),
+                  design.plant.period,
+                  WindowShape(design.plant.period).spread(),
+                  Matrix(as_count(kept), width),
+                  {},
+                  {noise.begin(), noise.end()}};
+  std::copy_n(stored.rows.begin(), fit.samples.values().size(), fit.samples.values().begin());
+  return fit;
+}
+
+Fit stored_residual_fit(const LearningDesign& design, const ResidualView& stored, double kept) {
+  ResidualFit residual = stored_samples(design, stored, kept);
+  const size_t joints = residual.nominal.size(), terms = TermLayout{joints}.size();
+  if (!all_finite(stored.numbers) || !all_finite(residual.samples.values()) || kept < 1)
+    fail("the state holds no valid fit");
+  residual.prior.assign(stored.numbers.begin(), stored.numbers.begin() + std::ptrdiff_t(terms));
+  ConstSpan rest = stored.numbers.subspan(terms);
+  Fit fit;
+  for (size_t j = 0; j < joints; ++j)
+    fit.models.push_back(take_stored_model(design, 2 * joints, rest));
+  fit.residual = std::make_shared<ResidualFit>(std::move(residual));
+  return fit;
+}
+
+Fit fit_stored_windows(ResidualFit samples, FitOptions options, double seed,
+                       const Execution& execution) {
+  options.seed = as_count(seed);
+  return fit_residual(std::move(samples), options, execution);
+}
+
+double store_residual_fit(const LearningDesign& design, const Fit& fit,
+                          const ResidualStore& store) {
+  if (!fit.residual) fail("the fit is of the paper's scheme, and this controller is not");
+  const ResidualFit& residual = *fit.residual;
+  Vector numbers = residual.prior;
+  for (const FittedModel& model : fit.models) append_stored_model(design, model, numbers);
+  if (residual.samples.values().size() > store.rows.size() ||
+      numbers.size() != store.numbers.size() || residual.period != design.plant.period)
+    fail("the fit was made under other settings than this controller's");
+  store_nominal(residual.nominal, store.model);
+  std::ranges::copy(residual.samples.values(), store.rows.begin());
+  std::ranges::copy(residual.noise, records_in<SensorNoise>(store.noise).begin());
+  std::ranges::copy(numbers, store.numbers.begin());
+  return stamp_of({store.model, residual.samples.values(), numbers});
+}
+
+}  // namespace surestep
