@@ -1,0 +1,36 @@
+#pragma once
+
+#include "core/base/statistics.h"
+#include "core/control/spline.h"
+
+namespace surestep {
+
+struct FollowerLimits {
+  double speed, acceleration;
+  Interval range;
+  double period;
+  double lead;       // the output is for this long after the input
+  double jump_time;  // that a jump should take, or 0 for as little as the limits allow
+};
+
+// Turns what is asked of one joint into a motion that it can make.
+//
+// Values that keep coming are a stream: their speed is estimated, and they are followed closely. A
+// lone value is a jump, which is made without overshoot. Either way a critically damped tracker of
+// the third order keeps to the limits, and its acceleration has no steps.
+struct Follower {
+  // `target` has a velocity and an acceleration only if `complete`.
+  void start(const FollowerLimits& limits, const Motion& target, bool complete);
+  void advance(const FollowerLimits& limits, const Motion& target, bool complete);
+
+  Motion output;
+  double jerk;
+  double asked;
+  double age, interval, arrivals;  // of the latest value; between values; in this stream
+  double estimate, speed;          // of the stream, when the latest value came
+  double pace;                     // the speed limit of the jump under way
+  Motion last_goal;
+  double was_complete;
+};
+
+}  // namespace surestep

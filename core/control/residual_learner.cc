@@ -1,0 +1,157 @@
+#include "core/control/residual_learner.h"
+
+#include <algorithm>
+
+#include "core/base/fail.h"
+#include "core/learning/stored_fit.h"
+
+namespace surestep {
+namespace {
+
+double stamp_of_model(const NominalModel& model) {
+  Vector stored(1 + flat_model_size(model.size()));
+  store_nominal(model, stored);
+  return stored[0];
+}
+
+ResidualView view_of(const ResidualStore& store) {
+  return {store.model, store.rows, store.noise, store.numbers};
+}
+
+}  // namespace
+
+double fit_pause(const ServoDesign& design) {
+  constexpr double kPerJoint = 0.4;  // about twice what the usual samples take on a desktop
+  const double size = static_cast<double>(design.learning.samples) / kUsualWindows;
+  return std::clamp(kPerJoint * static_cast<double>(design.plant.joints.size()) * square(size), 0.1,
+                    10.0);
+}
+
+void store_fit(const ServoDesign& design, const Fit& fit, const RunClock& clock,
+               const ResidualLearner::State& state) {
+  state.fit_stamp = store_residual_fit(design, fit, state.store);
+  state.kept = static_cast<double>(fit.residual->samples.rows());
+  clock.begin_tracking(Phase::kTrack);
+}
+
+ResidualLearner::ResidualLearner(const ServoDesign& design, const std::optional<Fit>& saved_fit)
+    : shape_(design.plant.period),
+      nominal_(*design.plant.nominal, design.plant.period),
+      model_stamp_(stamp_of_model(*design.plant.nominal)),
+      is_saved_(learns(design.method) && !design.learning.fit.empty()),
+      sample_(design.plant.joints.size()) {
+  if (!is_saved_) return;
+  if (!saved_fit)
+    throw InputError("options.fit names a fit, so the controller must be given it; use read_fit");
+  check_fit(design, *saved_fit, design.learning.fit);
+  adopt(design, *saved_fit);
+}
+
+void ResidualLearner::adopt(const ServoDesign& design, const Fit& fit) {
+  watch_.emplace(fitted_.emplace(fit, design.method, design.plant.period), design.learning.online);
+  noise_ = fit.residual->noise;
+}
+
+ArmModel& ResidualLearner::nominal(const ServoDesign& design, ConstSpan stored_model) {
+  if (stored_model[0] == model_stamp_) return nominal_;
+  model_stamp_ = stored_model[0];
+  try {
+    nominal_ = ArmModel(stored_nominal(design, stored_model), design.plant.period);
+  } catch (const InputError&) {
+    nominal_ = ArmModel(*design.plant.nominal, design.plant.period);  // a host spoiled the state
+  }
+  return nominal_;
+}
+
+ArmModel* ResidualLearner::fitted(const ServoDesign& design, const ResidualView& store, double kept,
+                                  double stamp) {
+  if (is_saved_ || (stamp == fit_stamp_ && fitted_)) return &*fitted_;
+  try {
+    adopt(design, stored_residual_fit(design, store, kept));
+  } catch (const InputError&) {
+    fitted_.reset();
+    return nullptr;
+  }
+  fit_stamp_ = stamp;
+  return &*fitted_;
+}
+
+void ResidualLearner::finish(const ServoDesign& design, const RunClock& clock,
+                             const ResidualState& live, const State& state, Names& warnings) {
+  const bool ended = live.status.window_step >= static_cast<double>(shape_.steps());
+  if (ended) live.status.window_step = 0;
+  if (clock.phase() == Phase::kExcite && ended) {
+    keep_window(design, clock, live, state);
+  } else if (clock.phase() == Phase::kFit) {
+    await_fit(design, clock, state, warnings);
+  } else if (clock.phase() == Phase::kTrack && fitted_ && state.change) {
+    watch(live, state, ended);
+  }
+}
+
+// Where there are more windows than samples, those kept are spread evenly.
+void ResidualLearner::keep_window(const ServoDesign& design, const RunClock& clock,
+                                  const ResidualState& live, const State& state) const {
+  const double all = window_count(design.learning.excite_time, design.plant.period);
+  const auto wanted = static_cast<double>(design.learning.samples);
+  const std::span<Window> rows = records_in<Window>(state.store.rows);
+  const size_t joints = live.joints.size();
+  if (++live.status.windows * wanted >= (state.kept + 1) * all && state.kept >= 0 &&
+      (state.kept + 1) * static_cast<double>(joints) <= static_cast<double>(rows.size())) {
+    const auto row = static_cast<size_t>(state.kept++);
+    for (size_t j = 0; j < joints; ++j) rows[row * joints + j] = live.joints[j].window;
+  }
+  if (live.status.windows < all || state.store.noise.empty()) return;
+  for (size_t j = 0; j < joints; ++j)
+    records_in<SensorNoise>(state.store.noise)[j] = live.joints[j].noise.deviations();
+  // Until there is a fit, its stamp is that of the samples.
+  state.fit_stamp =
+      stamp_of({state.store.model, state.store.rows, state.store.noise, ConstSpan(&clock.seed, 1)});
+  clock.enter(Phase::kFit);
+}
+
+void ResidualLearner::await_fit(const ServoDesign& design, const RunClock& clock,
+                                const State& state, Names& warnings) {
+  const auto work = [&] {
+    return BackgroundFit::Work([samples = stored_samples(design, view_of(state.store), state.kept),
+                                options = design.learning.statistics, seed = clock.seed] {
+      return fit_stored_windows(samples, options, seed);
+    });
+  };
+  try {
+    if (clock.time < design.learning.excite_time + fit_pause(design)) {
+      if (samples_key_ != state.fit_stamp) background_.begin(state.fit_stamp, work());
+      samples_key_ = state.fit_stamp;
+      return;
+    }
+    samples_key_ = 0;
+    latest_fit_ = std::make_shared<Fit>(background_.take(state.fit_stamp, work()));
+    const Fit& fit = *latest_fit_;
+    store_fit(design, fit, clock, state);
+    fitted(design, view_of(state.store), state.kept, state.fit_stamp);
+    for (const FittedModel& model : fit.models) {
+      for (const std::string& warning : model.warnings)
+        warnings.push_back(model.target + ": " + warning);
+    }
+  } catch (const std::exception& error) {
+    clock.begin_tracking(Phase::kFailed);
+    warnings.push_back(
+        fmt::format("the fit failed, so tracking uses the nominal model, and promises nothing: {}",
+                    error.what()));
+  }
+}
+
+void ResidualLearner::watch(const ResidualState& live, const State& state, bool window_ended) {
+  ResidualStatus& status = live.status;
+  if (status.watching == 0) watch_->start(status.alarm, *state.change);
+  status.watching = 1;
+  if (status.left_promise != 0) {
+    watch_->raise(status.alarm, *state.change);
+    status.left_promise = status.window_step = 0;  // the next window lies wholly after it
+  } else if (window_ended) {
+    for (size_t j = 0; j < sample_.size(); ++j) sample_[j] = live.joints[j].window;
+    watch_->take(status.alarm, *state.change, *fitted_, sample_, shape_.spread());
+  }
+}
+
+}  // namespace surestep

@@ -1,0 +1,59 @@
+#pragma once
+
+#include "core/control/design.h"
+#include "core/control/residual_state.h"
+#include "core/learning/background_fit.h"
+
+namespace surestep {
+
+// The residual servo's slow half: it keeps the excitation's windows, has them fitted, and watches
+// for change afterwards. It also caches the models that a state stands for.
+class ResidualLearner {
+ public:
+  using State = ResidualLearnerState;
+
+  ResidualLearner(const ServoDesign& design, const std::optional<Fit>& saved_fit);
+
+  // These allocate only when they meet another model or fit.
+  ArmModel& nominal(const ServoDesign& design, ConstSpan stored_model);
+  // Null if there is no valid fit.
+  ArmModel* fitted(const ServoDesign& design, const ResidualView& store, double kept, double stamp);
+  // Of the fit that was last returned.
+  const SensorNoise& fitted_noise(size_t joint) const { return noise_[joint]; }
+  // The last one that it made itself.
+  const std::shared_ptr<const Fit>& latest_fit() const { return latest_fit_; }
+  const WindowShape& shape() const { return shape_; }
+
+  // After each update. Adds what the user should hear.
+  void finish(const ServoDesign& design, const RunClock& clock, const ResidualState& live,
+              const State& state, Names& warnings);
+
+ private:
+  void adopt(const ServoDesign& design, const Fit& fit);
+  void keep_window(const ServoDesign& design, const RunClock& clock, const ResidualState& live,
+                   const State& state) const;
+  void await_fit(const ServoDesign& design, const RunClock& clock, const State& state,
+                 Names& warnings);
+  void watch(const ResidualState& live, const State& state, bool window_ended);
+
+  WindowShape shape_;
+  ArmModel nominal_;
+  double model_stamp_;
+  bool is_saved_;
+  double fit_stamp_ = 0;
+  std::optional<ArmModel> fitted_;
+  std::optional<ChangeWatch> watch_;
+  std::vector<SensorNoise> noise_;
+  std::vector<Window> sample_;
+  BackgroundFit background_;
+  double samples_key_ = 0;
+  std::shared_ptr<const Fit> latest_fit_;
+};
+
+// The simulated time that a fit is given before the loop waits for it.
+double fit_pause(const ServoDesign& design);
+// Puts a fit made under the same design into the state, and starts the tracking.
+void store_fit(const ServoDesign& design, const Fit& fit, const RunClock& clock,
+               const ResidualLearner::State& state);
+
+}  // namespace surestep
