@@ -6,6 +6,8 @@
 
 #include "core/base/fail.h"
 #include "core/base/random.h"
+#include "core/dynamics/nominal_model.h"
+#include "core/learning/residual_fit.h"
 
 namespace surestep {
 namespace {
@@ -106,10 +108,21 @@ Tuning choose_tuning(const TuningOptions& given, const ServoDesign& design) {
     tuning.pid_inertia = per_joint(given.pid_inertia, plant.joints.size(), "pid_inertia");
   tuning.pid_damping = given.pid_damping;
   tuning.pid_integral = given.pid_integral;
-  if (tuning.gain_min > tuning.gain_max)
-    fail("gain_min = {:g} is not valid: it must be at most gain_max = {:g}", tuning.gain_min,
-         tuning.gain_max);
   return tuning;
+}
+
+void choose_residual_gains(const TuningOptions& given, ServoDesign& design) {
+  constexpr double kFloorShare = 0.1, kIntegralShare = 0.2;
+  Tuning& tuning = design.tuning;
+  tuning.known_delay = given.known_delay.value_or(0);
+  const LoopRates rates = design.residual_rates();
+  tuning.bandwidth = given.bandwidth.value_or(rates.bandwidth);
+  tuning.gain_max = given.gain_max.value_or(std::max(given.gain_min.value_or(0), rates.gain_max));
+  tuning.gain_min = given.gain_min.value_or(kFloorShare * tuning.gain_max);
+  tuning.gain = given.gain.value_or(tuning.gain_max / 2);
+  tuning.integral_rate = given.integral_rate.value_or(kIntegralShare * tuning.gain);
+  if (tuning.bandwidth == 0 || std::isinf(tuning.gain_max))
+    fail("the residual scheme needs a bandwidth above 0, and a finite gain_max");
 }
 
 Vector usual_frequencies(const Plant& plant) {
@@ -123,8 +136,10 @@ Vector usual_frequencies(const Plant& plant) {
   return frequencies;
 }
 
-Vector usual_amplitudes(const Plant& plant, ExciteMode mode) {
-  constexpr double kMoves = 1.5;  // typical ones, since the sum of sines seldom nears its peak
+Vector usual_amplitudes(const Plant& plant, ExciteMode mode, Scheme scheme) {
+  // In typical moves. The sum of sines seldom nears its peak, and physics carries further than a
+  // GP.
+  const double moves = scheme == Scheme::kResidual ? 0.8 : 1.5;
   constexpr double kOpenLoopShare = 0.3,
                    kOpenLoopAcceleration = 10;  // of the limit; in moves per s²
   Vector amplitudes;
@@ -133,7 +148,7 @@ Vector usual_amplitudes(const Plant& plant, ExciteMode mode) {
         std::min(kOpenLoopShare * largest_input(joint),
                  kOpenLoopAcceleration * std::abs(joint.inertia) * typical_move(joint));
     amplitudes.push_back(mode == ExciteMode::kOpenLoop ? std::max(open_loop, 0.0)
-                                                       : kMoves * typical_move(joint));
+                                                       : moves * typical_move(joint));
   }
   return amplitudes;
 }
@@ -151,36 +166,119 @@ Learned choose_learned(Learned given, const Plant& plant) {
                                                               : Learned::kAcceleration;
 }
 
-Learning choose_learning(const LearningOptions& given, const ServoDesign& design) {
+void choose_paper_samples(const LearningOptions& given, const ServoDesign& design,
+                          Learning& learning) {
   const Plant& plant = design.plant;
-  const size_t count = given.samples.value_or(usual_sample_count(plant.joints.size()));
-  const auto samples = static_cast<double>(count);
-  const double time =
+  learning.samples = given.samples.value_or(usual_sample_count(plant.joints.size()));
+  const auto samples = static_cast<double>(learning.samples);
+  const double time = learning.excite_time =
       given.excite_time.value_or(std::max({kShortestExcitation, design.target.end_time(),
                                            samples * std::max(kTimePerSample, plant.period)}));
-  const double grid = given.excite_grid.value_or(time / samples);
+  const double grid = learning.excite_grid = given.excite_grid.value_or(time / samples);
   if (grid < plant.period * (1 - 1e-9) || time / grid < samples * (1 - 1e-9)) {
     fail(
         "samples = {} is not valid: excite_time = {:g} s has room for {:g}; lower it, or raise "
         "excite_time",
         samples, time, std::floor(time / std::max(grid, plant.period)));
   }
-  return {given.learn_first_stage || plant.stages == 1,
-          choose_learned(given.learn, plant),
-          given.excite_mode,
-          time,
-          given.excite_amplitude.empty()
-              ? usual_amplitudes(plant, given.excite_mode)
-              : per_joint(given.excite_amplitude, plant.joints.size(), "excite_amplitude"),
-          given.excite_frequency.empty() ? usual_frequencies(plant) : given.excite_frequency,
-          grid,
-          count,
-          given.always_touching,
-          given.fit,
-          given.statistics};
+  learning.learn_first_stage = given.learn_first_stage || plant.stages == 1;
+  learning.learn = choose_learned(given.learn, plant);
+}
+
+void choose_windows(const LearningOptions& given, const ServoDesign& design, Learning& learning) {
+  const double period = design.plant.period;
+  const auto wanted =
+      static_cast<double>(std::min(given.samples.value_or(kUsualWindows), kMostWindows));
+  learning.excite_grid = static_cast<double>(WindowShape(period).steps()) * period;
+  learning.excite_time = given.excite_time.value_or(
+      std::max({kShortestExcitation, design.target.end_time(), wanted * learning.excite_grid}));
+  learning.samples =
+      static_cast<size_t>(std::min(wanted, window_count(learning.excite_time, period)));
+  constexpr double kRipple = 2, kRippleBudget = 0.1;  // typical moves per s²; of the force limit
+  Vector usual;
+  for (const Joint& joint : design.plant.joints) {
+    usual.push_back(std::clamp(kRippleBudget * largest_input(joint) / std::abs(joint.inertia), 0.0,
+                               kRipple * typical_move(joint)));
+  }
+  learning.excite_ripple = per_joint(given.excite_ripple.empty() ? usual : given.excite_ripple,
+                                     usual.size(), "excite_ripple");
+}
+
+Learning choose_learning(const LearningOptions& given, const ServoDesign& design) {
+  const Plant& plant = design.plant;
+  Learning learning;
+  (design.scheme == Scheme::kResidual ? choose_windows : choose_paper_samples)(given, design,
+                                                                               learning);
+  learning.excite_mode = given.excite_mode;
+  learning.excite_amplitude =
+      given.excite_amplitude.empty()
+          ? usual_amplitudes(plant, given.excite_mode, design.scheme)
+          : per_joint(given.excite_amplitude, plant.joints.size(), "excite_amplitude");
+  learning.excite_frequency =
+      given.excite_frequency.empty() ? usual_frequencies(plant) : given.excite_frequency;
+  learning.always_touching = given.always_touching;
+  learning.fit = given.fit;
+  learning.statistics = given.statistics;
+  learning.nominal = given.nominal;
+  learning.online = given.online;
+  return learning;
+}
+
+// Those of the paper's keys that the residual scheme can pass over.
+Names idle_paper_keys(const ServoOptions& options) {
+  Names keys;
+  if (options.tuning.filter_frequency) keys.emplace_back("filter_frequency");
+  if (options.learning.learn_first_stage) keys.emplace_back("learn_first_stage");
+  if (options.learning.learn != Learned::kAuto) keys.emplace_back("learn");
+  if (options.learning.excite_grid) keys.emplace_back("excite_grid");
+  return keys;
+}
+
+Scheme choose_scheme(const ServoOptions& options, const Plant& plant, Names& warnings) {
+  const bool possible = plant.nominal && plant.stages == 2;
+  const Names keys = paper_keys(options), idle = idle_paper_keys(options);
+  const bool needed =
+      options.scheme == Scheme::kResidual || options.method == Method::kComputedTorque;
+  if (!needed)
+    return options.scheme == Scheme::kAuto && possible && keys.empty() ? Scheme::kResidual
+                                                                       : Scheme::kPaper;
+  if (!possible) {
+    fail("{} needs torque-driven joints with a nominal model; leave out the key motor",
+         options.scheme == Scheme::kResidual ? "scheme = \"residual\"" : "method computed_torque");
+  }
+  if (!learns(options.method)) return Scheme::kResidual;
+  for (const std::string& key : keys) {
+    if (std::ranges::count(idle, key) == 0) fail("this value of {} needs scheme = \"paper\"", key);
+    warnings.push_back(fmt::format("{} has no effect under the residual scheme", key));
+  }
+  return Scheme::kResidual;
+}
+
+void resolve_task(Task& task, const Plant& plant, Scheme scheme) {
+  constexpr double kUsualSpeed = 3;  // typical moves a second
+  const size_t joints = plant.joints.size();
+  task.reference_amplitude = per_joint(task.reference_amplitude, joints, "reference_amplitude");
+  task.reference_frequency = per_joint(task.reference_frequency, joints, "reference_frequency");
+  task.reference_phase = per_joint(task.reference_phase, joints, "reference_phase");
+  if (!task.tolerances.empty()) task.tolerances = per_joint(task.tolerances, joints, "tolerance");
+  if (scheme == Scheme::kPaper) {
+    if (!task.tolerances.empty() && extent(task.tolerances).width() > 0)
+      fail(
+          "a tolerance for each joint needs the residual scheme; the paper's has one, for the "
+          "weighted error");
+    return;
+  }
+  if (task.speed_limit.empty()) {
+    for (const Joint& joint : plant.joints)
+      task.speed_limit.push_back(kUsualSpeed * (joint.slides ? 0.25 : 1));
+  }
+  task.speed_limit = per_joint(task.speed_limit, joints, "speed_limit");
 }
 
 void add_warnings(ServoDesign& design) {
+  if (design.scheme == Scheme::kResidual) return;
+  if (!design.learning.nominal.empty())
+    design.warnings.emplace_back("nominal has no effect under the paper's scheme");
   const double filter = design.tuning.filter_frequency, period = design.plant.period;
   if (filter * period > 2) {
     design.warnings.push_back(fmt::format(
@@ -208,6 +306,36 @@ LoopRates supported_rates(const Plant& plant) {
           0.3 * rate / static_cast<double>(plant.stages * (plant.stages - 2))};
 }
 
+// Prediction makes up for a short delay. Over a long one, the model's error grows.
+LoopRates ServoDesign::residual_rates() const {
+  const double rate =
+      1 / (plant.period * std::max(1.0, (static_cast<double>(delay_periods()) + 1) / 2));
+  return {std::min(0.2 * rate, 100.0), 0, std::min(0.3 * rate, 200.0)};
+}
+
+size_t periods_of_delay(double known_delay, double period) {
+  const double periods = std::round(known_delay / period);
+  if (!(periods <= kMostDelay))
+    fail("known_delay = {:g} is not valid: it must be at most {} periods, {:g} s", known_delay,
+         kMostDelay, kMostDelay * period);
+  return static_cast<size_t>(std::max(periods, 0.0));
+}
+
+Names paper_keys(const ServoOptions& options) {
+  const FitOptions& statistics = options.learning.statistics;
+  Names keys = idle_paper_keys(options);
+  if (options.learning.excite_mode == ExciteMode::kOpenLoop) keys.emplace_back("excite_mode");
+  if (options.tuning.bandwidth == 0.0) keys.emplace_back("bandwidth");
+  if (options.tuning.gain_max == kInfinity) keys.emplace_back("gain_max");
+  if (statistics.kernel == KernelFamily::kSpectralMixture) keys.emplace_back("kernel");
+  if (statistics.beta.rule != ScalingRule::kNumber) keys.emplace_back("beta");
+  if (statistics.inference == Inference::kGrid) keys.emplace_back("inference");
+  if (statistics.lengthscale_range) keys.emplace_back("lengthscale_range");
+  if (statistics.signal_variance_range) keys.emplace_back("signal_variance_range");
+  if (statistics.noise_variance_range) keys.emplace_back("noise_variance_range");
+  return keys;
+}
+
 ServoDesign design_servo(ServoOptions options, Plant plant) {
   const size_t joints = plant.joints.size();
   if (joints == 0 || joints > kMostJoints)
@@ -217,16 +345,24 @@ ServoDesign design_servo(ServoOptions options, Plant plant) {
   check_ranges(options, plant);
   if (options.method == Method::kPid && plant.stages < 2)
     fail("method = \"pid\" needs a plant with position and velocity");
+  if (plant.nominal && plant.nominal->size() != joints)
+    fail("the nominal model has {} joints, and the plant {}", plant.nominal->size(), joints);
+  Names warnings;
+  const Scheme scheme = choose_scheme(options, plant, warnings);
   Task& task = options.task;
-  task.reference_amplitude = per_joint(task.reference_amplitude, joints, "reference_amplitude");
-  task.reference_frequency = per_joint(task.reference_frequency, joints, "reference_frequency");
-  task.reference_phase = per_joint(task.reference_phase, joints, "reference_phase");
+  resolve_task(task, plant, scheme);
   apply_input_limit(task, plant);
   // Made apart, since GCC 12 destroys an aggregate's earlier parts twice if a later one throws.
   TargetMotion target(task, plant);
-  ServoDesign design{{plant, options.method, {}}, task, {}, std::move(target), {}};
-  design.warnings = design.target.warnings();
+  ServoDesign design{{plant, options.method, {}, scheme},     task, {}, std::move(target), warnings,
+                     options.tuning.approach_time.has_value()};
+  design.warnings.insert(design.warnings.end(), design.target.warnings().begin(),
+                         design.target.warnings().end());
   design.tuning = choose_tuning(options.tuning, design);
+  if (scheme == Scheme::kResidual) choose_residual_gains(options.tuning, design);
+  if (design.tuning.gain_min > design.tuning.gain_max)
+    fail("gain_min = {:g} is not valid: it must be at most gain_max = {:g}", design.tuning.gain_min,
+         design.tuning.gain_max);
   design.learning = choose_learning(options.learning, design);
   add_warnings(design);
   return design;
@@ -235,12 +371,20 @@ ServoDesign design_servo(ServoOptions options, Plant plant) {
 ServoOptions options_of(const ServoDesign& design) {
   const Tuning& t = design.tuning;
   const Learning& l = design.learning;
-  return {design.method,
-          design.task,
-          {t.period, t.bandwidth, t.filter_frequency, t.gain_min, t.gain_max, t.gain,
-           t.approach_time, t.pid_bandwidth, t.pid_inertia, t.pid_damping, t.pid_integral},
-          {l.learn_first_stage, l.learn, l.excite_mode, l.excite_time, l.excite_amplitude,
-           l.excite_frequency, l.excite_grid, l.samples, l.always_touching, l.fit, l.statistics}};
+  ServoOptions options{
+      design.method,
+      design.task,
+      {t.period, t.bandwidth, t.filter_frequency, t.gain_min, t.gain_max, t.gain, t.approach_time,
+       t.pid_bandwidth, t.pid_inertia, t.pid_damping, t.pid_integral},
+      {l.learn_first_stage, l.learn, l.excite_mode, l.excite_time, l.excite_amplitude,
+       l.excite_frequency, l.excite_grid, l.samples, l.always_touching, l.fit, l.statistics,
+       l.nominal, l.online, l.excite_ripple},
+      design.scheme};
+  if (design.scheme == Scheme::kPaper) return options;
+  options.tuning.known_delay = t.known_delay;
+  options.tuning.integral_rate = t.integral_rate;
+  options.tuning.filter_frequency = options.learning.excite_grid = std::nullopt;
+  return options;
 }
 
 }  // namespace surestep

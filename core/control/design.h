@@ -10,6 +10,13 @@ struct LoopRates {
 };
 LoopRates supported_rates(const Plant& plant);
 
+inline constexpr size_t kMostDelay = 63;  // periods
+// Throws if it is longer.
+size_t periods_of_delay(double known_delay, double period);
+
+// The keys with which these options ask for the paper's scheme.
+Names paper_keys(const ServoOptions& options);
+
 // A servo with nothing left open. Every per-joint list is full, and the plant's input ranges
 // include `input_limit`.
 struct ServoDesign : LearningDesign {
@@ -17,6 +24,10 @@ struct ServoDesign : LearningDesign {
   Tuning tuning;
   TargetMotion target;
   Names warnings;
+  bool paces_jumps = false;  // approach_time was given, so it holds for new set points too
+
+  size_t delay_periods() const { return periods_of_delay(tuning.known_delay, plant.period); }
+  LoopRates residual_rates() const;
 
   // How long after the start of the tracking the target's own time begins.
   double lead_time() const { return target.follows_file() ? tuning.approach_time : 0; }

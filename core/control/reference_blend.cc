@@ -16,6 +16,7 @@ Goal::Goal(const ServoDesign& design, bool exciting, double seed)
     : design_(design), exciting_(exciting), seed_(seed), lead_(exciting ? 0 : design.lead_time()) {}
 
 Motion Goal::at_own_time(size_t joint, double set_point, double time) const {
+  if (!exciting_ && design_.task.streamed) return {set_point};
   return exciting_ ? excitation_target(design_, seed_, joint, set_point, time)
                    : design_.target.at(joint, set_point, time);
 }
@@ -26,7 +27,8 @@ Motion Goal::at(size_t joint, double set_point, double time) const {
 
 bool Goal::ends_between(double earlier, double later) const {
   const double end = design_.target.end_time();
-  return end > 0 && earlier - lead_ <= end && later - lead_ > end;
+  return end > 0 && (exciting_ || !design_.task.streamed) && earlier - lead_ <= end &&
+         later - lead_ > end;
 }
 
 Motion Goal::run_on(size_t joint, double set_point, double time) const {
@@ -76,7 +78,7 @@ void ReferenceBlend::follow(ConstSpan set_point) const {
 
 void ReferenceBlend::write(Span positions, Span velocities) const {
   for (size_t j = 0; j < positions.size(); ++j) {
-    const Motion reference = goal_.at(j, state_.set_point[j], time_) + offset_now(j);
+    const Motion reference = at(j);
     positions[j] = reference.position;
     velocities[j] = reference.velocity;
   }

@@ -15,7 +15,9 @@ class Goal {
   bool ends_between(double earlier, double later) const;
   // That motion, had it run on.
   Motion run_on(size_t joint, double set_point, double time) const;
-  bool follows_set_point() const { return !exciting_ && !design_.target.follows_file(); }
+  bool follows_set_point() const {
+    return !exciting_ && (design_.task.streamed || !design_.target.follows_file());
+  }
   double approach_time() const;
 
  private:
@@ -45,6 +47,9 @@ class ReferenceBlend {
   // An empty `set_point` keeps the last.
   void follow(ConstSpan set_point) const;
   void write(Span positions, Span velocities) const;
+  Motion at(size_t joint) const {
+    return goal_.at(joint, state_.set_point[joint], time_) + offset_now(joint);
+  }
 
  private:
   Motion offset_now(size_t joint) const;

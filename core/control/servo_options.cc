@@ -3,10 +3,28 @@
 namespace surestep {
 namespace {
 
+Field tolerance_field(Task& task) {
+  const auto read = [&task](std::string_view text) {
+    Vector values;
+    if (!field(values, kPositive, "").read(text) || values.empty()) return false;
+    task.tolerance = extent(values).low;
+    task.tolerances = values.size() > 1 ? values : Vector{};
+    return true;
+  };
+  const auto write = [&task] {
+    return task.tolerances.empty() ? exact_text(task.tolerance) : exact_text(task.tolerances);
+  };
+  return {"a number above 0, or one per joint", read, write};
+}
+
 OptionTable declare_task(Task& task) {
   return {
-      {"tolerance", field(task.tolerance, kPositive), "rad or m",
-       "The promised size of the weighted tracking error."},
+      {"tolerance", tolerance_field(task), "rad or m",
+       "Under the residual scheme, how far each joint may stray from its reference. Under the "
+       "paper's, one size for the weighted error."},
+      {"speed_limit", field(task.speed_limit, kPositive), "rad/s or m/s",
+       "Residual scheme: the highest speed at which the reference follows a set point, per joint. "
+       "auto is 3 rad/s or 0.75 m/s."},
       {"input_limit", field(task.input_limit, kPositiveOrInfinite, "none"), "input",
        "Limit on the input's size, per joint, beside the model's force limits. For a motor, in "
        "volts.",
@@ -21,6 +39,9 @@ OptionTable declare_task(Task& task) {
        "CSV with `time` and a column named after each joint. It takes the place of the set point, "
        "and begins when the approach ends.",
        kAffectsFit},
+      {"streamed", field(task.streamed), "",
+       "The sine or the path only shapes the excitation, and the host sends the motion as set "
+       "points. A study sets this itself from stream.rate."},
       {"reference_time", choice(task.reference_time, {"auto", "s", "ms", "us", "ns"}), "",
        "The unit of that file's time. auto takes seconds, and objects if they look like another.",
        kAffectsFit},
@@ -42,9 +63,16 @@ OptionTable declare_tuning(TuningOptions& tuning) {
        "ω of the command filters."},
       {"gain_min", field(tuning.gain_min, kNonNegative), "1/s", "Floor of the gain C."},
       {"gain_max", field(tuning.gain_max, kPositiveOrInfinite), "1/s",
-       "Cap of the gain C. While it binds, the guarantee is void."},
+       "Cap of the gain C. While it binds, the promise is wider than asked, and the paper's "
+       "guarantee is void."},
       {"gain", field(tuning.gain, kPositive), "1/s",
-       "The constant gain of method fixed. auto is half of gain_max."},
+       "The constant gain of the methods fixed and computed_torque. auto is half of gain_max."},
+      {"integral_rate", field(tuning.integral_rate, kNonNegative), "1/s",
+       "Method computed_torque: the corner of its integral term. auto is a fifth of gain."},
+      {"known_delay", field(tuning.known_delay, kNonNegative), "s",
+       "Residual scheme: the delay from a measurement to the force that answers it, rounded to "
+       "whole periods. auto is the middle of input_delay, plus the actuators' own delay and lag.",
+       kAffectsFit},
       {"approach_time", field(tuning.approach_time, {0, 1e5}), "s",
        "Time in which the reference blends from the measured state, or an old set point, into the "
        "target. 0 jumps."},
@@ -65,8 +93,12 @@ OptionTable declare_tuning(TuningOptions& tuning) {
 OptionTable declare_options(ServoOptions& options) {
   OptionTable table{
       {"method", choice(options.method, method_names()), "",
-       "Where the gain comes from: a bound (robust, vanilla, full_bayes), the constant `gain` "
-       "(fixed), or a PID law."},
+       "Where the gain comes from: a bound (robust, vanilla, full_bayes), or the constant `gain` "
+       "(fixed, and computed_torque with an integral term). pid is a PID law."},
+      {"scheme", choice(options.scheme, {"auto", "residual", "paper"}), "",
+       "auto is residual for torque-driven joints, unless a saved fit, or a key that only the "
+       "paper's scheme heeds, says otherwise.",
+       kAffectsFit},
   };
   for (const OptionTable& group : {declare_task(options.task), declare_tuning(options.tuning),
                                    declare_options(options.learning)})

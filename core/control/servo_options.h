@@ -10,7 +10,7 @@ enum class AngleUnit { kAuto, kRadians, kDegrees };
 
 // What is asked.
 struct Task {
-  double tolerance = 0.02;
+  double tolerance = 0.02;  // the least, if they differ
   Vector input_limit;
   Vector reference_amplitude{0};
   Vector reference_frequency{0.25};
@@ -18,6 +18,13 @@ struct Task {
   std::string reference_file;
   TimeUnit reference_time = TimeUnit::kAuto;
   AngleUnit reference_angles = AngleUnit::kAuto;
+  Vector tolerances = {};  // per joint, or empty
+  Vector speed_limit = {};
+  bool streamed = false;
+
+  double tolerance_of(size_t joint) const {
+    return tolerances.empty() ? tolerance : tolerances[joint];
+  }
 };
 
 // How hard the loop works for it.
@@ -28,6 +35,7 @@ struct TuningOf {
   Vector pid_inertia;
   double pid_damping = 1;
   double pid_integral = 0.25;
+  Open<double> known_delay{}, integral_rate{};
 };
 using TuningOptions = TuningOf<std::optional>;
 using Tuning = TuningOf<Resolved>;
@@ -37,6 +45,7 @@ struct ServoOptions {
   Task task;
   TuningOptions tuning;
   LearningOptions learning;
+  Scheme scheme = Scheme::kAuto;
 };
 
 OptionTable declare_options(ServoOptions& options);

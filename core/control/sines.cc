@@ -9,17 +9,22 @@ namespace surestep {
 namespace {
 
 // Joints at the same frequencies would move in step, and leave most of the state space unseen.
-constexpr double kDetuning = 0.45;     // between the first joint and the last
-constexpr double kLimitMargin = 0.04;  // of a joint's range, for the gentle loop's error
-constexpr double kLeastSweep = 0.3;    // of the room, even where the target fills it
+constexpr double kDetuning = 0.45;        // between the first joint and the last
+constexpr double kLimitMargin = 0.04;     // of a joint's range, for the gentle loop's error
+constexpr double kLeastSweep = 0.3;       // of the room, even where the target fills it
+constexpr double kRippleFrequency = 2.1;  // Hz, which a window's mean still shows
+
+double detuning_of(const ServoDesign& design, size_t joint) {
+  return 1 +
+         kDetuning * static_cast<double>(joint) / static_cast<double>(design.plant.joints.size());
+}
 
 }  // namespace
 
 Motion excitation_wave(const ServoDesign& design, double seed, size_t joint, double time) {
   const Vector& frequencies = design.learning.excite_frequency;
   Random phases = stream_of(seed, Stream::kPhases).fork(joint);
-  const double detuning =
-      1 + kDetuning * static_cast<double>(joint) / static_cast<double>(design.plant.joints.size());
+  const double detuning = detuning_of(design, joint);
   Motion sum;
   double total = 0;
   for (const double frequency : frequencies) {
@@ -51,8 +56,15 @@ Motion excitation_target(const ServoDesign& design, double seed, size_t joint, d
                          double time) {
   const ExcitationShape shape =
       excitation_shape(design, joint, set_point, design.learning.excite_amplitude[joint]);
-  return shape(design.target.at(joint, shape.set_point, time),
-               excitation_wave(design, seed, joint, time));
+  const Motion motion = shape(design.target.at(joint, shape.set_point, time),
+                              excitation_wave(design, seed, joint, time));
+  if (design.learning.excite_ripple.empty() || shape.amplitude == 0) return motion;
+  // It keeps to a fiftieth of the sampling rate, which the gentle loop can follow.
+  const double frequency =
+      detuning_of(design, joint) * std::min(kRippleFrequency, 0.02 / design.plant.period);
+  const double amplitude =
+      design.learning.excite_ripple[joint] / square(kTwoPi * std::max(frequency, kRippleFrequency));
+  return motion + sine(amplitude, frequency, 0, time);
 }
 
 }  // namespace surestep

@@ -59,6 +59,7 @@ void group(const ControllerOptions& flat, Grouped& grouped) {
 
 LoopOptions grouped_options(const ControllerOptions& flat) {
   LoopOptions grouped;
+  grouped.scheme = Scheme::kPaper;
   group(flat, grouped);
   return grouped;
 }

@@ -19,9 +19,6 @@ ConstSpan Audit::check_bound(const LoopDesign& design, const LoopLayout& layout,
                              const PaperServo& servo, ConstSpan input_gains,
                              const Outcome& outcome) {
   Status& now = status_of(state);
-  now.constrained = outcome.constrained;
-  if (outcome.clipped) now.saturated = 1;
-  std::ranges::copy(outcome.applied, layout.input(state).begin());
   now.model_error = now.violated = outcome.rate.empty() ? kNotANumber : 0;
   if (outcome.rate.empty()) return {};
   const size_t joints = design.plant.joints.size(), size = true_drift_.size();
@@ -31,7 +28,7 @@ ConstSpan Audit::check_bound(const LoopDesign& design, const LoopLayout& layout,
                                  ? layout.plant_state(state).subspan(stage + joints, joints)
                                  : layout.input(state);
     for (size_t k = stage; k < stage + joints; ++k) {
-      double drift = layout.rate(state)[k] = outcome.rate[k];
+      double drift = outcome.rate[k];
       for (size_t j = 0; j < joints; ++j) drift -= input_gains[k * joints + j] * driver[j];
       true_drift_[k] = drift;
       scratch_[k] = drift - servo.drift().mean()[k];

@@ -55,8 +55,24 @@ LoopOptions parse_loop_options(const Settings& settings) {
   return options;
 }
 
+LoopOptions with_faults_known(LoopOptions options) {
+  const SimulatedFaults& faults = options.faults;
+  if (options.scheme == Scheme::kAuto && (!faults.motor.empty() || faults.label_noise.high > 0))
+    options.scheme = Scheme::kPaper;
+  if (options.tuning.known_delay) return options;
+  double delay = faults.input_delay.middle();
+  for (const Vector* times : {&faults.actuator_delay, &faults.actuator_lag})
+    delay += times->empty() ? 0 : extent(*times).middle();
+  options.tuning.known_delay =
+      std::min(delay, kMostDelay * options.tuning.period.value_or(kInfinity));
+  return options;
+}
+
 LoopDesign design_loop(const LoopOptions& options, const Plant& plant) {
-  LoopDesign design{design_servo(options, plant), options.faults};
+  LoopOptions timed = options;
+  timed.tuning.period = options.tuning.period.value_or(plant.period);
+  ServoDesign servo = design_servo(with_faults_known(timed), plant);
+  LoopDesign design{std::move(servo), options.faults};
   SimulatedFaults& faults = design.faults;
   const OptionTable table = declare_faults(faults);
   apply_settings(table, current_settings(table));  // a C++ caller's fields meet the same rules

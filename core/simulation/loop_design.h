@@ -30,6 +30,8 @@ OptionTable declare_options(LoopOptions& options);
 LoopOptions parse_loop_options(const Settings& settings);
 
 LoopDesign design_loop(const LoopOptions& options, const Plant& plant);
+// Settles what the simulated faults say of `scheme` and `known_delay`, where those are open.
+LoopOptions with_faults_known(LoopOptions options);
 inline LoopOptions options_of(const LoopDesign& design) {
   return {options_of(static_cast<const ServoDesign&>(design)), design.faults};
 }

@@ -3,11 +3,17 @@
 #include <utility>
 
 #include "core/control/paper_servo.h"
+#include "core/simulation/promise_audit.h"
 
 namespace surestep {
 
 LoopLayout::LoopLayout(const LoopOptions& options, size_t joints, size_t stages) {
   const LearningOptions& learning = options.learning;
+  const LoopOptions known = with_faults_known(options);
+  const bool is_residual = known.scheme == Scheme::kResidual ||
+                           options.method == Method::kComputedTorque ||
+                           (known.scheme == Scheme::kAuto && stages == 2 && options.tuning.period &&
+                            paper_keys(options).empty());
   size_t used = sizeof(Status) / sizeof(double);
   const auto take = [&](size_t size) { return Slice{std::exchange(used, used + size), size}; };
   set_point = take(joints);
@@ -18,9 +24,17 @@ LoopLayout::LoopLayout(const LoopOptions& options, size_t joints, size_t stages)
   input = take(joints);
   plant_state = take(stages * joints);
   rate = take(stages * joints);
+  if (is_residual) {
+    lay_out_live(
+        residual, joints,
+        periods_of_delay(*known.tuning.known_delay, options.tuning.period.value_or(kInfinity)),
+        used);
+  }
+  audit = take(is_residual ? joints * kDoublesIn<AuditedJoint> : 0);
   delayed_inputs = take(options.faults.input_delay.high > 0 ? kDelaySlots * joints : 0);
 
-  const bool stores_fit = learns(options.method) && learning.fit.empty();
+  if (is_residual) lay_out_store(residual, joints, options.method, learning, used);
+  const bool stores_fit = !is_residual && learns(options.method) && learning.fit.empty();
   const size_t first_stage = learning.learn_first_stage ? 0 : 1;
   sample_width = (2 * stages - first_stage) * joints;
   samples =
@@ -33,14 +47,32 @@ LoopLayout::LoopLayout(const LoopOptions& options, size_t joints, size_t stages)
   fit = take(fit_size);
 }
 
+double asked_position(const LoopDesign& design, const LoopLayout& layout, ConstSpan state,
+                      size_t joint) {
+  const double set_point = design.scheme == Scheme::kResidual
+                               ? layout.residual.joint(state, joint).follower.asked
+                               : layout.set_point(state)[joint];
+  if (design.task.streamed) return set_point;
+  return design.target.at(joint, set_point, status_of(state).phase_time - design.lead_time())
+      .position;
+}
+
 Fit fit_excitation(const LoopDesign& design, const LoopLayout& layout, ConstSpan state,
                    const Execution& execution) {
   check_size("state", state, layout.size());
+  if (design.scheme == Scheme::kResidual) {
+    const Status& now = status_of(state);
+    return fit_stored_windows(
+        stored_samples(design, layout.residual.store(state), now.samples_kept),
+        design.learning.statistics, now.stream, execution);
+  }
   return fit_stored_samples(design, layout.stored_fit(state), status_of(state).stream, execution);
 }
 
 void store_fit(const LoopDesign& design, const LoopLayout& layout, const Fit& fit, Span state) {
   check_size("state", state, layout.size());
+  if (design.scheme == Scheme::kResidual)
+    return store_fit(design, fit, layout.servo(state).clock, layout.residual_learner(state));
   store_fit(design, fit, layout.servo(state).clock, layout.learner(state));
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/control/servo_state.h"
+#include "core/control/residual_learner.h"
 #include "core/learning/stored_fit.h"
 #include "core/simulation/loop_design.h"
 
@@ -43,16 +43,9 @@ inline const Status& status_of(ConstSpan state) {
   return *reinterpret_cast<const Status*>(state.data());
 }
 
-struct Slice {
-  size_t offset = 0, size = 0;
-
-  size_t end() const { return offset + size; }
-  Span operator()(Span state) const { return state.subspan(offset, size); }
-  ConstSpan operator()(ConstSpan state) const { return state.subspan(offset, size); }
-};
-
 struct LoopLayout {
-  // It can be known before the plant's other facts are.
+  // It can be known before the plant's other facts are. The residual scheme needs the period, and
+  // takes more room than the paper's, so an open scheme with a saved fit has room for either.
   LoopLayout(const LoopOptions& options, size_t joints, size_t stages);
   explicit LoopLayout(const LoopDesign& design)
       : LoopLayout(options_of(design), design.plant.joints.size(), design.plant.stages) {}
@@ -73,12 +66,17 @@ struct LoopLayout {
             now.fit_stamp,
             fit(state)};
   }
+  ResidualLearner::State residual_learner(Span state) const {
+    Status& now = status_of(state);
+    return residual.learner(state, now.samples_kept, now.fit_stamp);
+  }
   StoredFit stored_fit(ConstSpan state) const {
     const Status& now = status_of(state);
     return {now.fit_stamp, now.samples_kept, now.samples_left_out, samples(state), fit(state)};
   }
 
-  size_t live_size() const { return rate.end(); }  // the part that each update rewrites
+  bool stores_fit() const { return samples.size + residual.rows.size > 0; }
+  size_t live_size() const { return audit.end(); }  // the part that each update rewrites
   size_t size() const { return fit.end(); }
 
   Slice set_point;  // the last finite one
@@ -86,11 +84,17 @@ struct LoopLayout {
   Slice law;        // the memory of the backstepping or PID law
   Slice reference, demand, input;  // per joint, at the latest update; `input` is what the plant got
   Slice plant_state, rate;         // the true x and ẋ then
+  ResidualLayout residual;         // empty under the paper's scheme
+  Slice audit;                     // what the audit of the residual scheme remembers
   Slice delayed_inputs;
   Slice samples;  // rows of measured state, then labels
   size_t sample_width = 0;
   Slice fit;  // hyperparameters only; factorisations are rebuilt from these and the samples
 };
+
+// Where a joint is asked to be, by its set point and the task's sine or path, at the state's time.
+double asked_position(const LoopDesign& design, const LoopLayout& layout, ConstSpan state,
+                      size_t joint);
 
 // Fits what the excitation has stored in `state`.
 Fit fit_excitation(const LoopDesign& design, const LoopLayout& layout, ConstSpan state,

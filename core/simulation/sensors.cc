@@ -17,7 +17,7 @@ void SimulatedSensors::read(const TrueState& truth, double seed, double update) 
   std::ranges::copy(truth.state, measured_.begin());
   std::ranges::copy(truth.input_gains, gains_.begin());
   if (measured_.size() == joints_) return;  // with one stage there is neither inertia nor velocity
-  if (faults_.inertia_scale != 1) {
+  if (faults_.inertia_scale != 1 && !truth.input_gains.empty()) {
     for (double& gain : Span(gains_).subspan(joints_ * joints_, joints_ * joints_))
       gain /= faults_.inertia_scale;
   }

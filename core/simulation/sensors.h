@@ -7,7 +7,8 @@ namespace surestep {
 // What the simulator knows at the instant of an update.
 struct TrueState {
   ConstSpan state;
-  ConstSpan input_gains;  // g: one row-major joints × joints matrix per stage, each invertible
+  ConstSpan input_gains;  // g: one row-major joints × joints matrix per stage, each invertible.
+                          // Only the paper's scheme needs it
   ConstSpan set_point;
 };
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/control/residual_servo.h"
 #include "core/simulation/audit.h"
 #include "core/simulation/sensors.h"
 
@@ -32,10 +33,16 @@ class SimulatedLoop {
   Names commit(Span state, const Outcome& outcome);
 
  private:
+  ConstSpan update_paper(ConstSpan state, const TrueState& truth);
+  ConstSpan update_residual(ConstSpan state, const TrueState& truth);
+  void commit_paper(Span state, const Outcome& outcome, Names& warnings);
+  void commit_residual(Span state, Names& warnings);
+
   LoopDesign design_;
   LoopLayout layout_;
   SimulatedSensors sensors_;
-  PaperServo servo_;
+  std::optional<PaperServo> paper_;  // one of the two
+  std::optional<ResidualServo> residual_;
   Audit audit_;
   Vector next_;
 };

@@ -1,0 +1,35 @@
+#include "core/simulation/promise_audit.h"
+
+namespace surestep {
+
+void audit_promise(const LoopDesign& design, const LoopLayout& layout, Span state,
+                   ConstSpan damping_rates, bool continues) {
+  const size_t count = design.plant.joints.size();
+  const double period = design.plant.period, lambda = design.tuning.bandwidth;
+  const ConstSpan positions = layout.plant_state(state).first(count),
+                  velocities = layout.plant_state(state).last(count);
+  const std::span<AuditedJoint> audited = records_in<AuditedJoint>(layout.audit(state));
+  Status& now = status_of(state);
+  double errors = 0, misses = 0;
+  now.violated = 0;
+  for (size_t j = 0; j < count; ++j) {
+    const Command& acting = layout.residual.acting(state, j);
+    errors += square(positions[j] - acting.reference.position) +
+              square((velocities[j] - acting.reference.velocity) / lambda);
+    const double miss = (velocities[j] - audited[j].velocity) / period - audited[j].expected;
+    if (continues) misses += square(miss);
+    if (continues && audited[j].bound >= 0 && !(std::abs(miss) <= audited[j].bound))
+      now.violated = 1;
+
+    const double bound = acting.model_bound + acting.stiction_bound;
+    audited[j] = {velocities[j], layout.residual.joint(state, j).expected, bound > 0 ? bound : -1};
+    for (size_t k = 0; k < count; ++k) {
+      audited[j].expected -=
+          damping_rates[j * count + k] * (velocities[k] - layout.residual.joint(state, k).velocity);
+    }
+  }
+  now.error = std::sqrt(errors);
+  now.model_error = std::sqrt(misses) / lambda;
+}
+
+}  // namespace surestep

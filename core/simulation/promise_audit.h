@@ -1,0 +1,19 @@
+#pragma once
+
+#include "core/simulation/audit.h"
+
+namespace surestep {
+
+// What the audit keeps of one joint from one update to the next.
+struct AuditedJoint {
+  double velocity;  // the true one
+  double expected;  // the model's acceleration at the true state
+  double bound;     // on the error in that; negative where there is none
+};
+
+// Holds the residual servo against the truth, at an update. The bound is about the mean
+// acceleration over a period, so it is the period before that is judged. No servo reads the result.
+void audit_promise(const LoopDesign& design, const LoopLayout& layout, Span state,
+                   ConstSpan damping_rates, bool continues);
+
+}  // namespace surestep
