@@ -6,9 +6,11 @@
 #include "core/base/fail.h"
 #include "core/io/csv.h"
 #include "core/io/fit_file.h"
+#include "core/io/nominal_file.h"
 #include "core/simulation/loop_state.h"
 #include "plugin/actuator_model.h"
 #include "plugin/host.h"
+#include "plugin/nominal.h"
 #include "plugin/ties.h"
 
 namespace surestep {
@@ -85,7 +87,9 @@ Joint describe_joint(const mjModel* model, const Drive& drive, bool has_motor) {
                     : Interval{std::max(drive.force_range.low, drive.line.low),
                                std::min(drive.force_range.high, drive.line.high)},
           has_motor ? inertia * drive.motor.resistance : inertia,
-          1 / (model->dof_damping[drive.dof] * model->dof_invweight0[drive.dof])};
+          1 / (model->dof_damping[drive.dof] * model->dof_invweight0[drive.dof]),
+          {},
+          drive.gear};
 }
 
 Names find_coupled_joints(const mjModel* model, const std::vector<Drive>& drives) {
@@ -159,20 +163,30 @@ void find_local_names(const std::string& path_file, const std::vector<Affixes>& 
   }
 }
 
-// Likewise the names in a fit.
-void rename_fit(Fit& fit, const Names& joints, const std::vector<Affixes>& candidates) {
+// Likewise the names in a fit or a nominal model. Returns what made them the joints' names.
+const Affixes* rename(Names& names, const Names& joints, const std::vector<Affixes>& candidates) {
   for (const Affixes& affixes : candidates) {
     Names renamed;
-    for (const std::string& joint : fit.joints) renamed.push_back(affixes.around(joint));
+    for (const std::string& name : names) renamed.push_back(affixes.around(name));
     if (renamed != joints) continue;
-    fit.joints = renamed;
-    for (FittedModel& model : fit.models) {
-      const size_t quantity = std::min(model.target.rfind('.'), model.target.size());
-      model.target =
-          affixes.around(model.target.substr(0, quantity)) + model.target.substr(quantity);
-    }
-    return;
+    names = renamed;
+    return &affixes;
   }
+  return nullptr;
+}
+
+void rename_fit(Fit& fit, const Names& joints, const std::vector<Affixes>& candidates) {
+  const Affixes* affixes = rename(fit.joints, joints, candidates);
+  if (affixes == nullptr) return;
+  for (FittedModel& model : fit.models) {
+    const size_t quantity = std::min(model.target.rfind('.'), model.target.size());
+    model.target =
+        affixes->around(model.target.substr(0, quantity)) + model.target.substr(quantity);
+  }
+  if (!fit.residual) return;
+  auto renamed = std::make_shared<ResidualFit>(*fit.residual);
+  renamed->nominal.names = joints;
+  fit.residual = renamed;
 }
 
 }  // namespace
@@ -205,7 +219,7 @@ Binding::Binding(const mjModel* model, int instance)
 }
 
 LoopDesign Binding::read_design(const mjModel* model, int instance) {
-  const LoopOptions options = parse_loop_options(settings);
+  LoopOptions options = parse_loop_options(settings);
   const std::vector<int> actuators = instance_actuators(model, instance);
   const bool motors = !options.faults.motor.empty();
   const Vector constants =
@@ -248,26 +262,88 @@ LoopDesign Binding::read_design(const mjModel* model, int instance) {
   affixes = shared_affixes(names);
   always_touching = read_body_pairs(model, options.learning.always_touching, affixes);
   find_local_names(options.task.reference_file, affixes, plant);
+  read_fit_key(model, options.learning.fit, plant.joint_names());
+  if (named_fit && options.scheme == Scheme::kAuto)
+    options.scheme =
+        named_fit->residual && paper_keys(options).empty() ? Scheme::kResidual : Scheme::kPaper;
+  if (!motors && drives.size() <= kMostJoints) {
+    plant.nominal = std::make_shared<NominalModel>(
+        named_fit && named_fit->residual && named_fit->joints == plant.joint_names()
+            ? named_fit->residual->nominal
+        : options.learning.nominal.empty()
+            ? own_nominal(model)
+            : read_nominal_key(model, options.learning.nominal, plant.joint_names()));
+  }
   return design_loop(options, plant);
 }
 
-std::optional<Fit> Binding::saved_fit(const mjModel* model) const {
+void Binding::read_fit_key(const mjModel* model, const std::string& name, const Names& joints) {
+  if (name.empty()) return;
+  const int text = find_element(model, mjOBJ_TEXT, name, affixes);
+  if (std::error_code unknown; text < 0 && !std::filesystem::exists(name, unknown)) return;
+  Fit fit = text < 0 ? read_fit(name)
+                     : parse_fit(model->text_data + model->text_adr[text], "fit \"" + name + "\"");
+  rename_fit(fit, joints, affixes);
+  named_fit = std::make_shared<Fit>(std::move(fit));
+}
+
+std::optional<Fit> Binding::saved_fit() const {
   const std::string& name = design.learning.fit;
   if (name.empty() || !learns(design.method)) return std::nullopt;
-  const int text = find_element(model, mjOBJ_TEXT, name, affixes);
-  std::error_code unknown;
-  if (text < 0 && !std::filesystem::exists(name, unknown)) {
+  if (!named_fit) {
     fail(
         "fit = \"{}\" is not valid: it must name a <custom><text> element, or a file (relative to "
         "the working directory)",
         name);
   }
-  Fit fit = text < 0 ? read_fit(name)
-                     : parse_fit(model->text_data + model->text_adr[text], "fit \"" + name + "\"");
-  rename_fit(fit, design.plant.joint_names(), affixes);
+  Fit fit = *named_fit;
   check_fit(design, fit, name);
   adjust_fit(fit, settings);
   return fit;
+}
+
+// The force limits are those of the actuators that are really there.
+NominalModel Binding::with_limits(NominalModel nominal) const {
+  for (size_t j = 0; j < drives.size(); ++j) {
+    const Drive& drive = drives[j];
+    nominal.links[j].force_range =
+        extent(Vector{drive.gear * std::max(drive.force_range.low, drive.line.low),
+                      drive.gear * std::min(drive.force_range.high, drive.line.high)});
+  }
+  return nominal;
+}
+
+NominalModel Binding::read_joints(const mjModel* model) const {
+  std::vector<int> joints;
+  joints.reserve(drives.size());
+  for (const Drive& drive : drives) joints.push_back(drive.joint);
+  return with_limits(read_nominal_model(model, joints));
+}
+
+NominalModel Binding::own_nominal(const mjModel* model) const {
+  NominalModel nominal = read_joints(model);
+  const double scale =
+      settings.contains("inertia_scale") ? parse_loop_options(settings).faults.inertia_scale : 1;
+  for (Link& link : nominal.links) {
+    link.armature *= scale;
+    for (Body* body : {&link.body, &link.lifted}) {
+      for (double& value : body->values) value *= scale;
+    }
+  }
+  return nominal;
+}
+
+NominalModel Binding::read_nominal_key(const mjModel* model, const std::string& name,
+                                       const Names& joints) const {
+  const int text = find_element(model, mjOBJ_TEXT, name, affixes);
+  NominalModel nominal = text >= 0
+                             ? parse_nominal(model->text_data + model->text_adr[text], name).model
+                         : lower_case(name).ends_with(".json") ? read_nominal(name).model
+                                                               : load_nominal_model(name, joints);
+  if (!rename(nominal.names, joints, affixes))
+    fail("nominal = \"{}\" has the joints {}, and this controller drives {}", name,
+         excerpt(join(nominal.names)), excerpt(join(joints)));
+  return with_limits(nominal);
 }
 
 Settings instance_settings(const mjModel* model, int instance) {
@@ -288,8 +364,22 @@ std::vector<int> instance_actuators(const mjModel* model, int instance) {
   return actuators;
 }
 
+bool is_sensor_of(const mjModel* model, int instance, int sensor) {
+  return model->sensor_type[sensor] == mjSENS_PLUGIN && model->sensor_plugin[sensor] == instance;
+}
+
+bool is_promise_sensor(const mjModel* model, int instance, int sensor) {
+  bool is_first = true;
+  for (int other = 0; other < sensor; ++other) is_first &= !is_sensor_of(model, instance, other);
+  return !is_first && is_sensor_of(model, instance, sensor) &&
+         element_name(model, mjOBJ_SENSOR, sensor).find("promise") != std::string::npos;
+}
+
 size_t instance_state_size(const mjModel* model, int instance) {
-  const LoopOptions options = parse_loop_options(instance_settings(model, instance));
+  LoopOptions options = parse_loop_options(instance_settings(model, instance));
+  options.tuning.period =
+      model->opt.timestep *
+      std::round(options.tuning.period.value_or(model->opt.timestep) / model->opt.timestep);
   const size_t joints = std::min(instance_actuators(model, instance).size(), kMostJoints);
   return kHeaderSize + LoopLayout(options, joints, options.faults.motor.empty() ? 2 : 3).size() +
          ActuatorModel::memory_size(options.faults, joints, model->opt.timestep);

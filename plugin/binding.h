@@ -56,7 +56,11 @@ struct Binding {
 
   bool has_motors() const { return design.plant.stages == 3; }
   // The fit that the `fit` key names, if any.
-  std::optional<Fit> saved_fit(const mjModel* model) const;
+  std::optional<Fit> saved_fit() const;
+  NominalModel read_joints(const mjModel* model) const;
+  // What the controller believes, where neither a saved fit nor the `nominal` key says.
+  NominalModel own_nominal(const mjModel* model) const;
+  bool believes_own_model() const { return !named_fit && design.learning.nominal.empty(); }
 
   Settings settings;  // only those that are given
   std::vector<Drive> drives;
@@ -65,14 +69,23 @@ struct Binding {
   Names ties;            // clauses on the constraints and tendons that couple a driven joint
   std::vector<Affixes> affixes;
   std::vector<BodyPair> always_touching;
+  std::shared_ptr<const Fit> named_fit;
   LoopDesign design;
 
  private:
+  void read_fit_key(const mjModel* model, const std::string& name, const Names& joints);
+  NominalModel read_nominal_key(const mjModel* model, const std::string& name,
+                                const Names& joints) const;
+  NominalModel with_limits(NominalModel nominal) const;
+
   LoopDesign read_design(const mjModel* model, int instance);
 };
 
 Settings instance_settings(const mjModel* model, int instance);
 std::vector<int> instance_actuators(const mjModel* model, int instance);
+bool is_sensor_of(const mjModel* model, int instance, int sensor);
+// One with "promise" in its name that is not the instance's first.
+bool is_promise_sensor(const mjModel* model, int instance, int sensor);
 // The size of plugin_state. It can be known before the model is complete.
 size_t instance_state_size(const mjModel* model, int instance);
 

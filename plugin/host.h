@@ -9,15 +9,20 @@ namespace surestep {
 
 // clang-format off
 #define SURESTEP_HOST_FUNCTIONS(X) \
+  X(mj_compile) \
+  X(mj_deleteModel) \
+  X(mj_deleteSpec) \
   X(mj_getPluginConfig) \
   X(mj_id2name) \
   X(mj_name2id) \
+  X(mj_parseXML) \
   X(mj_solveM) \
   X(mj_version) \
   X(mj_versionString) \
   X(mjp_defaultPlugin) \
   X(mjp_getPlugin) \
   X(mjp_registerPlugin) \
+  X(mjs_getError) \
   X(mju_warning) \
   X(mjv_connector) \
   X(mjv_initGeom)

@@ -24,10 +24,12 @@ double set_point_of(const mjModel* model, const mjData* data, const Drive& drive
 Instance::Instance(const mjModel* model, int id)
     : id_(id),
       binding_(model, id),
-      loop_(binding_.design, binding_.saved_fit(model)),
+      loop_(binding_.design, binding_.saved_fit()),
       actuators_(model, binding_),
       input_gains_(model, binding_),
       obstructed_(model, binding_),
+      actuator_memory_size_(ActuatorModel::memory_size(
+          binding_.design.faults, binding_.drives.size(), model->opt.timestep)),
       plant_state_(binding_.design.plant.state_size()),
       set_point_(binding_.drives.size()),
       rate_(plant_state_.size()),
@@ -41,14 +43,18 @@ Instance::Instance(const mjModel* model, int id)
         "it from its XML");
   }
   for (int sensor = 0; sensor < model->nsensor; ++sensor) {
-    if (model->sensor_type[sensor] == mjSENS_PLUGIN && model->sensor_plugin[sensor] == id)
-      sensors_.push_back(sensor);
+    if (is_sensor_of(model, id, sensor))
+      (is_promise_sensor(model, id, sensor) ? promise_sensors_ : sensors_).push_back(sensor);
   }
 }
 
-void Instance::reset(Span plugin_state) {
+void Instance::reset(const mjModel* model, Span plugin_state) {
   *reinterpret_cast<PluginHeader*>(plugin_state.data()) = {0, {1, 1, 1}};
-  loop_.reset(plugin_state.subspan(kHeaderSize, loop_.layout().size()));
+  const Span state = plugin_state.subspan(kHeaderSize, loop_.layout().size());
+  loop_.reset(state);
+  // The controller believes the model as it is now, and is told of no change after that.
+  if (binding_.design.scheme == Scheme::kResidual && binding_.believes_own_model())
+    store_nominal(binding_.own_nominal(model), loop_.layout().residual.model(state));
   stepping_ = false;
 }
 
@@ -104,8 +110,11 @@ void Instance::update(const mjModel* model, mjData* data) {
   }
   outcome_.constrained = data->nefc > 0 && obstructed_(model, data);
   const ConstSpan input =
-      loop_.update(own_state(model, data),
-                   {plant_state_, input_gains_(model, data, binding_, motor_factors), set_point_});
+      loop_.update(own_state(model, data), {plant_state_,
+                                            binding_.design.scheme == Scheme::kPaper
+                                                ? input_gains_(model, data, binding_, motor_factors)
+                                                : ConstSpan(),
+                                            set_point_});
   for (size_t j = 0; j < joints; ++j) input_[j] = input[j];
 }
 
@@ -160,6 +169,8 @@ void Instance::write_sensors(const mjModel* model, mjData* data, ConstSpan state
   if ((model->opt.disableflags & mjDSBL_SENSOR) != 0) return;
   const Status& status = status_of(state);
   const LoopLayout& layout = loop_.layout();
+  for (const int sensor : promise_sensors_)
+    write_promise_sensor(data->sensordata + model->sensor_adr[sensor], state);
   for (const int sensor : sensors_) {
     mjtNum* out = data->sensordata + model->sensor_adr[sensor];
     *out++ = status.phase_number;
@@ -173,6 +184,20 @@ void Instance::write_sensors(const mjModel* model, mjData* data, ConstSpan state
                                status.model_error, status.violated})
       *out++ = value;
   }
+}
+
+void Instance::write_promise_sensor(mjtNum* out, ConstSpan state) const {
+  const LoopLayout& layout = loop_.layout();
+  const bool promises =
+      binding_.design.scheme == Scheme::kResidual && status_of(state).started != 0;
+  const size_t joints = input_.size();
+  for (size_t j = 0; j < joints; ++j) {
+    out[j] = promises ? layout.residual.acting(state, j).promise : kNoPromise;
+    out[joints + j] =
+        layout.plant_state(state)[j] - asked_position(binding_.design, layout, state, j);
+    out[2 * joints + j] = promises ? layout.residual.acting(state, j).gain : status_of(state).gain;
+  }
+  out[3 * joints] = promises && layout.residual.alarm(state) ? 1 : 0;
 }
 
 void Instance::advance(const mjModel* model, mjData* data) {

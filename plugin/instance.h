@@ -13,10 +13,12 @@ class Instance {
  public:
   Instance(const mjModel* model, int id);
 
-  static int sensor_size(size_t joints) { return static_cast<int>(3 * joints + 9); }
+  static int sensor_size(size_t joints, bool of_promise) {
+    return static_cast<int>(3 * joints + (of_promise ? 1 : 9));
+  }
 
   const Binding& binding() const { return binding_; }
-  void reset(Span plugin_state);
+  void reset(const mjModel* model, Span plugin_state);
   void write_act_dot(const mjModel* model, mjData* data);
   void write_forces(const mjModel* model, mjData* data);
   void write_sensors(const mjModel* model, mjData* data, ConstSpan state) const;
@@ -29,11 +31,12 @@ class Instance {
   void update(const mjModel* model, mjData* data);
   void read_accelerations(const mjModel* model, mjData* data);
   void apply_actuator_model(const mjModel* model, mjData* data);
+  void write_promise_sensor(mjtNum* out, ConstSpan state) const;
   Span own_state(const mjModel* model, const mjData* data) const {
     return controller_state(model, data, id_, loop_.layout().size());
   }
   Span actuator_memory(const mjModel* model, const mjData* data) const {
-    return controller_state(model, data, id_).subspan(loop_.layout().size());
+    return controller_state(model, data, id_).last(actuator_memory_size_);
   }
 
   int id_;
@@ -42,7 +45,8 @@ class Instance {
   ActuatorModel actuators_;
   InputGains input_gains_;
   ObstructionCheck obstructed_;
-  std::vector<int> sensors_;
+  size_t actuator_memory_size_;
+  std::vector<int> sensors_, promise_sensors_;
 
   // The step under way.
   bool stepping_ = false;

@@ -1,4 +1,4 @@
-// Instance::draw: the target, the tolerance and a label, in MuJoCo's scene.
+// Instance::draw: the target, the promise or the tolerance, and a label, in MuJoCo's scene.
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -15,6 +15,7 @@ using Point = std::array<double, 3>;
 using Colour = std::array<float, 4>;
 constexpr Colour kExciteColour{0.90F, 0.62F, 0.0F, 0.9F};
 constexpr Colour kTrackColour{0.0F, 0.75F, 0.55F, 0.9F};
+constexpr Colour kAlarmColour{0.90F, 0.25F, 0.10F, 0.9F};
 constexpr Colour kToleranceColour{0.34F, 0.71F, 0.91F, 0.8F};
 
 Point point_at(const mjtNum* array, int index) {
@@ -66,12 +67,26 @@ Point link_arm(const mjData* data, int body, const Point& anchor, const Point& a
   return moved({}, arm, std::max(2.4 * length, shortest) / length);
 }
 
-std::string label_text(const Status& status, const LoopDesign& design) {
+std::string promise_text(const LoopDesign& design, const ResidualLayout& layout, ConstSpan state) {
+  if (layout.alarm(state)) return "ALARM: nothing is promised";
+  double widest = 0;
+  for (size_t j = 0; j < design.plant.joints.size(); ++j)
+    widest = std::max(widest, layout.promise(state, j));
+  return std::isfinite(widest) ? fmt::format("track: promise {:.2g}", widest)
+                               : "track: nothing is promised";
+}
+
+std::string label_text(const LoopDesign& design, const LoopLayout& layout, ConstSpan state) {
+  const Status& status = status_of(state);
   const std::string& phase = phase_names()[static_cast<size_t>(status.phase())];
   if (status.phase() == Phase::kExcite)
     return fmt::format("{}: {:g} of {} samples", phase, status.samples_kept,
                        design.learning.samples);
   if (status.phase() == Phase::kFit) return phase + ": please wait";
+  if (design.scheme == Scheme::kResidual && status.phase() == Phase::kTrack &&
+      learns(design.method))
+    return promise_text(design, layout.residual, state) +
+           (status.saturated != 0 ? ", saturated" : "");
   return fmt::format(
       "{}: gain {:.3g}{}{}{}", phase, status.gain, status.capped != 0 ? ", capped" : "",
       status.saturated != 0 ? ", saturated" : "", status.violated != 0 ? ", bound violated" : "");
@@ -85,7 +100,11 @@ void Instance::draw(const mjModel* model, const mjData* data, mjvScene* scene) c
   const LoopDesign& design = binding_.design;
   const double size = model->stat.extent;
   const bool tracking = status.phase() >= Phase::kTrack;
-  const Colour& colour = tracking ? kTrackColour : kExciteColour;
+  const ResidualLayout& residual = loop_.layout().residual;
+  const bool promises = design.scheme == Scheme::kResidual && learns(design.method);
+  const Colour& colour = promises && residual.alarm(state) ? kAlarmColour
+                         : tracking                        ? kTrackColour
+                                                           : kExciteColour;
   for (size_t j = 0; j < binding_.drives.size() && status.started != 0; ++j) {
     const Drive& drive = binding_.drives[j];
     const Point anchor = point_at(data->xanchor, drive.joint),
@@ -101,15 +120,16 @@ void Instance::draw(const mjModel* model, const mjData* data, mjvScene* scene) c
     };
     add_rod(scene, along(0, 0), along(0, 1), 0.002 * size, colour);
     add_geom(scene, mjGEOM_SPHERE, along(0, 1), 0.008 * size, colour);
-    for (const double side : {-design.task.tolerance, design.task.tolerance}) {
-      if (tracking)
+    const double width = promises ? residual.promise(state, j) : design.task.tolerance_of(j);
+    for (const double side : {-width, width}) {
+      if (tracking && width < 1)
         add_rod(scene, along(side, 0.75), along(side, 1.05), 0.0015 * size, kToleranceColour);
     }
   }
   Point place = point_at(data->xanchor, binding_.drives.front().joint);
   place[2] += 0.15 * size;
   if (mjvGeom* label = add_geom(scene, mjGEOM_LABEL, place, 0, colour)) {
-    const std::string text = label_text(status, design);
+    const std::string text = label_text(design, loop_.layout(), state);
     label->label[text.copy(label->label, sizeof label->label - 1)] = '\0';
   }
 }

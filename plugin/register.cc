@@ -59,7 +59,7 @@ void reset(const mjModel* model, mjtNum* plugin_state, void* plugin_data, int id
   Slot* slot = find_slot(plugin_state, reinterpret_cast<uintptr_t>(plugin_data));
   if (slot == nullptr) return;
   guarded([&] {
-    if (Instance* instance = slot->instance_for(model, id)) instance->reset(state);
+    if (Instance* instance = slot->instance_for(model, id)) instance->reset(model, state);
   });
 }
 
@@ -100,8 +100,9 @@ void register_plugin() {
   plugin.capabilityflags = mjPLUGIN_ACTUATOR | mjPLUGIN_SENSOR;
   plugin.needstage = mjSTAGE_POS;
   plugin.nstate = state_size;
-  plugin.nsensordata = [](const mjModel* model, int id, int) {
-    return Instance::sensor_size(instance_actuators(model, id).size());
+  plugin.nsensordata = [](const mjModel* model, int id, int sensor) {
+    return Instance::sensor_size(instance_actuators(model, id).size(),
+                                 is_promise_sensor(model, id, sensor));
   };
   plugin.init = init;
   plugin.destroy = [](mjData* data, int id) { release_slot(data, id); };
