@@ -9,22 +9,59 @@
 namespace surestep {
 namespace {
 
-enum class Draw { kExcitation, kTrial, kPlant, kStart, kPushes };
+enum class Draw { kExcitation, kTrial, kPlant, kStart, kPushes, kParts, kLoad };
 
 Random source(const Scenario& scenario, Draw draw, size_t index) {
   return Random(scenario.seed).fork(draw).fork(index);
 }
 
-PlantChange draw_plant(const Scenario& scenario, size_t index) {
+void draw_parts(const PlantOptions& plant, const Robot& robot, Random random, PlantChange& change) {
+  constexpr Interval kHumpSpeeds{0.05, 0.15};
+  const auto draw = [&](const Interval& range) { return random.uniform(range.low, range.high); };
+  change.payload += draw(plant.payload_share) * robot.own_model.mass();
+  for (size_t j = 0; j < robot.joint_count(); ++j) {
+    const double force = robot.force_scales[j], unit = unit_of(robot.own_model.links[j]);
+    change.joints.push_back({draw(plant.joint_damping_scale), draw(plant.armature_scale),
+                             draw(plant.friction_drift), draw(plant.armature),
+                             draw(plant.viscous_share) * force / unit,
+                             draw(plant.friction_share) * force, draw(plant.cable_share) * force,
+                             draw({0, kTwoPi}), draw(plant.stribeck), draw(kHumpSpeeds) * unit});
+  }
+  for (int body = 0; body < robot.model->nbody; ++body) {
+    const Vec3 direction{random.normal(), random.normal(), random.normal()};
+    change.bodies.push_back({draw(plant.link_mass_scale),
+                             direction * (draw({0, plant.centre_shift}) / direction.norm())});
+  }
+}
+
+// A load that is there from the start is the one that this trial's fit saw.
+Load draw_load(const Scenario& scenario, const Robot& robot, size_t trial) {
+  const LoadOptions& load = scenario.load;
+  if (!load.exists()) return {};
+  Random sizes =
+      source(scenario, Draw::kLoad, load.pick_at ? trial : trial % scenario.dataset_count());
+  Random times = source(scenario, Draw::kLoad, trial).fork(1);
+  const auto when = [&](const std::optional<Interval>& range, double otherwise) {
+    return range ? times.uniform(range->low, range->high) : otherwise;
+  };
+  const double mass = sizes.uniform(load.mass.low, load.mass.high);
+  return {mass + sizes.uniform(load.share.low, load.share.high) * robot.own_model.mass(),
+          {when(load.pick_at, -kInfinity), when(load.drop_at, kInfinity)}};
+}
+
+PlantChange draw_plant(const Scenario& scenario, const Robot& robot, size_t index) {
   Random random = source(scenario, Draw::kPlant, index);
   const auto draw = [&](const Interval& range) { return random.uniform(range.low, range.high); };
   const PlantOptions& plant = scenario.plant;
-  return {draw(plant.mass_scale),
-          draw(plant.damping_scale),
-          draw(plant.gravity_scale),
-          draw(plant.friction),
-          draw(plant.payload),
-          {draw(plant.inductance_scale), draw(plant.resistance_scale), draw(plant.back_emf_scale)}};
+  PlantChange change{
+      draw(plant.mass_scale),
+      draw(plant.damping_scale),
+      draw(plant.gravity_scale),
+      draw(plant.friction),
+      draw(plant.payload),
+      {draw(plant.inductance_scale), draw(plant.resistance_scale), draw(plant.back_emf_scale)}};
+  draw_parts(plant, robot, source(scenario, Draw::kParts, index), change);
+  return change;
 }
 
 Vector draw_start(const InitialOptions& initial, const Robot& robot, Random random,
@@ -61,6 +98,20 @@ Vector draw_start(const InitialOptions& initial, const Robot& robot, Random rand
   return state;
 }
 
+// MuJoCo notes which frames coincide when it compiles, and they no longer do.
+void shift_centre(const mjModel* nominal, mjModel* varied, int body, const Vec3& shift) {
+  const auto before = entry(nominal->body_ipos, body, 3);
+  std::ranges::copy(std::array{before[0] + shift.x, before[1] + shift.y, before[2] + shift.z},
+                    entry(varied->body_ipos, body, 3).begin());
+  varied->body_sameframe[body] = mjSAMEFRAME_NONE;
+  for (int geom = 0; geom < nominal->ngeom; ++geom) {
+    if (nominal->geom_bodyid[geom] == body) varied->geom_sameframe[geom] = mjSAMEFRAME_NONE;
+  }
+  for (int site = 0; site < nominal->nsite; ++site) {
+    if (nominal->site_bodyid[site] == body) varied->site_sameframe[site] = mjSAMEFRAME_NONE;
+  }
+}
+
 std::vector<Push> draw_pushes(const Scenario& scenario, const Robot& robot, Random random) {
   const Timing& timing = robot.plan.timing;
   std::vector<Push> pushes;
@@ -82,31 +133,38 @@ Conditions excitation_conditions(const Scenario& scenario, const Robot& robot, s
   Vector state = robot.home;
   std::ranges::copy(robot.plan.excited_from, state.begin());
   return {source(scenario, Draw::kExcitation, dataset).seed(),
-          scenario.plant.after_fit ? PlantChange{} : draw_plant(scenario, dataset),
+          scenario.plant.after_fit ? PlantChange{} : draw_plant(scenario, robot, dataset),
           state,
           robot.plan.excited_about,
-          {}};
+          {},
+          scenario.load.pick_at ? Load{} : Load{draw_load(scenario, robot, dataset).mass, {}}};
 }
 
 Conditions trial_conditions(const Scenario& scenario, const Robot& robot, size_t trial,
                             size_t attempt) {
   // A plant that varies before the fit must be the one that this trial's fit saw.
   return {source(scenario, Draw::kTrial, trial).seed(),
-          draw_plant(scenario, scenario.plant.after_fit ? trial : trial % scenario.dataset_count()),
+          draw_plant(scenario, robot,
+                     scenario.plant.after_fit ? trial : trial % scenario.dataset_count()),
           draw_start(scenario.initial, robot, source(scenario, Draw::kStart, trial).fork(attempt),
                      attempt),
-          robot.set_point, draw_pushes(scenario, robot, source(scenario, Draw::kPushes, trial))};
+          robot.set_point,
+          draw_pushes(scenario, robot, source(scenario, Draw::kPushes, trial)),
+          draw_load(scenario, robot, trial),
+          robot.plan.timing.duration};
 }
 
 void apply_change(const PlantChange& change, const Robot& robot, mjModel* varied, mjData* scratch) {
   const mjModel* nominal = robot.model.get();
   std::vector<bool> carried(nominal->nbody);
-  for (const Drive& drive : robot.binding.drives) {
+  for (size_t j = 0; j < robot.joint_count(); ++j) {
+    const Drive& drive = robot.binding.drives[j];
+    const JointChange own = change.joints.empty() ? JointChange{} : change.joints[j];
     carried[nominal->jnt_bodyid[drive.joint]] = true;
     const auto scale = [&](mjtNum* mjModel::*field, int index, int size) {
       for (int k = 0; k < size; ++k)
         entry(varied->*field, index, size)[k] =
-            change.damping * entry(nominal->*field, index, size)[k];
+            change.damping * own.damping * entry(nominal->*field, index, size)[k];
     };
     scale(&mjModel::dof_damping, drive.dof, 1);
     scale(&mjModel::dof_dampingpoly, drive.dof, mjNPOLY);
@@ -114,17 +172,25 @@ void apply_change(const PlantChange& change, const Robot& robot, mjModel* varied
       if (joint_of(nominal, actuator) != drive.joint) continue;
       scale(&mjModel::actuator_damping, actuator, 1);
       scale(&mjModel::actuator_dampingpoly, actuator, mjNPOLY);
+      varied->actuator_armature[actuator] = own.armature * nominal->actuator_armature[actuator];
     }
-    varied->dof_frictionloss[drive.dof] = change.friction + nominal->dof_frictionloss[drive.dof];
+    varied->dof_damping[drive.dof] += own.added_damping;
+    varied->dof_armature[drive.dof] =
+        own.armature * nominal->dof_armature[drive.dof] + own.added_armature;
+    varied->dof_frictionloss[drive.dof] =
+        change.friction + own.added_friction + nominal->dof_frictionloss[drive.dof];
   }
   for (int body = 1; body < nominal->nbody; ++body) {
     carried[body] = carried[body] || carried[nominal->body_parentid[body]];
     if (!carried[body] && body != robot.payload_body) continue;
-    varied->body_mass[body] =
-        change.mass * nominal->body_mass[body] + (body == robot.payload_body ? change.payload : 0);
+    const BodyChange own =
+        change.bodies.empty() || body == robot.payload_body ? BodyChange{} : change.bodies[body];
+    varied->body_mass[body] = change.mass * own.mass * nominal->body_mass[body] +
+                              (body == robot.payload_body ? change.payload : 0);
     for (size_t k = 0; k < 3; ++k)
       entry(varied->body_inertia, body, 3)[k] =
-          change.mass * entry(nominal->body_inertia, body, 3)[k];
+          change.mass * own.mass * entry(nominal->body_inertia, body, 3)[k];
+    if (own.shift.norm() > 0) shift_centre(nominal, varied, body, own.shift);
   }
   for (size_t k = 0; k < 3; ++k) varied->opt.gravity[k] = change.gravity * nominal->opt.gravity[k];
   mj_setConst(varied, scratch);

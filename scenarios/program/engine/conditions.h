@@ -4,16 +4,36 @@
 
 namespace surestep {
 
+struct BodyChange {
+  double mass = 1;  // a factor
+  Vec3 shift;
+};
+
+struct JointChange {
+  double damping = 1, armature = 1, friction_drift = 1;  // factors
+  double added_armature = 0, added_damping = 0, added_friction = 0;
+  double cable = 0, cable_phase = 0;
+  double stribeck = 0, stribeck_speed = 1;
+};
+
 struct PlantChange {
   double mass = 1, damping = 1, gravity = 1;  // factors
   double friction = 0, payload = 0;
   Motor motor{1, 1, 1};
+  // By body and by driven joint; empty if nothing changes.
+  std::vector<BodyChange> bodies = {};
+  std::vector<JointChange> joints = {};
 };
 
 struct Push {
   Interval time;
   size_t joint;
   double force;
+};
+
+struct Load {
+  double mass = 0;
+  Interval held{kInfinity, kInfinity};  // from and until these times
 };
 
 // What is random about one run. It depends on the seed and the run's number alone, so every method,
@@ -24,6 +44,8 @@ struct Conditions {
   Vector state;
   Vector set_point;
   std::vector<Push> pushes;
+  Load load = {};
+  double duration = kInfinity;  // over which friction drifts
 };
 
 Conditions excitation_conditions(const Scenario& scenario, const Robot& robot, size_t dataset);

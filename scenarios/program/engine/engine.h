@@ -1,7 +1,7 @@
 #pragma once
 
 #include "plugin/obstruction.h"
-#include "scenarios/program/engine/conditions.h"
+#include "scenarios/program/engine/changing_plant.h"
 
 namespace surestep {
 
@@ -19,6 +19,7 @@ class Engine {
   virtual bool start(const Conditions& conditions) = 0;
   // One control period, with `push` added to each driven joint. Returns false once diverged.
   virtual bool advance(ConstSpan push) = 0;
+  virtual void ask(ConstSpan set_point) = 0;
   virtual Span controller_state() = 0;
   // MuJoCo's first warning since the start.
   virtual std::optional<Warning> warning() const { return std::nullopt; }
@@ -34,6 +35,9 @@ class MujocoEngine : public Engine {
 
   bool start(const Conditions& conditions) override;
   bool advance(ConstSpan push) override;
+  void ask(ConstSpan set_point) override;
+  // Needs a scenario with a payload or a load.
+  void hold(double mass) { changes_.hold(mass); }
   Span controller_state() override;
   std::optional<Warning> warning() const override;
   Obstruction obstruction() const override { return obstructed_(model(), data()); }
@@ -48,6 +52,8 @@ class MujocoEngine : public Engine {
   ModelPointer varied_;
   DataPointer data_;
   ObstructionCheck obstructed_;
+  ChangingPlant changes_;
+  double start_time_ = 0;  // a keyframe may set one
 };
 
 std::unique_ptr<Engine> make_odeint_engine(const Scenario& scenario, const Robot& robot);

@@ -21,14 +21,6 @@ void make_assets_relative(std::string& xml, const Names& assets, const Path& fol
   }
 }
 
-void embed_fit(Attachment& attachment, const Fit& fit, const std::string& name) {
-  mjsElement* earlier = mjs_findElement(attachment.spec(), mjOBJ_TEXT, name.c_str());
-  mjsText* text = earlier != nullptr ? mjs_asText(earlier) : mjs_addText(attachment.spec());
-  if (earlier == nullptr) mjs_setName(text->element, name.c_str());
-  mjs_setString(text->data, join(split(fit_text(fit), "\n"), "").c_str());
-  attachment.reconfigure({{"fit", name}});
-}
-
 // The first keyframe starts the task that was studied.
 void write_start(const PlannedModel& planned, const mjModel* model) {
   const Binding binding(model, planned.attachment.instance_in(model));
@@ -61,12 +53,12 @@ void write_attached_model(const Scenario& scenario, Method method, const std::op
     fail("{} is not valid: the attached model is MJCF, so name it .xml", path.string());
   PlannedModel planned(scenario, method);
   const ModelFile& file = planned.attachment.file();
-  if (fit) {
-    const int first = planned.attachment.joints().front();
-    embed_fit(planned.attachment, *fit,
-              "surestep fit of " + element_name(planned.attachment.original(), mjOBJ_JOINT, first));
-  }
-  write_start(planned, file.compile().get());
+  if (fit) planned.attachment.embed("fit", fit_text(*fit));
+  const ModelPointer model = file.compile();
+  write_start(planned, model.get());
+  if (Binding(model.get(), planned.attachment.instance_in(model.get())).design.scheme ==
+      Scheme::kResidual)
+    planned.attachment.add_promise_sensor(model.get());
 
   const Path folder = std::filesystem::absolute(path).parent_path();
   std::filesystem::create_directories(folder, error);

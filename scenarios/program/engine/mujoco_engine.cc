@@ -6,7 +6,7 @@ namespace surestep {
 
 MujocoEngine::MujocoEngine(const Scenario& scenario, const Robot& robot)
     : robot_(robot),
-      varied_(scenario.plant.varies() ? mj_copyModel(nullptr, robot.model.get()) : nullptr),
+      varied_(scenario.changes_plant() ? mj_copyModel(nullptr, robot.model.get()) : nullptr),
       data_(mj_makeData(model())),
       obstructed_(model(), robot.binding) {
   if (!data_) fail("the plugin did not start: {}", last_warning());
@@ -21,7 +21,10 @@ bool MujocoEngine::way_is_clear(const Conditions& conditions) {
 }
 
 bool MujocoEngine::start(const Conditions& conditions) {
-  if (varied_) apply_change(conditions.plant, robot_, varied_.get(), data());
+  if (varied_) {
+    apply_change(conditions.plant, robot_, varied_.get(), data());
+    changes_ = {conditions, robot_, model()};
+  }
   const bool clear = way_is_clear(conditions);
   robot_.reset(model(), data());
   const size_t joints = robot_.joint_count();
@@ -35,14 +38,16 @@ bool MujocoEngine::start(const Conditions& conditions) {
   plugin_header(model(), data(), robot_.instance).motor_factors = conditions.plant.motor;
   status_of(controller_state()).stream = static_cast<double>(conditions.stream);
   foreign_warning().clear();
+  start_time_ = data_->time;
   mj_fwdPosition(model(), data());
   return clear && !obstruction();
 }
 
 bool MujocoEngine::advance(ConstSpan push) {
-  for (size_t j = 0; j < push.size(); ++j)
-    data_->qfrc_applied[robot_.binding.drives[j].dof] = push[j];
   for (int step = 0; step < robot_.binding.steps_per_update; ++step) {
+    for (size_t j = 0; j < robot_.joint_count(); ++j)
+      data_->qfrc_applied[robot_.binding.drives[j].dof] = push.empty() ? 0 : push[j];
+    if (varied_) changes_.act(robot_, varied_.get(), data(), data_->time - start_time_);
     mj_step(model(), data());
     const mjWarningStat* warnings = data_->warning;
     if (warnings[mjWARN_BADQPOS].number + warnings[mjWARN_BADQVEL].number +
@@ -51,6 +56,11 @@ bool MujocoEngine::advance(ConstSpan push) {
       return false;
   }
   return true;
+}
+
+void MujocoEngine::ask(ConstSpan set_point) {
+  for (size_t j = 0; j < set_point.size(); ++j)
+    data_->ctrl[robot_.binding.drives[j].ctrl] = set_point[j];
 }
 
 Span MujocoEngine::controller_state() {

@@ -26,12 +26,13 @@ class OdeintEngine : public Engine {
         drive_(robot.binding.drives.front()),
         model_(mj_copyModel(nullptr, robot.model.get())),
         data_(mj_makeData(model_.get())),
-        loop_(robot.design(), robot.binding.saved_fit(model_.get())),
+        loop_(robot.design(), robot.binding.saved_fit()),
         plant_(robot.design().plant, equations(), robot.binding.steps_per_update),
         loop_state_(loop_.new_state()) {
     const bool limited = std::isfinite(robot.design().plant.joints[0].range.width()) ||
                          (robot.binding.has_motors() && std::isfinite(drive_.force_range.width()));
-    if (model_->nv != 1 || model_->nactuator != 1 || limited ||
+    if (model_->nv != 1 || model_->nactuator != 1 || limited || scenario.load.exists() ||
+        scenario.plant.cable_share.high > 0 ||
         !ActuatorModel(model_.get(), robot.binding).is_ideal())
       refuse();
     model_->opt.disableflags |= mjDSBL_ACTUATION;
@@ -53,6 +54,7 @@ class OdeintEngine : public Engine {
     return dot(plant_state_, plant_state_) < square(mjMAXVAL);
   }
 
+  void ask(ConstSpan set_point) override { set_point_.assign(set_point.begin(), set_point.end()); }
   Span controller_state() override { return loop_state_; }
 
  private:

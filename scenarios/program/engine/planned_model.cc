@@ -5,9 +5,13 @@
 #include <utility>
 
 #include "core/base/fail.h"
+#include "core/io/nominal_file.h"
+#include "plugin/names.h"
+#include "plugin/nominal.h"
 #include "scenarios/program/model/floating_base.h"
 #include "scenarios/program/model/joint_choice.h"
 #include "scenarios/program/model/model_hash.h"
+#include "scenarios/program/scenario/scenario_file.h"
 #include "scenarios/program/task/model_findings.h"
 #include "scenarios/program/task/sweep.h"
 
@@ -19,6 +23,18 @@ DataPointer starting_data(const mjModel* model) {
   if (!data) fail("the plugin did not start: {}", last_warning());
   reset_to_start(model, data.get());
   return data;
+}
+
+// The plugin could load the file itself, but not mend it, nor find it from another folder.
+bool embed_nominal_file(const Settings& settings, Attachment& attachment) {
+  if (!settings.contains("nominal") || !is_model_file(settings.at("nominal"))) return false;
+  const std::string& file = settings.at("nominal");
+  Names joints;
+  for (const int joint : attachment.joints())
+    joints.push_back(element_name(attachment.original(), mjOBJ_JOINT, joint));
+  attachment.embed(
+      "nominal", nominal_text({read_nominal_model(ModelFile(file).model.get(), joints, file), {}}));
+  return true;
 }
 
 bool stands_on_driven_limbs(const mjModel* model, mjData* data, const Binding& binding,
@@ -46,6 +62,7 @@ PlannedModel::PlannedModel(const Scenario& scenario, Method method)
     : attachment(scenario.model, scenario.joints, scenario.weld_base) {
   Settings settings = scenario.controller;
   settings["method"] = name_of(method);
+  const bool embeds = embed_nominal_file(settings, attachment);
   attachment.attach(settings);
   mjOption& option = attachment.spec()->option;
   option.timestep = scenario.timestep.value_or(option.timestep);
@@ -57,6 +74,7 @@ PlannedModel::PlannedModel(const Scenario& scenario, Method method)
   ModelPointer model = attachment.file().compile();
   Binding binding(model.get(), attachment.instance_in(model.get()));
   given = binding.settings;
+  if (embeds) given["nominal"] = settings.at("nominal");
   const bool may_move = read_poses(scenario, model.get(), binding);
   for (const Names& texts : {attachment.file().remarks,
                              describe_joints_left(attachment.original(), attachment.joints())}) {
@@ -85,7 +103,7 @@ PlannedModel::PlannedModel(const Scenario& scenario, Method method)
   attachment.reconfigure(plan.controller);
 
   Settings planned = plan.controller;
-  planned.merge(Settings(given));
+  planned.merge(Settings(binding.settings));
   const LoopDesign design = design_loop(parse_loop_options(planned), binding.design.plant);
   if (auto unjudged = describe_unjudged(plan.timing, design)) plan.changes.push_back(*unjudged);
   plan.departures = describe_losses(attachment.replaced(), design, plan);

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/base/fail.h"
+#include "core/io/nominal_file.h"
 
 namespace surestep {
 namespace {
@@ -46,6 +47,7 @@ Settings nominal_defaults(const LoopDesign& design) {
   for (const char* key : {"approach_time", "gain_min", "excite_frequency", "excite_amplitude",
                           "learn", "pid_inertia"})
     pinned[key] = all.at(key);
+  if (design.scheme == Scheme::kResidual) pinned["excite_ripple"] = all.at("excite_ripple");
   return pinned;
 }
 
@@ -61,18 +63,21 @@ void allow_friction_alone(mjModel* model) {
 
 ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment, Method method) {
   attachment.reconfigure({{"method", name_of(method)}});
-  if (scenario.plant.payload.high > 0 && mjs_findBody(attachment.spec(), kPayloadName) == nullptr)
+  if (scenario.has_payload() && mjs_findBody(attachment.spec(), kPayloadName) == nullptr)
     add_payload(scenario.plant, attachment);
   mjOption& option = attachment.spec()->option;
   option.disableflags |= mjDSBL_AUTORESET;  // a reset would make a diverged trial look converged
   if ((option.disableflags & mjDSBL_ACTUATION) != 0)
     fail("{} disables actuation, so no controller can act; remove that flag", scenario.model);
   ModelPointer model = attachment.file().compile();
-  if (!scenario.plant.varies()) return model;
-  attachment.reconfigure(
-      nominal_defaults(Binding(model.get(), attachment.instance_in(model.get())).design));
+  if (!scenario.changes_plant()) return model;
+  const Binding binding(model.get(), attachment.instance_in(model.get()));
+  attachment.reconfigure(nominal_defaults(binding.design));
+  if (binding.design.scheme == Scheme::kResidual && binding.believes_own_model())
+    attachment.embed("nominal", nominal_text({*binding.design.plant.nominal, {}}));
   model = attachment.file().compile();
-  if (scenario.plant.friction.high > 0) allow_friction_alone(model.get());
+  if (scenario.plant.friction.high + scenario.plant.friction_share.high > 0)
+    allow_friction_alone(model.get());
   // The compiler's bounds on mass and inertia are not meant for the payload's empty body.
   if (const int payload = mj_name2id(model.get(), mjOBJ_BODY, kPayloadName); payload >= 0) {
     model->body_mass[payload] = kTokenMass;
@@ -93,6 +98,8 @@ Robot::Robot(const Scenario& scenario, PlannedModel& planned, Method method)
       payload_body(mj_name2id(model.get(), mjOBJ_BODY, kPayloadName)),
       home(plan.pose),
       set_point(plan.set_point),
+      own_model(binding.read_joints(model.get())),
+      force_scales(ModelScales(own_model).force),
       content_hash(planned.content_hash) {
   home.resize(design().plant.state_size());
   for (size_t j = 0; model->nkey > 0 && j < joint_count(); ++j) {

@@ -15,7 +15,8 @@ class Robot {
   const LoopDesign& design() const { return binding.design; }
   size_t joint_count() const { return binding.drives.size(); }
   // Whether trials need an excitation and a fit from the study.
-  bool needs_fit() const { return layout.samples.size > 0; }
+  bool needs_fit() const { return layout.stores_fit(); }
+  bool promises() const { return design().scheme == Scheme::kResidual && learns(design().method); }
   // Puts `data` at the first keyframe, or qpos0, with the driven joints at the starting pose and
   // ctrl at the set point.
   void reset(const mjModel* varied_model, mjData* data) const;
@@ -29,6 +30,8 @@ class Robot {
   int payload_body;  // or −1
   Vector home;       // the plant's state at the starting pose
   Vector set_point;
+  NominalModel own_model;  // the unchanged plant, whatever the controller believes
+  Vector force_scales;
   std::uint64_t content_hash;  // of the model as the user wrote it
 
  private:

@@ -97,6 +97,7 @@ std::vector<int> Attachment::actuators_on(int joint) const {
 
 void Attachment::attach(const Settings& settings) {
   Settings merged = settings;
+  for (const auto& [key, name] : settings_) merged[key] = name;  // what is embedded already
   if (had_controller()) merged.merge(instance_settings(original(), old_instance_));
   const bool motors = !parse_loop_options(merged).faults.motor.empty();
   for (const int joint : joints_) replaced_.emplace_back(original(), joint, actuators_on(joint));
@@ -105,11 +106,38 @@ void Attachment::attach(const Settings& settings) {
   reconfigure(merged);
   replace_actuators(motors);
   rewrite_keyframes(motors);
-  if (had_controller()) return;
+  if (!had_controller()) add_sensor(instance_name_);
+}
+
+void Attachment::add_sensor(const std::string& name) {
   mjsSensor* sensor = mjs_addSensor(spec());
-  mjs_setName(sensor->element, unused_name(spec(), mjOBJ_SENSOR, instance_name_).c_str());
+  mjs_setName(sensor->element, unused_name(spec(), mjOBJ_SENSOR, name).c_str());
   sensor->type = mjSENS_PLUGIN;
   use_instance(sensor->plugin, instance_, instance_name_);
+}
+
+void Attachment::add_promise_sensor(const mjModel* model) {
+  const int instance = instance_in(model);
+  bool has_first = false;
+  for (int sensor = 0; sensor < model->nsensor; ++sensor) {
+    if (is_promise_sensor(model, instance, sensor)) return;
+    has_first |= is_sensor_of(model, instance, sensor);
+  }
+  if (has_first) add_sensor(instance_name_ + " promise");
+}
+
+void Attachment::embed(const std::string& key, const std::string& text) {
+  const std::string name =
+      fmt::format("surestep {} of {}", key, element_name(original(), mjOBJ_JOINT, joints_.front()));
+  mjsElement* earlier = mjs_findElement(spec(), mjOBJ_TEXT, name.c_str());
+  mjsText* element = earlier != nullptr ? mjs_asText(earlier) : mjs_addText(spec());
+  if (earlier == nullptr) mjs_setName(element->element, name.c_str());
+  mjs_setString(element->data, join(split(text, "\n"), "").c_str());
+  if (instance_name_.empty()) {
+    settings_[key] = name;
+  } else {
+    reconfigure({{key, name}});
+  }
 }
 
 // With the motor key, the user has described the motors' lag and line.

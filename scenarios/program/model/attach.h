@@ -19,6 +19,11 @@ class Attachment {
   // Changes some settings afterwards.
   void reconfigure(const Settings& settings);
 
+  // Puts text into the model, and names it in this key.
+  void embed(const std::string& key, const std::string& text);
+  // Adds the sensor with the promise, unless `model`, compiled from spec(), has it.
+  void add_promise_sensor(const mjModel* model);
+
   const ModelFile& file() const { return file_; }
   mjSpec* spec() const { return file_.spec(); }
   const mjModel* original() const { return welded_ ? welded_.get() : file_.model.get(); }
@@ -31,6 +36,7 @@ class Attachment {
  private:
   std::vector<int> actuators_on(int joint) const;
   void add_instance();
+  void add_sensor(const std::string& name);
   void remove_spare(int actuator);
   void replace_actuators(bool motors);
   Settings actuator_settings(const Settings& given) const;

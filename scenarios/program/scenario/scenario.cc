@@ -18,6 +18,17 @@ void check_values(const std::string& key, const Names& values) {
   for (const std::string& value : values) apply_settings(table, {{key, value}});
 }
 
+// The points of a sweep or a search must all run one scheme.
+bool asks_for_paper(const std::string& key, const Names& values) {
+  return std::ranges::any_of(values, [&](const std::string& value) {
+    Scenario scenario;
+    LoopOptions controller;
+    apply_settings(declare_options(scenario, controller), {{key, value}});
+    return key != "controller.scheme" && (with_faults_known(controller).scheme == Scheme::kPaper ||
+                                          !paper_keys(controller).empty());
+  });
+}
+
 Interval parse_range(const std::string& key, const std::string& text) {
   Interval range;
   apply_settings({{std::string(kRangePrefix) + key, field(range, kAnyNumber), "", ""}},
@@ -50,19 +61,28 @@ bool PlantOptions::varies() const {
 Scenario::Scenario(Settings settings) : given(std::move(settings)) {
   LoopOptions checked;
   const OptionTable table = declare_options(*this, checked);
+  bool varies_paper_key = false;
   for (const auto& [key, value] : given) {
     if (key.starts_with(kSweepPrefix)) {
       sweep.push_back({key.substr(kSweepPrefix.size()), split(value, ",")});
       check_values(sweep.back().key, sweep.back().values);
+      varies_paper_key |= asks_for_paper(sweep.back().key, sweep.back().values);
     } else if (key.starts_with(kRangePrefix)) {
       const std::string tuned = key.substr(kRangePrefix.size());
       tune_ranges[tuned] = parse_range(tuned, value);
+      varies_paper_key |= asks_for_paper(tuned, {exact_text(tune_ranges[tuned].high)});
     } else {
       apply_settings(table, {{key, value}});
       if (key.starts_with(kControllerPrefix))
         controller[key.substr(kControllerPrefix.size())] = trim(value);
     }
   }
+  if (varies_paper_key && checked.scheme == Scheme::kAuto) controller["scheme"] = "paper";
+  if (stream.rate) controller["streamed"] = "true";
+  if (load.exists() != (load.pick_at || load.drop_at))
+    fail("a load needs load.mass or load.share, and load.pick_at or load.drop_at");
+  if (load.pick_at && load.drop_at && load.drop_at->low <= load.pick_at->high)
+    fail("load.drop_at must come after load.pick_at");
   if (controller.erase("method") > 0) {
     if (given.contains("methods"))
       fail("controller.method has no effect beside methods; set methods instead");
@@ -111,7 +131,8 @@ bool Scenario::key_affects_fit(const std::string& key) const {
   Scenario scenario;
   LoopOptions options;
   return find_option(declare_options(scenario, options), key).affects_fit ||
-         (key.starts_with("plant.") && !plant.after_fit);
+         (key.starts_with("plant.") && !plant.after_fit) ||
+         (key.starts_with("load.") && !load.pick_at);
 }
 
 std::string settings_text(const Settings& overrides) {

@@ -6,7 +6,7 @@
 namespace surestep {
 
 enum class EngineKind { kMujoco, kOdeint };
-enum class Judge { kWeighted, kPosition };
+enum class Judge { kWeighted, kPosition, kAuto };
 enum class JudgedAgainst { kTarget, kReference };
 enum class Effort { kRmsInput, kPeakInput, kMeanGain };
 
@@ -27,6 +27,12 @@ struct PlantOptions {
   std::string payload_body;
   Vector payload_position;
   Interval inductance_scale{1, 1}, resistance_scale{1, 1}, back_emf_scale{1, 1};
+  // These are drawn for each link or joint on its own.
+  Interval link_mass_scale{1, 1}, joint_damping_scale{1, 1}, armature_scale{1, 1};
+  double centre_shift = 0;
+  Interval armature{0, 0}, viscous_share{0, 0}, friction_share{0, 0};
+  Interval cable_share{0, 0}, stribeck{0, 0}, friction_drift{1, 1};
+  Interval payload_share{0, 0};
   bool after_fit = false;
 
   bool operator==(const PlantOptions&) const = default;
@@ -39,8 +45,21 @@ struct PushOptions {
   double duration = 0.1;
 };
 
+// A load that comes or goes while the arm tracks.
+struct LoadOptions {
+  Interval mass{0, 0}, share{0, 0};
+  std::optional<Interval> pick_at, drop_at;
+
+  bool exists() const { return mass.high + share.high > 0; }
+};
+
+struct StreamOptions {
+  std::optional<double> rate;
+  double jitter = 0, dropped = 0;
+};
+
 struct Requirements {
-  std::optional<double> met, peak_input, bound_violated;
+  std::optional<double> met, peak_input, bound_violated, promised;
   Names methods;
 };
 
@@ -67,6 +86,16 @@ struct Scenario {
   std::vector<Method> method_list() const;
   bool must_meet_requirements(Method method) const;
   size_t dataset_count() const;
+  Judge judge_under(Scheme scheme) const {
+    return judge != Judge::kAuto      ? judge
+           : scheme == Scheme::kPaper ? Judge::kWeighted
+                                      : Judge::kPosition;
+  }
+  // Whether trials run on a copy of the model that they change.
+  bool changes_plant() const { return plant.varies() || load.exists(); }
+  bool has_payload() const {
+    return plant.payload.high + plant.payload_share.high > 0 || load.exists();
+  }
   bool key_affects_fit(const std::string& key) const;
 
   std::string model;
@@ -80,7 +109,7 @@ struct Scenario {
   size_t trials = 100;
   std::optional<size_t> datasets;
   std::optional<double> duration, settle;
-  Judge judge = Judge::kWeighted;
+  Judge judge = Judge::kAuto;
   JudgedAgainst judge_against = JudgedAgainst::kTarget;
   std::optional<double> judge_bandwidth;
   Vector set_point;
@@ -90,6 +119,8 @@ struct Scenario {
   AskedOptions asked;
   PlantOptions plant;
   PushOptions push;
+  LoadOptions load;
+  StreamOptions stream;
   Requirements require;
   TuneOptions tune;
 

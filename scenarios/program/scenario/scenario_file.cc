@@ -10,8 +10,8 @@ namespace {
 
 constexpr size_t kLargestScenario = 1 << 20;
 
-constexpr std::array<std::string_view, 3> kPathKeys{"model", "controller.reference_file",
-                                                    "controller.fit"};
+constexpr std::array<std::string_view, 4> kPathKeys{"model", "controller.reference_file",
+                                                    "controller.fit", "controller.nominal"};
 
 template <typename Change>
 void change_paths(Settings& settings, Change change) {
@@ -70,8 +70,9 @@ void anchor_paths(Settings& settings, const Path& folder) {
     const Path path =
         std::filesystem::weakly_canonical(std::filesystem::absolute(folder) / trim(value), unknown);
     // A fit may also be the name of a text element in the model, which may have a dot in it.
-    const bool is_name = key == "controller.fit" && !std::filesystem::exists(path, unknown) &&
-                         (!path.has_extension() || value.starts_with("surestep fit of "));
+    const bool is_name = (key == "controller.fit" || key == "controller.nominal") &&
+                         !std::filesystem::exists(path, unknown) &&
+                         (!path.has_extension() || value.starts_with("surestep "));
     return value.empty() || is_name || path.empty() ? value : path.string();
   });
 }
@@ -115,10 +116,13 @@ Scenario load_scenario(const std::string& source, const Settings& overrides) {
                            : parse_toml(read_text(path, kLargestScenario), path.string());
   anchor_paths(from_file, std::filesystem::absolute(path).parent_path());
   if (std::error_code unknown;
-      !is_model_file(path) && std::filesystem::exists(path.parent_path() / "study.json", unknown))
+      !is_model_file(path) && std::filesystem::exists(path.parent_path() / "study.json", unknown)) {
     find_moved_files(
         from_file,
         std::filesystem::weakly_canonical(std::filesystem::absolute(path)).parent_path());
+    // A study stores every key, so one without this ran before there was another scheme.
+    if (path.filename() == "scenario.toml") from_file.emplace("controller.scheme", "paper");
+  }
   Settings settings = overrides;
   anchor_paths(settings, std::filesystem::current_path());
   if (settings.contains("methods")) from_file.erase("controller.method");
