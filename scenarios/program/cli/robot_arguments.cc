@@ -22,6 +22,19 @@ void add_attach(CLI::App& app) {
       ->excludes(command->add_option("--embed", attach.embed, "Embed this fit file"));
 }
 
+void add_nominal(CLI::App& app) {
+  struct Arguments : Common {
+    AttachOptions robot;
+  };
+  const auto [command, given] = add_command<Arguments>(
+      app, "nominal", "Write a model in the form that a Servo reads without MuJoCo",
+      [](const Arguments& own) { nominal_command(own.robot, own.settings()); });
+  command->add_option("model", given.robot.model, "An MJCF, URDF or MJZ file, or a scenario")
+      ->required();
+  command->add_option("--out", given.robot.out, "The JSON file")->required();
+  add_list(command, "--joints", given.robot.joints, "A,B; by default those that `run` would drive");
+}
+
 void add_view(CLI::App& app) {
   struct Arguments : Common {
     std::string scenario;
@@ -61,6 +74,7 @@ void add_plugin(CLI::App& app) {
 
 void add_robot_commands(CLI::App& app) {
   add_attach(app);
+  add_nominal(app);
   add_view(app);
   add_plugin(app);
 }

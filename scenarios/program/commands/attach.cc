@@ -1,6 +1,8 @@
 #include "core/base/fail.h"
 #include "core/io/fit_file.h"
+#include "core/io/nominal_file.h"
 #include "scenarios/program/commands/commands.h"
+#include "scenarios/program/report/fit_figures.h"
 #include "scenarios/program/scenario/scenario_file.h"
 #include "scenarios/program/study/progress.h"
 #include "scenarios/program/study/verdict.h"
@@ -22,10 +24,36 @@ void attach_command(const AttachOptions& options, const Settings& controller, si
     Progress progress("fitting", 1);
     fit = learn(scenario, robot, 0, {threads, [&](double share) { progress.advance(share); }});
     for (const std::string& warning : fit_warnings({{0, *fit}})) warn(warning);
+    if (fit->residual) fmt::print("{}", fit_account(*fit));
   }
   write_attached_model(scenario, method, fit, options.out);
   fmt::print("Wrote {}: the controller drives {}{}.\n", options.out.string(),
              join(robot.design().plant.joint_names()), fit ? ", from an embedded fit" : "");
+}
+
+void nominal_command(const AttachOptions& options, Settings controller) {
+  // A servo's period need not suit the model's time step.
+  if (controller.contains("period")) controller.emplace("timestep", controller.at("period"));
+  controller.emplace("scheme", "residual");
+  const Scenario scenario = load_controller_scenario(options.model, options.joints, controller);
+  const Robot robot(scenario, scenario.method_list().front());
+  if (robot.design().scheme != Scheme::kResidual)
+    fail("a nominal model serves the residual scheme; leave out the key scheme");
+  robot.binding.saved_fit();
+  for (const Finding& finding : robot.plan.obstacles) warn(finding.advice());
+  for (const Finding& finding : robot.plan.suspects) warn(finding.advice());
+  ServoOptions unused;
+  const Settings servo_keys = current_settings(declare_options(unused));
+  Settings settings = robot.binding.settings;
+  std::erase_if(settings, [&](const auto& setting) {
+    return !servo_keys.contains(setting.first) || setting.first == "fit" ||
+           setting.first == "nominal";
+  });
+  settings["period"] = exact_text(robot.design().plant.period);
+  settings["known_delay"] = exact_text(robot.design().tuning.known_delay);
+  write_file(options.out, nominal_text({*robot.design().plant.nominal, settings}));
+  fmt::print("Wrote {}: the nominal model of {}.\n", options.out.string(),
+             join(robot.design().plant.joint_names()));
 }
 
 }  // namespace surestep

@@ -52,6 +52,8 @@ struct AttachOptions {
   Path out;
 };
 void attach_command(const AttachOptions& options, const Settings& controller, size_t threads);
+// Writes what a Servo needs of a model.
+void nominal_command(const AttachOptions& options, Settings controller);
 
 void fit_command(const DataOptions& data, const Settings& settings, const Path& out,
                  size_t threads);

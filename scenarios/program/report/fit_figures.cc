@@ -6,6 +6,8 @@
 #include <cmath>
 
 #include "core/bounds/scaling.h"
+#include "core/learning/residual_account.h"
+#include "core/learning/residual_fit.h"
 
 namespace surestep {
 namespace {
@@ -121,7 +123,23 @@ std::vector<Names> diagnostics_table(const std::map<size_t, Fit>& fits) {
   return rows;
 }
 
+std::vector<Names> estimates_table(const Fit& fit) {
+  std::vector<Names> rows{{"", "nominal", "found", "interval", "unit", ""}};
+  for (const Estimate& found : physical_estimates(fit)) {
+    rows.push_back({found.name, short_number(found.nominal), short_number(found.mean),
+                    "± " + short_number(found.half_width), found.unit,
+                    found.revealed ? "" : "not revealed"});
+  }
+  return rows;
+}
+
 std::string fit_account(const Fit& fit) {
+  if (fit.residual) {
+    return fmt::format(
+        "{}  {}\n  {} of {} samples looked like contact or a joint's limit, and were left out.\n",
+        text_table(estimates_table(fit)), kEstimatesNote, fit.samples_left_out,
+        fit.residual->samples.rows());
+  }
   std::string text;
   for (const FittedModel& model : fit.models) {
     const Diagnostics& checks = model.diagnostics;

@@ -12,6 +12,13 @@ Figure posterior_figure(const Fit& fit);
 // One row per model, with the worst of each diagnostic over the fits.
 std::vector<Names> diagnostics_table(const std::map<size_t, Fit>& fits);
 
+// What a fit of the residual scheme found, in physical terms.
+std::vector<Names> estimates_table(const Fit& fit);
+inline constexpr const char* kEstimatesNote =
+    "Intervals are of 95%. The motion was too poor to reveal a term marked \"not revealed\", or "
+    "cannot "
+    "tell it from another: its interval is mostly the prior's, and the bound allows for that.";
+
 // What `surestep fit` prints.
 std::string fit_account(const Fit& fit);
 

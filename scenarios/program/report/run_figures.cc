@@ -65,13 +65,6 @@ void frame_errors(Panel& panel) {
 
 }  // namespace
 
-std::string position_unit(const Robot& robot) {
-  const auto& joints = robot.design().plant.joints;
-  return std::ranges::all_of(joints, &Joint::slides)   ? "m"
-         : std::ranges::any_of(joints, &Joint::slides) ? "rad, m"
-                                                       : "rad";
-}
-
 std::string input_unit(const Robot& robot) {
   if (robot.binding.has_motors()) return "V";
   const bool geared =
@@ -79,6 +72,45 @@ std::string input_unit(const Robot& robot) {
   return geared || position_unit(robot) == "rad, m" ? "actuator units"
          : position_unit(robot) == "m"              ? "N"
                                                     : "N m";
+}
+
+Figure promise_figure(const PointResults& point) {
+  const auto robot = std::ranges::find_if(point.robots, &Robot::promises);
+  if (robot == point.robots.end()) return {};
+  const Trials& trials = point.trials[robot - point.robots.begin()];
+  const size_t joints = robot->joint_count();
+  const Style promised{"#009E73", ""}, own = style_of(method_of(*robot));
+  Figure figure{
+      "promise", "The promise, and the error that it is about",
+      fmt::format("Method {}, over up to {} trials. Thick lines are medians, bands run from the "
+                  "first to the ninth decile, and the thin line is the worst error. Each point is "
+                  "the peak since the one before. A withdrawn promise runs off the top.",
+                  name_of(method_of(*robot)), kDetailedTrials),
+      std::min<size_t>(joints, 3), joints > 1 ? 220.0 : 340.0};
+  Panel all;
+  for (size_t j = 0; j < std::min(joints, kMostJointPanels); ++j) {
+    const Joint& joint = robot->design().plant.joints[j];
+    Panel panel =
+        time_panel(point, joint.name, {joint.slides ? "half width (m)" : "half width (rad)", true});
+    panel.series.push_back({Kind::kVerticalSpan,
+                            {robot->plan.timing.settle, robot->plan.timing.duration},
+                            {},
+                            kFaint,
+                            "judged"});
+    add_band(panel, point, envelope_of(trials, kFirstJointTrace + 2 * joints + j), promised,
+             "promise");
+    const Envelope errors = envelope_of(trials, kFirstJointTrace + j);
+    add_band(panel, point, errors, own, "error");
+    panel.series.push_back({Kind::kThinLine, trace_times(*robot), errors.max, {own.colour, ""}});
+    add_rule(panel, robot->design().task.tolerance_of(j), kRule, "tolerance");
+    all.series.insert(all.series.end(), panel.series.begin(), panel.series.end());
+    figure.panels.push_back(panel);
+  }
+  frame_errors(all);
+  if (all.y.range)
+    all.y.range->low = std::max(all.y.range->low, robot->design().task.tolerance / 2000);
+  for (Panel& panel : figure.panels) panel.y.range = all.y.range;
+  return figure;
 }
 
 Figure envelope_figure(const PointResults& point) {
@@ -101,7 +133,8 @@ Figure envelope_figure(const PointResults& point) {
                             envelope_of(point.trials[m], kErrorTrace).max,
                             {style_of(method_of(point.robots[m])).colour, ""}});
   }
-  add_rule(panel, robot.design().task.tolerance, kRule, "tolerance");
+  if (point.scenario.judge_under(robot.design().scheme) == Judge::kWeighted)
+    add_rule(panel, robot.design().task.tolerance, kRule, "tolerance");
   frame_errors(panel);
   return {"envelope",
           "Tracking error",
@@ -172,7 +205,7 @@ Figure joint_figure(const PointResults& point) {
     Panel error =
         time_panel(point, joint.name, {joint.slides ? "|error| (m)" : "|error| (rad)", true});
     add_methods(error, point, kFirstJointTrace + j);
-    add_rule(error, robot.design().task.tolerance, kRule, "tolerance or limit");
+    add_rule(error, robot.design().task.tolerance_of(j), kRule, "tolerance or limit");
     frame_errors(error);
     Panel input = time_panel(point, joint.name, {fmt::format("|u| ({})", input_unit(robot))});
     add_methods(input, point, kFirstJointTrace + joints + j);

@@ -1,15 +1,16 @@
 #pragma once
 
 #include "scenarios/program/report/figure.h"
+#include "scenarios/program/study/promise_verdict.h"
 #include "scenarios/program/study/summary.h"
 
 namespace surestep {
 
-// "rad", "m", or both.
-std::string position_unit(const Robot& robot);
 // "V", "N m", "N", or "actuator units" where gears or mixed joints leave no single one.
 std::string input_unit(const Robot& robot);
 
+// For the first method that promises; empty without one.
+Figure promise_figure(const PointResults& point);
 Figure envelope_figure(const PointResults& point);
 Figure effort_figure(const PointResults& point);
 Figure bound_figure(const PointResults& point);

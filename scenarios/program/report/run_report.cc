@@ -35,7 +35,13 @@ void add_worst_trials(Page& page, const PointResults& point) {
 
 void add_fits(Page& page, const std::map<size_t, Fit>& fits) {
   const Fit& first = fits.begin()->second;
-  page.figure(posterior_figure(first));
+  if (first.residual) {
+    page.heading("What the first fit found");
+    page.paragraph(kEstimatesNote);
+    page.table(estimates_table(first));
+  } else {
+    page.figure(posterior_figure(first));
+  }
   page.heading("Fits and sampler diagnostics");
   size_t left_out = 0;
   for (const auto& [dataset, fit] : fits) left_out += fit.samples_left_out;
@@ -50,7 +56,8 @@ void add_fits(Page& page, const std::map<size_t, Fit>& fits) {
   page.table(diagnostics_table(fits));
   Names notes;
   for (const FittedModel& model : first.models)
-    notes.push_back(model.target + ", first fit: " + describe_scaling(model.scaling));
+    if (!first.residual)
+      notes.push_back(model.target + ", first fit: " + describe_scaling(model.scaling));
   for (const std::string& warning : fit_warnings(fits))
     notes.push_back("Warning, " + warning + ".");
   page.list(notes);
@@ -65,7 +72,9 @@ Page study_page(const Study& study, const std::string& title) {
       study.folder(), fmt::format("{}: {}", title, Path(scenario.model).filename().string()),
       fmt::format("{} trials of {:g} s, judged by {} from {:g} s on{}. Seed {}. Surestep {}, {}.",
                   scenario.trials, study.robot().plan.timing.duration,
-                  scenario.judge == Judge::kWeighted ? "the weighted error" : "position",
+                  scenario.judge_under(study.robot().design().scheme) == Judge::kWeighted
+                      ? "the weighted error"
+                      : "position",
                   study.robot().plan.timing.settle,
                   manifest.shard.count > 1 ? "; this is only shard " + manifest.shard.text() : "",
                   scenario.seed, manifest.surestep_version,
@@ -84,7 +93,7 @@ Names comparison_header(Names first_columns, const Robot& robot) {
       first_columns.end(),
       {"method", "met", "median error", "worst error", "worst position error", "RMS error",
        "settling time (s)", fmt::format("peak input ({})", input_unit(robot)), "RMS input",
-       "mean gain", "bound violated", "gain capped"});
+       "mean gain", "bound violated", "gain capped", "largest promise", "promise held"});
   return first_columns;
 }
 
@@ -97,8 +106,11 @@ Names comparison_row(Names first_cells, const MethodSummary& summary) {
         summary.mean[kRmsInput], summary.mean[kMeanGain]}) {
     first_cells.push_back(short_number(value));
   }
-  first_cells.insert(first_cells.end(),
-                     {percent(summary.mean[kBoundViolated]), percent(summary.mean[kGainCapped])});
+  first_cells.insert(
+      first_cells.end(),
+      {percent(summary.mean[kBoundViolated]), percent(summary.mean[kGainCapped]),
+       short_number(summary.worst[kPromised]),
+       summary.promises ? fmt::format("{}/{}", summary.promise_held, summary.trials) : "–"});
   return first_cells;
 }
 
@@ -120,8 +132,10 @@ void write_run_report(const Study& study, const PointResults& point,
     rows.push_back(comparison_row({}, summaries[m]));
   }
   page.list(caveats(point));
-  page.figure(envelope_figure(point));
+  const Figure promise = promise_figure(point);
+  page.figure(promise.panels.empty() ? envelope_figure(point) : promise);
   page.table(rows);
+  if (!promise.panels.empty()) page.figure(envelope_figure(point));
   page.figure(effort_figure(point));
   page.figure(bound_figure(point));
   page.figure(joint_figure(point));
@@ -131,7 +145,7 @@ void write_run_report(const Study& study, const PointResults& point,
     add_fits(page, point.fits);
   }
   for (const Robot& robot : point.robots) {
-    const std::optional<Fit> saved = robot.binding.saved_fit(robot.model.get());
+    const std::optional<Fit> saved = robot.binding.saved_fit();
     if (!saved) continue;
     add_fits(page, {{0, *saved}});
     break;

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "scenarios/program/study/promise_verdict.h"
 #include "scenarios/program/study/remedies.h"
 #include "scenarios/program/study/verdict.h"
 #include "scenarios/program/task/probe.h"
@@ -57,6 +58,10 @@ class CauseFinder {
       }
     }
     if (learns(summary_.method)) declared();
+    if (robot_.promises()) {
+      for (Finding& finding : promise_causes(scenario_, robot_, summary_, trials))
+        found_.push_back(std::move(finding));
+    }
     return found_;
   }
 
@@ -66,7 +71,8 @@ class CauseFinder {
     if (cause == Cause::kDivergence) return divergence(group);
     if (cause == Cause::kObstruction) return obstruction(group);
     if (cause == Cause::kSaturation) return saturation(group);
-    if (any_missed(group) && (unfinished_approach() || slow_sampling())) return;
+    if (any_missed(group) && (unfinished_approach() || slow_stream())) return;
+    if (design_.scheme == Scheme::kResidual || (any_missed(group) && slow_sampling())) return;
     if (!learns(summary_.method)) return;
     if (any_above_zero(group, kBoundViolated)) violation(group);
     if (any_above_zero(group, kGainCapped)) cap(group);
@@ -111,6 +117,19 @@ class CauseFinder {
          : settle >= 1
              ? Settings{{"controller.approach_time", exact_text(rounded_down(settle / 2))}}
              : later_judgement(robot_)});
+    return true;
+  }
+
+  bool slow_stream() {
+    if (!scenario_.stream.rate) return false;
+    found_.push_back(
+        {"the reference lags the stream",
+         fmt::format("The robot was up to {:.3g} from the motion that was streamed. The reference "
+                     "follows a stream about one value behind, and within speed_limit.",
+                     summary_.worst[kAskedError]),
+         design_.scheme == Scheme::kResidual
+             ? Settings{{"stream.rate", exact_text(4 * *scenario_.stream.rate)}}
+             : Settings{{"stream.rate", "none"}}});
     return true;
   }
 
@@ -185,7 +204,7 @@ class CauseFinder {
       finding.text +=
           fmt::format("The gains may be too high for this {}.", is_delayed() ? "delay" : "noise");
       if (is_delayed()) finding.remedy = matched_loop(robot_);
-    } else if (plant.payload.high > 0 || plant.mass_scale.high > 1 ||
+    } else if (scenario_.has_payload() || plant.mass_scale.high > 1 ||
                plant.gravity_scale.high > 1 || scenario_.push.count > 0) {
       finding.text += "The actuator is too weak for the load that this study adds.";
     } else {

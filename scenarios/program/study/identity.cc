@@ -15,14 +15,18 @@ Settings all_settings(Scenario scenario, LoopOptions controller) {
 
 std::string hash_text(std::uint64_t hash) { return fmt::format("{:016x}", hash); }
 
+std::uint64_t hash_of_file(const std::string& file, bool compiles_models) {
+  return compiles_models && is_model_file(file) ? hash_model(ModelFile(file).model.get())
+                                                : content_hash(read_bytes(file));
+}
+
 // The content of the files that a sweep goes through.
 std::string swept_inputs(const Scenario& scenario) {
   std::string inputs;
   for (const SweepAxis& axis : scenario.sweep) {
     for (const std::string& value : is_path_key(axis.key) ? axis.values : Names{}) {
       if (std::error_code unknown; !std::filesystem::is_regular_file(value, unknown)) continue;
-      inputs += hash_text(axis.key == "model" ? hash_model(ModelFile(value).model.get())
-                                              : content_hash(read_bytes(value)));
+      inputs += hash_text(hash_of_file(value, true));
     }
   }
   return inputs;
@@ -39,6 +43,8 @@ std::uint64_t hash_settings(const Settings& settings) {
 Scenario as_of_revision(const Scenario& scenario, size_t revision) {
   if (revision > 1) return scenario;
   Settings earlier{{"check_task", "false"}, {"judge_against", "reference"}};
+  if (scenario.judge == Judge::kAuto) earlier["judge"] = "weighted";
+  if (!scenario.controller.contains("scheme")) earlier["controller.scheme"] = "paper";
   if (!scenario.duration) earlier["duration"] = "10";
   if (!scenario.tune.confirm_trials) earlier["tune.confirm_trials"] = "200";
   return scenario.with(earlier);
@@ -57,6 +63,7 @@ Settings complete_settings(const Scenario& scenario, const Robot& robot, bool re
     filled.duration = robot.plan.timing.duration;
     filled.settle = robot.plan.timing.settle;
     filled.set_point = robot.set_point;
+    filled.judge = scenario.judge_under(robot.design().scheme);
     filled.timestep = robot.model->opt.timestep;
     filled.asked = robot.plan.asked;
     if (!robot.plan.asked.set_point.empty()) filled.initial.pose = robot.plan.pose;
@@ -64,6 +71,8 @@ Settings complete_settings(const Scenario& scenario, const Robot& robot, bool re
   Settings settings =
       all_settings(filled, resolve ? options_of(robot.design()) : parse_loop_options(robot.given));
   settings.erase("controller.method");
+  settings["controller.nominal"] = robot.given.contains("nominal") ? robot.given.at("nominal") : "";
+  if (scenario.stream.rate) settings.erase("controller.streamed");
   // What the model's actuators give is read from them again, and is not the user's to repeat.
   for (const char* key : {"actuator_delay", "actuator_lag", "actuator_line"}) {
     if (!scenario.controller.contains(key)) settings.erase(std::string(kControllerPrefix) + key);
@@ -96,11 +105,12 @@ Manifest describe_study(const Scenario& scenario, const std::string& kind, const
   for (const auto& [key, value] : complete_settings(scenario, robot, kind == "run")) {
     const bool irrelevant = (key.starts_with("require.") && kind != "tune") ||
                             (key.starts_with("tune.") && kind != "tune") ||
-                            (key.starts_with(kSweepPrefix) && kind != "sweep");
+                            (key.starts_with(kSweepPrefix) && kind != "sweep") ||
+                            (revision == 1 && key == "controller.scheme" && value == "paper");
     if (irrelevant || (defaults.contains(key) && defaults.at(key) == value)) continue;
     if (std::error_code unknown;
         is_path_key(key) && std::filesystem::is_regular_file(value, unknown)) {
-      if (key != "model") inputs += hash_text(content_hash(read_bytes(value)));
+      if (key != "model") inputs += hash_text(hash_of_file(value, revision > 1));
     } else {
       telling[key] = value;
     }

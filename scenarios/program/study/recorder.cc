@@ -27,17 +27,21 @@ Timeline::Timeline(const Robot& robot) : period(robot.design().plant.period) {
   intervals = std::min(last_update, kTraceIntervals);
 }
 
-Recorder::Recorder(const Scenario& scenario, const Robot& robot, size_t trial, Detail detail)
+Recorder::Recorder(const Scenario& scenario, const Robot& robot, const Conditions& conditions,
+                   size_t trial, Detail detail)
     : robot_(robot),
       timeline_(robot),
-      judge_(scenario.judge),
+      judge_(scenario.judge_under(robot.design().scheme)),
       against_(scenario.judge_against),
       judge_bandwidth_(scenario.judge_bandwidth),
-      peaks_(kFirstJointTrace + 2 * robot.joint_count()),
+      streams_(scenario.stream.rate),
+      peaks_(kFirstJointTrace + (robot.promises() ? 3 : 2) * robot.joint_count()),
       saturations_(robot.joint_count()) {
   result_.method = robot.design().method;
   result_.trial = trial;
   std::fill(&result_.metrics[kDivergedAt], result_.metrics.end(), kNotANumber);
+  result_.metrics[kToleranceShare] = 0;
+  if (robot.promises()) promises_.emplace(robot, conditions);
   if (detail == Detail::kTraces) result_.traces.resize(trial < kDetailedTrials ? peaks_.size() : 1);
   for (auto& trace : result_.traces)
     trace.assign(timeline_.intervals + 1, std::numeric_limits<float>::infinity());
@@ -65,22 +69,30 @@ Recorder::Errors Recorder::judged_errors(ConstSpan state) {
   const double own_time = time - design.lead_time();
   const bool blends = time < design.tuning.approach_time ||
                       (design.target.follows_file() && own_time > design.target.end_time());
-  const bool by_target = updates_ >= timeline_.first_judged &&
-                         ((blends && against_ == JudgedAgainst::kTarget) || judge_bandwidth_);
+  const bool by_target =
+      updates_ >= timeline_.first_judged &&
+      (((blends || streams_) && against_ == JudgedAgainst::kTarget) || judge_bandwidth_);
   const double own = status_of(state).error;
-  double squares = judge_bandwidth_ ? 0 : square(own), largest = 0;
+  double squares = judge_bandwidth_ ? 0 : square(own), largest = 0, share = 0;
   for (size_t j = 0; j < joints; ++j) {
     const Motion target =
         by_target ? design.target.at(j, robot_.set_point[j], own_time) : Motion{reference[j]};
     const double error = std::abs(truth[j] - target.position);
     raise_to(largest, error);
-    raise_to(peaks_[kFirstJointTrace + j], error);
+    raise_to(share, error / design.task.tolerance_of(j));
+    if (streams_ && updates_ >= timeline_.first_judged) {
+      double& asked = result_.metrics[kAskedError];
+      asked = std::fmax(
+          asked, std::abs(truth[j] - design.target.at(j, robot_.set_point[j], own_time).position));
+    }
+    // Beside a promise, it is the error that the promise is about.
+    raise_to(peaks_[kFirstJointTrace + j], promises_ ? std::abs(truth[j] - reference[j]) : error);
     squares += square(error);
     squares += judge_bandwidth_ ? square((truth[joints + j] - target.velocity) /
                                          (*judge_bandwidth_ > 0 ? *judge_bandwidth_ : 1))
                                 : -square(truth[j] - reference[j]);
   }
-  return {by_target ? std::sqrt(std::max(squares, square(largest))) : own, largest};
+  return {by_target ? std::sqrt(std::max(squares, square(largest))) : own, largest, share};
 }
 
 void Recorder::record(ConstSpan state, const Engine& engine) {
@@ -89,7 +101,13 @@ void Recorder::record(ConstSpan state, const Engine& engine) {
   const LoopLayout& layout = robot_.layout;
   const size_t joints = saturations_.size();
   auto& metrics = result_.metrics;
-  const auto [error, position_error] = judged_errors(state);
+  const auto [error, position_error, tolerance_share] = judged_errors(state);
+  if (promises_) {
+    promises_->record(state, static_cast<double>(updates_) * timeline_.period,
+                      updates_ >= timeline_.first_judged);
+    for (size_t j = 0; j < joints; ++j)
+      raise_to(peaks_[kFirstJointTrace + 2 * joints + j], layout.residual.promise(state, j));
+  }
   for (size_t j = 0; j < joints; ++j) {
     const double input = std::abs(layout.input(state)[j]);
     raise_to(peaks_[kFirstJointTrace + joints + j], input);
@@ -107,7 +125,7 @@ void Recorder::record(ConstSpan state, const Engine& engine) {
   metrics[kMeanGain] += now.gain;
   const std::array flags{now.violated, now.capped, now.saturated, now.constrained};
   for (size_t k = 0; k < flags.size(); ++k) metrics[kBoundViolated + k] += flags[k];
-  if ((judge_ == Judge::kWeighted ? error : position_error) > robot_.design().task.tolerance) {
+  if (judge_ == Judge::kWeighted ? error > robot_.design().task.tolerance : tolerance_share > 1) {
     metrics[kSettlingTime] = updates_ == timeline_.last_update
                                  ? kInfinity
                                  : static_cast<double>(updates_ + 1) * timeline_.period;
@@ -115,6 +133,7 @@ void Recorder::record(ConstSpan state, const Engine& engine) {
   if (updates_ >= timeline_.first_judged) {
     raise_to(metrics[kMaxError], error);
     raise_to(metrics[kMaxPositionError], position_error);
+    raise_to(metrics[kToleranceShare], tolerance_share);
     raise_to(metrics[kLatePeakBound], now.bound);
     raise_to(metrics[kMaxCompensatedError], now.compensated_error);
     metrics[kRmsError] += error * error;
@@ -130,7 +149,9 @@ void Recorder::close_point() {
   point_end_ = timeline_.last_update_of(++points_);
 }
 
-TrialResult Recorder::finished() {
+TrialResult Recorder::finished() { return summed(false); }
+
+TrialResult Recorder::summed(bool diverged) {
   auto& metrics = result_.metrics;
   const auto all = static_cast<double>(std::max<size_t>(updates_, 1));
   const auto late =
@@ -147,18 +168,20 @@ TrialResult Recorder::finished() {
       metrics[metric] = kNotANumber;
   }
   if (result_.method == Method::kPid) metrics[kMeanGain] = kNotANumber;
-  const double judged = metrics[judge_ == Judge::kWeighted ? kMaxError : kMaxPositionError];
-  result_.status =
-      judged <= robot_.design().task.tolerance ? TrialStatus::kMet : TrialStatus::kMissed;
+  const bool met = judge_ == Judge::kWeighted ? metrics[kMaxError] <= robot_.design().task.tolerance
+                                              : metrics[kToleranceShare] <= 1;
+  result_.status = diverged ? TrialStatus::kDiverged
+                   : met    ? TrialStatus::kMet
+                            : TrialStatus::kMissed;
+  if (promises_) promises_->finish(result_);
   return std::move(result_);
 }
 
 TrialResult Recorder::diverged(double time) {
-  TrialResult result = finished();
-  result.status = TrialStatus::kDiverged;
+  TrialResult result = summed(true);
   result.metrics[kDivergedAt] = time;
-  for (const Metric metric :
-       {kMaxError, kMaxPositionError, kRmsError, kSettlingTime, kMaxCompensatedError})
+  for (const Metric metric : {kMaxError, kMaxPositionError, kRmsError, kSettlingTime,
+                              kMaxCompensatedError, kToleranceShare})
     result.metrics[metric] = kInfinity;
   return result;
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "scenarios/program/study/promise_recorder.h"
 #include "scenarios/program/study/trial.h"
 
 namespace surestep {
@@ -17,7 +18,8 @@ struct Timeline {
 // Turns the controller's state after each update into a TrialResult.
 class Recorder {
  public:
-  Recorder(const Scenario& scenario, const Robot& robot, size_t trial, Detail detail);
+  Recorder(const Scenario& scenario, const Robot& robot, const Conditions& conditions, size_t trial,
+           Detail detail);
 
   bool is_full() const { return updates_ > timeline_.last_update; }
   void record(ConstSpan state, const Engine& engine);
@@ -27,18 +29,22 @@ class Recorder {
  private:
   struct Errors {
     double weighted, position;
+    double tolerance_share;  // the largest of any joint
   };
 
   // Against the target itself, where the controller's reference may be a blend that lags it.
   Errors judged_errors(ConstSpan state);
   void note_first_causes(const Status& now, const Engine& engine);
   void close_point();
+  TrialResult summed(bool diverged);
 
   const Robot& robot_;
   Timeline timeline_;
   Judge judge_;
   JudgedAgainst against_;
   std::optional<double> judge_bandwidth_;
+  bool streams_;
+  std::optional<PromiseRecorder> promises_;
   TrialResult result_;  // sums and counts until it is finished
   Vector peaks_;        // of the trace point under way
   Vector saturations_;

@@ -20,6 +20,7 @@ bool has_sine(const LoopDesign& design) {
 Names gain_keys(Method method) {
   if (method == Method::kPid)
     return {"pid_bandwidth", "pid_damping", "pid_integral", "pid_inertia"};
+  if (method == Method::kComputedTorque) return {"bandwidth", "gain", "integral_rate"};
   if (method == Method::kFixed) return {"bandwidth", "filter_frequency", "gain"};
   return {"bandwidth", "filter_frequency", "gain_min", "gain_max"};
 }
@@ -52,7 +53,10 @@ Settings matched_loop(const Robot& robot) {
     if (robot.given.contains(key) && robot.given.at(key) != defaults.at(key))
       remedy[key] = defaults.at(key);
   }
-  if (loop_delay(design) > 0) {
+  if (design.scheme == Scheme::kResidual && robot.given.contains("known_delay") &&
+      std::abs(design.tuning.known_delay - loop_delay(design)) >= design.tuning.period / 2)
+    remedy["known_delay"] = "auto";
+  if (loop_delay(design) > 0 && remedy.count("known_delay") == 0) {
     Plant delayed = robot.design().plant;
     delayed.period += 2 * loop_delay(design);
     const LoopRates rates = supported_rates(delayed);
@@ -118,7 +122,10 @@ Settings wider_bound(const Robot& robot) {
   if (design.learning.statistics.beta.rule == ScalingRule::kNumber)
     remedy["controller.beta"] =
         exact_text(std::max(4 * design.learning.statistics.beta.number, Beta{}.number));
-  if (robot.needs_fit() && design.learning.samples < usual_sample_count(robot.joint_count()))
+  if (robot.needs_fit() &&
+      design.learning.samples <
+          (robot.promises() ? kUsualWindows : usual_sample_count(robot.joint_count())) &&
+      robot.given.contains("samples"))
     remedy["controller.samples"] = "auto";
   return remedy;
 }

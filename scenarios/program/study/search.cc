@@ -12,18 +12,18 @@ namespace {
 
 constexpr double kHopeless = 200;
 
-bool heeds(Method method, const Scenario& scenario, const std::string& key) {
+bool heeds(Method method, Judge judge, const std::string& key) {
   if (!key.starts_with(kControllerPrefix)) return true;
   const std::string name = key.substr(kControllerPrefix.size());
   if (name.starts_with("pid_")) return method == Method::kPid;
-  if (name == "gain") return method == Method::kFixed;
+  if (name == "gain") return method == Method::kFixed || method == Method::kComputedTorque;
+  if (name == "integral_rate") return method == Method::kComputedTorque;
   if (name == "bandwidth" || name == "filter_frequency") return method != Method::kPid;
   FitOptions fit;
   const bool of_learning = current_settings(declare_options(fit)).contains(name) ||
                            name == "samples" || name.starts_with("excite_") ||
                            name.starts_with("gain_");
-  return learns(method) ||
-         (!of_learning && (name != "tolerance" || scenario.judge == Judge::kWeighted));
+  return learns(method) || (!of_learning && (name != "tolerance" || judge == Judge::kWeighted));
 }
 
 bool is_whole(const std::string& key) {
@@ -38,7 +38,8 @@ Search::Search(Study& study, Method method, Progress& progress)
     : study_(study), method_(method), progress_(progress) {
   const Scenario& scenario = study.scenario();
   for (const auto& [key, range] : scenario.tune_ranges) {
-    if (heeds(method, scenario, key)) ranges_[key] = range;
+    if (heeds(method, scenario.judge_under(study.robot().design().scheme), key))
+      ranges_[key] = range;
   }
   best_point_.assign(ranges_.size(), 0.5);
   objective(best_point_);
@@ -89,7 +90,8 @@ Settings Search::settings_at(ConstSpan unit_point) const {
   // These keys set the weights of the controller's own error, and must not move the goal posts.
   const Scenario& scenario = study_.scenario();
   const auto is_tuned = [&](const char* key) { return scenario.tune_ranges.contains(key); };
-  if (scenario.judge == Judge::kWeighted && !scenario.judge_bandwidth &&
+  if (scenario.judge_under(study_.robot().design().scheme) == Judge::kWeighted &&
+      !scenario.judge_bandwidth &&
       std::ranges::any_of(std::array{"controller.bandwidth", "controller.period", "timestep"},
                           is_tuned))
     settings["judge_bandwidth"] = exact_text(study_.robot().design().tuning.bandwidth);
@@ -115,6 +117,11 @@ double Search::shortfall(const MethodSummary& summary, double margin) const {
   if (const auto limit = scenario.require.bound_violated;
       limit && learns(method_) && summary.mean[kBoundViolated] > *limit) {
     ratio = std::max(ratio, 1 + summary.mean[kBoundViolated] - *limit);
+  }
+  if (const auto least = scenario.require.promised; least && summary.promises) {
+    const double lack = *least - static_cast<double>(summary.tolerance_promised) /
+                                     static_cast<double>(summary.trials);
+    if (lack > 0) ratio = std::max(ratio, 1 + lack);
   }
   return std::min(std::log(ratio), 20.0);
 }

@@ -15,7 +15,8 @@ bool shares_datasets(const Scenario& scenario, const Robot& robot) {
 MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const Trials& results)
     : method(robot.design().method),
       tolerance(robot.design().task.tolerance),
-      trials(results.size()) {
+      trials(results.size()),
+      promises(robot.promises()) {
   for (const TrialResult* result : results) {
     met += result->status == TrialStatus::kMet;
     diverged += result->status == TrialStatus::kDiverged;
@@ -23,8 +24,14 @@ MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const
         learns(method) && robot.plan.departures.empty() && result->status != TrialStatus::kDiverged;
     premises_held += promised && broken_premises(*result, robot.design()).empty();
     premises_held_late += promised && broken_premises(*result, robot.design(), true).empty();
+    const bool kept = promises && promised && kept_promise(*result);
+    promise_held += kept;
+    tolerance_promised += kept && result->metrics[kPromiseShare] <= 1;
+    // Where the joints' tolerances differ, errors are scaled to the least.
     judged_errors.push_back(
-        result->metrics[scenario.judge == Judge::kWeighted ? kMaxError : kMaxPositionError]);
+        scenario.judge_under(robot.design().scheme) == Judge::kWeighted ? result->metrics[kMaxError]
+        : robot.design().task.tolerances.empty() ? result->metrics[kMaxPositionError]
+                                                 : tolerance * result->metrics[kToleranceShare]);
   }
   std::sort(judged_errors.begin(), judged_errors.end());
   std::set<size_t> groups;
@@ -71,7 +78,16 @@ std::vector<std::pair<std::string, double>> MethodSummary::figures() const {
           {"bound_violated", mean[kBoundViolated]},
           {"gain_capped", mean[kGainCapped]},
           {"saturated", mean[kSaturated]},
-          {"in_contact", mean[kInContact]}};
+          {"in_contact", mean[kInContact]},
+          {"asked_error", worst[kAskedError]},
+          {"promised", worst[kPromised]},
+          {"promise_held", promises ? count(promise_held) : kNotANumber},
+          {"tolerance_promised", promises ? count(tolerance_promised) : kNotANumber},
+          {"tightest_tolerance", worst[kTightest]},
+          {"alarms", std::round(mean[kAlarms] * count(trials))},
+          {"false_alarms", std::round(mean[kFalseAlarms] * count(trials))},
+          {"alarm_delay", worst[kAlarmDelay]},
+          {"recovery_time", worst[kRecoveryTime]}};
 }
 
 std::vector<MethodSummary> summarise(const PointResults& point) {
@@ -95,6 +111,7 @@ double effort_of(const MethodSummary& summary, Effort effort) {
 
 Names declared_breaches(const LoopDesign& design) {
   Names names;
+  if (design.scheme == Scheme::kResidual) return names;
   if (design.faults.position_noise > 0 || design.faults.velocity_noise > 0)
     names.emplace_back("noise");
   const auto any = [](const Vector& values) { return !values.empty() && extent(values).high > 0; };
@@ -111,11 +128,20 @@ Names broken_premises(const TrialResult& result, const LoopDesign& design, bool 
   const size_t first = late_only ? kLateBoundViolated : kBoundViolated;
   size_t metric = first;
   for (const char* name : {"bound", "cap", "saturation"}) {
-    if (result.metrics[metric++] > 0) names.emplace_back(name);
+    // A cap and saturation only widen a promise.
+    const bool counts = metric == first || design.scheme == Scheme::kPaper;
+    if (result.metrics[metric++] > 0 && counts) names.emplace_back(name);
   }
+  if (result.metrics[kPromiseLeft] > 0) names.emplace_back("left");
+  if (std::isinf(result.metrics[kPromised])) names.emplace_back("withdrawn");
   if (!std::isnan(result.metrics[kWarningType])) names.emplace_back("warning");
   for (std::string& name : declared_breaches(design)) names.push_back(std::move(name));
   return names;
+}
+
+bool kept_promise(const TrialResult& result) {
+  return std::isfinite(result.metrics[kPromised]) && result.metrics[kPromiseLeft] == 0 &&
+         std::isnan(result.metrics[kWarningType]);
 }
 
 Names missed_requirements(const Requirements& requirements, const MethodSummary& summary) {
@@ -125,6 +151,13 @@ Names missed_requirements(const Requirements& requirements, const MethodSummary&
     missed.push_back(
         fmt::format("{} met the tolerance in {} of {} trials, below require.met = {:g}", method,
                     summary.met, summary.trials, *requirements.met));
+  }
+  if (requirements.promised && static_cast<double>(summary.tolerance_promised) <
+                                   *requirements.promised * static_cast<double>(summary.trials)) {
+    missed.push_back(
+        fmt::format("{} promised the tolerance, and kept that promise, in {} of {} trials, below "
+                    "require.promised = {:g}",
+                    method, summary.tolerance_promised, summary.trials, *requirements.promised));
   }
   if (requirements.peak_input && summary.worst[kPeakInput] > *requirements.peak_input) {
     missed.push_back(fmt::format("{} used a peak input of {:.4g}, above require.peak_input = {:g}",

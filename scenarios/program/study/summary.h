@@ -23,7 +23,11 @@ struct MethodSummary {
   double tolerance;
   size_t trials = 0, met = 0, diverged = 0;
   size_t premises_held = 0, premises_held_late = 0;  // trials: in every step, and from `settle` on
-  size_t independent = 0;  // groups of trials that share neither a fit nor a plant
+  bool promises = false;
+  size_t promise_held =
+      0;  // trials with a promise throughout the judged time, and never outside one
+  size_t tolerance_promised = 0;  // those of them in which it was no wider than the tolerance
+  size_t independent = 0;         // groups of trials that share neither a fit nor a plant
   Interval met_interval;
   Vector judged_errors;  // each trial's, in ascending order
   std::array<double, kMetricCount> mean{}, median{}, worst{};
@@ -46,6 +50,8 @@ double effort_of(const MethodSummary& summary, Effort effort);
 Names declared_breaches(const LoopDesign& design);
 // Those, and what the audit saw in this trial: "bound", "cap", "saturation", "warning".
 Names broken_premises(const TrialResult& result, const LoopDesign& design, bool late_only = false);
+
+bool kept_promise(const TrialResult& result);
 
 // The requirements of the scenario that a method misses, in words.
 Names missed_requirements(const Requirements& requirements, const MethodSummary& summary);

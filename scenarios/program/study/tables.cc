@@ -18,6 +18,8 @@ std::string trials_header(Names first_columns) {
   first_columns.insert(first_columns.end(), metric_names().begin(),
                        metric_names().begin() + kTabledMetrics);
   first_columns.insert(first_columns.end(), {"dataset", "broken_premises"});
+  for (size_t metric = kAskedError; metric <= kRecoveryTime; ++metric)
+    first_columns.push_back(metric_names()[metric]);
   return csv_line(first_columns);
 }
 
@@ -32,6 +34,8 @@ std::string trial_rows(const PointResults& point, const Names& first_cells) {
         cells.push_back(cell_text(metric));
       cells.push_back(std::to_string(result->trial % point.scenario.dataset_count()));
       cells.push_back(join(broken_premises(*result, point.robots[m].design()), " "));
+      for (size_t metric = kAskedError; metric <= kRecoveryTime; ++metric)
+        cells.push_back(cell_text(result->metrics[metric]));
       text += csv_line(cells);
     }
   }

@@ -48,6 +48,7 @@ TrialRun::TrialRun(const Scenario& scenario, const Robot& robot, Engine& engine,
     conditions_ = trial_conditions(scenario, robot, trial, attempt);
     if (engine.start(conditions_)) break;
   }
+  stream_.emplace(scenario.stream, robot, conditions_.stream);
   if (robot.needs_fit()) store_fit(robot.design(), robot.layout, *fit, engine.controller_state());
 }
 
@@ -56,6 +57,7 @@ bool TrialRun::advance() {
   for (const Push& push : conditions_.pushes) {
     if (time() >= push.time.low && time() < push.time.high) push_[push.joint] += push.force;
   }
+  stream_->deliver(time(), engine_);
   ++updates_;
   return step(engine_, status_, push_);
 }
@@ -64,7 +66,7 @@ TrialResult run_trial(const Scenario& scenario, const Robot& robot, Engine& engi
                       const Fit* fit, Detail detail, const Observer& observer) {
   TrialRun run(scenario, robot, engine, trial, fit);
   const ConstSpan state = engine.controller_state();
-  Recorder recorder(scenario, robot, trial, detail);
+  Recorder recorder(scenario, robot, run.conditions(), trial, detail);
   while (!recorder.is_full()) {
     const double time = run.time();
     if (!run.advance()) return recorder.diverged(time);

@@ -3,6 +3,7 @@
 #include <functional>
 
 #include "scenarios/program/engine/engine.h"
+#include "scenarios/program/study/stream.h"
 #include "scenarios/program/study/trial_result.h"
 
 namespace surestep {
@@ -23,6 +24,7 @@ class TrialRun {
 
   // Returns false once diverged.
   bool advance();
+  const Conditions& conditions() const { return conditions_; }
   // Of the update that advance() makes next.
   double time() const { return static_cast<double>(updates_) * period_; }
 
@@ -31,6 +33,7 @@ class TrialRun {
   const Status& status_;
   double period_;
   Conditions conditions_;
+  std::optional<ReferenceStream> stream_;
   Vector push_;
   size_t updates_ = 0;
 };

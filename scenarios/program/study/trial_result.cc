@@ -16,7 +16,13 @@ const Names& metric_names() {
                            "peak_bound",         "late_peak_bound",    "max_compensated_error",
                            "saturated_joint",    "diverged_at",        "saturated_at",
                            "obstructed_at",      "obstruction_kind",   "obstruction_first",
-                           "obstruction_second", "warning_type",       "warning_info"};
+                           "obstruction_second", "warning_type",       "warning_info",
+                           "tolerance_share",    "asked_error",        "promised",
+                           "promise_left",       "tightest_tolerance", "alarms",
+                           "false_alarms",       "alarm_delay",        "recovery_time",
+                           "promise_share",      "widest_joint",       "model_share",
+                           "stiction_share",     "noise_share",        "delay_share",
+                           "saturation_share",   "motion_share"};
   return names;
 }
 

@@ -3,6 +3,7 @@
 #include <array>
 
 #include "core/bounds/bound.h"
+#include "core/control/tube.h"
 
 namespace surestep {
 
@@ -40,12 +41,25 @@ enum Metric : size_t {
   kObstructionSecond,
   kWarningType,  // this and the next are MuJoCo's first Warning
   kWarningInfo,
+  kToleranceShare,  // the largest position error over its joint's tolerance
+  kAskedError,      // the largest distance from a motion that is streamed
+  kPromised,        // the largest half width; infinite if it was ever withdrawn
+  kPromiseLeft,     // a share of all steps
+  kTightest,        // what the highest gain would have promised
+  kAlarms,
+  kFalseAlarms,
+  kAlarmDelay,  // this and the next are the longest after a change of load; infinite for never
+  kRecoveryTime,
+  kPromiseShare,  // the largest half width over its joint's tolerance
+  kWidestJoint,   // where that was; then the share of each Cause in it
+  kFirstCause,
+  kLastCause = kFirstCause + kCauses - 1,
   kMetricCount
 };
 const Names& metric_names();
 
 // Rows of TrialResult::traces. After these come each joint's position error, then each joint's
-// input.
+// input, and then any promises.
 enum Trace : size_t { kErrorTrace, kGainTrace, kBoundTrace, kModelErrorTrace, kFirstJointTrace };
 
 // Trials after these keep only their error's trace, which bounds a study's memory and disk.

@@ -6,14 +6,16 @@
 #include <cmath>
 
 #include "scenarios/program/study/advice.h"
+#include "scenarios/program/study/promise_verdict.h"
 
 namespace surestep {
 namespace {
 
-std::string premises_text(const Robot& robot, const MethodSummary& summary) {
+std::string premises_text(const Robot& robot, const MethodSummary& summary, const Trials& trials) {
   if (!learns(summary.method)) return "This method has no error bound, so it makes no promise.";
   if (!robot.plan.departures.empty())
     return "Nothing is guaranteed for a plant or a task that was not studied.";
+  if (summary.promises) return promise_account(robot, summary, trials);
   if (summary.premises_held == summary.trials) {
     return "The guarantee's premises held in every step of every trial: the bound was never "
            "violated, the gain never capped and the input never saturated.";
@@ -58,28 +60,39 @@ Verdict judge_method(const Scenario& scenario, const Robot& robot, const MethodS
                      const Trials& trials) {
   Verdict verdict;
   const bool all_met = summary.met == summary.trials;
-  const bool held = summary.premises_held == summary.trials;
+  const bool held =
+      summary.promises ? promise_is_sound(summary) : summary.premises_held == summary.trials;
   verdict.grade = !all_met ? Verdict::Grade::kMissed
                   : held   ? Verdict::Grade::kGuaranteed
                            : Verdict::Grade::kObserved;
-  verdict.headline = !all_met ? fmt::format("tolerance missed in {} of {} trials",
-                                            summary.trials - summary.met, summary.trials)
-                     : held   ? "tolerance met, and the premises held"
+  verdict.headline = !all_met           ? fmt::format("tolerance missed in {} of {} trials",
+                                                      summary.trials - summary.met, summary.trials)
+                     : summary.promises ? promise_headline(robot, summary)
+                     : held             ? "tolerance met, and the premises held"
                      : learns(summary.method)
                          ? "tolerance met, but the premises did not always hold"
                          : "tolerance met, with no guarantee";
   verdict.outcome = fmt::format(
-      "Met the tolerance of {:g} in {} of {} trials (95% interval {} to {}{}). The median trial's "
+      "Met the tolerance of {} in {} of {} trials (95% interval {} to {}{}). The median trial's "
       "largest error was {:.3g}.",
-      summary.tolerance, summary.met, summary.trials, percent(summary.met_interval.low),
+      robot.design().task.tolerances.empty() ? fmt::format("{:g}", summary.tolerance)
+                                             : "each joint",
+      summary.met, summary.trials, percent(summary.met_interval.low),
       percent(summary.met_interval.high),
       summary.independent < summary.trials
           ? fmt::format(", from {} independent dataset(s)", summary.independent)
           : "",
       quantile(summary.judged_errors, 0.5));
-  verdict.premises = premises_text(robot, summary);
+  if (scenario.stream.rate) {
+    verdict.outcome += fmt::format(
+        " Streamed at {:g} Hz, the robot was up to {:.3g} from what was asked. A promise is about "
+        "the reference, which follows the stream.",
+        *scenario.stream.rate, summary.worst[kAskedError]);
+  }
+  verdict.premises = premises_text(robot, summary, trials);
   verdict.causes = find_causes(scenario, robot, summary, trials);
-  verdict.headline += headline_ending(robot.plan, verdict.causes, !all_met);
+  verdict.headline +=
+      headline_ending(robot.plan, verdict.causes, !all_met || (summary.promises && !held));
   verdict.task = robot.plan.findings();
   return verdict;
 }
@@ -88,12 +101,20 @@ Names caveats(const PointResults& point) {
   const Scenario& scenario = point.scenario;
   Names notes = point.robots[0].design().warnings;
   for (std::string& note : notes) note = fmt::format("Warning: {}.", note);
-  notes.emplace_back(
-      "As in the paper, g is taken as known: the controller reads the true inertia, payload "
-      "included, from the simulator. Set inertia_scale to test a wrong one.");
-  notes.emplace_back(
-      "The paper's scheme learns from the simulator's exact accelerations, which a real robot does "
-      "not have.");
+  if (point.robots[0].design().scheme == Scheme::kResidual) {
+    notes.emplace_back(
+        "The controller knows the nominal model, its own measurements and its own commands, and "
+        "nothing else. The promise is as true as the bound on the model's error, which is an "
+        "engineering choice and no theorem; this study audits both against the simulator.");
+  } else {
+    notes.emplace_back(
+        "As in the paper, g is taken as known: the controller reads the true inertia, payload "
+        "included, from the simulator. Set inertia_scale to test a wrong one.");
+    notes.emplace_back(
+        "The paper's scheme learns from the simulator's exact accelerations, which a real robot "
+        "does "
+        "not have.");
+  }
   if (!point.fits.empty() && scenario.dataset_count() < scenario.trials) {
     notes.push_back(
         fmt::format("Trials that share a fit are not independent, so the intervals count the {} "

@@ -12,6 +12,7 @@ namespace {
 
 using Colour = std::array<float, 3>;
 constexpr Colour kBlue{0.34F, 0.71F, 0.91F};
+constexpr Colour kGreen{0.0F, 0.75F, 0.55F};
 constexpr Colour kOrange{0.90F, 0.62F, 0.0F};
 
 class Plot {
@@ -79,9 +80,12 @@ void draw_plots(const LiveRun& run, mjrRect area, const mjrContext* context) {
                    area.height / 3 + 1};
   };
   // MuJoCo's figures have no log axis, so these plot exponents.
-  Plot error(run, "Weighted error (" + unit + ")", "1e%.0f");
+  const bool weighted = design.scheme == Scheme::kPaper;
+  Plot error(run, (weighted ? "Weighted error (" : "Largest error (") + unit + ")", "1e%.0f");
   error.add("error", kBlue, [](const auto& reading) { return std::log10(reading.error); });
   error.add("tolerance", kOrange, [&](const auto&) { return std::log10(design.task.tolerance); });
+  if (run.robot().promises())
+    error.add("promise", kGreen, [](const auto& reading) { return std::log10(reading.promise); });
   error.draw(row(0), false, context);
 
   Plot gain(run, "Gain (1/s)", "%.0f");

@@ -4,8 +4,8 @@
 
 namespace surestep {
 
-// Scrolling plots of error against tolerance, gain, and bound against true model error, down
-// `area`.
+// Scrolling plots of error against tolerance and promise, gain, and bound against true model error,
+// down `area`.
 void draw_plots(const LiveRun& run, mjrRect area, const mjrContext* context);
 
 }  // namespace surestep

@@ -2,6 +2,7 @@
 
 #include <deque>
 
+#include <future>
 #include "scenarios/program/study/trial.h"
 #include "scenarios/program/viewer/viewer.h"
 
@@ -13,13 +14,17 @@ class LiveRun {
   // The peaks of one short stretch of time.
   struct Reading {
     double time, error, gain, bound, model_error;
+    double promise;  // of the joint that has the widest
   };
   static constexpr double kHistorySeconds = 10;
 
   explicit LiveRun(ViewStart start);
 
-  // One control period. When the excitation is over, the next call makes the fit.
+  // One control period. While the fit is being made, on other threads, nothing moves.
   void advance();
+  void wait_for_fit() const;
+  // A tenth of the arm's mass, at the tool. A stored trial has no room for one.
+  void toggle_load();
   // Back to the start of this trial, or of the excitation if there is no fit yet.
   void reset();
   void next_start();
@@ -31,6 +36,11 @@ class LiveRun {
   const Status& status() const { return status_of(engine_->controller_state()); }
   double time() const { return time_; }
   bool diverged() const { return diverged_; }
+  bool is_loaded() const { return loaded_; }
+  bool alarm() const {
+    return robot_->promises() && robot_->layout.residual.alarm(engine_->controller_state());
+  }
+  Reading reading() const;
   std::optional<size_t> trial() const { return run_ ? start_.trial : std::nullopt; }
   const std::deque<Reading>& history() const { return history_; }
 
@@ -42,7 +52,8 @@ class LiveRun {
   std::unique_ptr<MujocoEngine> engine_;
   std::optional<TrialRun> run_;
   double time_ = 0;
-  bool diverged_ = false;
+  bool diverged_ = false, loaded_ = false;
+  std::future<Fit> fitting_;
   std::deque<Reading> history_;
 };
 

@@ -12,9 +12,9 @@
 namespace surestep {
 namespace {
 
-constexpr const char* kKeys = "Space\nR\nN\n1 to 5, M\nDrag, scroll\nCtrl + drag\nEsc";
+constexpr const char* kKeys = "Space\nR\nN\n1 to 6, M\nL\nDrag, scroll\nCtrl + drag\nEsc";
 constexpr const char* kActions =
-    "pause\nreset\nnew random start\nmethod\ncamera\npush a link\nquit";
+    "pause\nreset\nnew random start\nmethod\nadd or drop a load\ncamera\npush a link\nquit";
 
 struct Glfw {
   Glfw() {
@@ -28,9 +28,9 @@ struct Glfw {
   ~Glfw() { glfwTerminate(); }
 };
 
-class Window {
+class ViewerWindow {
  public:
-  explicit Window(const ViewStart& start)
+  explicit ViewerWindow(const ViewStart& start)
       : run_(start), window_(glfwCreateWindow(1280, 800, "Surestep", nullptr, nullptr)) {
     if (window_ == nullptr)
       fail("the display cannot make an OpenGL window; install a driver (Debian: libgl1-mesa-dri)");
@@ -57,9 +57,9 @@ class Window {
       mjv_moveCamera(of(window).model(), mjMOUSE_ZOOM, 0, -0.05 * turns, &of(window).camera_);
     });
   }
-  Window(const Window&) = delete;
-  Window& operator=(const Window&) = delete;
-  ~Window() {
+  ViewerWindow(const ViewerWindow&) = delete;
+  ViewerWindow& operator=(const ViewerWindow&) = delete;
+  ~ViewerWindow() {
     mjr_freeContext(&context_);
     mjv_freeScene(&scene_);
   }
@@ -72,7 +72,8 @@ class Window {
       owed = paused_ ? 0 : std::min(owed + now - last_frame, 0.2);
       for (; owed > 0; owed -= run_.robot().design().plant.period) {
         step();
-        if (run_.status().phase() == Phase::kFit) owed = 0;  // show the phase before the wait
+        if (run_.status().phase() == Phase::kFit)
+          owed = 0;  // it stands still until the fit is made
       }
       last_frame = now;
       draw();
@@ -87,7 +88,10 @@ class Window {
       return options.at ? run_.time() >= *options.at
                         : run_.status().phase() >= Phase::kTrack && run_.status().phase_time >= 6;
     };
-    while (!arrived() && !run_.diverged()) step();
+    while (!arrived() && !run_.diverged()) {
+      run_.wait_for_fit();
+      step();
+    }
     const mjrRect frame = draw();
     std::vector<unsigned char> pixels(size_t{3} * frame.width * frame.height);
     mjr_readPixels(pixels.data(), nullptr, frame, &context_);
@@ -106,8 +110,8 @@ class Window {
   }
 
  private:
-  static Window& of(GLFWwindow* window) {
-    return *static_cast<Window*>(glfwGetWindowUserPointer(window));
+  static ViewerWindow& of(GLFWwindow* window) {
+    return *static_cast<ViewerWindow*>(glfwGetWindowUserPointer(window));
   }
   const mjModel* model() const { return run_.engine().model(); }
   mjData* data() const { return run_.engine().data(); }
@@ -125,6 +129,7 @@ class Window {
     if (key == GLFW_KEY_SPACE) paused_ = !paused_;
     if (key == GLFW_KEY_R || key == GLFW_KEY_BACKSPACE) run_.reset();
     if (key == GLFW_KEY_N) run_.next_start();
+    if (key == GLFW_KEY_L) run_.toggle_load();
     if (key == GLFW_KEY_M)
       key = GLFW_KEY_1 + (static_cast<int>(run_.robot().design().method) + 1) % methods;
     if (key >= GLFW_KEY_1 && key < GLFW_KEY_1 + methods)
@@ -171,13 +176,17 @@ class Window {
     mjv_updateScene(model(), data(), &visuals_, &push_, &camera_, mjCAT_ALL, &scene_);
     mjr_render(area, &scene_, &context_);
     const Status& status = run_.status();
+    const LiveRun::Reading now = run_.reading();
     const std::string state = fmt::format(
-        "{}{}\n{}\n{}\n{:.2f} s\n{:.2g} of {:g}",
+        "{}{}{}\n{}\n{}{}\n{:.2f} s\n{:.2g} of {:g}\n{}",
         run_.diverged() ? "diverged" : phase_names()[static_cast<size_t>(status.phase())],
-        paused_ ? ", paused" : "", name_of(run_.robot().design().method),
-        run_.trial() ? fmt::format("trial {}", *run_.trial()) : "home", run_.time(), status.error,
-        run_.robot().design().task.tolerance);
-    mjr_overlay(mjFONT_NORMAL, mjGRID_TOPLEFT, area, "Phase\nMethod\nStart\nTime\nError",
+        paused_ ? ", paused" : "", run_.alarm() ? ", ALARM" : "",
+        name_of(run_.robot().design().method),
+        run_.trial() ? fmt::format("trial {}", *run_.trial()) : "home",
+        run_.is_loaded() ? ", with a load" : "", run_.time(), now.error,
+        run_.robot().design().task.tolerance,
+        std::isfinite(now.promise) ? fmt::format("{:.2g}", now.promise) : "none");
+    mjr_overlay(mjFONT_NORMAL, mjGRID_TOPLEFT, area, "Phase\nMethod\nStart\nTime\nError\nPromise",
                 state.c_str(), &context_);
     mjr_overlay(mjFONT_NORMAL, mjGRID_BOTTOMLEFT, area, kKeys, kActions, &context_);
     draw_plots(run_, {area.width, 0, frame.width - area.width, frame.height}, &context_);
@@ -200,7 +209,7 @@ class Window {
 }  // namespace
 
 void view_command(const ViewStart& start, const ViewOptions& options) {
-  Window window(start);
+  ViewerWindow window(start);
   options.screenshot.empty() ? window.run() : window.save_frame(options);
 }
 

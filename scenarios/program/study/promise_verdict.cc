@@ -1,0 +1,223 @@
+#include "scenarios/program/study/promise_verdict.h"
+
+#include <algorithm>
+
+#include "core/base/fail.h"
+#include "core/learning/streams.h"
+#include "scenarios/program/study/remedies.h"
+#include "scenarios/program/study/verdict.h"
+
+namespace surestep {
+namespace {
+
+template <typename Test>
+size_t count_trials(const Trials& trials, Test test) {
+  return std::ranges::count_if(trials, [&](const auto* result) { return test(result->metrics); });
+}
+
+// Of the trials that had a promise at all, the one in which the gain could do least.
+const TrialResult* widest_trial(const Trials& trials) {
+  const TrialResult* widest = nullptr;
+  for (const TrialResult* result : trials) {
+    const double tightest = result->metrics[kTightest];
+    if (std::isfinite(tightest) && (widest == nullptr || tightest > widest->metrics[kTightest]))
+      widest = result;
+  }
+  return widest;
+}
+
+double widest_finite_promise(const Trials& trials) {
+  double widest = kNotANumber;
+  for (const TrialResult* result : trials) {
+    if (std::isfinite(result->metrics[kPromised]))
+      widest = std::fmax(widest, result->metrics[kPromised]);
+  }
+  return widest;
+}
+
+size_t largest_cause(const TrialResult& result) {
+  const auto shares = std::span(result.metrics).subspan(kFirstCause, kCauses);
+  return std::ranges::max_element(shares) - shares.begin();
+}
+
+const std::string& widest_joint(const Robot& robot, const TrialResult& result) {
+  const auto& joints = robot.design().plant.joints;
+  return joints[std::min<size_t>(as_count(result.metrics[kWidestJoint]), joints.size() - 1)].name;
+}
+
+const char* cure_for(size_t cause) {
+  constexpr std::array<const char*, kCauses> kCures{
+      "more samples, from a motion nearer to this one",
+      "a shorter period, which allows higher gains. Friction at rest cannot be learned, and counts "
+      "as its force over the joint's inertia, so check that the model has the rotor's",
+      "quieter sensors",
+      "a shorter delay",
+      "a gentler motion, or a stronger actuator",
+      "a shorter period, or a smoother reference"};
+  return kCures[cause];
+}
+
+std::string make_up(const Robot& robot, const TrialResult& widest) {
+  Names parts;
+  for (size_t cause = 0; cause < kCauses; ++cause)
+    parts.push_back(
+        fmt::format("{} {:.0f}%", cause_names()[cause], 100 * widest.metrics[kFirstCause + cause]));
+  return fmt::format(
+      " At the highest gain, the tightest tolerance on offer is {:g}. It is set by joint \"{}\", "
+      "whose "
+      "promise is made of {}. What would shrink it most is {}.",
+      rounded_up(widest.metrics[kTightest], 2), widest_joint(robot, widest), join(parts),
+      cure_for(largest_cause(widest)));
+}
+
+std::string alarm_account(const MethodSummary& summary, const Trials& trials) {
+  const auto total = [&](Metric metric) {
+    return std::round(summary.mean[metric] * static_cast<double>(summary.trials));
+  };
+  std::string text = total(kAlarms) == 0 ? " The alarm was never raised."
+                                         : fmt::format(
+                                               " The alarm was raised {:g} time(s), {:g} of them "
+                                               "without a load, a push or a contact to explain it.",
+                                               total(kAlarms), total(kFalseAlarms));
+  if (std::isnan(summary.worst[kAlarmDelay])) return text;
+  const auto within = [&](Metric metric) {
+    Vector times;
+    for (const TrialResult* result : trials) {
+      if (!std::isnan(result->metrics[metric])) times.push_back(result->metrics[metric]);
+    }
+    const auto words = [](double time) {
+      return std::isinf(time) ? "never" : fmt::format("within {:.2g} s", time);
+    };
+    return fmt::format("{} in half of the trials and {} in 95%", words(quantile(times, 0.5)),
+                       words(quantile(times, 0.95)));
+  };
+  return text + fmt::format(" After a change of load it came {}. The promise held again {}.",
+                            within(kAlarmDelay), within(kRecoveryTime));
+}
+
+Names surprises(const Scenario& scenario, const Robot& robot, const MethodSummary& summary) {
+  const LoopDesign& design = robot.design();
+  Names causes;
+  if (summary.mean[kInContact] > 0) causes.emplace_back("the robot met an obstacle or a limit");
+  if (scenario.load.exists()) causes.emplace_back("the load changed");
+  if (scenario.push.count > 0) causes.emplace_back("pushes are not in the model");
+  if (scenario.plant.after_fit && scenario.plant.varies())
+    causes.emplace_back("the plant changed after the fit");
+  if (scenario.plant.friction_drift != Interval{1, 1}) causes.emplace_back("friction drifted");
+  if (std::abs(loop_delay(design) - design.tuning.known_delay) >= design.tuning.period / 2)
+    causes.emplace_back("the delay is not the known_delay");
+  if (!design.faults.actuator_lag.empty()) causes.emplace_back("the actuators lag");
+  if (!robot.binding.always_touching.empty() && !scenario.exclude_overlaps)
+    causes.emplace_back("the bodies that always touch rub on each other");
+  if (!robot.binding.ties.empty()) causes.push_back(robot.binding.ties.front());
+  if (!robot.binding.coupled_joints.empty())
+    causes.emplace_back("undriven joints act on the driven ones");
+  return causes;
+}
+
+Finding too_wide(const Robot& robot, const MethodSummary& summary, const TrialResult& widest,
+                 size_t count) {
+  constexpr double kRoom = 1.1;  // the gain rule needs some
+  const double offer =
+      rounded_up(kRoom * std::max(widest.metrics[kTightest], widest.metrics[kPromised]), 2);
+  const size_t cause = largest_cause(widest);
+  return {fmt::format("{} of joint \"{}\" widens the promise",
+                      cause == kModel ? "the model's error" : "the " + cause_names()[cause],
+                      widest_joint(robot, widest)),
+          fmt::format("In {} of {} trials the promise was wider than the tolerance. The gain was "
+                      "at its cap of {:.3g} in {} of steps.",
+                      count, summary.trials, robot.design().tuning.gain_max,
+                      percent(summary.mean[kGainCapped])),
+          {{"controller.tolerance", exact_text(offer)}}};
+}
+
+}  // namespace
+
+std::string position_unit(const Robot& robot) {
+  const auto& joints = robot.design().plant.joints;
+  return std::ranges::all_of(joints, &Joint::slides)   ? "m"
+         : std::ranges::any_of(joints, &Joint::slides) ? "rad, m"
+                                                       : "rad";
+}
+
+bool promise_is_sound(const MethodSummary& summary) {
+  return summary.tolerance_promised == summary.trials &&
+         summary.mean[kBoundViolated] < kMostViolations;
+}
+
+std::string promise_headline(const Robot& robot, const MethodSummary& summary) {
+  if (!robot.plan.departures.empty()) return "tolerance met, but nothing is promised";
+  if (summary.promise_held < summary.trials) {
+    return fmt::format("tolerance met, but the promise was left or withdrawn in {} of {} trials",
+                       summary.trials - summary.promise_held, summary.trials);
+  }
+  return fmt::format("promised {:g} {}, and the promise held in {} of {} trials; tolerance met{}",
+                     rounded_up(summary.worst[kPromised], 2), position_unit(robot),
+                     summary.promise_held, summary.trials,
+                     summary.tolerance_promised < summary.trials ? ", but not promised"
+                     : !promise_is_sound(summary)
+                         ? ", but the bound behind the promise was violated"
+                         : "");
+}
+
+std::string promise_account(const Robot& robot, const MethodSummary& summary,
+                            const Trials& trials) {
+  const double widest = widest_finite_promise(trials);
+  std::string text =
+      std::isnan(widest)
+          ? fmt::format("No trial had a promise throughout, from {:g} s on.",
+                        robot.plan.timing.settle)
+          : fmt::format(
+                "From {:g} s on, each joint was promised to stay within {:g} of its reference, or "
+                "less. That was kept in {} of {} trials, and was within the tolerance in {}.",
+                robot.plan.timing.settle, rounded_up(widest, 2), summary.promise_held,
+                summary.trials, summary.tolerance_promised);
+  text += fmt::format(" The bound on the model's error was violated in {} of steps.",
+                      percent(summary.mean[kBoundViolated]));
+  const TrialResult* result = widest_trial(trials);
+  if (result != nullptr && summary.promise_held == summary.trials &&
+      summary.mean[kBoundViolated] < kMostViolations)
+    text += make_up(robot, *result);
+  return text + alarm_account(summary, trials);
+}
+
+std::vector<Finding> promise_causes(const Scenario& scenario, const Robot& robot,
+                                    const MethodSummary& summary, const Trials& trials) {
+  const size_t left = count_trials(trials, [](const auto& m) { return m[kPromiseLeft] > 0; });
+  const size_t alarmed = count_trials(trials, [](const auto& m) { return m[kAlarms] > 0; });
+  const size_t doubted = count_trials(trials, [](const auto& m) {
+    return std::isinf(m[kPromised]) && m[kAlarms] == 0 && std::isnan(m[kDivergedAt]);
+  });
+  const size_t wide = count_trials(
+      trials, [](const auto& m) { return std::isfinite(m[kPromised]) && m[kPromiseShare] > 1; });
+  std::vector<Finding> findings;
+  if (left + alarmed > 0 || summary.mean[kBoundViolated] >= kMostViolations) {
+    const Names causes = surprises(scenario, robot, summary);
+    findings.push_back(
+        {causes.empty() ? "the error bound does not hold" : causes.front(),
+         fmt::format("The error left the promise in {} of {} trials, the alarm was raised in {}, "
+                     "and the bound was violated in {} of steps. {}",
+                     left, summary.trials, alarmed, percent(summary.mean[kBoundViolated]),
+                     causes.empty() ? "The fit is surer of itself than its data warrant."
+                                    : "Likely: " + join(causes, "; ") + "."),
+         causes.empty() ? wider_bound(robot) : Settings{}});
+  }
+  if (doubted > 0) {
+    const LoopDesign& design = robot.design();
+    findings.push_back(
+        {"the fit leaves the inertia in doubt",
+         fmt::format("In {} of {} trials nothing was promised for a while, because the fit could "
+                     "not tell the inertia well enough. That takes more samples or a wider "
+                     "excitation, and is hardest for a joint with friction and almost no inertia. "
+                     "If the model lacks the rotor's inertia, give the joint an armature.",
+                     doubted, summary.trials),
+         robot.needs_fit() && design.learning.samples < kUsualWindows
+             ? Settings{{"controller.samples", "auto"}, {"controller.excite_time", "auto"}}
+             : Settings{}});
+  }
+  const TrialResult* widest = widest_trial(trials);
+  if (wide > 0 && widest != nullptr) findings.push_back(too_wide(robot, summary, *widest, wide));
+  return findings;
+}
+
+}  // namespace surestep
