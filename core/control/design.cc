@@ -185,6 +185,22 @@ void choose_paper_samples(const LearningOptions& given, const ServoDesign& desig
   learning.learn = choose_learned(given.learn, plant);
 }
 
+// A light joint with much friction needs more, or its inertia would be lost in that friction.
+Vector usual_ripples(const Plant& plant) {
+  constexpr Interval kRipples{2, 8};                            // typical moves per s²
+  constexpr double kFrictionShare = 0.05, kRippleBudget = 0.1;  // the latter of the force limit
+  Vector ripples;
+  for (size_t j = 0; j < plant.joints.size(); ++j) {
+    const Joint& joint = plant.joints[j];
+    const double inertia = std::abs(joint.inertia), move = typical_move(joint);
+    const double wanted =
+        kFrictionShare * plant.nominal->links[j].friction / std::abs(joint.gear) / inertia;
+    ripples.push_back(std::clamp(kRippleBudget * largest_input(joint) / inertia, 0.0,
+                                 std::clamp(wanted, kRipples.low * move, kRipples.high * move)));
+  }
+  return ripples;
+}
+
 void choose_windows(const LearningOptions& given, const ServoDesign& design, Learning& learning) {
   const double period = design.plant.period;
   const auto wanted =
@@ -194,12 +210,7 @@ void choose_windows(const LearningOptions& given, const ServoDesign& design, Lea
       std::max({kShortestExcitation, design.target.end_time(), wanted * learning.excite_grid}));
   learning.samples =
       static_cast<size_t>(std::min(wanted, window_count(learning.excite_time, period)));
-  constexpr double kRipple = 2, kRippleBudget = 0.1;  // typical moves per s²; of the force limit
-  Vector usual;
-  for (const Joint& joint : design.plant.joints) {
-    usual.push_back(std::clamp(kRippleBudget * largest_input(joint) / std::abs(joint.inertia), 0.0,
-                               kRipple * typical_move(joint)));
-  }
+  const Vector usual = usual_ripples(design.plant);
   learning.excite_ripple = per_joint(given.excite_ripple.empty() ? usual : given.excite_ripple,
                                      usual.size(), "excite_ripple");
 }

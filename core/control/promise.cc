@@ -7,9 +7,9 @@
 namespace surestep {
 namespace {
 
-constexpr double kGainReserve = 1.25;      // so that a bound which rises finds room in the tube
-constexpr double kMostInertiaDoubt = 0.8;  // κ, the spectral radius of the bound on |M̂⁻¹·ΔM|
-constexpr double kSureSpeed = 0.01;        // rad/s, above which friction has its full level
+constexpr double kGainReserve = 1.25;       // so that a bound which rises finds room in the tube
+constexpr double kMostInertiaDoubt = 0.95;  // κ, the spectral radius of the bound on |M̂⁻¹·ΔM|
+constexpr double kSureSpeed = 0.01;         // rad/s, above which friction has its full level
 constexpr double kFrictionLookAhead = 0.01;  // seconds: friction turns round before the joint does
 
 // The reference's velocity over the last period, for which semi-implicit Euler is exact.
@@ -96,7 +96,10 @@ void PromiseKeeper::allow_for_stiction(const ResidualState& state, const ArmMode
                                  stopping * friction * inverse[j * count + j]);
     const double share = std::clamp(least / knee, 0.0, 1.0);
     directions[j] = sign * share;
-    next_[j] = share < 1 ? friction * std::max(share, 1 - share) : 0;
+    const Link& link = arm.believed().links[j];
+    const double unseen =
+        kUnseenFriction * std::abs(link.friction) * breakaway_share(link, std::max(least, 0.0));
+    next_[j] = share < 1 ? friction * std::max(share, 1 - share) : unseen;
   }
   for (size_t j = 0; j < count; ++j) {
     bounds_[j] = 0;

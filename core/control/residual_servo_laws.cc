@@ -139,7 +139,7 @@ void ResidualServo::send(const Step& step) {
 // strays while it accelerates far less than commanded is taken as heavier, and one that accelerates
 // far more as lighter again.
 void ResidualServo::adapt_extra_inertia(const Step& step) {
-  constexpr double kGrowthTime = 0.05, kStray = 0.005, kViolent = 20;
+  constexpr double kGrowthTime = 0.05, kStray = 0.005, kViolent = 20, kSafety = 4;
   const double period = design_.plant.period, weight = std::min(0.5, period / kPowerTime);
   const ConstSpan inverse = step.arm->inverse_inertia();
   for (size_t j = 0; j < command_.size(); ++j) {
@@ -150,11 +150,14 @@ void ResidualServo::adapt_extra_inertia(const Step& step) {
     const double measured = joint.measured_power - 2 * joint.noise.white_variance / square(period);
     const double error = errors_[j];
     if (joint.measured_power > std::max(2 * joint.commanded_power, square(kViolent * unit))) {
+      if (joint.too_much_inertia == 0 || joint.extra_inertia >= joint.too_much_inertia / kSafety)
+        joint.too_much_inertia = joint.extra_inertia;
       joint.extra_inertia *= 1 - weight;
     } else if (std::abs(error) > kStray * unit && 4 * measured < joint.commanded_power) {
       const double inertia = 1 / inverse[j * command_.size() + j];
       joint.extra_inertia = std::min(
-          joint.extra_inertia + inertia * std::min(period / kGrowthTime, 0.1), rotor_limits_[j]);
+          joint.extra_inertia + inertia * std::min(period / kGrowthTime, 0.1),
+          joint.too_much_inertia > 0 ? joint.too_much_inertia / kSafety : rotor_limits_[j]);
     }
   }
 }

@@ -32,7 +32,8 @@ struct JointMemory {
   double integral;
   // While there is no fit, for a model that lacks the rotor's inertia.
   double extra_inertia, measured_power, commanded_power;
-  double narrowest;  // the promise that the highest gain would have made
+  double too_much_inertia;  // the least extra at which it has rung, or 0
+  double narrowest;         // the promise that the highest gain would have made
   std::array<double, kCauses> parts;
   Follower follower;
   NoiseEstimate noise;

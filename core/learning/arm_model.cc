@@ -40,8 +40,8 @@ ArmModel::ArmModel(const Fit& fit, Method method, double period)
 }
 
 double ArmModel::static_friction(size_t joint) const {
-  return std::abs(believed_.links[joint].friction) + std::max(breakaway_forces_[joint], 0.0) +
-         friction_margins_[joint];
+  return (1 + kUnseenFriction) * std::abs(believed_.links[joint].friction) +
+         std::max(breakaway_forces_[joint], 0.0) + friction_margins_[joint];
 }
 
 void ArmModel::take_change(ConstSpan change) {
@@ -126,6 +126,24 @@ void ArmModel::write_inertia_doubt(size_t joint, ConstSpan change_covariance, Sp
   body_.move(zeros_, unit_);
   features_.set(body_, zeros_, unit_, zeros_, zeros_, false);
   write_deviations(false, change_covariance, column);
+  // It multiplies a bound that is itself far out, and both are seldom so at once.
+  constexpr double kShareOfFactor = 2.0 / 3;
+  for (double& entry : column) entry *= kShareOfFactor;
+
+  // On the diagonal only a lighter joint adds to the error, and none is lighter than half of its
+  // bare links and its damping.
+  const size_t count = nominal_.size();
+  body_.write_inertia(nominal_, covariance_);
+  for (size_t j = 0; j < count; ++j) {
+    const Link& link = nominal_.links[j];
+    const double damping =
+        std::clamp(believed_.links[j].damping[0], 0.0, std::abs(link.damping[0]));
+    covariance_[j * count + j] += period_ * damping - link.armature;
+  }
+  const size_t diagonal = joint * count + joint;
+  if (!invert_in_place(covariance_, count)) return;
+  const double lightest = inverse_inertia_[diagonal] / covariance_[diagonal] / 2;
+  if (lightest < 1) column[joint] = std::min(column[joint], 1 - lightest);
 }
 
 const WindowForecast& ArmModel::forecast(std::span<const Window> sample, double spread) {

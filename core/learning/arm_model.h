@@ -10,6 +10,9 @@ namespace surestep {
 // friction.
 inline size_t change_size(size_t joints) { return kBodyParameters + 2 * joints; }
 
+// Labels come from joints that move. At rest, friction may exceed what they show by this share.
+inline constexpr double kUnseenFriction = 0.15;
+
 // What a window's motion should have taken, by the fit alone.
 struct WindowForecast {
   Vector forces;

@@ -35,8 +35,8 @@ OptionTable declare_options(LearningOptions& learning) {
        "The sines' frequencies. Each further joint runs them a little faster.", kAffectsFit},
       {"excite_ripple", field(learning.excite_ripple, kNonNegative), "rad/s² or m/s²",
        "Residual scheme: the peak acceleration of a further sine of 2 to 3 Hz, per joint. It "
-       "reveals the inertia where there is little room to move. auto is 2 rad/s², or what a tenth "
-       "of the force gives.",
+       "reveals the inertia where there is little room to move. auto is 2 rad/s², or up to 8 for a "
+       "light joint with much friction, within a tenth of the force.",
        kAffectsFit},
       {"excite_grid", field(learning.excite_grid, kDuration), "s",
        "Samples are drawn at random from instants this far apart. auto spreads them evenly.",
