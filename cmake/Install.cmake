@@ -31,10 +31,10 @@ set(bounds bound box fit fit_options problem region scaling working_values)
 set(io csv csv_number files fit_file nominal_file)
 set(dynamics nominal_model plant rigid_body spatial)
 set(learning learned_drift learning_options paper_privileges samples stored_fit streams
-  arm_model background_fit change_filter change_watch learned_residual residual_account residual_fit
+  arm_model background_fit change_filter change_watch learned_residual noise_estimate residual_account residual_fit
   residual_store residual_terms windows)
 set(control backstepping_law design paper_servo pid_law reference_blend servo_options servo_state sines spline target
-  follower noise_estimate promise residual_learner residual_servo residual_state servo tube)
+  follower promise residual_learner residual_servo residual_state servo tube)
 set(simulation audit equation_plant loop_design loop_state sensors simulated_loop)
 set(headers ${CMAKE_INSTALL_INCLUDEDIR}/surestep/core)
 foreach(part base gp inference bounds io dynamics learning control simulation)

@@ -1,10 +1,10 @@
 #pragma once
 
 #include "core/control/follower.h"
-#include "core/control/noise_estimate.h"
 #include "core/control/servo_state.h"
 #include "core/control/tube.h"
 #include "core/learning/change_watch.h"
+#include "core/learning/noise_estimate.h"
 #include "core/learning/residual_store.h"
 
 namespace surestep {

@@ -1,4 +1,4 @@
-#include "core/control/noise_estimate.h"
+#include "core/learning/noise_estimate.h"
 
 #include <algorithm>
 
