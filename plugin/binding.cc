@@ -306,6 +306,7 @@ std::optional<Fit> Binding::saved_fit() const {
 NominalModel Binding::with_limits(NominalModel nominal) const {
   for (size_t j = 0; j < drives.size(); ++j) {
     const Drive& drive = drives[j];
+    nominal.links[j].gear = drive.gear;
     nominal.links[j].force_range =
         extent(Vector{drive.gear * std::max(drive.force_range.low, drive.line.low),
                       drive.gear * std::min(drive.force_range.high, drive.line.high)});

@@ -5,7 +5,7 @@
 
 #include "core/base/fail.h"
 #include "core/base/random.h"
-#include "core/io/csv.h"
+#include "core/io/log_time.h"
 
 namespace surestep {
 namespace {
@@ -13,13 +13,12 @@ namespace {
 constexpr double kDegree = kTwoPi / 360;
 constexpr double kTooFast = 20;  // rad/s, for a joint of an arm
 
-Vector read_column(const CsvTable& table, const Joint& joint) {
-  std::optional<size_t> column;
-  for (const std::string& name : {joint.name, joint.local_name}) {
-    if (!column && !name.empty()) column = table.find(name + ".position");
-    if (!column && !name.empty()) column = table.find(name);
-  }
-  return table.numbers(column ? *column : table.require(joint.name));
+// The columns bear the names that the joints had before their model joined a scene, if it did.
+Names column_names(const Plant& plant) {
+  Names names;
+  for (const Joint& joint : plant.joints)
+    names.push_back(joint.local_name.empty() ? joint.name : joint.local_name);
+  return names;
 }
 
 Vector speeds(const Vector& times, const Vector& positions) {
@@ -74,13 +73,14 @@ void check_angles(const std::string& file, const Joint& joint, const Vector& tim
   if (!fits(2.0 / 3) || races) warnings.push_back(message);
 }
 
-void check_times(const std::string& file, const Vector& times, const std::vector<Vector>& columns,
-                 Names& warnings) {
+void check_times(const std::string& file, const std::vector<Vector>& all_times,
+                 const std::vector<Vector>& columns, Names& warnings) {
   constexpr double kCrawl = 0.02;  // rad/s; a thousand times that is still a joint's speed
   constexpr double kSuspect = 100, kCertain = 1000;  // seconds
   double fastest = 0;
-  for (const Vector& column : columns)
-    fastest = std::max(fastest, extent(speeds(times, column)).high);
+  for (size_t j = 0; j < columns.size(); ++j)
+    fastest = std::max(fastest, extent(speeds(all_times[j], columns[j])).high);
+  const Vector& times = all_times.front();
   const double step = times.back() / static_cast<double>(times.size() - 1);
   if (times.back() < kSuspect || step < 0.5 || fastest > kCrawl) return;
   const std::string message = fmt::format(
@@ -96,29 +96,53 @@ void check_times(const std::string& file, const Vector& times, const std::vector
 std::vector<Spline> read_path(const Task& task, const Plant& plant, Names& warnings) {
   const std::string& file = task.reference_file;
   const CsvTable table = CsvTable::read(file);
-  Vector times = table.times();
-  const double start = times.front();
-  const int thousands = std::max(0, static_cast<int>(task.reference_time) - 1);
-  for (double& time : times) time = (time - start) / std::pow(1e3, thousands);
+  const Names names = column_names(plant);
+  const LogColumns found(table, names, {}, {}, true);
+  LogTimes stamps(table, found);
+  const int thousands = static_cast<int>(task.reference_time) - 1;
+  const double divisor =
+      thousands >= 0 ? std::pow(1e3, thousands) : std::round(1 / stamps.unit.value_or(1));
+  for (double& time : stamps.values) time /= divisor;
+  if (found.is_numbered())
+    warnings.push_back(
+        fmt::format("the columns of {} are numbered, and were taken as {}", file, join(names)));
 
-  std::vector<Vector> columns;
+  std::vector<Vector> columns, times;
   for (const Joint& joint : plant.joints) {
-    Vector& positions = columns.emplace_back(read_column(table, joint));
-    for (double& position : positions)
-      position *= task.reference_angles == AngleUnit::kDegrees && !joint.slides ? kDegree : 1;
-    if (task.reference_angles == AngleUnit::kAuto)
-      check_angles(file, joint, times, positions, warnings);
+    const size_t j = columns.size();
+    const Channel& channel = found.channel(j, kPosition);
+    if (!channel) table.require(joint.name);
+    TimeSeries series =
+        rising_series(table, found, stamps.values, found.values(j, kPosition), true);
+    if (series.times.size() < 2)
+      fail("{} needs a position of joint \"{}\" in at least two rows", file, excerpt(joint.name));
+    if (series.blank + series.doubled > 0)
+      warnings.push_back(
+          fmt::format("{} blank or doubled row(s) of joint \"{}\" in {} were passed over",
+                      series.blank + series.doubled, joint.name, file));
+    series.times.front() = 0;  // merged topics begin a little apart
+    Vector& positions = columns.emplace_back(std::move(series.values));
+    times.push_back(std::move(series.times));
+    const bool says_degrees = channel.unit.starts_with("deg") || channel.unit == "°";
+    const bool degrees = task.reference_angles == AngleUnit::kAuto
+                             ? says_degrees
+                             : task.reference_angles == AngleUnit::kDegrees;
+    for (double& position : positions) position *= degrees && !joint.slides ? kDegree : 1;
+    if (task.reference_angles == AngleUnit::kAuto && channel.unit.empty())
+      check_angles(file, joint, times[j], positions, warnings);
     if (joint.slides || std::isfinite(joint.range.width())) continue;
-    if (const size_t wraps = unwrap(times, positions); wraps > 0) {
+    if (const size_t wraps = unwrap(times[j], positions); wraps > 0) {
       warnings.push_back(
           fmt::format("the path of joint \"{}\" jumps by a turn {} time(s), and was unwrapped",
                       joint.name, wraps));
     }
   }
-  if (task.reference_time == TimeUnit::kAuto) check_times(file, times, columns, warnings);
+  if (task.reference_time == TimeUnit::kAuto && !stamps.unit)
+    check_times(file, times, columns, warnings);
   std::vector<Spline> splines;
   splines.reserve(columns.size());
-  for (Vector& positions : columns) splines.emplace_back(times, std::move(positions));
+  for (size_t j = 0; j < columns.size(); ++j)
+    splines.emplace_back(std::move(times[j]), std::move(columns[j]));
   return splines;
 }
 

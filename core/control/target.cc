@@ -28,6 +28,7 @@ TargetMotion::TargetMotion(const Task& task, const Plant& plant)
     if (follows_file()) {
       Vector positions;
       const Vector& times = (*splines_)[joint].times();
+      end_time_ = std::max(end_time_, times.back());
       for (size_t i = 0; i < times.size(); ++i) {
         // A restrained segment accelerates most at about a fifth of its length from each end.
         for (const double share : {0.0, 0.21, 0.5, 0.79}) {

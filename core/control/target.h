@@ -20,13 +20,14 @@ class TargetMotion {
   double peak_acceleration(size_t joint) const { return peak_accelerations_[joint]; }
   bool follows_file() const { return !splines_->empty(); }
   // When the file's trajectory stops, or 0 without one.
-  double end_time() const { return follows_file() ? splines_->front().times().back() : 0; }
+  double end_time() const { return end_time_; }
 
   // What reading the file gave cause to say.
   const Names& warnings() const { return warnings_; }
 
  private:
   Names warnings_;
+  double end_time_ = 0;
   Vector amplitudes_, frequencies_, phases_, peak_accelerations_;
   std::vector<Interval> file_spans_;
   std::shared_ptr<const std::vector<Spline>> splines_;

@@ -21,7 +21,8 @@ void visit_values(OneLink& link, Visit visit) {
   }
   for (auto* body : {&link.body, &link.lifted}) std::ranges::for_each(body->values, visit);
   for (auto* terms : {&link.damping, &link.stiffness}) std::ranges::for_each(*terms, visit);
-  for (auto* value : {&link.zero, &link.armature, &link.friction, &link.spring_rest}) visit(*value);
+  for (auto* value : {&link.zero, &link.armature, &link.friction, &link.spring_rest, &link.gear})
+    visit(*value);
 }
 
 template <typename Model, typename Visit>

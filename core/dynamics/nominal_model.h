@@ -23,6 +23,7 @@ struct Link {
   double spring_rest = 0;
   Interval range;        // of the position
   Interval force_range;  // of the joint's force
+  double gear = 1;       // the force per unit of the actuator's input, which a log may hold
 };
 
 // What the controller believes of the robot: a rigid-body tree of the driven joints, in their

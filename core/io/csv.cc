@@ -6,6 +6,7 @@
 #include <map>
 
 #include "core/base/fail.h"
+#include "core/base/statistics.h"
 #include "core/io/csv_number.h"
 
 namespace surestep {
@@ -22,6 +23,14 @@ bool has_one_decimal_column(std::string_view rows) {
   return std::ranges::all_of(lines, reads) && rows.find(',') != std::string_view::npos;
 }
 
+// Several numbers to a line with blanks between them, as UR's recorder and NumPy write.
+bool is_spaced(std::string_view text) {
+  const Names lines = split(text.substr(0, kSampleBytes), "\n");
+  const Names cells = split(lines.size() > 1 ? lines[lines.size() / 2] : "");
+  return cells.size() > 1 && !parse_cell(join(cells, " "), '.') &&
+         !parse_cell(join(cells, " "), ',') && std::ranges::any_of(cells, is_number);
+}
+
 bool looks_like_formula(std::string_view text) {
   return !text.empty() && std::string_view("=+-@\t\r").find(text[0]) != std::string_view::npos &&
          !parse_number(text);
@@ -35,6 +44,9 @@ struct CsvTokeniser {
   static void on_cell(void* text, size_t size, void* self) {
     auto& state = *static_cast<CsvTokeniser*>(self);
     const std::string_view cell = size > 0 ? trim({static_cast<const char*>(text), size}) : "";
+    // Runs of spaces align columns, and NumPy puts a mark before its header.
+    const bool opens_row = state.table.cell_ends_.size() == state.first_cell;
+    if (state.table.separator_ == ' ' && (cell.empty() || (opens_row && cell == "#"))) return;
     state.table.cell_text_.append(cell);
     state.table.cell_ends_.push_back(state.table.cell_text_.size());
     if (!cell.empty()) state.filled = state.table.cell_ends_.size() - state.first_cell;
@@ -85,6 +97,7 @@ CsvTable::CsvTable(std::string_view text, std::string name) : name_(std::move(na
   }
   // A single column with decimal commas has a header that no separator splits.
   const std::string_view first_line = trim(text).substr(0, trim(text).find('\n'));
+  if (best_score == 0 && is_spaced(text)) separator_ = ' ';
   if (separator_ == ',' && first_line.find(',') == std::string_view::npos &&
       has_one_decimal_column(trim(text).substr(first_line.size(), kSampleBytes)))
     separator_ = ';';
@@ -233,6 +246,22 @@ Vector CsvTable::numbers(size_t column) const {
                         : fmt::format("\"{}\" is not a finite number", excerpt(text)));
     }
     values.push_back(*value);
+  }
+  return values;
+}
+
+Vector CsvTable::numbers_or_blanks(size_t column, size_t first) const {
+  const char mark = decimal_mark(column);
+  Vector values;
+  values.reserve(rows_.size());
+  for (size_t row = first; row < rows_.size(); ++row) {
+    const std::string_view cell = text(row, column);
+    const std::optional<double> value = cell.empty() ? kNotANumber : parse_cell(cell, mark);
+    if (!value && lower_case(cell) != "nan" && lower_case(cell) != "-nan") {
+      fail("{}, line {}, column \"{}\": \"{}\" is not a finite number", name_, line(row),
+           excerpt(header_[column]), excerpt(cell));
+    }
+    values.push_back(value.value_or(kNotANumber));
   }
   return values;
 }

@@ -31,6 +31,10 @@ class CsvTable {
   // These name the file, line and column of any cell that is not a finite number.
   Vector numbers(size_t column) const;
   Matrix numbers(const Names& columns) const;
+  // The same with NaN for a cell that is empty or says NaN, from row `first` on.
+  Vector numbers_or_blanks(size_t column, size_t first) const;
+  std::string_view text(size_t row, size_t column) const { return cell(rows_[row], column); }
+  size_t line(size_t row) const { return rows_[row].line; }
   // The column "time", which must rise over at least two rows.
   Vector times() const;
 

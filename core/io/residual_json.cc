@@ -33,6 +33,7 @@ Json nominal_json(const NominalModel& model) {
                                 {"damping", link.damping},
                                 {"stiffness", link.stiffness},
                                 {"spring_rest", link.spring_rest},
+                                {"gear", link.gear},
                                 {"range", range_json(link.range)},
                                 {"force_range", range_json(link.force_range)}});
   }
@@ -70,6 +71,7 @@ NominalModel read_nominal_model(const Place& place) {
     fill(link.damping, "damping");
     fill(link.stiffness, "stiffness");
     link.spring_rest = joint["spring_rest"].number();
+    link.gear = joint["gear"].number();
     link.range = read_range(joint["range"]);
     link.force_range = read_range(joint["force_range"]);
   }
@@ -95,6 +97,7 @@ Json residual_json(const ResidualFit& residual) {
     result["position_noise"].push_back(noise.position);
     result["velocity_noise"].push_back(noise.velocity);
   }
+  if (!residual.roughness.empty()) result["roughness"] = residual.roughness;
   result["samples"] = matrix_json(residual.samples);
   return result;
 }
@@ -110,6 +113,7 @@ ResidualFit read_residual(const Place& place, const Fit& fit) {
   const Vector positions = place["position_noise"].numbers(count, kSize),
                velocities = place["velocity_noise"].numbers(count, kSize);
   for (size_t j = 0; j < count; ++j) residual.noise.push_back({positions[j], velocities[j]});
+  if (place.has("roughness")) residual.roughness = place["roughness"].numbers(count, kSize);
   residual.samples = place["samples"].matrix(kMostWindows, count * kDoublesIn<Window>, kPhysical);
   const auto belongs = [&](const FittedModel& model) {
     return model.inputs.size() == 2 * count && model.kernel.frequencies.rows() == 0;

@@ -20,6 +20,9 @@ struct ResidualFit {
   Matrix samples;     // a row of one Window per joint
   Vector prior;       // the deviation of each linear term
   std::vector<SensorNoise> noise;
+  // Per joint, or empty: the deviation of a force that is too fast for the samples' windows, such
+  // as that of backlash. It counts in the bound.
+  Vector roughness = {};
 
   std::span<const Window> sample(size_t row) const { return records_in<Window>(samples.row(row)); }
 };

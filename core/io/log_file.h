@@ -1,0 +1,23 @@
+#pragma once
+
+#include "core/io/log_time.h"
+#include "core/learning/recording.h"
+
+namespace surestep {
+
+// What the user has said of a log. Each is a flag of `fit --log` and `check`.
+struct LogFormat {
+  Settings columns;
+  Names order;
+  std::string time_unit, angle_unit;  // empty if the file must tell
+  bool has_torque_constants = false;
+  bool ignores_velocity = false;
+  double smoothing = 0.05;  // a quarter of it smooths velocities that come from positions
+};
+
+// Reads a log into SI units at even steps. Adds to `notes` what it passed over or had to assume,
+// and throws an InputError that names a flag where the file leaves a doubt.
+Recording read_recording(const CsvTable& table, const NominalModel& model, const LogFormat& format,
+                         Names& notes);
+
+}  // namespace surestep

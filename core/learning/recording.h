@@ -1,0 +1,48 @@
+#pragma once
+
+#include "core/learning/residual_fit.h"
+
+namespace surestep {
+
+// A stretch of a robot's motion without a gap, at even steps. Rows are instants, and each force is
+// held until the next.
+struct Stretch {
+  double start;  // seconds into its recording
+  Matrix positions, velocities, forces;
+};
+
+struct Recording {
+  std::string name;
+  double period;
+  std::vector<Stretch> stretches;
+};
+
+// How a recording differs from what a model expects. Per joint, a factor is what mends the values.
+struct Mending {
+  explicit Mending(size_t joints);
+
+  std::vector<size_t> order;  // by joint, its column in the recording
+  Vector motion_scales, force_scales;
+  bool adds_gravity = false;
+  double lag = 0;  // from a force in the recording to its effect
+};
+
+// Where a window begins.
+struct WindowPlace {
+  size_t recording, stretch, row;
+  double length;  // in seconds; alike for all the samples of a fit
+};
+
+// Up to `most` places, spread evenly. Where there is room for fewer, windows overlap by half.
+std::vector<WindowPlace> window_places(const std::vector<Recording>& recordings, size_t most,
+                                       double length = kWindowTime);
+double time_of(const std::vector<Recording>& recordings, const WindowPlace& place);
+
+// The samples at those places, ready for fit_residual().
+ResidualFit samples_at(const std::vector<Recording>& recordings,
+                       std::span<const WindowPlace> places, const NominalModel& model,
+                       const Mending& mending);
+std::vector<SensorNoise> recorded_noise(const std::vector<Recording>& recordings,
+                                        const Mending& mending);
+
+}  // namespace surestep
