@@ -84,6 +84,7 @@ struct LearnedResidual::Parts {
   std::vector<Ensemble> members;
   Vector terms, label_variances;
   double factor;
+  Vector roughness;
 };
 
 struct LearnedResidual::Scratch {
@@ -96,7 +97,9 @@ struct LearnedResidual::Scratch {
 LearnedResidual::LearnedResidual(const Fit& fit, Method method) {
   const std::vector<JointLabels> labels = labels_of(*fit.residual);
   const size_t count = labels.size(), terms = fit.residual->prior.size();
-  Parts parts{{}, Vector(terms), {}, bound_factor(fit.models.front(), method)};
+  Parts parts{
+      {}, Vector(terms), {}, bound_factor(fit.models.front(), method), fit.residual->roughness};
+  parts.roughness.resize(count);
   std::vector<JointLabels> subsets;
   std::vector<std::vector<Member>> thetas;
   size_t members = SIZE_MAX, most = terms;
@@ -177,6 +180,8 @@ void LearnedResidual::write_covariance(const Features& features, bool located, S
   const size_t count = scratch.departures.size(), packs = scratch.directions.size() / count;
   const double share = 1 / static_cast<double>(members.size());
   std::ranges::fill(covariance, 0.0);
+  for (size_t j = 0; located && j < count; ++j)
+    covariance[j * count + j] = square(parts_->roughness[j]);
   for (size_t m = 0; m < members.size(); ++m) {
     for (size_t j = 0; j < count; ++j) {
       const JointPosterior& joint = members[m].joints[j];

@@ -31,6 +31,12 @@ double robust_deviation(Vector values) {
 // The linear part alone, with Cauchy's weights. Returns each label's misfit.
 std::vector<Vector> robust_misfits(ResidualFit& fit, const Vector& forces) {
   constexpr double kSharedMisfit = 3;  // neighbouring labels share theirs, so each tells less
+  // Real joints may have many times the friction that the usual prior expects. So it begins wide,
+  // and then keeps the width only where the data are sure that they need it.
+  constexpr double kFirstWidth = 20;
+  const Vector usual_prior = fit.prior;
+  const size_t first_joint_term = TermLayout{fit.nominal.size()}.of_joint(0, 0);
+  for (size_t k = first_joint_term; k < fit.prior.size(); ++k) fit.prior[k] *= kFirstWidth;
   std::vector<Vector> misfits;
   for (int pass = 0; pass < kReweightings; ++pass) {
     const std::vector<JointLabels> joints = labels_of(fit);
@@ -46,8 +52,12 @@ std::vector<Vector> robust_misfits(ResidualFit& fit, const Vector& forces) {
     const LinearPosterior posterior(whitened, fit.prior.size());
     for (size_t j = 0; j < joints.size(); ++j)
       misfits[j] = posterior.misfit(joints[j].columns, joints[j].features, joints[j].labels);
-    for (size_t k = 0; k < fit.prior.size(); ++k)
-      fit.prior[k] *= std::max(1.0, std::abs(posterior.mean[k]) / 2);
+    for (size_t k = 0; pass >= kReweightings / 2 && k < fit.prior.size(); ++k) {
+      const Vector root = posterior.root.column(k);
+      const bool sure = square(posterior.mean[k]) > 4 * dot(root, root);
+      fit.prior[k] =
+          std::max(usual_prior[k], sure ? fit.prior[k] * std::abs(posterior.mean[k]) / 1.5 : 0);
+    }
   }
   return misfits;
 }

@@ -1,0 +1,242 @@
+#include "core/learning/log_check.h"
+
+#include <algorithm>
+
+#include "core/base/fail.h"
+#include "core/base/random.h"
+#include "core/learning/linear_posterior.h"
+#include "core/learning/residual_terms.h"
+
+namespace surestep {
+namespace {
+
+constexpr size_t kCheckedWindows = 150;
+// What the model lacks is shared by many labels, so a joint's count for this many at most.
+constexpr double kIndependentLabels = 30;
+constexpr double kConvincing = 15;  // in log likelihood
+constexpr size_t kMostCauses = 8;
+
+struct Candidate {
+  std::string cause;
+  Mending mending;
+};
+
+class MismatchFinder {
+ public:
+  MismatchFinder(const std::vector<Recording>& recordings, const NominalModel& model)
+      : recordings_(recordings),
+        model_(model),
+        layout_{model.size()},
+        forces_(ModelScales(model).force),
+        places_(window_places(recordings, kCheckedWindows)),
+        prior_(prior_deviations(model, recordings.front().period)) {
+    // Real joints have far more friction than most models say, and that is no fault of the log.
+    constexpr double kFrictionRoom = 20, kPayloadRoom = 2;
+    for (size_t j = 0; j < model.size(); ++j) {
+      for (const JointTerm term : {kViscous, kDry, kBreakaway})
+        prior_[layout_.of_joint(j, term)] *= kFrictionRoom;
+    }
+    for (size_t k = 0; k < kBodyParameters; ++k) prior_[layout_.of_payload() + k] *= kPayloadRoom;
+  }
+
+  Mismatch find(const Mending& given) const {
+    Mismatch found{{}, given, std::nullopt};
+    if (places_.empty()) return found;
+    for (double cost = cost_of(given); found.causes.size() < kMostCauses;) {
+      std::optional<Candidate> best;
+      double least = cost - kConvincing;
+      for (const Candidate& candidate : candidates(found.mending)) {
+        // The simpler causes come first, and a later one must do clearly better.
+        const double own = cost_of(candidate.mending);
+        if (!(own < least - (best ? kConvincing / 3 : 0))) continue;
+        least = own;
+        best = candidate;
+      }
+      if (!best) break;
+      found.causes.push_back(best->cause);
+      found.mending = best->mending;
+      cost = least;
+    }
+    found.lag = better_lag(found.mending);
+    return found;
+  }
+
+ private:
+  ResidualFit samples_under(const Mending& mending) const {
+    ResidualFit fit = samples_at(recordings_, places_, model_, mending);
+    fit.prior = prior_;
+    for (size_t row = 0; row < fit.samples.rows(); ++row) {
+      for (Window& window : records_in<Window>(fit.samples.row(row))) window.used = 1;
+    }
+    return fit;
+  }
+
+  // Minus the log likelihood of the recorded forces, with the linear part integrated out.
+  double cost_of(const Mending& mending) const {
+    constexpr double kFinest = 0.002;  // of a joint's force; nothing below that is a mismatch
+    const ResidualFit fit = samples_under(mending);
+    const std::vector<JointLabels> joints = labels_of(fit);
+    const auto rows = static_cast<double>(places_.size());
+    const double count = std::min(rows, kIndependentLabels);
+    Vector noise(joints.size());
+    std::optional<LinearPosterior> posterior;
+    try {
+      for (int pass = 0; pass < 4; ++pass) {
+        std::vector<Whitened> whitened;
+        for (size_t j = 0; j < joints.size(); ++j) {
+          const JointLabels& joint = joints[j];
+          const Vector misfit = posterior
+                                    ? posterior->misfit(joint.columns, joint.features, joint.labels)
+                                    : joint.labels;
+          noise[j] = std::sqrt(dot(misfit, misfit) / rows + square(kFinest * forces_[j]));
+          whitened.emplace_back(joint, Vector(misfit.size(), noise[j] * std::sqrt(rows / count)));
+        }
+        posterior.emplace(whitened, prior_.size());
+      }
+    } catch (const InputError&) {
+      return kInfinity;
+    }
+    double cost = dot(posterior->mean, posterior->mean) / 2 + impossibility(fit, *posterior);
+    for (size_t k = 0; k < prior_.size(); ++k) cost -= std::log(posterior->root(k, k));
+    for (size_t j = 0; j < joints.size(); ++j)
+      cost += count * std::log(noise[j] / std::abs(mending.force_scales[j]));
+    return cost;
+  }
+
+  // No joint has friction that drives it, nor a negative inertia, nor lives outside its range.
+  double impossibility(const ResidualFit& fit, const LinearPosterior& posterior) const {
+    constexpr double kMost = 2 * kConvincing;
+    const Vector inertia = ModelScales(model_).inertia;
+    double cost = 0;
+    const auto weigh = [&](double nominal, const std::vector<size_t>& terms, Vector weights) {
+      for (size_t k = 0; k < terms.size(); ++k) weights[k] *= prior_[terms[k]];
+      const double total = nominal + dot(weights, posterior.mean_of(terms));
+      const Matrix root = posterior.root_of(terms);
+      double variance = 1e-300;
+      for (size_t row = 0; row < root.rows(); ++row)
+        variance += square(dot(root.row(row), weights));
+      cost += total < 0 ? std::min(square(total) / variance / 2, kMost) : 0;
+    };
+    for (size_t j = 0; j < model_.size(); ++j) {
+      const Link& link = model_.links[j];
+      double speed = 0, outside = 0;
+      for (size_t row = 0; row < fit.samples.rows(); ++row) {
+        const Window& window = fit.sample(row)[j];
+        speed += std::abs(window.velocity) / static_cast<double>(fit.samples.rows());
+        outside += std::max(link.range.low - window.position, window.position - link.range.high) >
+                           0.1 * unit_of(link)
+                       ? 1
+                       : 0;
+      }
+      weigh(link.friction + speed * link.damping[0],
+            {layout_.of_joint(j, kDry), layout_.of_joint(j, kViscous)}, {1, speed});
+      weigh(inertia[j], {layout_.of_joint(j, kArmature)}, {1});
+      cost += kMost * outside / static_cast<double>(fit.samples.rows());
+    }
+    return cost;
+  }
+
+  // Per joint, the factor that brings the recorded force nearest to the model's.
+  Vector likely_scales(Mending mending) const {
+    mending.adds_gravity = false;
+    const ResidualFit fit = samples_under(mending);
+    const std::vector<JointLabels> joints = labels_of(fit);
+    Vector scales;
+    for (size_t j = 0; j < joints.size(); ++j) {
+      double products = 0, recorded = 1e-300, modelled = 1e-300;
+      for (size_t row = 0; row < fit.samples.rows(); ++row) {
+        const double force = fit.sample(row)[j].force, expected = force - joints[j].labels[row];
+        products += force * expected;
+        recorded += square(force);
+        modelled += square(expected);
+      }
+      const bool alike = square(products) > 0.5 * recorded * modelled;
+      scales.push_back(alike ? *parse_number(fmt::format("{:.3g}", modelled / products))
+                             : kNotANumber);
+    }
+    return scales;
+  }
+
+  std::vector<Candidate> candidates(const Mending& now) const {
+    const size_t count = model_.size();
+    std::vector<Candidate> all;
+    const auto add = [&](std::string cause) -> Mending& {
+      return all.emplace_back(Candidate{std::move(cause), now}).mending;
+    };
+    const auto name = [&](size_t j) { return '"' + excerpt(model_.names[j]) + '"'; };
+    Mending& radians = add("the angles are in degrees");
+    for (size_t j = 0; j < count; ++j)
+      radians.motion_scales[j] *= model_.links[j].slides ? 1 : kTwoPi / 360;
+    add(now.adds_gravity ? "the torques include gravity" : "the torques leave out gravity")
+        .adds_gravity = !now.adds_gravity;
+    for (double& scale : add("the torques have the wrong sign").force_scales) scale *= -1;
+    for (size_t j = 0; j < count; ++j)
+      add("the torque of " + name(j) + " has the wrong sign").force_scales[j] *= -1;
+    for (size_t j = 0; j < count; ++j) {
+      Mending& turned = add("joint " + name(j) + " counts the other way round");
+      turned.motion_scales[j] *= -1;
+      turned.force_scales[j] *= -1;
+      add("the position of " + name(j) + " has the wrong sign").motion_scales[j] *= -1;
+    }
+    // All pairs of very many joints would take long, and neighbours are the likely ones.
+    for (size_t a = 0; a < count; ++a) {
+      for (size_t b = a + 1; b < (count > 8 ? std::min(count, a + 2) : count); ++b) {
+        Mending& swapped = add("the joints " + name(a) + " and " + name(b) + " are swapped");
+        std::swap(swapped.order[a], swapped.order[b]);
+      }
+    }
+    const Vector scales = likely_scales(now);
+    Vector known = scales;
+    std::erase_if(known, [](double scale) { return std::isnan(scale); });
+    const auto is_far = [](double scale) {
+      return std::abs(std::log(std::abs(scale))) > std::log(1.5);
+    };
+    const std::string units = "in other units, such as amperes, or at the motor's side of a gear";
+    if (const double usual = known.empty() ? 1 : quantile(known, 0.5); is_far(usual)) {
+      for (double& scale : add("the torques are " + units).force_scales) scale *= usual;
+      Mending& each = add("the torques are " + units);
+      for (size_t j = 0; j < count; ++j)
+        each.force_scales[j] *= std::isnan(scales[j]) ? usual : scales[j];
+    }
+    for (size_t j = 0; j < count; ++j) {
+      if (is_far(scales[j]))
+        add("the torque of " + name(j) + " is " + units).force_scales[j] *= scales[j];
+    }
+    return all;
+  }
+
+  std::optional<double> better_lag(Mending mending) const {
+    const double period = recordings_.front().period, given = mending.lag,
+                 before = cost_of(mending);
+    double best = given, least = before;
+    const auto attempt = [&](double lag) {
+      mending.lag = lag;
+      const double cost = cost_of(mending);
+      if (cost < least) best = lag;
+      least = std::min(least, cost);
+    };
+    for (const double lag : {-0.1, -0.03, -0.01, 0.01, 0.03, 0.06, 0.1, 0.2}) attempt(given + lag);
+    for (int halving = 0; halving < 5; ++halving) {
+      const double centre = best, step = std::max(std::ldexp(0.032, -halving), period);
+      for (const double side : {-step, step})
+        attempt(period * std::round((centre + side) / period));
+    }
+    return least < before - kConvincing / 2 ? std::optional(best) : std::nullopt;
+  }
+
+  const std::vector<Recording>& recordings_;
+  const NominalModel& model_;
+  TermLayout layout_;
+  Vector forces_;
+  std::vector<WindowPlace> places_;
+  Vector prior_;
+};
+
+}  // namespace
+
+Mismatch find_mismatch(const std::vector<Recording>& recordings, const NominalModel& model,
+                       const Mending& given) {
+  return MismatchFinder(recordings, model).find(given);
+}
+
+}  // namespace surestep

@@ -1,0 +1,19 @@
+#pragma once
+
+#include "core/learning/recording.h"
+
+namespace surestep {
+
+// Ways in which recordings may disagree with a model, found by trying each.
+struct Mismatch {
+  Names causes;     // in words
+  Mending mending;  // the given one, with what mends them
+  // A lag of a few periods spoils a fit only a little.
+  std::optional<double> lag;
+};
+
+// A cause is named only if mending it makes the recordings far likelier under the model's prior.
+Mismatch find_mismatch(const std::vector<Recording>& recordings, const NominalModel& model,
+                       const Mending& given);
+
+}  // namespace surestep
