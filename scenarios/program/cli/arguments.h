@@ -8,8 +8,8 @@
 namespace surestep {
 
 void add_study_commands(CLI::App& app, int& code);
-void add_robot_commands(CLI::App& app);
-void add_data_commands(CLI::App& app);
+void add_robot_commands(CLI::App& app, int& code);
+void add_data_commands(CLI::App& app, int& code);
 
 // What nearly every subcommand takes.
 struct Common {

@@ -10,17 +10,88 @@ void add_data(CLI::App* command, DataOptions& data, bool required) {
   add_list(command, "--inputs", data.inputs, "A,B; by default every other column");
 }
 
+// Returns --log itself.
+CLI::Option* add_log_flags(CLI::App* command, LogOptions& log, Names& columns) {
+  LogFormat& format = log.format;
+  CLI::Option* logs =
+      command
+          ->add_option(
+              "--log", log.logs,
+              "A recording of time, positions, torques and perhaps velocities; may be repeated")
+          ->allow_extra_args(false);
+  command
+      ->add_option(
+          "--column", columns,
+          "time=NAME, or JOINT.position=NAME, and so for velocity and torque; may be repeated")
+      ->allow_extra_args(false);
+  add_list(command, "--order", format.order,
+           "A,B: the joints in the order in which the log has them");
+  command->add_option("--time-unit", format.time_unit, "If the log does not tell")
+      ->check(CLI::IsMember({"s", "ms", "us", "ns"}));
+  command->add_option("--angle-unit", format.angle_unit, "Likewise")
+      ->check(CLI::IsMember({"rad", "deg"}));
+  command
+      ->add_option(
+          "--torque-constant", log.torque_constants,
+          "The factor that makes the log's torques N m, with its sign; one, or one per joint")
+      ->delimiter(',')
+      ->allow_extra_args(false);
+  command
+      ->add_option("--position-sign", log.position_signs,
+                   "-1 for a joint whose position the log counts the other way; one per joint")
+      ->delimiter(',')
+      ->allow_extra_args(false);
+  command->add_flag("--without-gravity", log.without_gravity,
+                    "The log's torques leave out gravity, as a Franka's commands do");
+  command->add_option("--lag", log.lag, "Seconds from a torque in the log to its effect")
+      ->check(CLI::Range(-10.0, 10.0));
+  command->add_flag("--ignore-velocity", format.ignores_velocity,
+                    "Take velocities from the positions");
+  command->add_flag("--trust-log", log.trusts_log, "Do not hold the log against the model");
+  command
+      ->add_option("--smoothing", format.smoothing,
+                   "For velocities from positions: the differentiation window, in seconds")
+      ->check(CLI::Range(0.0, 1e5))
+      ->capture_default_str();
+  return logs;
+}
+
+LogOptions with_columns(LogOptions log, const Names& columns) {
+  log.format.columns = parse_assignments(columns);
+  return log;
+}
+
+void add_check(CLI::App& app, int& code) {
+  struct Arguments : Common {
+    Path fit;
+    LogOptions log;
+    Names columns;
+  };
+  const auto [command, given] = add_command<Arguments>(
+      app, "check", "Hold a controller's fit against a recording that it has not seen",
+      [&code](const Arguments& own) {
+        code = check_command(own.fit, with_columns(own.log, own.columns),
+                             own.folder_or(own.fit.stem().string() + "-check").out);
+      });
+  command->remove_option(command->get_option("--set"));
+  command->add_option("fit", given.fit, "A fit file")->required();
+  command->add_option("--out", given.study.out, "The folder for the report");
+  add_log_flags(command, given.log, given.columns)->required();
+}
+
 void add_fit(CLI::App& app) {
   struct Arguments : Common {
     DataOptions data;
     LogOptions log;
+    Names columns;
     Path out;
   };
   const auto [command, given] = add_command<Arguments>(
       app, "fit", "Fit a bound to a CSV file, or a controller's fit to a log",
       [](const Arguments& own) {
-        if (!own.log.log.empty())
-          return fit_log_command(own.log, own.settings(), own.out, own.study.threads);
+        if (!own.log.logs.empty())
+          return fit_log_command(with_columns(own.log, own.columns), own.settings(), own.out,
+                                 own.study.threads);
         if (own.data.file.empty() || own.data.target.empty())
           fail("fit needs DATA.csv with --target, or --log with --model");
         fit_command(own.data, own.settings(), own.out, own.study.threads);
@@ -28,15 +99,10 @@ void add_fit(CLI::App& app) {
   LogOptions& log = given.log;
   add_data(command, given.data, false);
   command->add_option("--out", given.out, "The fit file")->required();
-  command->add_option("--log", log.log, "A log of time, positions, optional velocities and inputs")
+  add_log_flags(command, log, given.columns)
       ->needs(command->add_option("--model", log.model, "The robot that made the log"))
       ->excludes("data");
   add_list(command, "--joints", log.joints, "With --log: A,B");
-  command
-      ->add_option("--smoothing", log.smoothing,
-                   "With --log: the differentiation window, in seconds")
-      ->check(CLI::Range(0.0, 1e5))
-      ->capture_default_str();
 }
 
 void add_validate(CLI::App& app) {
@@ -99,8 +165,9 @@ void add_reproduce(CLI::App& app) {
 
 }  // namespace
 
-void add_data_commands(CLI::App& app) {
+void add_data_commands(CLI::App& app, int& code) {
   add_fit(app);
+  add_check(app, code);
   add_validate(app);
   add_predict(app);
   add_reproduce(app);

@@ -29,8 +29,8 @@ int run_program(int count, char** arguments) {
              "\nExit codes: 0 done, 2 bad input, 3 a requirement was missed.");
   int code = kDone;
   add_study_commands(app, code);
-  add_robot_commands(app);
-  add_data_commands(app);
+  add_robot_commands(app, code);
+  add_data_commands(app, code);
   app.add_subcommand("options", "Print every key, with its default, unit and meaning")
       ->callback([] { fmt::print("{}", option_reference()); });
   read_counts_as_decimal(app);

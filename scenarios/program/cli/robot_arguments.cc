@@ -35,6 +35,20 @@ void add_nominal(CLI::App& app) {
   add_list(command, "--joints", given.robot.joints, "A,B; by default those that `run` would drive");
 }
 
+void add_forecast(CLI::App& app, int& code) {
+  struct Arguments : Common {
+    std::string scenario;
+  };
+  const auto [command, given] = add_command<Arguments>(
+      app, "forecast", "Run the promise along a reference, from a fit alone",
+      [&code](const Arguments& own) {
+        code = forecast_command(load_scenario(own.scenario, own.settings()),
+                                own.folder_or(Path(own.scenario).stem().string() + "-forecast"));
+      });
+  add_scenario(command, given.scenario);
+  command->add_option("--out", given.study.out, "The folder for the results");
+}
+
 void add_view(CLI::App& app) {
   struct Arguments : Common {
     std::string scenario;
@@ -72,7 +86,8 @@ void add_plugin(CLI::App& app) {
 
 }  // namespace
 
-void add_robot_commands(CLI::App& app) {
+void add_robot_commands(CLI::App& app, int& code) {
+  add_forecast(app, code);
   add_attach(app);
   add_nominal(app);
   add_view(app);

@@ -31,6 +31,31 @@ void attach_command(const AttachOptions& options, const Settings& controller, si
              join(robot.design().plant.joint_names()), fit ? ", from an embedded fit" : "");
 }
 
+Settings servo_settings(const Robot& robot) {
+  ServoOptions unused;
+  const Settings servo_keys = current_settings(declare_options(unused));
+  Settings settings = robot.binding.settings;
+  std::erase_if(settings, [&](const auto& setting) {
+    return !servo_keys.contains(setting.first) || setting.first == "fit" ||
+           setting.first == "nominal";
+  });
+  settings["period"] = exact_text(robot.design().plant.period);
+  settings["known_delay"] = exact_text(robot.design().tuning.known_delay);
+  // The model's force limits are cut to this already, and at the joint's side of the gear.
+  settings.erase("input_limit");
+  return settings;
+}
+
+NominalModel limited_nominal(const Robot& robot) {
+  NominalModel nominal = *robot.design().plant.nominal;
+  for (size_t j = 0; j < nominal.size(); ++j) {
+    const Joint& joint = robot.design().plant.joints[j];
+    nominal.links[j].force_range =
+        extent(Vector{joint.gear * joint.input_range.low, joint.gear * joint.input_range.high});
+  }
+  return nominal;
+}
+
 void nominal_command(const AttachOptions& options, Settings controller) {
   // A servo's period need not suit the model's time step.
   if (controller.contains("period")) controller.emplace("timestep", controller.at("period"));
@@ -42,16 +67,7 @@ void nominal_command(const AttachOptions& options, Settings controller) {
   robot.binding.saved_fit();
   for (const Finding& finding : robot.plan.obstacles) warn(finding.advice());
   for (const Finding& finding : robot.plan.suspects) warn(finding.advice());
-  ServoOptions unused;
-  const Settings servo_keys = current_settings(declare_options(unused));
-  Settings settings = robot.binding.settings;
-  std::erase_if(settings, [&](const auto& setting) {
-    return !servo_keys.contains(setting.first) || setting.first == "fit" ||
-           setting.first == "nominal";
-  });
-  settings["period"] = exact_text(robot.design().plant.period);
-  settings["known_delay"] = exact_text(robot.design().tuning.known_delay);
-  write_file(options.out, nominal_text({*robot.design().plant.nominal, settings}));
+  write_file(options.out, nominal_text({limited_nominal(robot), servo_settings(robot)}));
   fmt::print("Wrote {}: the nominal model of {}.\n", options.out.string(),
              join(robot.design().plant.joint_names()));
 }

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "core/io/log_file.h"
 #include "scenarios/program/regression/validation.h"
 #include "scenarios/program/study/study.h"
 
@@ -52,6 +53,10 @@ struct AttachOptions {
   Path out;
 };
 void attach_command(const AttachOptions& options, const Settings& controller, size_t threads);
+// The keys of a robot's controller that a Servo takes, with its period and its delay.
+Settings servo_settings(const Robot& robot);
+// Its nominal model, with the force limits that are in use.
+NominalModel limited_nominal(const Robot& robot);
 // Writes what a Servo needs of a model.
 void nominal_command(const AttachOptions& options, Settings controller);
 
@@ -59,14 +64,23 @@ void fit_command(const DataOptions& data, const Settings& settings, const Path& 
                  size_t threads);
 
 struct LogOptions {
-  Path log;
+  std::vector<Path> logs;
   std::string model;
   Names joints;
-  double smoothing = 0.05;  // seconds
+  LogFormat format;
+  Vector torque_constants, position_signs;  // per joint
+  bool without_gravity = false;
+  double lag = 0;
+  bool trusts_log = false;  // whatever the model says
 };
 void fit_log_command(const LogOptions& options, const Settings& controller, const Path& out,
                      size_t threads);
 
+// The part of that for the residual scheme.
+void fit_residual_log(const LogOptions& options, const Robot& robot, const Path& out,
+                      size_t threads);
+int check_command(const Path& fit_file, const LogOptions& options, const Path& folder);
+int forecast_command(const Scenario& scenario, const StudyOptions& options);
 void predict_command(const Path& fit_file, const Path& points_file, const std::string& target,
                      const Settings& settings);
 

@@ -56,9 +56,20 @@ void fit_log_command(const LogOptions& options, const Settings& controller, cons
   const Robot robot(load_controller_scenario(options.model, options.joints, controller)
                         .with({{"check_task", "false"}}),
                     Method::kRobust);
+  for (const Path& log : options.logs) check_destination(out, log);
+  if (robot.design().scheme == Scheme::kResidual)
+    return fit_residual_log(options, robot, out, threads);
+  const LogFormat& format = options.format;
+  if (options.logs.size() > 1 || options.without_gravity || options.lag != 0 ||
+      format.ignores_velocity ||
+      options.torque_constants.size() + options.position_signs.size() + format.columns.size() +
+              format.order.size() + format.time_unit.size() + format.angle_unit.size() >
+          0)
+    fail(
+        "the paper's scheme reads one log as `surestep replay` writes it, and takes no flag about "
+        "it but --smoothing");
   const LogSamples samples =
-      samples_from_log(CsvTable::read(options.log), robot, options.smoothing);
-  check_destination(out, options.log);
+      samples_from_log(CsvTable::read(options.logs[0]), robot, format.smoothing);
   for (const std::string& warning : robot.design().warnings) warn(warning);
   fit_and_save(
       [&](const Execution& execution) {

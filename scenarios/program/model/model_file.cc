@@ -18,6 +18,14 @@ bool is_scaled(const Frame& frame) {
   return false;
 }
 
+// Whether the body that MuJoCo's message names is given a mass.
+bool has_mass(const mjSpec* spec, const std::string& message) {
+  return std::ranges::any_of(elements(spec, mjOBJ_BODY), [&](mjsElement* body) {
+    const std::string name = fmt::format("'{}'", mjs_getString(mjs_getName(body)));
+    return mjs_asBody(body)->mass > 0 && message.find(name) != std::string::npos;
+  });
+}
+
 // In a temporary folder that goes away with the result.
 std::shared_ptr<const Path> lower_case_link(const Path& file) {
   std::string folder = std::filesystem::temp_directory_path() / "surestep-XXXXXX";
@@ -54,13 +62,30 @@ ModelFile::ModelFile(const Path& path) : path_(path) {
 }
 
 ModelPointer ModelFile::compile_with_repairs() {
-  try {
-    return compile();
-  } catch (const InputError&) {
-    remarks = drop_unusable_assets(spec(), path_, archive());
-    if (remarks.empty()) throw;
+  constexpr double kTokenInertia = 1e-7;
+  bool has_dropped = false, has_bounded = false;
+  for (;;) {
+    try {
+      return compile();
+    } catch (const InputError& error) {
+      const std::string message = error.what();
+      if (!has_dropped && !(remarks = drop_unusable_assets(spec(), path_, archive())).empty()) {
+        has_dropped = true;
+        continue;
+      }
+      has_dropped = true;
+      // Published URDFs often leave out the last link's inertia.
+      const bool is_urdf = lower_case(path_.extension().string()) == ".urdf";
+      if (has_bounded || !is_urdf || message.find("mjMINVAL") == std::string::npos ||
+          !has_mass(spec(), message))
+        throw;
+      has_bounded = true;
+      spec_->compiler.boundinertia = std::max(spec_->compiler.boundinertia, kTokenInertia);
+      remarks.push_back(fmt::format(
+          "A link has a mass but no inertia, and was given {:g} kg m². MuJoCo said: {}.",
+          kTokenInertia, message));
+    }
   }
-  return compile();
 }
 
 // MuJoCo cannot scale a plugin's actuator, so the scaled values take the place of the written ones.

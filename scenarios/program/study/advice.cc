@@ -59,8 +59,9 @@ class CauseFinder {
     }
     if (learns(summary_.method)) declared();
     if (robot_.promises()) {
-      for (Finding& finding : promise_causes(scenario_, robot_, summary_, trials))
-        found_.push_back(std::move(finding));
+      // Where nothing missed, saturation has only widened the promise, and is not the first cause.
+      const std::vector<Finding> own = promise_causes(scenario_, robot_, summary_, trials);
+      found_.insert(any_missed(trials) ? found_.end() : found_.begin(), own.begin(), own.end());
     }
     return found_;
   }

@@ -191,10 +191,13 @@ std::vector<Finding> promise_causes(const Scenario& scenario, const Robot& robot
   const size_t wide = count_trials(
       trials, [](const auto& m) { return std::isfinite(m[kPromised]) && m[kPromiseShare] > 1; });
   std::vector<Finding> findings;
-  if (left + alarmed > 0 || summary.mean[kBoundViolated] >= kMostViolations) {
-    const Names causes = surprises(scenario, robot, summary);
+  const Names causes = surprises(scenario, robot, summary);
+  const bool broken = left > 0 || summary.mean[kBoundViolated] >= kMostViolations;
+  if (broken || (alarmed > 0 && summary.promise_held + doubted < summary.trials)) {
     findings.push_back(
-        {causes.empty() ? "the error bound does not hold" : causes.front(),
+        {!causes.empty() ? causes.front()
+         : broken        ? "the error bound does not hold"
+                         : "the alarm was raised",
          fmt::format("The error left the promise in {} of {} trials, the alarm was raised in {}, "
                      "and the bound was violated in {} of steps. {}",
                      left, summary.trials, alarmed, percent(summary.mean[kBoundViolated]),

@@ -1,0 +1,165 @@
+// `fit --log` and `check` under the residual scheme.
+#include <algorithm>
+
+#include "core/base/fail.h"
+#include "core/io/fit_file.h"
+#include "core/learning/log_check.h"
+#include "core/learning/log_fit.h"
+#include "scenarios/program/commands/commands.h"
+#include "scenarios/program/report/fit_figures.h"
+#include "scenarios/program/report/quality_report.h"
+#include "scenarios/program/study/progress.h"
+
+namespace surestep {
+namespace {
+
+constexpr size_t kUsualLogWindows = 400, kMostCheckedWindows = 20000;
+
+Mending mending_of(const LogOptions& options, size_t joints) {
+  Mending mending(joints);
+  if (!options.torque_constants.empty())
+    mending.force_scales = per_joint(options.torque_constants, joints, "--torque-constant");
+  if (!options.position_signs.empty())
+    mending.motion_scales = per_joint(options.position_signs, joints, "--position-sign");
+  for (size_t j = 0; j < joints; ++j) {
+    if (std::abs(mending.motion_scales[j]) != 1)
+      fail("--position-sign takes 1 or -1 for each joint");
+    if (!(std::abs(mending.force_scales[j]) > 1e-9 && std::abs(mending.force_scales[j]) < 1e9))
+      fail("--torque-constant takes a number other than 0 for each joint");
+  }
+  mending.adds_gravity = options.without_gravity;
+  mending.lag = options.lag;
+  return mending;
+}
+
+std::string list_flag(const char* flag, const Vector& values) {
+  Names parts;
+  for (const double value : values) parts.push_back(fmt::format("{:.3g}", value));
+  return fmt::format("{}={}", flag, extent(values).width() == 0 ? parts[0] : join(parts, ","));
+}
+
+std::string mending_flags(const LogOptions& options, const NominalModel& model,
+                          const Mending& given, const Mending& mended) {
+  Names flags, order = options.format.order.empty() ? model.names : options.format.order;
+  const Names before = order;
+  Vector signs;
+  for (size_t j = 0; j < model.size(); ++j) {
+    signs.push_back(std::copysign(1.0, mended.motion_scales[j]));
+    order[std::ranges::find(before, model.names[mended.order[j]]) - before.begin()] =
+        model.names[j];
+  }
+  if (signs != mended.motion_scales) flags.emplace_back("--angle-unit=deg");
+  if (order != before) flags.push_back(fmt::format("\"--order={}\"", join(order, ",")));
+  if (signs != given.motion_scales) flags.push_back(list_flag("--position-sign", signs));
+  if (mended.force_scales != given.force_scales)
+    flags.push_back(list_flag("--torque-constant", mended.force_scales));
+  if (mended.adds_gravity != given.adds_gravity)
+    flags.emplace_back(mended.adds_gravity ? "--without-gravity" : "leaving out --without-gravity");
+  return join(flags, " ");
+}
+
+// The logs, once they have been held against the model.
+struct CheckedLogs {
+  CheckedLogs(const LogOptions& options, const NominalModel& nominal)
+      : model(nominal), mending(mending_of(options, nominal.size())) {
+    LogFormat format = options.format;
+    format.has_torque_constants = !options.torque_constants.empty();
+    for (const Path& log : options.logs)
+      recordings.push_back(read_recording(CsvTable::read(log), model, format, notes));
+    if (!options.trusts_log) hold_against_model(options);
+    for (const std::string& note : notes) warn(note);
+  }
+
+  void hold_against_model(const LogOptions& options) {
+    constexpr double kTolerableLag = 0.015;
+    const Mismatch mismatch = find_mismatch(recordings, model, mending);
+    Names causes = mismatch.causes;
+    std::string flags = mending_flags(options, model, mending, mismatch.mending);
+    if (mismatch.lag) {
+      const std::string cause =
+          fmt::format("the motion comes {:.3g} s {} the torque in the log", std::abs(*mismatch.lag),
+                      *mismatch.lag > 0 ? "after" : "before");
+      const std::string flag = fmt::format("--lag={:.4g}", *mismatch.lag);
+      if (causes.empty() && std::abs(*mismatch.lag - mending.lag) < kTolerableLag) {
+        notes.push_back(fmt::format("{}; try {}", cause, flag));
+        return;
+      }
+      causes.push_back(cause);
+      flags += (flags.empty() ? "" : " ") + flag;
+    }
+    if (causes.empty()) return;
+    for (const std::string& note : notes) warn(note);
+    fail(
+        "the log does not agree with the model. Most likely {}. Try {}\nIf the log is right and "
+        "the model is that far off, pass --trust-log.",
+        join(causes, ", and "), flags);
+  }
+
+  FitCheck check(std::vector<JointQuality> quality, std::span<const WindowPlace> places,
+                 std::string basis) const {
+    FitCheck result{model.names, {}, std::move(quality), std::move(basis), notes};
+    for (size_t k = 0; k < places.size(); ++k) {
+      const double step =
+          k == 0 ? 0 : time_of(recordings, places[k]) - time_of(recordings, places[k - 1]);
+      result.times.push_back(
+          k == 0 ? 0 : result.times.back() + (step > 0 && step < kWindowTime ? step : kWindowTime));
+    }
+    return result;
+  }
+
+  const NominalModel& model;
+  Mending mending;
+  std::vector<Recording> recordings;
+  Names notes;
+};
+
+}  // namespace
+
+void fit_residual_log(const LogOptions& options, const Robot& robot, const Path& out,
+                      size_t threads) {
+  const NominalModel model = limited_nominal(robot);
+  CheckedLogs logs(options, model);
+  LogFit found;
+  {
+    Progress progress("fitting", 1);
+    found = fit_recordings(
+        logs.recordings, model, logs.mending,
+        robot.given.contains("samples") ? robot.design().learning.samples : kUsualLogWindows,
+        robot.design().learning.statistics,
+        {threads, [&](double share) { progress.advance(share); }});
+  }
+  if (found.window > kWindowTime) {
+    warn(logs.notes.emplace_back(fmt::format(
+        "the motion has fast accelerations that no force explains, as backlash or vibration gives, "
+        "so the fit used windows of {:g} s. What those average out widens the bound",
+        found.window)));
+  }
+  const Fit& fit = found.fit;
+  const FitCheck check = logs.check(
+      found.quality, found.held_back,
+      "a quarter of the time that was held back; the saved fit has then learned from that too");
+  write_fit(out, fit);
+  const bool is_file = std::filesystem::is_regular_file(out);
+  const Path folder = out.parent_path() / (out.stem().string() + "-report");
+  if (is_file) check.write(folder, fit);
+  fmt::print("{}\n{}Wrote {}{}\n", check.text(), fit_account(fit), out.string(),
+             is_file ? "\nReport: " + (folder / "report.html").string() : "");
+}
+
+int check_command(const Path& fit_file, const LogOptions& options, const Path& folder) {
+  const Fit fit = read_fit(fit_file);
+  if (!fit.residual)
+    fail("{} is not a fit of the residual scheme; `surestep validate` tests others",
+         fit_file.string());
+  if (has_manifest(folder)) fail("{} holds a study; choose another --out", folder.string());
+  const CheckedLogs logs(options, fit.residual->nominal);
+  const std::vector<WindowPlace> places = window_places(logs.recordings, kMostCheckedWindows);
+  const FitCheck check =
+      logs.check(assess_fit(fit, samples_at(logs.recordings, places, logs.model, logs.mending)),
+                 places, "the whole recording");
+  check.write(folder, fit);
+  fmt::print("{}Report: {}\n", check.text(), (folder / "report.html").string());
+  return check.faults().empty() ? kDone : kRequirementMissed;
+}
+
+}  // namespace surestep
