@@ -1,4 +1,4 @@
-// surestep._core: the regression, on arrays. The typed interface over it is regression.py.
+// surestep._core: the regression and the servo, on arrays. regression.py and servo.py type them.
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/map.h>
@@ -8,9 +8,11 @@
 
 #include <algorithm>
 
+#include <nanobind/stl/optional.h>
 #include "core/base/error.h"
 #include "core/base/parallel.h"
 #include "core/bounds/bound.h"
+#include "core/control/servo.h"
 #include "core/inference/convergence.h"
 #include "core/io/fit_file.h"
 
@@ -46,6 +48,84 @@ std::tuple<Vector, Vector, Vector> predict_arrays(const Fit& fit, size_t index, 
           std::move(robust.deviation)};
 }
 
+// A value per joint, borrowed through the buffer protocol, which is the quickest way.
+class Values {
+ public:
+  explicit Values(nb::handle object, int flags = 0) {
+    if (object.is_none()) return;
+    borrowed_ =
+        PyObject_GetBuffer(object.ptr(), &view_, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | flags) == 0;
+    if (borrowed_ && view_.ndim == 1 && std::string_view(view_.format) == "d") return;
+    borrowed_ ? PyBuffer_Release(&view_) : PyErr_Clear();
+    throw nb::type_error("an array of float64 is needed");
+  }
+  Values(const Values&) = delete;
+  Values& operator=(const Values&) = delete;
+  ~Values() {
+    if (borrowed_) PyBuffer_Release(&view_);
+  }
+
+  Span span() const {
+    return {static_cast<double*>(view_.buf), static_cast<size_t>(view_.len) / sizeof(double)};
+  }
+
+ private:
+  Py_buffer view_{};
+  bool borrowed_ = false;
+};
+
+// Returns whether there are warnings.
+bool step_servo(Servo& servo, nb::handle position, nb::handle velocity, nb::handle target,
+                nb::handle target_velocity, nb::handle target_acceleration, nb::handle force) {
+  const Values out(force, PyBUF_WRITABLE);
+  check_size("force", out.span(), servo.promise().size());
+  std::ranges::copy(
+      servo.step(Values(position).span(), Values(velocity).span(), Values(target).span(),
+                 Values(target_velocity).span(), Values(target_acceleration).span()),
+      out.span().begin());
+  return !servo.warnings().empty();
+}
+
+// For tests against other libraries: the forces, and their regressor over the links' parameters.
+std::tuple<Vector, Vector> inverse_dynamics(const std::string& file, const Vector& positions,
+                                            const Vector& velocities, const Vector& accelerations) {
+  const NominalModel model = read_nominal(file).model;
+  const size_t count = model.size();
+  for (const Vector* values : {&positions, &velocities, &accelerations})
+    check_size("a motion", *values, count);
+  RigidBody body(model);
+  body.place(positions);
+  body.move(velocities, accelerations);
+  Vector forces(count), regressor(count * count * kBodyParameters);
+  body.write_forces(model, 0, forces);
+  for (size_t pair = 0; pair < count * count; ++pair) {
+    if (body.carries(pair / count, pair % count))
+      body.write_regressor(
+          pair / count, pair % count, {}, 1,
+          Span(regressor).subspan(pair * kBodyParameters).first<kBodyParameters>());
+  }
+  return {forces, regressor};
+}
+
+void add_servo(nb::module_& module) {
+  const auto copied = [](ConstSpan values) { return Vector(values.begin(), values.end()); };
+  nb::class_<Servo>(module, "Servo")
+      .def_static("of_nominal",
+                  [](const std::string& path) { return Servo(read_nominal(path), {}); })
+      .def_static("of_fit",
+                  [](const Fit& fit, const Settings& settings) { return Servo(fit, settings); })
+      .def("step", step_servo, nb::arg().none(), nb::arg().none(), nb::arg().none(),
+           nb::arg().none(), nb::arg().none(), nb::arg())
+      .def("phase", [](const Servo& servo) { return static_cast<int>(servo.phase()); })
+      .def("reference", [=](const Servo& servo) { return copied(servo.reference()); })
+      .def("promise", [=](const Servo& servo) { return copied(servo.promise()); })
+      .def("joints", [](const Servo& servo) { return servo.design().plant.joint_names(); })
+      .def("alarm", &Servo::alarm)
+      .def("fault", &Servo::fault)
+      .def("warnings", &Servo::warnings)
+      .def("fit", [](const Servo& servo) { return servo.fit(); });
+}
+
 }  // namespace
 
 // NOLINTNEXTLINE: the macro's own names and signature
@@ -55,6 +135,8 @@ NB_MODULE(_core, module) {
       .def("text", fit_text)
       .def("predict", predict_arrays, Unlocked())
       .def("save", [](const Fit& fit, const std::string& path) { write_fit(path, fit); });
+  add_servo(module);
+  module.def("inverse_dynamics", inverse_dynamics);
   module.def("fit", fit_arrays, Unlocked());
   module.def("load", [](const std::string& path) { return read_fit(path); });
   module.def("convergence", [](const std::vector<Vector>& chains) {

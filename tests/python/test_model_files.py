@@ -14,7 +14,8 @@ GRIPPER = f"""<mujoco><default><geom contype="0" conaffinity="0"/></default><wor
   <body><joint name="lift" axis="0 1 0" damping=".2"/>{ROD}
     <body pos=".5 .01 0"><joint name="left" type="slide" axis="0 1 0" range="0 .036" damping="5"/>
       <geom size=".01" mass=".05"/></body>
-    <body pos=".5 -.01 0"><joint name="right" type="slide" axis="0 -1 0" range="0 .036" damping="5"/>
+    <body pos=".5 -.01 0"><joint name="right" type="slide" axis="0 -1 0" range="0 .036"
+        damping="5"/>
       <geom size=".01" mass=".05"/></body>
   </body></worldbody>{{}}
   <actuator><position joint="lift" kp="100" forcerange="-20 20"/>

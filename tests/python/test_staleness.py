@@ -13,10 +13,13 @@ from robots import ROD, SMALL_STUDY, TETRAHEDRON, link, write
 BRIEF = flags({**SMALL_STUDY, "methods": "fixed", "trials": 2, "duration": 0.1, "settle": 0})
 RICH = """<mujoco><option impratio="1" noslip_iterations="0"/><size memory="1M"/>
   <asset><mesh name="m" file="m.obj"/></asset>
-  <worldbody><site name="s" pos="0 0 1"/><body><joint name="j" axis="0 1 0" solreflimit=".02 1" stiffness="1 0 0"/>
-    <geom type="mesh" mesh="m" mass="1" condim="3" margin="0"/><site name="t" pos=".3 0 0"/></body></worldbody>
+  <worldbody><site name="s" pos="0 0 1"/>
+    <body><joint name="j" axis="0 1 0" solreflimit=".02 1" stiffness="1 0 0"/>
+    <geom type="mesh" mesh="m" mass="1" condim="3" margin="0"/>
+    <site name="t" pos=".3 0 0"/></body></worldbody>
   <tendon><spatial frictionloss="0.1"><site site="s"/><site site="t"/></spatial></tendon>
-  <actuator><motor joint="j" damping="2" armature="0.01" delay="0" nsample="9"/></actuator></mujoco>"""
+  <actuator><motor joint="j" damping="2" armature="0.01" delay="0" nsample="9"/></actuator>
+  </mujoco>"""
 EDITS = {
     'damping="2"': 'damping="200"',
     'armature="0.01"': 'armature="1"',
@@ -84,7 +87,8 @@ def controlled():
     return mujoco.MjModel.from_xml_string(f"""<mujoco><extension>
       <plugin plugin="surestep.controller"><instance name="c"><config key="method" value="pid"/>
         <config key="reference_amplitude" value="1"/></instance></plugin></extension>
-      <worldbody><body><joint name="j" axis="0 1 0" actuatorfrcrange="-9 9"/>{ROD}</body></worldbody>
+      <worldbody>
+      <body><joint name="j" axis="0 1 0" actuatorfrcrange="-9 9"/>{ROD}</body></worldbody>
       <actuator><plugin instance="c" joint="j" forcerange="-6 6"/></actuator></mujoco>""")
 
 

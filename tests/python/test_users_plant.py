@@ -179,11 +179,13 @@ def generated_model(random):
         for _ in range(random.integers(1, 3)):
             kind = pick("motor", 'position kp="50"', 'velocity kv="3"', f"dcmotor {DC[10:]}")
             extra = pick("", 'gear="3"', 'armature=".01" damping=".1"', 'delay=".002" nsample="3"')
-            actuators += f'<{kind} joint="j{k}" {extra} {pick("", "class=%r" % "servo")}/>'
+            extra += pick("", ' class="servo"')
+            actuators += f'<{kind} joint="j{k}" {extra}/>'
     servo = pick('<position kp="900" kv="90" forcerange="-80 80"/>', '<general gear="2"/>')
     integrator = pick("Euler", "RK4", "implicit", "implicitfast", "discrete")
     return f"""<mujoco><option integrator="{integrator}"/>
-      <default>{pick("", servo)}<geom contype="0"/><default class="servo">{servo}</default></default>
+      <default>{pick("", servo)}<geom contype="0"/>
+      <default class="servo">{servo}</default></default>
       <worldbody>{bodies}</worldbody><actuator>{actuators}</actuator></mujoco>"""
 
 

@@ -4,7 +4,9 @@ import mujoco
 
 from ._core import InputError
 from ._program import MODELS, PLUGIN
+from .recordings import Check, check, fit_log, read_bag
 from .regression import Fit, Prediction, fit, predict
+from .servo import Servo
 from .studies import Run, Sweep, Tuning, run, sweep, tune
 
 mujoco.mj_loadPluginLibrary(str(PLUGIN))
@@ -12,14 +14,19 @@ mujoco.mj_loadPluginLibrary(str(PLUGIN))
 __all__ = [
     "MODELS",
     "PLUGIN",
+    "Check",
     "Fit",
     "InputError",
     "Prediction",
     "Run",
+    "Servo",
     "Sweep",
     "Tuning",
+    "check",
     "fit",
+    "fit_log",
     "predict",
+    "read_bag",
     "run",
     "sweep",
     "tune",

@@ -1,11 +1,15 @@
 """The files that the package carries, and how values are spelled for them."""
 
 import os
-from collections.abc import Iterable
+import subprocess
+import warnings
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
 import mujoco
+
+from ._core import InputError
 
 _PACKAGE = Path(__file__).parent
 _BUILT_PLUGIN = _PACKAGE / "bin/mujoco_plugin/libsurestep.so"
@@ -14,6 +18,9 @@ _INSTALLED_PLUGIN = _PACKAGE / "lib/surestep/mujoco_plugin/libsurestep.so"
 PROGRAM = _PACKAGE / "bin/surestep"
 PLUGIN = _BUILT_PLUGIN if _BUILT_PLUGIN.exists() else _INSTALLED_PLUGIN
 MODELS = _PACKAGE / "share/surestep/models"
+
+BAD_INPUT = 2
+REQUIREMENT_MISSED = 3
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Value: TypeAlias = float | PathLike | Iterable[float] | Iterable[str]
@@ -33,3 +40,22 @@ def spelled(value: Value) -> str:
         # A name may hold spaces, so each ends in a newline.
         return "".join(f"{item}\n" if isinstance(item, str) else f"{item} " for item in value)
     return str(value)
+
+
+def call(*arguments: PathLike) -> tuple[str, bool]:
+    """Runs the program, and passes its warnings on. Returns its output, and whether all was met."""
+    command = [str(PROGRAM), *map(os.fspath, arguments)]
+    done = subprocess.run(command, env=environment(), capture_output=True, errors="replace")
+    before, _, message = done.stderr.partition("error: ")
+    for line in before.splitlines():
+        if line.startswith("warning: "):
+            warnings.warn(line.removeprefix("warning: "), RuntimeWarning, stacklevel=3)
+    if done.returncode == BAD_INPUT:
+        raise InputError(message.strip() or done.stderr.strip())
+    if done.returncode not in (0, REQUIREMENT_MISSED):
+        raise RuntimeError(f"surestep ended with code {done.returncode}: {message.strip()}")
+    return done.stdout, done.returncode == 0
+
+
+def set_flags(settings: Mapping[str, Value]) -> list[str]:
+    return [f"--set={key}={spelled(value)}" for key, value in settings.items()]

@@ -16,14 +16,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._core import InputError
-from ._program import PROGRAM, PathLike, Value, environment, spelled
+from ._program import (
+    BAD_INPUT,
+    PROGRAM,
+    REQUIREMENT_MISSED,
+    PathLike,
+    Value,
+    environment,
+    set_flags,
+    spelled,
+)
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
 Figures: TypeAlias = dict[str, dict[str, Any]]
 
 _TEXT_COLUMNS = {"method", "status", "broken_premises"}
-_BAD_INPUT = 2
-_REQUIREMENT_MISSED = 3
 
 
 class Flags(TypedDict, total=False):
@@ -84,7 +91,7 @@ def _study(
     with tempfile.TemporaryDirectory(prefix="surestep-") as scratch:
         folder = Path(flags.get("out") or scratch)
         arguments = [str(PROGRAM), command, os.fspath(scenario), "--out", str(folder)]
-        arguments += [f"--set={key}={spelled(value)}" for key, value in settings.items()]
+        arguments += set_flags(settings)
         arguments += [f"--threads={flags['threads']}"] if flags.get("threads") else []
         arguments += ["--overwrite"] if flags.get("overwrite") else []
         arguments += [] if flags.get("progress") else ["--quiet"]
@@ -101,9 +108,9 @@ def _study(
                 if flags.get("progress"):
                     sys.stderr.write(line)
         message = "".join(messages).rpartition("error: ")[2].strip()
-        if process.returncode == _BAD_INPUT:
+        if process.returncode == BAD_INPUT:
             raise InputError(message)
-        if process.returncode not in (0, _REQUIREMENT_MISSED):
+        if process.returncode not in (0, REQUIREMENT_MISSED):
             raise RuntimeError(f"surestep ended with code {process.returncode}: {message}")
         yield folder, process.returncode == 0
 
