@@ -7,6 +7,7 @@
 #include <numeric>
 
 #include "scenarios/program/report/run_figures.h"
+#include "scenarios/program/scenario/scenario_file.h"
 
 namespace surestep {
 namespace {
@@ -33,8 +34,14 @@ std::vector<Quantity> quantities(const Robot& robot) {
            [](const auto& s) { return 100 * s.mean[kGainCapped]; }}};
 }
 
-size_t position_in(const SweepAxis& axis, const PointSummary& row) {
-  return std::ranges::find(axis.values, row.overrides.at(axis.key)) - axis.values.begin();
+// Rows give a path from the model's folder.
+size_t position_in(const Scenario& scenario, size_t axis, const PointSummary& row) {
+  const SweepAxis& swept = scenario.sweep[axis];
+  const auto shown = [&](const std::string& value) {
+    return with_relative_paths({{swept.key, value}}, Path(scenario.model).parent_path())
+        .at(swept.key);
+  };
+  return std::ranges::find(swept.values, row.overrides.at(swept.key), shown) - swept.values.begin();
 }
 
 Axis category_axis(const SweepAxis& swept) {
@@ -75,7 +82,7 @@ Figure curves(const Scenario& scenario, const Robot& robot, const std::vector<Po
       Series line{Kind::kMarkedLine, {}, {}, style_of(method), name_of(method)};
       for (const PointSummary& row : rows) {
         if (row.summary.method != method) continue;
-        line.x.push_back(places[position_in(swept, row)]);
+        line.x.push_back(places.at(position_in(scenario, 0, row)));
         line.y.push_back(quantity.of(row.summary));
       }
       panel.series.push_back(line);
@@ -104,9 +111,9 @@ Figure heat_map(const Scenario& scenario, const Quantity& quantity,
                 category_axis(scenario.sweep[1])};
     for (const PointSummary& row : rows) {
       if (row.summary.method != method || std::isnan(scaled(row))) continue;
-      panel.cells.push_back(
-          {position_in(scenario.sweep[0], row), position_in(scenario.sweep[1], row),
-           (scaled(row) - range.low) / range.width(), short_number(quantity.of(row.summary))});
+      panel.cells.push_back({position_in(scenario, 0, row), position_in(scenario, 1, row),
+                             (scaled(row) - range.low) / range.width(),
+                             short_number(quantity.of(row.summary))});
     }
     if (!panel.cells.empty()) figure.panels.push_back(panel);
   }
