@@ -366,7 +366,7 @@ std::vector<int> instance_actuators(const mjModel* model, int instance) {
 }
 
 bool is_sensor_of(const mjModel* model, int instance, int sensor) {
-  return model->sensor_type[sensor] == mjSENS_PLUGIN && model->sensor_plugin[sensor] == instance;
+  return model->sensor_plugin[sensor] == instance;  // the compiler asks before it has set the types
 }
 
 bool is_promise_sensor(const mjModel* model, int instance, int sensor) {

@@ -203,9 +203,9 @@ Vector usual_ripples(const Plant& plant) {
 
 void choose_windows(const LearningOptions& given, const ServoDesign& design, Learning& learning) {
   const double period = design.plant.period;
-  const auto wanted =
-      static_cast<double>(std::min(given.samples.value_or(kUsualWindows), kMostWindows));
-  learning.excite_grid = static_cast<double>(WindowShape(period).steps()) * period;
+  const auto wanted = static_cast<double>(std::min(
+      given.samples.value_or(usual_window_count(design.plant.joints.size())), kMostWindows));
+  learning.excite_grid = window_steps(period) * period;
   learning.excite_time = given.excite_time.value_or(
       std::max({kShortestExcitation, design.target.end_time(), wanted * learning.excite_grid}));
   learning.samples =
@@ -271,7 +271,10 @@ void resolve_task(Task& task, const Plant& plant, Scheme scheme) {
   task.reference_amplitude = per_joint(task.reference_amplitude, joints, "reference_amplitude");
   task.reference_frequency = per_joint(task.reference_frequency, joints, "reference_frequency");
   task.reference_phase = per_joint(task.reference_phase, joints, "reference_phase");
-  if (!task.tolerances.empty()) task.tolerances = per_joint(task.tolerances, joints, "tolerance");
+  if (!task.tolerances.empty() && task.tolerances.size() != joints) {
+    fail("tolerance = \"{}\" is not valid: it must be a number, or one for each of the {} joint(s)",
+         excerpt(exact_text(task.tolerances)), joints);
+  }
   if (scheme == Scheme::kPaper) {
     if (!task.tolerances.empty() && extent(task.tolerances).width() > 0)
       fail(

@@ -13,7 +13,9 @@ constexpr double kArrivalsOfAStream = 3;
 constexpr Interval kBridge{0.012, 0.025};
 constexpr double kUnnoticedLag = 0.01;
 constexpr double kJumpRate = 15, kFastestRate = 60;  // the tracker's triple pole, in 1/s
-constexpr double kBrakingShare = 0.4;                // of the acceleration
+// A little past the 3 that damps critically, and a little short of the speed, for the sampling.
+constexpr double kOuterLoop = 3.3, kSpeedShare = 0.99;
+constexpr double kBrakingShare = 0.4;  // of the acceleration
 
 Motion moved_on(const Motion& motion, double jerk, double time) {
   return {motion.position +
@@ -67,9 +69,10 @@ double jerk_towards(const Follower& own, const FollowerLimits& limits, const Mot
                streams ? std::clamp(1 / own.interval, kJumpRate, kFastestRate) : kJumpRate);
   // The speed from which braking ends on the goal, with time in hand for the tracker's own lag.
   const double gap = goal.position - own.output.position;
-  const double braking = kBrakingShare * limits.acceleration, knee = 3 * braking / rate;
+  const double braking = kBrakingShare * limits.acceleration, knee = kOuterLoop * braking / rate;
   const double closing = std::sqrt(2 * braking * std::abs(gap) + square(knee)) - knee;
-  const double top = std::max(complete ? limits.speed : own.pace, std::abs(goal.velocity));
+  const double top =
+      std::max(kSpeedShare * (complete ? limits.speed : own.pace), std::abs(goal.velocity));
   const double speed = std::clamp(goal.velocity + std::copysign(closing, gap), -top, top);
   const double acceleration =
       goal.acceleration +

@@ -26,7 +26,7 @@ void lay_out_store(ResidualLayout& layout, size_t joints, Method method,
                    const LearningOptions& learning, size_t& used) {
   const size_t fits = learns(method) && learning.fit.empty() ? 1 : 0;
   const size_t belief = learns(method) ? ChangeBelief::size(joints) : 0;
-  const size_t rows = std::min(learning.samples.value_or(kUsualWindows), kMostWindows);
+  const size_t rows = std::min(learning.samples.value_or(usual_window_count(joints)), kMostWindows);
   layout.model = take_slice(used, 1 + flat_model_size(joints));
   layout.rows = take_slice(used, fits * rows * joints * kDoublesIn<Window>);
   layout.noise = take_slice(used, fits * joints * kDoublesIn<SensorNoise>);

@@ -4,9 +4,7 @@
 namespace surestep {
 
 double window_count(double excite_time, double period) {
-  return std::max(
-      1.0,
-      std::floor(excite_time / period / static_cast<double>(WindowShape(period).steps()) + 1e-6));
+  return std::max(1.0, std::floor(excite_time / period / window_steps(period) + 1e-6));
 }
 
 OptionTable declare_options(LearningOptions& learning) {
@@ -42,8 +40,8 @@ OptionTable declare_options(LearningOptions& learning) {
        "Samples are drawn at random from instants this far apart. auto spreads them evenly.",
        kAffectsFit},
       {"samples", field(learning.samples, {1, kMostSamples}), "",
-       "Samples to take. auto is 300 under the residual scheme, which takes 2,000 at most, and 20 "
-       "per joint and 20 more under the paper's.",
+       "Samples to take. Under the residual scheme auto is 125 to 300, by the number of joints, "
+       "and 2,000 is the most. Under the paper's it is 20 per joint and 20 more.",
        kAffectsFit},
       {"always_touching", field(learning.always_touching, "pairs of bodies"), "",
        "Bodies that overlap at every pose, as \"a, b; c, d\". Samples are taken despite their "

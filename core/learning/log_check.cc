@@ -58,6 +58,10 @@ class MismatchFinder {
       cost = least;
     }
     found.lag = better_lag(found.mending);
+    Mending shifted = found.mending;
+    shifted.lag = found.lag.value_or(shifted.lag);
+    found.lag_is_certain = cost_of(found.mending) - cost_of(shifted) >
+                           kConvincing * static_cast<double>(model_.size());
     return found;
   }
 

@@ -10,6 +10,7 @@ struct Mismatch {
   Mending mending;  // the given one, with what mends them
   // A lag of a few periods spoils a fit only a little.
   std::optional<double> lag;
+  bool lag_is_certain = false;  // mending it takes away about half of the misfit, or more
 };
 
 // A cause is named only if mending it makes the recordings far likelier under the model's prior.

@@ -147,7 +147,7 @@ void check_labels(const ResidualFit& fit, const std::vector<JointLabels>& joints
   for (size_t j = 0; j < joints.size(); ++j) {
     if (joints[j].labels.size() >= kFewestLabels) continue;
     fail(
-        "joint \"{}\" moved freely in only {} of {} samples ({} were in contact or at a joint "
+        "joint \"{}\" was free in only {} of {} samples ({} were in contact or at a joint "
         "limit); it needs a longer or wider motion, clear of obstacles and limits",
         excerpt(fit.nominal.names[j]), joints[j].labels.size(), fit.samples.rows(), obstructed);
   }
@@ -206,6 +206,10 @@ Fit fit_residual(ResidualFit data, const FitOptions& options, const Execution& e
     model.data = {joints[j].inputs,
                   posterior.misfit(joints[j].columns, joints[j].features, joints[j].labels)};
     model.scaling = choose_scaling(model, options);
+    if (screening.rested[j])
+      model.warnings.emplace_back(
+          "this joint hardly moved, so its friction and inertia are only the prior's guess; it "
+          "needs a wider motion, or more force");
   });
   FitOptions used = options;
   fit.settings = current_settings(declare_options(used));

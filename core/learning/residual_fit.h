@@ -1,11 +1,16 @@
 #pragma once
 
+#include <algorithm>
 #include "core/bounds/fit.h"
 #include "core/learning/windows.h"
 
 namespace surestep {
 
 inline constexpr size_t kUsualWindows = 300, kMostWindows = 2000;
+// Three seconds a joint and three more, from 10 s up to the usual 24.
+inline size_t usual_window_count(size_t joints) {
+  return std::clamp<size_t>(75 * (joints + 1) / 2, 125, kUsualWindows);
+}
 
 // The standard deviations of one joint's sensors.
 struct SensorNoise {

@@ -13,6 +13,7 @@ constexpr int kReweightings = 8;
 // A contact stands out from the joint's other labels by this factor, and is at least this share of
 // its force.
 constexpr double kOutlier = 8, kLeastContact = 0.01;
+constexpr double kFewestMoving = 10;    // labels, without which those at rest must do
 constexpr double kFinestMisfit = 1e-5;  // of a joint's force
 
 bool is_at_limit(const Window& window, const Link& link, double spread) {
@@ -76,11 +77,18 @@ Screening screen_samples(ResidualFit& fit) {
       if (stopped) obstructed.insert(row);
     }
   }
+  Screening screening;
+  for (size_t j = 0; j < count; ++j) {
+    double moving = 0;
+    for (size_t row = 0; row < rows; ++row) moving += windows(row)[j].used;
+    screening.rested.push_back(moving < std::min(kFewestMoving, static_cast<double>(rows) / 4));
+    for (size_t row = 0; screening.rested[j] && row < rows; ++row)
+      windows(row)[j].used = is_at_limit(windows(row)[j], fit.nominal.links[j], fit.spread) ? 0 : 1;
+  }
   const Vector forces = ModelScales(fit.nominal).force;
   fit.prior = prior_deviations(fit.nominal, fit.period);
   const std::vector<Vector> misfits = robust_misfits(fit, forces);
   const std::vector<JointLabels> joints = labels_of(fit);
-  Screening screening;
   for (size_t j = 0; j < count; ++j) {
     screening.misfits.push_back(robust_deviation(misfits[j]) + kFinestMisfit * forces[j]);
     const double most = std::max(kOutlier * screening.misfits[j], kLeastContact * forces[j]);

@@ -5,8 +5,9 @@
 namespace surestep {
 
 struct Screening {
-  size_t obstructed = 0;  // samples with a contact, or a joint at its limit
-  Vector misfits;         // per joint, the typical size of what the linear part leaves
+  size_t obstructed = 0;     // samples with a contact, or a joint at its limit
+  Vector misfits;            // per joint, the typical size of what the linear part leaves
+  std::vector<bool> rested;  // per joint: it hardly moved, so its labels at rest are used
 };
 
 // Marks the labels to learn from, and sets the prior: the usual one, widened for terms that the

@@ -11,9 +11,13 @@ bool Window::comes_near_rest(const Link& link) const {
   return std::max(slowest, -fastest) < kRestSpeed * unit_of(link);
 }
 
-WindowShape::WindowShape(double period, double time) {
+double window_steps(double period, double time) {
   constexpr double kFewestSteps = 4, kMostSteps = 1e5;
-  const double count = std::clamp(std::round(time / period), kFewestSteps, kMostSteps);
+  return std::clamp(std::round(time / period), kFewestSteps, kMostSteps);
+}
+
+WindowShape::WindowShape(double period, double time) {
+  const double count = window_steps(period, time);
   double variance = 0;
   for (size_t step = 0; step < static_cast<size_t>(count); ++step) {
     const double share = (static_cast<double>(step) + 0.5) / count;

@@ -30,6 +30,8 @@ struct Window {
   bool comes_near_rest(const Link& link) const;
 };
 
+double window_steps(double period, double time = kWindowTime);
+
 class WindowShape {
  public:
   explicit WindowShape(double period, double time = kWindowTime);

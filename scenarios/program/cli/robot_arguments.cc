@@ -70,6 +70,17 @@ void install_plugin(const std::string& host) {
   const Path copy = (std::filesystem::is_directory(given) ? given : given.parent_path()) /
                     "mujoco_plugin/libsurestep.so";
   write_file(copy, read_bytes(plugin_library()));
+  // A wheel's plugin needs the libraries that came with it, at the same places to each other.
+  const Path own = plugin_library().parent_path().parent_path(), site = own / "../../..";
+  for (const char* folder : {"surestep/lib/surestep", "surestep.libs"}) {
+    if (!std::filesystem::exists(own / "libsurestep_core.so")) break;
+    const Path into = copy.parent_path() / "surestep" / folder;
+    std::filesystem::create_directories(into);
+    std::filesystem::copy(site / folder, into,
+                          std::filesystem::copy_options::recursive |
+                              std::filesystem::copy_options::overwrite_existing);
+    std::filesystem::remove_all(into / "mujoco_plugin");
+  }
   fmt::print("Wrote {}. It needs the simulate of MuJoCo " SURESTEP_MUJOCO_VERSION ".\n",
              copy.string());
 }

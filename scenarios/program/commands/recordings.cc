@@ -80,12 +80,12 @@ struct CheckedLogs {
           fmt::format("the motion comes {:.3g} s {} the torque in the log", std::abs(*mismatch.lag),
                       *mismatch.lag > 0 ? "after" : "before");
       const std::string flag = fmt::format("--lag={:.4g}", *mismatch.lag);
-      if (causes.empty() && std::abs(*mismatch.lag - mending.lag) < kTolerableLag) {
-        notes.push_back(fmt::format("{}; try {}", cause, flag));
-        return;
+      if (!mismatch.lag_is_certain || std::abs(*mismatch.lag - mending.lag) < kTolerableLag) {
+        notes.push_back(fmt::format("it may be that {}; try {}", cause, flag));
+      } else {
+        causes.push_back(cause);
+        flags += (flags.empty() ? "" : " ") + flag;
       }
-      causes.push_back(cause);
-      flags += (flags.empty() ? "" : " ") + flag;
     }
     if (causes.empty()) return;
     for (const std::string& note : notes) warn(note);
@@ -135,6 +135,10 @@ void fit_residual_log(const LogOptions& options, const Robot& robot, const Path&
         found.window)));
   }
   const Fit& fit = found.fit;
+  for (const FittedModel& own : fit.models) {
+    for (const std::string& warning : own.warnings)
+      warn(logs.notes.emplace_back(own.target + ": " + warning));
+  }
   const FitCheck check = logs.check(
       found.quality, found.held_back,
       "a quarter of the time that was held back; the saved fit has then learned from that too");

@@ -58,10 +58,13 @@ class CauseFinder {
       }
     }
     if (learns(summary_.method)) declared();
-    if (robot_.promises()) {
+    const bool explained =
+        !robot_.plan.obstacles.empty() ||
+        (any_missed(trials) && !(found_.empty() && robot_.plan.suspects.empty()));
+    if (robot_.promises() && !explained) {
       // Where nothing missed, saturation has only widened the promise, and is not the first cause.
       const std::vector<Finding> own = promise_causes(scenario_, robot_, summary_, trials);
-      found_.insert(any_missed(trials) ? found_.end() : found_.begin(), own.begin(), own.end());
+      found_.insert(found_.begin(), own.begin(), own.end());
     }
     return found_;
   }

@@ -214,7 +214,7 @@ std::vector<Finding> promise_causes(const Scenario& scenario, const Robot& robot
                      "excitation, and is hardest for a joint with friction and almost no inertia. "
                      "If the model lacks the rotor's inertia, give the joint an armature.",
                      doubted, summary.trials),
-         robot.needs_fit() && design.learning.samples < kUsualWindows
+         robot.needs_fit() && design.learning.samples < usual_window_count(robot.joint_count())
              ? Settings{{"controller.samples", "auto"}, {"controller.excite_time", "auto"}}
              : Settings{}});
   }

@@ -123,8 +123,8 @@ Settings wider_bound(const Robot& robot) {
     remedy["controller.beta"] =
         exact_text(std::max(4 * design.learning.statistics.beta.number, Beta{}.number));
   if (robot.needs_fit() &&
-      design.learning.samples <
-          (robot.promises() ? kUsualWindows : usual_sample_count(robot.joint_count())) &&
+      design.learning.samples < (robot.promises() ? usual_window_count(robot.joint_count())
+                                                  : usual_sample_count(robot.joint_count())) &&
       robot.given.contains("samples"))
     remedy["controller.samples"] = "auto";
   return remedy;

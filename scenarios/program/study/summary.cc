@@ -128,8 +128,9 @@ Names broken_premises(const TrialResult& result, const LoopDesign& design, bool 
   const size_t first = late_only ? kLateBoundViolated : kBoundViolated;
   size_t metric = first;
   for (const char* name : {"bound", "cap", "saturation"}) {
-    // A cap and saturation only widen a promise.
-    const bool counts = metric == first || design.scheme == Scheme::kPaper;
+    // A cap and saturation only widen a promise, so they count once it is past the tolerance.
+    const bool counts =
+        metric == first || design.scheme == Scheme::kPaper || result.metrics[kPromiseShare] > 1;
     if (result.metrics[metric++] > 0 && counts) names.emplace_back(name);
   }
   if (result.metrics[kPromiseLeft] > 0) names.emplace_back("left");

@@ -252,7 +252,14 @@ class Planner {
     const ExcitationRoom room = excitation_room(sweep, design_, plan_.excited_about);
     if (!room.fault) return;
     if (given_.learning.excite_amplitude.empty()) {
-      plan_.controller["excite_amplitude"] = exact_text(room.amplitudes);
+      // A stored scenario has these as given, and must find no fault with them.
+      LoopDesign chosen = design_;
+      Vector clear = room.amplitudes;
+      do {
+        chosen.learning.excite_amplitude = clear;
+        clear = excitation_room(sweep, chosen, plan_.excited_about).amplitudes;
+      } while (!clear.empty() && far_below(clear, chosen.learning.excite_amplitude));
+      plan_.controller["excite_amplitude"] = exact_text(chosen.learning.excite_amplitude);
     } else if (room.fault.obstruction &&
                far_below(room.amplitudes, design_.learning.excite_amplitude)) {
       plan_.remarks.push_back(
