@@ -16,7 +16,7 @@ inline std::string config_elements(const Settings& settings) {
 }
 
 // A pendulum with inertia 1, damping 1 and gravity torque 10 sin q, whose short excitation ends at
-// 2 s.
+// 2 s. It runs the paper's scheme unless `config` says otherwise.
 struct Pendulum {
   Settings config = {};
   std::string option = "timestep='0.002'";
@@ -26,7 +26,8 @@ struct Pendulum {
 
   std::string xml() const {
     Settings settings = config;
-    settings.insert({{"samples", "12"}, {"excite_time", "2"}, {"inference", "laplace"}});
+    settings.insert(
+        {{"samples", "12"}, {"excite_time", "2"}, {"inference", "laplace"}, {"scheme", "paper"}});
     const bool needs_actdim =
         config.contains("motor") && actuator.find("actdim") == std::string::npos;
     return fmt::format(R"(<mujoco>

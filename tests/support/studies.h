@@ -15,6 +15,7 @@ inline Scenario quick_scenario(const std::string& source, Settings overrides = {
                     {"duration", "4"},
                     {"settle", "2.5"},
                     {"methods", "robust"},
+                    {"controller.scheme", "paper"},
                     {"controller.inference", "laplace"}});
   return load_scenario(source, overrides);
 }
