@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs what is missing for each named purpose: build, test, lint, fuzz, bench, cluster.
+# Installs what is missing for each named purpose: build, wheel, test, lint, fuzz, bench, cluster.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 pin=$(sed -n 's/^dependencies = .*"mujoco==\([0-9.]*\)".*/\1/p' pyproject.toml)
@@ -12,9 +12,10 @@ for purpose in "$@"; do
              libglfw3-dev libpng-dev libgl1 libgl1-mesa-dri) ;;
     test) debian+=(catch2 python3-dev git xvfb xauth xdotool openmpi-bin libopenblas0-pthread)
           python+=("mujoco==$pin" nanobind pytest pytest-xdist scikit-learn arviz pillow pin rosbags) ;;
+    wheel) debian+=(python3-dev qemu-user) python+=(auditwheel patchelf) ;;
     lint) debian+=(clang-format clang-tidy) python+=(ruff mypy) ;;
     fuzz) debian+=(clang libclang-rt-dev) ;;
-    bench) debian+=(libbenchmark-dev) python+=(scikit-learn gpytorch pyro-ppl) ;;
+    bench) debian+=(libbenchmark-dev) python+=(scikit-learn gpytorch pyro-ppl pin "mujoco[sysid]==$pin" nanobind) ;;
     cluster) debian+=(slurmctld slurmd slurm-client munge) ;;
     *) echo "unknown purpose: $purpose" >&2; exit 2 ;;
   esac
