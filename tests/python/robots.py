@@ -60,6 +60,9 @@ def urdf(geometry="", inertial=True, effort=6):
       </joint></robot>"""
 
 
+PAPER = {"controller.scheme": "paper"}
+
+
 @dataclass
 class Study:
     model: str
@@ -87,7 +90,8 @@ class Study:
 
     @property
     def is_green(self):
-        return "and the premises held" in self.first_line
+        line = self.first_line
+        return "and the premises held" in line or ("the promise held" in line and "but" not in line)
 
     def log(self, *arguments):
         cli("replay", self.out, "--trial", 0, *arguments, "--out", "log.csv")

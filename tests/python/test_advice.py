@@ -1,8 +1,8 @@
 """Each kind of advice is followed, and the problem must go."""
 
 import pytest
-from conftest import cli
-from robots import FLOOR, arm, link, study, write
+from conftest import cli, flags
+from robots import FLOOR, PAPER, arm, link, study, write
 
 FREE = '<motor joint="j"/>'
 STILL = {"controller.reference_amplitude": 0}
@@ -67,12 +67,35 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("kind", CASES)
-def test_following_the_advice_ends_the_problem(kind):
-    model, settings, phrase = CASES[kind]
+RESIDUAL_CASES = {
+    "gains too high": CASES["gains too high"],
+    "early saturation": CASES["early saturation"],
+    "late saturation": CASES["late saturation"],
+    "wrong known delay": (
+        link(FREE),
+        {"methods": "fixed", "controller.input_delay": 0.03, "controller.known_delay": 0},
+        "diverged",
+    ),
+    "promise too wide": (link(), {"controller.tolerance": 1e-6}, "wider than the tolerance"),
+    "slow stream": (link(), {"stream.rate": 10}, "motion that was streamed"),
+}
+
+
+def check_advice(model, settings, phrase):
     done = study(model, settings)
     assert phrase in done.stdout
     assert phrase not in done.follow(phrase).stdout
+
+
+@pytest.mark.parametrize("kind", CASES)
+def test_following_the_advice_ends_the_problem_under_the_papers_scheme(kind):
+    model, settings, phrase = CASES[kind]
+    check_advice(model, {**PAPER, **settings}, phrase)
+
+
+@pytest.mark.parametrize("kind", RESIDUAL_CASES)
+def test_following_the_advice_ends_the_problem_under_the_residual_scheme(kind):
+    check_advice(*RESIDUAL_CASES[kind])
 
 
 def test_an_arm_that_falls_on_the_floor_is_weak_and_not_obstructed():
@@ -102,5 +125,6 @@ def test_advice_names_no_key_that_is_not_in_use(method):
 
 def test_a_saved_fit_is_not_told_to_take_more_samples():
     model = write("model.xml", link())
-    cli("attach", model, "--learn", "--set=samples=20", "--set=beta=1e-6", "--out", "fit.xml")
+    settings = flags({"scheme": "paper", "samples": 20, "beta": 1e-6})
+    cli("attach", model, "--learn", *settings, "--out", "fit.xml")
     assert list(study("fit.xml").remedy("exceeded the bound")) == ["controller.beta"]

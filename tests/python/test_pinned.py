@@ -37,6 +37,7 @@ PLANTS = {
 }
 METHODS = ["robust", "vanilla", "full_bayes", "fixed", "pid"]
 LEARNING = {"samples": 8, "excite_time": 2, "mixture_draws": 3, "inference": "laplace"}
+LEARNING |= {"scheme": "paper"}
 
 
 def settings_of(plant):

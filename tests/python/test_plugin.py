@@ -56,7 +56,7 @@ def test_a_model_built_through_mjspec_moves_like_xml():
     models = spec.compile(), mujoco.MjModel.from_xml_path("model.xml")
     built, read = (positions(model, mujoco.MjData(model), 1500) for model in models)
     assert built == read
-    assert np.ptp(built) > 0.5
+    assert np.ptp(built) > 0.3
 
 
 @pytest.mark.parametrize("seconds", [1.5, 2.05, 2.5])

@@ -120,6 +120,7 @@ def test_reproduce_runs_a_cell_from_a_data_folder():
 @pytest.mark.parametrize("scenario", ["one_link", "two_link"])
 def test_a_fit_from_an_exported_log_drives_the_plugin(scenario, velocities):
     settings = {**QUICK, "methods": "robust", "datasets": 1, "controller.samples": 50}
+    settings["controller.scheme"] = "paper"
     cli("run", scenario, *flags(settings), "--out", "study")
     cli("replay", "study", "--trial", 0, "--excitation", "--out", "full.csv")
     log = rows("full.csv")
@@ -127,9 +128,8 @@ def test_a_fit_from_an_exported_log_drives_the_plugin(scenario, velocities):
     names = [name for name in log[0] if name.endswith(kept)]
     write_csv("log.csv", ",".join(names), [[float(row[name]) for name in names] for row in log])
     model = surestep.MODELS / f"{scenario}.xml"
-    cli(
-        "fit", "--log", "log.csv", "--model", model, "--set", "inference=laplace", "--out", "f.json"
-    )
+    options = flags({"inference": "laplace", "scheme": "paper"})
+    cli("fit", "--log", "log.csv", "--model", model, *options, "--out", "f.json")
 
     direct, logged = surestep.Fit.load("study/fits/dataset-0.json"), surestep.Fit.load("f.json")
     for model in direct.models:
@@ -151,4 +151,5 @@ def test_format_1_files_still_open():
     assert f"{float(stored[1]['max_error']):.6g}" in replayed
     resumed = cli("run", "old/scenario.toml", "--out", "old/study")
     assert "resuming: 4 finished" in resumed.stderr and "and not the target" in resumed.stdout
-    assert rows("old/study/trials.csv") == stored
+    now = rows("old/study/trials.csv")
+    assert [{column: row[column] for column in stored[0]} for row in now] == stored

@@ -83,10 +83,11 @@ def test_an_old_folder_is_believed_only_while_its_trials_come_out_again():
     assert "no longer comes out as it is stored" in refusal
 
 
-def controlled():
+def controlled(scheme="auto"):
     return mujoco.MjModel.from_xml_string(f"""<mujoco><extension>
       <plugin plugin="surestep.controller"><instance name="c"><config key="method" value="pid"/>
-        <config key="reference_amplitude" value="1"/></instance></plugin></extension>
+        <config key="reference_amplitude" value="1"/><config key="scheme" value="{scheme}"/>
+      </instance></plugin></extension>
       <worldbody>
       <body><joint name="j" axis="0 1 0" actuatorfrcrange="-9 9"/>{ROD}</body></worldbody>
       <actuator><plugin instance="c" joint="j" forcerange="-6 6"/></actuator></mujoco>""")
@@ -109,15 +110,19 @@ def trajectory(model, data):
         ("body_mass", 2),
     ],
 )
-def test_the_plugin_notices_a_field_that_changes_in_place(field, factor):
-    model = controlled()
+@pytest.mark.parametrize("scheme", ["paper", "residual"])
+def test_the_plugin_notices_a_field_that_changes_in_place(field, factor, scheme):
+    model = controlled(scheme)
     used = mujoco.MjData(model)
     start = np.empty(mujoco.mj_stateSize(model, mujoco.mjtState.mjSTATE_INTEGRATION))
     mujoco.mj_getState(model, used, start, mujoco.mjtState.mjSTATE_INTEGRATION)
     before = trajectory(model, used)
     getattr(model, field)[:] *= factor
     mujoco.mj_setConst(model, mujoco.MjData(model))
-    mujoco.mj_setState(model, used, start, mujoco.mjtState.mjSTATE_INTEGRATION)
+    if scheme == "paper":
+        mujoco.mj_setState(model, used, start, mujoco.mjtState.mjSTATE_INTEGRATION)
+    else:  # the nominal model is part of the state, and a reset reads it again
+        mujoco.mj_resetData(model, used)
     assert trajectory(model, used) == trajectory(model, mujoco.MjData(model)) != before
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import surestep
 from conftest import QUICK, cli, flags, rows
-from robots import link, study
+from robots import PAPER, link, study
 from scipy import stats
 
 TUNE = {**QUICK, "methods": "fixed", "controller.tolerance": 0.01, "tune.evaluations": 4}
@@ -37,7 +37,7 @@ def test_a_sweeps_intervals_do_too():
     "breach", [{"push.count": 1, "push.force": 2}, {"controller.position_noise": 1e-6}]
 )
 def test_no_tolerance_is_called_certifiable_once_another_premise_has_broken(breach):
-    capped = {"controller.tolerance": 1e-8}
+    capped = {**PAPER, "controller.tolerance": 1e-8}
     assert "can be certified" in study(link(), capped).stdout
     done = study(link(), {**capped, **breach})
     assert "at its cap" in done.stdout and "can be certified" not in done.stdout
@@ -62,7 +62,7 @@ def test_files_that_were_not_confirmed_say_so():
 
 
 def test_tuning_the_bandwidth_does_not_change_the_metric():
-    surestep.tune("pendulum", {"controller.bandwidth": (70, 100)}, TUNE, out="t")
+    surestep.tune("pendulum", {"controller.bandwidth": (70, 100)}, {**TUNE, **PAPER}, out="t")
     cli("run", "t/tuned.toml", "--set=trials=1", "--out", "study")
     cli("replay", "study", "--trial", 0, "--out", "log.csv")
     log = np.genfromtxt("log.csv", delimiter=",", names=True)

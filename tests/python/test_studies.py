@@ -34,7 +34,7 @@ def test_the_engineers_scenarios_meet_their_tolerance(scenario):
 
 
 def test_the_files_agree_with_each_other():
-    result = surestep.run("two_link", QUICK, out="study")
+    result = surestep.run("two_link", {**QUICK, "controller.scheme": "paper"}, out="study")
     trials, envelope = result.trials, result.envelope
     assert list(trials)[:5] == ["method", "trial", "status", "max_error", "max_position_error"]
     assert list(envelope) == ["method", "time", "q10", "q50", "q90", "max"]
@@ -178,6 +178,7 @@ def test_a_sweep_shares_draws_and_fits_and_matches_plain_runs():
 
 def test_tune_finds_the_least_gain_and_confirms_it_on_fresh_seeds():
     settings = {**QUICK, "methods": "fixed", "controller.tolerance": 0.005, "tune.evaluations": 16}
+    settings["controller.scheme"] = "paper"
     settings |= {"tune.effort": "mean_gain", "tune.confirm_trials": 10}  # too few for 95%
     tuned = surestep.tune("pendulum", {"controller.gain": (5, 100)}, settings, out="tuned")
     winner = tuned.summary["fixed"]

@@ -25,7 +25,7 @@ BLOCKED = {
 
 def test_a_motion_that_fits_is_left_as_it_is():
     done = study(arm(FLOOR.format(0)))
-    assert done.first_line == "robust: tolerance met, and the premises held"
+    assert done.is_green and done.first_line.endswith("tolerance met")
     assert done.scenario["set_point"] == [0, 0]
 
 

@@ -7,7 +7,7 @@ import mujoco
 import numpy as np
 import pytest
 from conftest import cli, flags
-from robots import FLOOR, ROD, link, stepped, study, urdf, write
+from robots import FLOOR, PAPER, ROD, link, stepped, study, urdf, write
 
 NO_SCATTER = {"initial.position_std": 0, "initial.velocity_std": 0, "trials": 1}
 WEIGHTLESS = '<option gravity="0 0 0"/>'
@@ -89,7 +89,7 @@ def test_a_limit_shared_with_gravity_compensation_saturates_and_labels_hold_the_
     lift = """<mujoco><worldbody><body gravcomp="1"><geom size=".05" mass="1"/>
       <joint name="j" type="slide" actuatorgravcomp="true" actuatorfrcrange="-10.6 10.6"/>
       </body></worldbody><actuator><motor joint="j"/></actuator></mujoco>"""
-    done = study(lift)
+    done = study(lift, PAPER)
     assert done.summary["saturated"] > 0.1
     labels = json.loads(Path("study/fits/dataset-0.json").read_text())["models"][0]["data"]["y"]
     np.testing.assert_allclose(
@@ -151,7 +151,10 @@ CHANGES = {
 @pytest.mark.parametrize("kind", CHANGES)
 def test_a_plant_key_changes_what_it_says_and_nothing_else(kind):
     change, model, changed = CHANGES[kind]
-    same = {"controller.approach_time": 1.5}
+    same = {
+        **PAPER,
+        "controller.approach_time": 1.5,
+    }  # a law that does not depend on a nominal model
     expected = rms_input(changed, same)
     assert rms_input(model, {**same, **change}) == pytest.approx(expected, rel=1e-7)
     assert rms_input(model, same) != pytest.approx(expected, rel=1e-3)
