@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.22)
 project(surestep VERSION 0.1.0 LANGUAGES C CXX)
 
 option(SURESTEP_NATIVE "Use this machine's vector instructions; OFF builds for any machine" ON)
+option(SURESTEP_PORTABLE "For a wheel: kernels for each x86-64 level, chosen at run time" OFF)
 option(SURESTEP_TESTS "Build the tests" OFF)
 option(SURESTEP_BENCHMARKS "Build the benchmarks" OFF)
 option(SURESTEP_FUZZERS "Build the fuzzers (needs Clang)" OFF)

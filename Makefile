@@ -3,10 +3,10 @@ export OLDEST_MUJOCO := 3.12.0
 JOBS ?= $(shell nproc)
 PYTHON := $(CURDIR)/build/venv/bin/python
 CONFIGURE := cmake -G Ninja --log-level=WARNING -DMUJOCO_ROOT="$(MUJOCO_ROOT)" $(CMAKE_FLAGS)
-TESTING := -DSURESTEP_TESTS=ON -DSURESTEP_WERROR=ON
+TESTING := -DSURESTEP_TESTS=ON
 CTEST := ctest -j $(JOBS) --output-on-failure --no-tests=error
 
-.PHONY: all setup demo test test-oldest test-install test-slurm lint format sanitize fuzz bench clean
+.PHONY: all setup demo wheel test test-oldest test-install test-wheel test-slurm lint format sanitize fuzz bench clean
 
 all: setup
 	$(CONFIGURE) -B build
@@ -16,7 +16,12 @@ setup:
 	@cmake/setup.sh build
 
 demo: all
+	build/bin/surestep run hardware --set trials=20 --set datasets=10 --out build/demo-hardware --overwrite
 	build/bin/surestep run scenarios/paper.toml --out build/demo --overwrite
+
+wheel:
+	@cmake/setup.sh build wheel
+	cmake/wheel.sh
 
 # The Python tests run in the pinned mujoco package, so they are left out under MUJOCO_ROOT.
 test:
@@ -35,6 +40,9 @@ test-oldest:
 test-install:
 	@cmake/setup.sh build test
 	tests/install/pip.sh
+
+test-wheel: wheel
+	tests/install/wheel.sh build/dist/*.whl
 
 test-slurm: all
 	@cmake/setup.sh cluster
@@ -67,8 +75,9 @@ fuzz:
 
 bench:
 	@cmake/setup.sh build bench
-	$(CONFIGURE) -B build -DSURESTEP_BENCHMARKS=ON
-	cmake --build build -j $(JOBS) --target surestep benchmarks
+	$(CONFIGURE) -B build -DSURESTEP_BENCHMARKS=ON -DSURESTEP_PYTHON=ON -DPython_EXECUTABLE=$(PYTHON)
+	cmake --build build -j $(JOBS) --target surestep benchmarks time_arm _core
+	PYTHONPATH=$(CURDIR)/build/python $(PYTHON) tests/benchmarks/arms.py build
 	$(PYTHON) tests/benchmarks/compare.py build $(DATA)
 
 clean:

@@ -14,7 +14,7 @@ set(CMAKE_CXX_FLAGS_SANITIZE "-O1 -DNDEBUG")
 
 add_compile_options(-fno-math-errno -ffunction-sections -fdata-sections)
 add_link_options(LINKER:--as-needed LINKER:--gc-sections)
-if(SURESTEP_NATIVE)
+if(SURESTEP_NATIVE AND NOT SURESTEP_PORTABLE)
   add_compile_options(-march=native)
 endif()
 if(SURESTEP_SANITIZE)

@@ -12,6 +12,16 @@ set_target_properties(surestep PROPERTIES BUILD_WITH_INSTALL_RPATH ON)
 if(SKBUILD)
   # The wheel uses the library of the installed `mujoco`, its neighbour.
   set_target_properties(surestep PROPERTIES INSTALL_RPATH "$ORIGIN/../../mujoco")
+  install(FILES plugin/python/_surestep_plugin.py DESTINATION ${SKBUILD_PLATLIB_DIR})
+  if(SURESTEP_PORTABLE)
+    install(TARGETS surestep-view RUNTIME DESTINATION bin)
+    set_target_properties(surestep surestep-view PROPERTIES BUILD_WITH_INSTALL_RPATH ON
+      INSTALL_RPATH "$ORIGIN/../../mujoco;$ORIGIN/../lib/surestep")
+    set_target_properties(_core PROPERTIES INSTALL_RPATH "$ORIGIN/lib/surestep")
+    # The second is where `surestep plugin --install` puts the libraries.
+    set_target_properties(surestep_plugin PROPERTIES
+      INSTALL_RPATH "$ORIGIN/..;$ORIGIN/surestep/surestep/lib/surestep;$ORIGIN/surestep/surestep.libs")
+  endif()
   return()
 endif()
 
@@ -25,7 +35,7 @@ install(TARGETS surestep_core EXPORT surestep ARCHIVE DESTINATION lib)
 # A header that is installed is released for good. Those left out depend on the build's vector width,
 # or on libraries that users need not have.
 set(base error matrix option parallel random solve statistics text views)
-set(gp gp kernel)
+set(gp gp kernel structure)
 set(inference adaptation convergence density grid hamiltonian laplace maximise nuts prior symmetric trajectory_tree)
 set(bounds bound box fit fit_options problem region scaling working_values)
 set(io csv csv_number files fit_file nominal_file)

@@ -1,14 +1,41 @@
 file(GLOB sources CONFIGURE_DEPENDS */*.cc)
-add_library(surestep_core STATIC ${sources})
-surestep_target(surestep_core -O2)
-surestep_compile_by_folder(surestep_core)
-set_target_properties(surestep_core PROPERTIES EXPORT_NAME core)
-target_compile_features(surestep_core PUBLIC cxx_std_20)
-target_include_directories(surestep_core PUBLIC
-  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>
-  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/released>
-  $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
-  $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/surestep>)
-target_link_libraries(surestep_core PUBLIC Threads::Threads ${SURESTEP_fmt_LIBRARY}
-  ${SURESTEP_nlopt_LIBRARY} ${SURESTEP_csv_LIBRARY} ${CMAKE_DL_LIBS})
-set_source_files_properties(gp/blas.cc PROPERTIES COMPILE_DEFINITIONS SURESTEP_OPENBLAS="${SURESTEP_OPENBLAS}")
+
+function(surestep_add_core target kind)
+  add_library(${target} ${kind} ${sources})
+  surestep_target(${target} -O2)
+  surestep_compile_by_folder(${target})
+  target_compile_features(${target} PUBLIC cxx_std_20)
+  target_include_directories(${target} PUBLIC
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>
+    $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/released>
+    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
+    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/surestep>)
+  target_link_libraries(${target} PUBLIC Threads::Threads ${SURESTEP_fmt_LIBRARY}
+    ${SURESTEP_nlopt_LIBRARY} ${SURESTEP_csv_LIBRARY} ${CMAKE_DL_LIBS})
+endfunction()
+
+if(NOT SURESTEP_PORTABLE)
+  surestep_add_core(surestep_core STATIC)
+  set_target_properties(surestep_core PROPERTIES EXPORT_NAME core)
+  set_source_files_properties(gp/blas.cc PROPERTIES COMPILE_DEFINITIONS SURESTEP_OPENBLAS="${SURESTEP_OPENBLAS}")
+  return()
+endif()
+
+# The loader takes the build in glibc-hwcaps/ that suits the processor, or else the plain one.
+foreach(level "" x86-64-v3 x86-64-v4)
+  set(target surestep_core${level})
+  surestep_add_core(${target} SHARED)
+  target_compile_options(${target} PRIVATE -fno-semantic-interposition)
+  target_link_options(${target} PRIVATE LINKER:-Bsymbolic)
+  set(folder lib/surestep)
+  if(level)
+    target_compile_options(${target} PRIVATE -march=${level})
+    string(APPEND folder /glibc-hwcaps/${level})
+  endif()
+  set_target_properties(${target} PROPERTIES OUTPUT_NAME surestep_core CXX_VISIBILITY_PRESET default
+    LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/portable/${folder})
+  install(TARGETS ${target} LIBRARY DESTINATION ${folder})
+endforeach()
+set_source_files_properties(gp/blas.cc PROPERTIES COMPILE_DEFINITIONS SURESTEP_OPENBLAS="libopenblas.so.0")
+file(REAL_PATH ${SURESTEP_OPENBLAS} openblas)
+install(FILES ${openblas} DESTINATION lib/surestep RENAME libopenblas.so.0)

@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 
+#include <filesystem>
 #include <optional>
 #include <thread>
 
@@ -24,12 +25,24 @@ bool has_room_for_buffers() {
   return room != MAP_FAILED && munmap(room, size) == 0;
 }
 
+// A wheel carries its own, beside this library or in a folder above it.
+std::string library_path() {
+  const std::filesystem::path name = SURESTEP_OPENBLAS;
+  Dl_info own{};
+  if (name.is_absolute() || dladdr(reinterpret_cast<void*>(&has_room_for_buffers), &own) == 0)
+    return name;
+  std::filesystem::path folder = std::filesystem::path(own.dli_fname).parent_path();
+  if (std::error_code unknown; !std::filesystem::exists(folder / name, unknown))
+    folder = folder.parent_path().parent_path();
+  return folder / name;
+}
+
 std::optional<Blas> load() {
   // The sanitizers cannot follow a library that binds to its own symbols first.
   const bool sanitized = dlsym(RTLD_DEFAULT, "__sanitizer_set_report_path") != nullptr;
   void* library =
       has_room_for_buffers()
-          ? dlopen(SURESTEP_OPENBLAS, RTLD_NOW | RTLD_LOCAL | (sanitized ? 0 : RTLD_DEEPBIND))
+          ? dlopen(library_path().c_str(), RTLD_NOW | RTLD_LOCAL | (sanitized ? 0 : RTLD_DEEPBIND))
           : nullptr;
   if (library == nullptr) return std::nullopt;
   Blas found{};
