@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/gp/point_gp.h"
+#include "core/gp/reach.h"
 
 namespace surestep {
 namespace {
@@ -94,6 +95,8 @@ struct Bound::Parts {
   double factor;
   std::vector<PointMean> means;
   std::vector<PointVariance> variances;
+  Reach reach;
+  double far_half_width = 0;
   bool one_gp = false;  // each member's mean and variance come from the same GP
 };
 
@@ -104,16 +107,22 @@ struct Bound::Scratch {
 
 Bound::Bound(const FittedModel& model, Method method) {
   const size_t inputs = model.data.inputs.cols();
-  Parts parts{model.kernel, inputs, bound_factor(model, method), {}, {}};
+  Parts parts{model.kernel, inputs, bound_factor(model, method),
+              {},           {},     {model.kernel, model.data.inputs}};
+  Mixture prior;
   visit_members(
       model, method,
       [&](const Hyperparameters& theta, const Gp& gp) {
+        parts.reach.include(theta);
         parts.means.emplace_back(model.kernel, theta, model.data.inputs, gp);
       },
       [&](const Hyperparameters& theta, const Matrix& rows, const Gp& gp, bool same) {
         parts.one_gp = same;
+        parts.reach.include(theta);
+        prior.add(0, theta.signal_variance());
         parts.variances.emplace_back(model.kernel, theta, rows, gp);
       });
+  parts.far_half_width = parts.factor * prior.deviation();
   parts_ = std::make_shared<Parts>(std::move(parts));
   scratch_ = std::make_unique<Scratch>(
       Scratch{Vector(feature_count(model.kernel, inputs)), Packs(packs_for(model.data.size()))});
@@ -134,6 +143,7 @@ Bound::~Bound() = default;
 Bound::Value Bound::operator()(ConstSpan point) {
   const Parts& parts = *parts_;
   if (point.size() < parts.inputs) refuse_size("point", point.size(), parts.inputs);
+  if (parts.reach.misses(point)) return {0, parts.far_half_width};
   const double* features = point.data();
   if (parts.kernel.family == KernelFamily::kSpectralMixture) {
     write_features(parts.kernel, point.first(parts.inputs), scratch_->features.data());

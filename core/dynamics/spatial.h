@@ -25,10 +25,10 @@ struct Rotation {
 
   static Rotation about(const Vec3& unit_axis, double angle) {
     const double sine = std::sin(angle), cosine = std::cos(angle);
-    const auto turned = [&](const Vec3& v) {
-      return v * cosine + unit_axis.cross(v) * sine + unit_axis * (unit_axis.dot(v) * (1 - cosine));
-    };
-    return {turned({1, 0, 0}), turned({0, 1, 0}), turned({0, 0, 1})};
+    const Vec3 across = unit_axis * sine, along = unit_axis * (1 - cosine);
+    return {along * unit_axis.x + Vec3{cosine, across.z, -across.y},
+            along * unit_axis.y + Vec3{-across.z, cosine, across.x},
+            along * unit_axis.z + Vec3{across.y, -across.x, cosine}};
   }
   Vec3 operator*(const Vec3& v) const { return x * v.x + y * v.y + z * v.z; }
   Rotation operator*(const Rotation& other) const {
@@ -59,11 +59,16 @@ struct Body {
   // In a frame in which this one's origin lies at `place`, turned by `turn`.
   Body seen_from(const Rotation& turn, const Vec3& place) const {
     const Vec3 own = turn * moment(), whole = own + place * mass();
-    const auto column = [&](const Vec3& w) {
-      return turn * inertia_times(turn.undo(w)) - place.cross(whole.cross(w)) -
-             own.cross(place.cross(w));
-    };
-    return of(mass(), whole, column({1, 0, 0}), column({0, 1, 0}), column({0, 0, 1}));
+    const Vec3 x{turn.x.x, turn.y.x, turn.z.x}, y{turn.x.y, turn.y.y, turn.z.y},
+        z{turn.x.z, turn.y.z, turn.z.z};
+    const Vec3 of_x = inertia_times(x), of_y = inertia_times(y);
+    // The parallel-axis terms.
+    const Vec3 both = whole + own;
+    const double xx = place.x * both.x, yy = place.y * both.y, zz = place.z * both.z;
+    return {{mass(), whole.x, whole.y, whole.z, x.dot(of_x) + yy + zz, y.dot(of_y) + xx + zz,
+             z.dot(inertia_times(z)) + xx + yy, y.dot(of_x) - whole.x * place.y - place.x * own.y,
+             z.dot(of_x) - whole.x * place.z - place.x * own.z,
+             z.dot(of_y) - whole.y * place.z - place.y * own.z}};
   }
 };
 

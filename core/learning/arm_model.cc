@@ -20,8 +20,7 @@ ArmModel::ArmModel(const NominalModel& nominal, double period)
   inputs_.resize(2 * count);
   inverse_inertia_ = covariance_ = Vector(count * count);
   spread_.resize(change_size(count));
-  change_features_ = Matrix(count, change_size(count));
-  forecast_ = {zeros_, zeros_, change_features_};
+  forecast_ = {zeros_, zeros_, Matrix(count, change_size(count))};
 }
 
 ArmModel::ArmModel(const Fit& fit, Method method, double period)
@@ -95,16 +94,26 @@ void ArmModel::write_change_features(Matrix& features) const {
 void ArmModel::write_deviations(bool located, ConstSpan change_covariance, Span bound) {
   const size_t count = nominal_.size(), size = spread_.size();
   residual_->write_covariance(features_, located, covariance_);
-  write_change_features(change_features_);
+  const auto viscous = [&](size_t j) { return kBodyParameters + j; };
+  const auto dry = [&](size_t j) { return kBodyParameters + count + j; };
   for (size_t j = 0; j < count; ++j) {
-    std::ranges::fill(spread_, 0.0);
-    for (size_t k = 0; k < size; ++k) {
-      const double feature = change_features_(j, k);
-      if (feature == 0) continue;
-      for (size_t i = 0; i < size; ++i) spread_[i] += feature * change_covariance[k * size + i];
+    // A joint feels the payload's ten and its own two.
+    const auto felt = [&](size_t joint, const double* column) {
+      const double* payload = features_.payload(joint).data();
+      double even = features_.term(joint, kViscous) * column[viscous(joint)],
+             odd = features_.term(joint, kDry) * column[dry(joint)];
+      for (size_t k = 0; k < kBodyParameters; k += 2) {
+        even += payload[k] * column[k];
+        odd += payload[k + 1] * column[k + 1];
+      }
+      return even + odd;
+    };
+    for (size_t k = 0; k < kBodyParameters; ++k) spread_[k] = felt(j, &change_covariance[k * size]);
+    for (size_t i = 0; i <= j; ++i) {
+      for (const size_t k : {viscous(i), dry(i)})
+        spread_[k] = felt(j, &change_covariance[k * size]);
+      covariance_[i * count + j] = covariance_[j * count + i] += felt(i, spread_.data());
     }
-    multiply(change_features_.values(), spread_, unit_);
-    for (size_t i = 0; i < count; ++i) covariance_[j * count + i] += unit_[i];
   }
   for (size_t j = 0; j < count; ++j) {
     const ConstSpan row = inverse_inertia().subspan(j * count, count);
@@ -150,10 +159,7 @@ const WindowForecast& ArmModel::forecast(std::span<const Window> sample, double 
   const size_t count = nominal_.size();
   features_.set_means(body_, fitted_, sample, spread, forecast_.forces);
   if (!residual_) return forecast_;
-  for (size_t j = 0; j < count; ++j) {
-    inputs_[j] = sample[j].position;
-    inputs_[count + j] = sample[j].velocity;
-  }
+  write_inputs(sample, inputs_);
   residual_->locate(inputs_, means_);
   residual_->write_covariance(features_, true, covariance_);
   write_change_features(forecast_.features);

@@ -62,7 +62,7 @@ class ArmModel {
   Vector breakaway_forces_, offsets_, friction_margins_;
   Vector inputs_, directions_, breakaways_, extra_inertia_, means_, zeros_, unit_;
   Vector inverse_inertia_, covariance_, spread_;
-  Matrix change_features_;
+
   WindowForecast forecast_;
 };
 

@@ -28,10 +28,7 @@ std::vector<JointLabels> labels_of(const ResidualFit& fit) {
   for (size_t row = 0; row < fit.samples.rows(); ++row) {
     const std::span<const Window> sample = fit.sample(row);
     features.set_means(body, fit.nominal, sample, fit.spread, forces);
-    for (size_t j = 0; j < count; ++j) {
-      inputs[j] = sample[j].position;
-      inputs[count + j] = sample[j].velocity;
-    }
+    write_inputs(sample, inputs);
     for (size_t j = 0; j < count; ++j) {
       if (sample[j].used != 1) continue;
       JointLabels& joint = joints[j];

@@ -48,4 +48,12 @@ class WindowShape {
   double spread_;
 };
 
+// A GP's inputs at one sample: each joint's position, then each joint's velocity.
+inline void write_inputs(std::span<const Window> sample, Span inputs) {
+  for (size_t j = 0; j < sample.size(); ++j) {
+    inputs[j] = sample[j].position;
+    inputs[sample.size() + j] = sample[j].velocity;
+  }
+}
+
 }  // namespace surestep
