@@ -2,17 +2,16 @@
 
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import numpy as np  # noqa: E402
 import peers  # noqa: E402
+from timing import show, timed  # noqa: E402
 
 PAPER_STEPS = 100 * (3 * 25_001 + 5_001)  # trials × (methods × tracking + excitation)
 BOSTON_PRIOR = {
@@ -20,14 +19,6 @@ BOSTON_PRIOR = {
     "lengthscale_range": (0.1, 100.0),
     "noise_variance_range": (0.1, 100.0),
 }
-
-
-def show(work: str, ours: float, theirs: float, limit: float, faster: bool = True) -> None:
-    ratio = theirs / ours if faster else ours / theirs
-    met = ratio >= limit if faster else ratio <= limit
-    claim = f"{ratio:.3g}× {'faster' if faster else 'as long'}"
-    times = f"{ours * 1e6:.4g} against {theirs * 1e6:.4g} µs"
-    print(f"{work:<54}{claim:>16}  target {limit:<5g}{'met' if met else 'MISSED':<7}{times}")
 
 
 def our_times(build: Path) -> dict[str, float]:
@@ -44,15 +35,6 @@ def our_times(build: Path) -> dict[str, float]:
         name: float(np.median(values)) if name.startswith("six_joint") else min(values)
         for name, values in times.items()
     }
-
-
-def timed(build: Path, *arguments: object) -> tuple[float, float]:
-    """Wall-clock and CPU seconds of one command."""
-    before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
-    subprocess.run([build / "bin/surestep", *map(str, arguments)], check=True, capture_output=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-    return time.perf_counter() - start, cpu
 
 
 def compare_gp(ours: dict[str, float]) -> None:

@@ -1,7 +1,5 @@
 """The other side of each ratio: seconds per call, on one thread."""
 
-import timeit
-from collections.abc import Callable
 from time import process_time
 from typing import Any
 
@@ -11,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, WhiteKernel
+from timing import best_time
 
 # GPyTorch and Pyro need this to import, for code that is not timed here; PyTorch has removed it.
 if not hasattr(torch.jit, "script"):
@@ -20,11 +19,6 @@ import gpytorch  # noqa: E402
 import pyro  # noqa: E402
 
 Array = NDArray[np.float64]
-
-
-def best_time(work: Callable[[], object]) -> float:
-    calls = max(1, int(0.05 / timeit.timeit(work, number=2)))
-    return min(timeit.repeat(work, number=calls, repeat=7)) / calls
 
 
 def random_data(rows: int, inputs: int) -> tuple[Array, Array]:
