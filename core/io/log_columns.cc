@@ -208,8 +208,15 @@ void LogColumns::find_time(const Settings& given) {
     }
   }
   time_ = found ? *found : table_.require("time");
+  // A row of units has no number anywhere. Otherwise it is data with a bad time.
   const std::string_view first = table_.text(0, time_);
-  first_row_ = std::ranges::none_of(first, is_digit) && !first.empty() && table_.rows() > 1 ? 1 : 0;
+  bool has_units = std::ranges::none_of(first, is_digit) && !first.empty() && table_.rows() > 1;
+  for (size_t column = 0; column < table_.header().size(); ++column) {
+    const std::string_view cell = table_.text(0, column);
+    has_units &=
+        cell.find_first_not_of("+-.,0123456789eE") != std::string_view::npos || cell.empty();
+  }
+  first_row_ = has_units ? 1 : 0;
 }
 
 std::string LogColumns::unit_of(size_t column) const {

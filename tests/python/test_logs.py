@@ -211,6 +211,7 @@ REFUSED = {
         lambda t: save(PLAIN, np.vstack([t, t + np.r_[0, [0.1] * 9]])),
         "line 5002",
     ),
+    "a bad first time": (lambda t: save(PLAIN, [["soon", *t[0, 1:]], *t[1:].tolist()]), "line 2"),
     "too short": (lambda t: save(PLAIN, t[:200]), "record for longer"),
 }
 

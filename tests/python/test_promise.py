@@ -86,6 +86,14 @@ def test_a_load_is_noticed_and_the_promise_holds_again():
     assert done.summary["alarms"] == 12 and done.summary["false_alarms"] == 0
 
 
+def test_a_replay_logs_a_promise_that_the_true_position_keeps():
+    log = study(arm(), NOISY).log()
+    for joint in ("shoulder", "elbow"):
+        error = np.abs(log[f"{joint}.position"] - log[f"{joint}.reference"])
+        assert np.all(error <= log[f"{joint}.promise"]) and log[f"{joint}.promise"][-1] < 0.005
+    assert not log["alarm"].any()
+
+
 def test_friction_that_drifts_is_followed():
     drift = NOISY | {"plant.friction_drift": 1.3, "duration": 20, "plant.friction_share": 0.01}
     learning, fixed = study(arm(), drift), study(arm(), drift | {"controller.online": "false"}, "b")
@@ -155,3 +163,5 @@ def test_a_stored_study_and_a_stored_fit_keep_their_scheme():
     assert {row["promised"] for row in rows("again/sweep.csv")} == {""}
     kept = surestep.run("pendulum", {"trials": 2, "controller.fit": "old/residual_fit.json"})
     assert kept.summary["robust"]["promise_held"] == 2
+    servo = surestep._core.Servo.of_nominal("old/nominal.json")
+    assert servo.joints() == ["hinge"]

@@ -11,7 +11,8 @@ namespace surestep {
 namespace {
 
 // Its first columns are what `fit --log` reads.
-std::string log_header(const Plant& plant) {
+std::string log_header(const Robot& robot) {
+  const Plant& plant = robot.design().plant;
   Names columns{"time"};
   for (const std::string& name : plant.state_names()) columns.push_back(name);
   for (const char* quantity : {".input", ".acceleration", ".reference"}) {
@@ -19,6 +20,9 @@ std::string log_header(const Plant& plant) {
   }
   columns.insert(columns.end(), {"error", "compensated_error", "gain", "bound", "model_error",
                                  "bound_violated", "gain_capped", "saturated", "in_contact"});
+  if (!robot.promises()) return csv_line(columns);
+  for (const Joint& joint : plant.joints) columns.push_back(joint.name + ".promise");
+  columns.emplace_back("alarm");
   return csv_line(columns);
 }
 
@@ -33,6 +37,9 @@ std::string log_row(const Robot& robot, double time, ConstSpan state) {
   const Status& now = status_of(state);
   row.insert(row.end(), {now.error, now.compensated_error, now.gain, now.bound, now.model_error,
                          now.violated, now.capped, now.saturated, now.constrained});
+  if (!robot.promises()) return csv_line(row);
+  for (size_t j = 0; j < robot.joint_count(); ++j) row.push_back(layout.residual.promise(state, j));
+  row.push_back(layout.residual.alarm(state) ? 1 : 0);
   return csv_line(row);
 }
 
@@ -81,7 +88,7 @@ void replay_command(const ReplayOptions& options, const Settings& overrides, siz
   const Scenario& scenario = stored.scenario;
   const Robot robot(scenario, stored.method);
   const std::unique_ptr<Engine> engine = make_engine(scenario, robot);
-  std::string text = log_header(robot.design().plant);
+  std::string text = log_header(robot);
   const Observer observer = [&](double time, ConstSpan state) {
     text += log_row(robot, time, state);
     if (text.size() > 4 * kLargestFile)
