@@ -4,8 +4,11 @@
 
 #include "core/base/error.h"
 #include "core/base/random.h"
+#include "core/control/servo.h"
 #include "core/io/csv.h"
 #include "core/io/fit_file.h"
+#include "core/io/log_file.h"
+#include "core/learning/recording.h"
 #include "core/simulation/simulated_loop.h"
 #include "scenarios/program/scenario/scenario_file.h"
 #include "scenarios/program/study/folder.h"
@@ -18,14 +21,31 @@ void require(bool condition) {
   if (!condition) std::abort();
 }
 
+NominalModel two_links() {
+  NominalModel model{{"a", "b"}, std::vector<Link>(2), {0, 0, -9.81}, {1, 0, 0}};
+  for (Link& link : model.links) {
+    link.axis = {0, 1, 0};
+    link.body = {{1, 0.5, 0, 0, 0.01, 0.3, 0.3, 0, 0, 0}};
+  }
+  model.links[1].parent = 0;
+  model.links[1].offset = {1, 0, 0};
+  return model;
+}
+
+void run(Servo servo) {
+  const Vector x(servo.promise().size(), 0.1), target(x.size(), 0.3);
+  for (int step = 0; step < 5; ++step) require(all_finite(servo.step(x, x, target)));
+}
+
 // Lines of KEY=VALUE, which then have to make a controller whose commands are finite.
 void attributes(const std::string& text) {
   Settings settings;
   for (const std::string& line : split(text, "\n"))
     settings[line.substr(0, line.find('='))] = line.substr(line.find('=') + 1);
   settings.erase("reference_file");  // it would read any file on the machine
+  static const auto nominal = std::make_shared<const NominalModel>(two_links());
   SimulatedLoop controller(
-      design_loop(parse_loop_options(settings), {std::vector<Joint>(2), 2, 0.01}));
+      design_loop(parse_loop_options(settings), {std::vector<Joint>(2), 2, 0.01, nominal}));
   Vector state = controller.new_state();
   const Vector x{0.1, 0.2, 0.3, 0.4}, gains{1, 0, 0, 1, 2, 0, 0, 2}, set_point{0, 1};
   for (int step = 0; step < 5; ++step) {
@@ -41,10 +61,31 @@ void csv(const std::string& bytes) {
   }
 }
 
+void log(const std::string& bytes) {
+  const NominalModel model = two_links();
+  Names notes;
+  const std::vector<Recording> recordings{
+      read_recording({decode_text(bytes, "f"), "f"}, model, {}, notes)};
+  for (const Stretch& stretch : recordings[0].stretches) {
+    for (const Matrix* values : {&stretch.positions, &stretch.velocities, &stretch.forces})
+      require(all_finite(values->values()));
+  }
+  samples_at(recordings, window_places(recordings, 20), model, Mending(model.size()));
+}
+
+void nominal(const std::string& bytes) {
+  NominalFile file = parse_nominal(decode_text(bytes, "f"), "f");
+  const std::string written = nominal_text(file);
+  require(nominal_text(parse_nominal(written, "f")) == written);
+  for (const char* path : {"reference_file", "fit"}) file.settings.erase(path);
+  run({file, {}});
+}
+
 void fit(const std::string& bytes) {
   Fit parsed = parse_fit(decode_text(bytes, "f"), "f");
   const std::string written = fit_text(parsed);
   require(fit_text(parse_fit(written, "f")) == written);
+  if (parsed.residual) return run({parsed, {{"period", "0.002"}}});
   adjust_fit(parsed, {{"beta", "theorem"}});
   for (const FittedModel& model : parsed.models) {
     for (const Method method : {Method::kRobust, Method::kFullBayes}) {
@@ -74,11 +115,11 @@ void study(const std::string& bytes) {
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name
 extern "C" int LLVMFuzzerTestOneInput(const char* data, size_t size) {
   using namespace surestep;
-  static const auto parser = std::map<std::string, void (*)(const std::string&)>{
-      {"attributes", attributes},
-      {"csv", csv},
-      {"fit", fit},
-      {"study", study}}.at(std::getenv("FUZZ_PARSER"));  // NOLINT(concurrency-mt-unsafe)
+  static const auto parser =
+      std::map<std::string, void (*)(const std::string&)>{
+          {"attributes", attributes}, {"csv", csv}, {"log", log},
+          {"nominal", nominal},       {"fit", fit}, {"study", study}}
+          .at(std::getenv("FUZZ_PARSER"));  // NOLINT(concurrency-mt-unsafe)
   try {
     parser({data, size});
   } catch (const InputError&) {
