@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/base/backwards.h"
 #include "core/base/fail.h"
 #include "core/io/csv.h"
 #include "core/io/fit_file.h"
@@ -152,13 +153,13 @@ void find_local_names(const std::string& path_file, const std::vector<Affixes>& 
                       Plant& plant) {
   if (path_file.empty() || candidates.size() == 1) return;
   const CsvTable table = CsvTable::read(path_file);
-  for (auto affixes = candidates.rbegin(); affixes != candidates.rend(); ++affixes) {
+  for (const auto& affixes : backwards(candidates)) {
     const auto has_column = [&](const Joint& joint) {
-      const std::string name = affixes->without(joint.name);
+      const std::string name = affixes.without(joint.name);
       return table.find(name) || table.find(name + ".position");
     };
     if (!std::ranges::all_of(plant.joints, has_column)) continue;
-    for (Joint& joint : plant.joints) joint.local_name = affixes->without(joint.name);
+    for (Joint& joint : plant.joints) joint.local_name = affixes.without(joint.name);
     return;
   }
 }

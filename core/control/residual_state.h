@@ -95,7 +95,8 @@ struct ResidualLayout {
   // For those who watch. A promise of nothing is infinite here.
   double promise(ConstSpan state, size_t joint) const {
     const double half_width = acting(state, joint).promise;
-    return half_width >= 0 ? half_width : kInfinity;
+    if (half_width >= 0) return half_width;
+    return kInfinity;
   }
   const Command& acting(ConstSpan state, size_t joint) const {
     return records_in<Command>(commands(state))[joint];

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/base/backwards.h"
 #include "core/base/fail.h"
 #include "core/dynamics/plant.h"
 #include "core/dynamics/rigid_body.h"
@@ -131,13 +132,13 @@ ModelScales::ModelScales(const NominalModel& model) : reach(0) {
     const double own = link.body.mass() > 0 ? 2 * link.body.moment().norm() / link.body.mass() : 0;
     reach = std::max(reach, lever[j] + (j + 1 == count ? std::max(own, model.tool.norm()) : own));
   }
-  for (auto j = order.rbegin(); j != order.rend(); ++j) {
-    const Link& link = model.links[*j];
-    weight[*j] += link.body.mass();
-    held[*j] += link.body.moment().norm();
+  for (const size_t j : backwards(order)) {
+    const Link& link = model.links[j];
+    weight[j] += link.body.mass();
+    held[j] += link.body.moment().norm();
     if (link.parent < 0) continue;
-    weight[link.parent] += weight[*j];
-    held[link.parent] += held[*j] + weight[*j] * link.offset.norm();
+    weight[link.parent] += weight[j];
+    held[link.parent] += held[j] + weight[j] * link.offset.norm();
   }
   for (size_t j = 0; j < count; ++j) {
     inertia.push_back(std::max(matrix(j, j), 1e-12));

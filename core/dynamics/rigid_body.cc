@@ -1,7 +1,8 @@
 #include "core/dynamics/rigid_body.h"
 
 #include <algorithm>
-#include <ranges>
+
+#include "core/base/backwards.h"
 
 namespace surestep {
 
@@ -70,7 +71,7 @@ void RigidBody::write_forces(const NominalModel& model, double period, Span forc
     frame.torque = frame.turn * (body.inertia_times(rate) + spin.cross(body.inertia_times(spin)) +
                                  moment.cross(felt) + lifted.moment().cross(frame.own_gravity));
   }
-  for (const size_t j : std::views::reverse(order_)) {
+  for (const size_t j : backwards(order_)) {
     const Frame& frame = frames_[j];
     const Link& link = model.links[j];
     const double stretch = frame.position - link.spring_rest;
@@ -98,7 +99,7 @@ void RigidBody::write_inertia(const NominalModel& model, Span inertia) {
                ? std::pair(Vec3{}, frame.world_axis)
                : std::pair(frame.world_axis, (frame.origin - base).cross(frame.world_axis));
   };
-  for (const size_t j : std::views::reverse(order_)) {
+  for (const size_t j : backwards(order_)) {
     const Body& body = frames_[j].composite;
     const auto [spin, speed] = twist(frames_[j]);
     const Vec3 force = speed * body.mass() + spin.cross(body.moment());

@@ -79,7 +79,8 @@ double ChangeFilter::surprise(const ChangeBelief& belief, const ArmModel& arm,
     const double misfit = sample[j].force - forecast.forces[j] - dot(features, belief.mean);
     const double ratio = std::abs(misfit) / std::sqrt(label_variance(arm, sample[j], forecast, j) +
                                                       dot(features, scratch_));
-    largest = std::isnan(ratio) ? kInfinity : std::max(largest, ratio);
+    if (std::isnan(ratio)) return kInfinity;
+    largest = std::max(largest, ratio);
   }
   return largest;
 }

@@ -82,9 +82,7 @@ def compare_identification() -> None:
         8,
         False,
     )
-    print(
-        f"  mean {mean * 1e6:.3g} µs; p99.9 with the system's interruptions {interrupted * 1e6:.3g} µs"
-    )
+    print(f"  mean {mean * 1e6:.3g} µs; p99.9 with interruptions {interrupted * 1e6:.3g} µs")
 
 
 def compare_engines() -> None:
@@ -98,7 +96,7 @@ def show_growth() -> None:
     print("joints  samples  fit (CPU s)  memory (MB)  step (µs)  bare step (µs)")
     for joints, samples in ((7, "auto"), (7, 1000), (16, "auto"), (64, "auto")):
         attach = ["attach", f"{joints}.xml", "--learn", MOTION, f"--set=samples={samples}"]
-        words = [BUILD / "bin/surestep", *attach, "--threads=1", "--out", "a.xml"]
+        words = [str(BUILD / "bin/surestep"), *attach, "--threads=1", "--out", "a.xml"]
         child = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         _, status, usage = os.wait4(child.pid, 0)
         if status != 0:

@@ -17,7 +17,7 @@ def record(plant: str, seconds: float, seed: int) -> Log:
     model = mujoco.MjModel.from_xml_string(plant)
     data, random = mujoco.MjData(model), np.random.default_rng(seed)
     mujoco.mj_resetDataKeyframe(model, data, 0)
-    rates = random.uniform([[0.5], [2], [5]], [[2], [5], [9]], (3, model.nv))
+    rates = np.array([random.uniform(a, b, model.nv) for a, b in ((0.5, 2), (2, 5), (5, 9))])
     rows = []
     while data.time < seconds:
         ramp = min(1, data.time) ** 2

@@ -44,7 +44,7 @@ def spelled(value: Value) -> str:
 
 def call(*arguments: PathLike) -> tuple[str, bool]:
     """Runs the program, and passes its warnings on. Returns its output, and whether all was met."""
-    command = [str(PROGRAM), *map(os.fspath, arguments)]
+    command = [str(PROGRAM), *(os.fspath(argument) for argument in arguments)]
     done = subprocess.run(command, env=environment(), capture_output=True, errors="replace")
     before, _, message = done.stderr.partition("error: ")
     for line in before.splitlines():

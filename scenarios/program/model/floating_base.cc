@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/base/backwards.h"
 #include "core/base/matrix.h"
 
 namespace surestep {
@@ -39,8 +40,8 @@ void shorten_keyframes(mjSpec* spec, const mjModel* model, const std::vector<int
     const ConstSpan old_qpos = entry(model->key_qpos, key, model->nq),
                     old_qvel = entry(model->key_qvel, key, model->nv);
     Vector qpos(old_qpos.begin(), old_qpos.end()), qvel(old_qvel.begin(), old_qvel.end());
-    for (auto base = bases.rbegin(); base != bases.rend(); ++base) {
-      const int joint = model->body_jntadr[*base];
+    for (const int base : backwards(bases)) {
+      const int joint = model->body_jntadr[base];
       const auto position = qpos.begin() + model->jnt_qposadr[joint];
       const auto velocity = qvel.begin() + model->jnt_dofadr[joint];
       qpos.erase(position, position + 7);

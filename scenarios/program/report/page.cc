@@ -15,8 +15,8 @@ h1 { margin-bottom: 0 } h2 { margin: 1.6em 0 .4em; font-size: 1.25em } h3 { marg
 .subtitle, figcaption { color: #555 } figcaption { font-size: .92em } figure { margin: 0 } svg { max-width: 100%; height: auto }
 .card { border-left: 6px solid; padding: .7em 1em; margin: .7em 0; background: #f6f7f9 } .card p, .card ul { margin: .25em 0 }
 .good { border-color: #009E73 } .doubtful { border-color: #E69F00 } .bad { border-color: #D55E00 }
-.table { overflow-x: auto } table { border-collapse: collapse; font-size: .9em; margin: .6em 0 }
-th, td { padding: .25em .65em; text-align: right; border-bottom: 1px solid #ddd } th { border-color: #666; vertical-align: bottom }
+.table { overflow-x: auto } table { border-collapse: collapse; font-size: .85em; margin: .6em 0 }
+th, td { padding: .25em .4em; text-align: right; border-bottom: 1px solid #ddd } th { border-color: #666; vertical-align: bottom }
 th:first-child, td:first-child { text-align: left } pre { background: #f6f7f9; padding: 1em; overflow-x: auto }
 )";
 

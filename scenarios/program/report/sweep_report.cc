@@ -14,13 +14,13 @@ namespace {
 
 using Kind = Series::Kind;
 
-struct Quantity {
+struct Plotted {
   std::string name, title, unit;
   bool log;
   std::function<double(const MethodSummary&)> of;
 };
 
-std::vector<Quantity> quantities(const Robot& robot) {
+std::vector<Plotted> quantities(const Robot& robot) {
   return {{"met", "Trials within tolerance", "% of trials", false,
            [](const auto& s) { return 100 * s.met_share(); }},
           {"error", "Median of the largest error", position_unit(robot), true,
@@ -75,7 +75,7 @@ Figure curves(const Scenario& scenario, const Robot& robot, const std::vector<Po
   }
   Figure figure{"curves", "Results along " + swept.key, "Every point uses the same random draws.",
                 3, 230};
-  for (const Quantity& quantity : quantities(robot)) {
+  for (const Plotted& quantity : quantities(robot)) {
     Panel panel{quantity.title, axis, {quantity.unit, quantity.log}};
     if (quantity.name == "met") panel.y.range = Interval{-5, 105};
     for (const Method method : scenario.method_list()) {
@@ -93,7 +93,7 @@ Figure curves(const Scenario& scenario, const Robot& robot, const std::vector<Po
   return figure;
 }
 
-Figure heat_map(const Scenario& scenario, const Quantity& quantity,
+Figure heat_map(const Scenario& scenario, const Plotted& quantity,
                 const std::vector<PointSummary>& rows) {
   Figure figure{"map-" + quantity.name, fmt::format("{} ({})", quantity.title, quantity.unit),
                 "Darker is larger, on one scale for all methods.", 2,
@@ -186,7 +186,7 @@ void write_sweep_report(const Study& study, const Robot& robot,
     page.card(Page::Tone::kBad, "A requirement was missed", {}, missed_requirements);
   if (!task_notes.empty()) page.card(Page::Tone::kDoubtful, "About the task", {}, task_notes);
   if (scenario.sweep.size() == 1) page.figure(curves(scenario, robot, rows));
-  for (const Quantity& quantity : quantities(robot)) {
+  for (const Plotted& quantity : quantities(robot)) {
     if (scenario.sweep.size() == 2) page.figure(heat_map(scenario, quantity, rows));
   }
   page.figure(pareto_figure(scenario, robot, rows, scenario.tune.met));

@@ -1,6 +1,7 @@
 #include "scenarios/program/study/promise_recorder.h"
 
 #include <algorithm>
+#include "core/base/backwards.h"
 
 namespace surestep {
 
@@ -56,10 +57,10 @@ void PromiseRecorder::record(ConstSpan state, double time, bool judged) {
     metrics_[kFalseAlarms] += caused ? 0 : 1;
   }
   was_alarmed_ = alarmed;
-  for (auto change = changes_.rbegin(); change != changes_.rend(); ++change) {
-    if (time < change->time) continue;
-    if (alarmed) change->alarm_at = std::min(change->alarm_at, time);
-    if (left || withdrawn) change->broken_until = end_;
+  for (Change& change : backwards(changes_)) {
+    if (time < change.time) continue;
+    if (alarmed) change.alarm_at = std::min(change.alarm_at, time);
+    if (left || withdrawn) change.broken_until = end_;
     break;
   }
 }
@@ -75,9 +76,8 @@ void PromiseRecorder::finish(TrialResult& result) const {
   if (changes_.empty()) metrics[kAlarmDelay] = metrics[kRecoveryTime] = kNotANumber;
   for (const Change& change : changes_) {
     metrics[kAlarmDelay] = std::max(metrics[kAlarmDelay], change.alarm_at - change.time);
-    metrics[kRecoveryTime] =
-        std::max(metrics[kRecoveryTime],
-                 change.broken_until == end_ ? kInfinity : change.broken_until - change.time);
+    metrics[kRecoveryTime] = std::max(metrics[kRecoveryTime], change.broken_until - change.time);
+    if (change.broken_until == end_) metrics[kRecoveryTime] = kInfinity;
   }
 }
 

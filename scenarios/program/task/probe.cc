@@ -13,8 +13,6 @@
 namespace surestep {
 namespace {
 
-using Kind = Obstruction::Kind;
-
 double outside(double value, double low, double high) {
   return std::max(low - value, value - high);
 }
@@ -57,7 +55,7 @@ Fault Probe::place(ConstSpan pose) {
     data_->qpos[drive.qpos] = pose[j];
     count(outside(pose[j], joints()[j].range.low, joints()[j].range.high) +
               model_->jnt_margin[drive.joint],
-          {Kind::kJointLimit, drive.joint});
+          {Obstruction::Kind::kJointLimit, drive.joint});
   }
   mj_kinematics(model_, data_);
   mj_comPos(model_, data_);
@@ -68,12 +66,12 @@ Fault Probe::place(ConstSpan pose) {
     if (!model_->tendon_limited[tendon] || !check_.moves_tendon(tendon)) continue;
     const auto range = entry(model_->tendon_range, tendon, 2);
     count(outside(data_->ten_length[tendon], range[0], range[1]) + model_->tendon_margin[tendon],
-          {Kind::kTendonLimit, tendon});
+          {Obstruction::Kind::kTendonLimit, tendon});
   }
   for (const mjContact& contact : std::span(data_->contact, data_->ncon)) {
     if (check_.counts(model_, contact))
       count(contact.includemargin - contact.dist,
-            {Kind::kContact, contact.geom[0], contact.geom[1]});
+            {Obstruction::Kind::kContact, contact.geom[0], contact.geom[1]});
   }
   return fault;
 }
@@ -146,11 +144,11 @@ Matrix Probe::inertia() {
 }
 
 std::string describe(const mjModel* model, const Obstruction& obstruction) {
-  if (obstruction.kind == Kind::kContact) {
+  if (obstruction.kind == Obstruction::Kind::kContact) {
     const auto [first, second] = std::minmax(obstruction.first, obstruction.second);
     return fmt::format("{} hits {}", part_name(model, second), part_name(model, first));
   }
-  const bool joint = obstruction.kind == Kind::kJointLimit;
+  const bool joint = obstruction.kind == Obstruction::Kind::kJointLimit;
   return fmt::format("{} \"{}\" hits its limit", joint ? "joint" : "tendon",
                      element_name(model, joint ? mjOBJ_JOINT : mjOBJ_TENDON, obstruction.first));
 }

@@ -85,9 +85,9 @@ LiveRun::Reading LiveRun::reading() const {
   for (size_t j = 0; j < robot_->joint_count(); ++j) {
     reading.error = std::max(reading.error,
                              std::abs(layout.plant_state(state)[j] - layout.reference(state)[j]));
-    reading.promise =
-        std::max(reading.promise, now.started != 0 ? layout.residual.promise(state, j) : kInfinity);
+    reading.promise = std::max(reading.promise, layout.residual.promise(state, j));
   }
+  if (now.started == 0) reading.promise = kInfinity;
   return reading;
 }
 
