@@ -31,4 +31,6 @@ def test_an_installation_stands_alone_and_serves_cmake_and_simulate():
     output_of("cmake", "-S", "example", "-B", "out", "-G", "Ninja", f"-DCMAKE_PREFIX_PATH={prefix}")
     output_of("cmake", "--build", "out")
     assert output_of("out/pendulum").startswith("angle 1.00")
-    assert "mujoco" not in output_of("ldd", "out/pendulum")
+    output_of(program, "nominal", "pendulum", "--out", "nominal.json")
+    assert output_of("out/servo", "nominal.json").startswith(("angle 1.000", "angle 0.999"))
+    assert "mujoco" not in output_of("ldd", "out/servo")
