@@ -15,7 +15,7 @@ for purpose in "$@"; do
     wheel) debian+=(python3-dev qemu-user) python+=(auditwheel patchelf) ;;
     lint) debian+=(clang-format clang-tidy) python+=(ruff mypy) ;;
     fuzz) debian+=(clang libclang-rt-dev) ;;
-    bench) debian+=(libbenchmark-dev python3-dev) python+=(scikit-learn gpytorch pyro-ppl pin "mujoco[sysid]==$pin" nanobind) ;;
+    bench) debian+=(libbenchmark-dev python3-dev time) python+=(scikit-learn gpytorch pyro-ppl pin "mujoco[sysid]==$pin" nanobind) ;;
     cluster) debian+=(slurmctld slurmd slurm-client munge) ;;
     *) echo "unknown purpose: $purpose" >&2; exit 2 ;;
   esac

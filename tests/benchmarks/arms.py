@@ -96,14 +96,13 @@ def show_growth() -> None:
     print("joints  samples  fit (CPU s)  memory (MB)  step (µs)  bare step (µs)")
     for joints, samples in ((7, "auto"), (7, 1000), (16, "auto"), (64, "auto")):
         attach = ["attach", f"{joints}.xml", "--learn", MOTION, f"--set=samples={samples}"]
-        words = [str(BUILD / "bin/surestep"), *attach, "--threads=1", "--out", "a.xml"]
-        child = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
-        if status != 0:
-            raise subprocess.CalledProcessError(status, words)
+        # A child of this process would count Python's memory as its own.
+        words = ["time", "-f", "%U %M", str(BUILD / "bin/surestep"), *attach, "--threads=1"]
+        done = subprocess.run([*words, "--out", "a.xml"], check=True, capture_output=True)
+        cpu, kilobytes = map(float, done.stderr.splitlines()[-1].split())
         step, bare = ours("steps", "a.xml", f"{joints}.xml")
         print(
-            f"{joints:>6}{samples:>9}{usage.ru_utime:>13.3g}{usage.ru_maxrss / 1e3:>13.0f}"
+            f"{joints:>6}{samples:>9}{cpu:>13.3g}{kilobytes / 1e3:>13.0f}"
             f"{step * 1e6:>11.0f}{bare * 1e6:>16.3g}"
         )
 

@@ -31,32 +31,32 @@ double best_mean(int calls, const auto& work) {
 
 // The bare model is sent the controller's forces, so that both go through the same states.
 Vector time_steps(const std::string& controlled_file, const std::string& bare_file) {
-  constexpr int kSteps = 2000;
   const ModelPointer model = compile(parse_model_text(read_text(controlled_file)).get(), "ours");
   const ModelPointer bare = compile(parse_model_text(read_text(bare_file)).get(), "bare");
   const DataPointer data(mj_makeData(model.get())), other(mj_makeData(bare.get()));
   mj_resetDataKeyframe(model.get(), data.get(), 0);
   while (data->time < 3) mj_step(model.get(), data.get());
   const auto count = static_cast<size_t>(bare->nv);
-  Matrix forces(kSteps, count);
+  const size_t steps = count > 16 ? 80 : 2000;  // whole windows of labels
+  Matrix forces(steps, count);
   Vector best{kInfinity, kInfinity};
   for (int repetition = 0; repetition < 15; ++repetition) {
     std::copy_n(data->qpos, count, other->qpos);
     std::copy_n(data->qvel, count, other->qvel);
     const auto ours = [&] {
-      for (size_t step = 0; step < kSteps; ++step) {
+      for (size_t step = 0; step < steps; ++step) {
         mj_step(model.get(), data.get());
         std::copy_n(data->actuator_force, count, forces.row(step).begin());
       }
     };
     const auto theirs = [&] {
-      for (size_t step = 0; step < kSteps; ++step) {
+      for (size_t step = 0; step < steps; ++step) {
         std::ranges::copy(forces.row(step), other->ctrl);
         mj_step(bare.get(), other.get());
       }
     };
-    best[0] = std::min(best[0], seconds_of(ours) / kSteps);
-    best[1] = std::min(best[1], seconds_of(theirs) / kSteps);
+    best[0] = std::min(best[0], seconds_of(ours) / static_cast<double>(steps));
+    best[1] = std::min(best[1], seconds_of(theirs) / static_cast<double>(steps));
   }
   return best;
 }

@@ -86,6 +86,11 @@ def test_a_load_is_noticed_and_the_promise_holds_again():
     assert done.summary["alarms"] == 12 and done.summary["false_alarms"] == 0
 
 
+def test_an_alarm_at_a_plant_that_changed_after_the_fit_is_not_false():
+    summary = study(arm(), {"plant.payload": 0.3, "plant.after_fit": "true"}).summary
+    assert summary["alarms"] >= 6 and summary["false_alarms"] == 0 and summary["recovery_time"] < 1
+
+
 def test_a_replay_logs_a_promise_that_the_true_position_keeps():
     log = study(arm(), NOISY).log()
     for joint in ("shoulder", "elbow"):

@@ -151,7 +151,8 @@ Conditions trial_conditions(const Scenario& scenario, const Robot& robot, size_t
           robot.set_point,
           draw_pushes(scenario, robot, source(scenario, Draw::kPushes, trial)),
           draw_load(scenario, robot, trial),
-          robot.plan.timing.duration};
+          robot.plan.timing.duration,
+          scenario.plant.after_fit && scenario.plant.varies()};
 }
 
 void apply_change(const PlantChange& change, const Robot& robot, mjModel* varied, mjData* scratch) {

@@ -46,6 +46,7 @@ struct Conditions {
   std::vector<Push> pushes;
   Load load = {};
   double duration = kInfinity;  // over which friction drifts
+  bool plant_is_new = false;    // it is not the one that the fit saw
 };
 
 Conditions excitation_conditions(const Scenario& scenario, const Robot& robot, size_t dataset);

@@ -1,12 +1,14 @@
 #include "scenarios/program/study/promise_recorder.h"
 
 #include <algorithm>
+
 #include "core/base/backwards.h"
 
 namespace surestep {
 
 PromiseRecorder::PromiseRecorder(const Robot& robot, const Conditions& conditions)
     : robot_(robot), pushes_(conditions.pushes) {
+  if (conditions.plant_is_new) changes_.push_back({0});
   for (const double time : {conditions.load.held.low, conditions.load.held.high}) {
     if (time >= 0 && time < robot.plan.timing.duration) changes_.push_back({time});
   }

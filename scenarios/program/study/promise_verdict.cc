@@ -91,7 +91,7 @@ std::string alarm_account(const MethodSummary& summary, const Trials& trials) {
     return fmt::format("{} in half of the trials and {} in 95%", words(quantile(times, 0.5)),
                        words(quantile(times, 0.95)));
   };
-  return text + fmt::format(" After a change of load it came {}. The promise held again {}.",
+  return text + fmt::format(" After a change of the plant it came {}. The promise held again {}.",
                             within(kAlarmDelay), within(kRecoveryTime));
 }
 
