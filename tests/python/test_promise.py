@@ -81,7 +81,7 @@ def test_the_tolerance_that_is_offered_is_promised():
 def test_a_load_is_noticed_and_the_promise_holds_again():
     load = {"load.share": 0.1, "load.pick_at": "4 5", "load.drop_at": "6 7", "duration": 9}
     done = study(arm(), NOISY | load)
-    assert not done.is_green and "After a change of load" in done.stdout
+    assert not done.is_green and "After a change of the plant" in done.stdout
     assert done.summary["alarm_delay"] < 0.15 and done.summary["recovery_time"] < 1
     assert done.summary["alarms"] == 12 and done.summary["false_alarms"] == 0
 

@@ -129,3 +129,13 @@ def test_bad_input_names_its_cause(bench):
         surestep.Servo(fit=bench.servo.fit)
     with pytest.raises(surestep.InputError, match="residual scheme"):
         surestep.Servo(settings=KEYS, fit=surestep.fit([0, 1, 2], [0, 1, 0]))
+
+
+@pytest.mark.parametrize(("keys", "swing"), [({}, 0), ({"reference_amplitude": 0.2}, 0.2)])
+def test_a_servo_made_from_a_scenario_does_not_play_the_scenarios_motion(keys, swing):
+    servo = surestep.Servo("pendulum", {"method": "computed_torque", **keys})
+    references = []
+    for _ in range(4000):
+        servo.step([0.0], [0.0], [0.0], [0.0])
+        references.append(servo.reference[0])
+    assert np.abs(references[2000:]).max() == pytest.approx(swing, abs=1e-3)

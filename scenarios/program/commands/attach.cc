@@ -67,7 +67,14 @@ void nominal_command(const AttachOptions& options, Settings controller) {
   robot.binding.saved_fit();
   for (const Finding& finding : robot.plan.obstacles) warn(finding.advice());
   for (const Finding& finding : robot.plan.suspects) warn(finding.advice());
-  write_file(options.out, nominal_text({limited_nominal(robot), servo_settings(robot)}));
+  // A study's motion must not be added, unasked, to the targets of a real arm.
+  Settings settings = servo_settings(robot);
+  std::erase_if(settings, [&](const auto& setting) {
+    const std::string& key = setting.first;
+    return key.starts_with("reference_") && !controller.contains(key) &&
+           !controller.contains(std::string(kControllerPrefix) + key);
+  });
+  write_file(options.out, nominal_text({limited_nominal(robot), settings}));
   fmt::print("Wrote {}: the nominal model of {}.\n", options.out.string(),
              join(robot.design().plant.joint_names()));
 }
