@@ -3,7 +3,7 @@ file(GLOB sources CONFIGURE_DEPENDS */*.cc)
 function(surestep_add_core target kind)
   add_library(${target} ${kind} ${sources})
   surestep_target(${target} -O2)
-  surestep_compile_by_folder(${target})
+  surestep_compile_by_folder(${target} base+io gp+inference+bounds dynamics+learning control+simulation+released)
   target_compile_features(${target} PUBLIC cxx_std_20)
   target_include_directories(${target} PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>
