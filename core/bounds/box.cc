@@ -105,6 +105,18 @@ Box widened(const Prior& prior, const Box& box, double margin) {
   return {prior.values(low), prior.values(high)};
 }
 
+// How far a face may move where no draw calls for it. Beside a limit of the prior its coordinates
+// stretch without end, and half a width in them can be many decades. So the logarithm counts too.
+Box free_reach(const Prior& prior, const Box& shape) {
+  Box reach = widened(prior, shape, kFreeMargin);
+  for (size_t i = 0; i < reach.lower.size(); ++i) {
+    const double factor = std::pow(shape.upper[i] / shape.lower[i], kFreeMargin);
+    reach.lower[i] = std::max(reach.lower[i], shape.lower[i] / factor);
+    reach.upper[i] = std::min(reach.upper[i], shape.upper[i] * factor);
+  }
+  return reach;
+}
+
 }  // namespace
 
 bool Box::holds(ConstSpan theta) const {
@@ -133,7 +145,7 @@ Box bounding_box(const Prior& prior, const Vector& working, const Matrix& shapin
   const Box shape = shape_box(prior, working, shaping, delta, units);
   // Every face moves by the same margin, which one thin side can drive very high. So no face
   // goes far past the last draw that it could catch.
-  Box reach = widened(prior, shape, kFreeMargin);
+  Box reach = free_reach(prior, shape);
   for (const Matrix* draws : {&shaping, &held_out}) {
     for (size_t row = 0; row < draws->rows(); ++row) reach.include(draws->row(row));
   }

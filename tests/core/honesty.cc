@@ -139,4 +139,18 @@ TEST_CASE("outliers along one thin side of a box do not widen its other sides") 
   CHECK(box.upper[0] < 3);
 }
 
+TEST_CASE("nor does it drive a face far from draws that crowd at the prior's limit") {
+  Random random(1);
+  const Prior prior(Prior::Shape::kLogUniform, {{1e-6, 1e6}, {1e-6, 1e6}});
+  Matrix shaping, held_out;
+  for (int k = 0; k < 1000; ++k) {
+    const double crowded = 1e-6 * (1 + std::pow(random.uniform(1e-2, 1), 3));
+    shaping.append(Vector{crowded, random.uniform(1, 1.01)});
+    held_out.append(Vector{crowded, k % 10 == 0 ? 1.3 : random.uniform(1, 1.01)});
+  }
+  const Box box = bounding_box(prior, {1e-6, 1.005}, shaping, held_out, 0.05, {1, 1});
+  CHECK(box.mass(held_out) >= 0.95);
+  CHECK(box.upper[0] < 2 * extent(held_out.column(0)).high);
+}
+
 }  // namespace surestep
