@@ -62,7 +62,9 @@ void step(benchmark::State& state, const char* plugin, const char* config, int a
                                       plugin, config, actdim);
   time_steps(state, parse_model_text(xml).get());
 }
-BENCHMARK_CAPTURE(step, surestep, "surestep.controller", "<config key='samples' value='10'/>", 0);
+BENCHMARK_CAPTURE(step, residual, "surestep.controller", "<config key='samples' value='10'/>", 0);
+BENCHMARK_CAPTURE(step, paper, "surestep.controller",
+                  "<config key='samples' value='10'/><config key='scheme' value='paper'/>", 0);
 BENCHMARK_CAPTURE(
     step, pid, "mujoco.pid",
     "<config key='kp' value='100'/><config key='ki' value='50'/><config key='kd' value='20'/>", 1);

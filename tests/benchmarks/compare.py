@@ -66,7 +66,9 @@ def compare_nuts(build: Path, scratch: Path, data: Path | None) -> None:
 
 
 def compare_control(build: Path, scratch: Path, ours: dict[str, float]) -> None:
-    show("a step, MuJoCo's PID plugin", ours["step/surestep"], ours["step/pid"], 1.3, False)
+    for scheme in ("paper", "residual"):
+        name = f"a step, {scheme} scheme, MuJoCo's PID plugin"
+        show(name, ours[f"step/{scheme}"], ours["step/pid"], 1.3, False)
     for points, label in ((0, "exact"), (200, "variance_points 200")):
         p99 = ours[f"six_joint_update/{points}"]
         show(f"six-joint update p99, {label}, a 1 ms period", p99, 1e-3, 0.25, False)
