@@ -11,11 +11,18 @@ namespace {
 constexpr double kMemory = 100;       // windows
 constexpr double kRestingMemory = 8;  // more windows at rest would only crowd out those in motion
 
-// Near rest, friction lies anywhere within its static level, which is then about two deviations.
-double label_variance(const ArmModel& arm, const Window& window, const WindowForecast& forecast,
-                      size_t joint) {
-  const bool rests = window.comes_near_rest(arm.nominal().links[joint]);
-  return forecast.variances[joint] + (rests ? square(arm.static_friction(joint) / 2) : 0);
+Vector sticking_speeds(const ArmModel& arm) {
+  constexpr double kStoppingTime = 0.002;
+  Vector pose, speeds;
+  for (const Link& link : arm.nominal().links) pose.push_back(link.zero);
+  RigidBody body(arm.nominal());
+  body.place(pose);
+  Matrix inertia(pose.size(), pose.size());
+  body.write_inertia(arm.believed(), inertia.values());
+  for (size_t j = 0; j < pose.size(); ++j)
+    speeds.push_back(inertia(j, j) > 0 ? kStoppingTime * arm.static_friction(j) / inertia(j, j)
+                                       : 0);
+  return speeds;
 }
 
 }  // namespace
@@ -39,7 +46,8 @@ ChangeBelief::ChangeBelief(Span values, size_t joints)
   pull = take(count);
 }
 
-ChangeFilter::ChangeFilter(const ArmModel& arm) : scratch_(change_size(arm.nominal().size())) {
+ChangeFilter::ChangeFilter(const ArmModel& arm)
+    : sticking_speeds_(sticking_speeds(arm)), scratch_(change_size(arm.nominal().size())) {
   constexpr double kLoadShare = 0.07;                          // of the arm's mass
   constexpr double kLoadDrift = 0.01;                          // of that
   constexpr double kOpenFriction = 0.2, kFrictionDrift = 0.1;  // of its fitted size
@@ -55,6 +63,14 @@ ChangeFilter::ChangeFilter(const ArmModel& arm) : scratch_(change_size(arm.nomin
       closed_.push_back(kFrictionDrift * size);
     }
   }
+}
+
+// Near rest, friction lies anywhere within its static level, which is then about two deviations.
+double ChangeFilter::label_variance(const ArmModel& arm, const Window& window,
+                                    const WindowForecast& forecast, size_t joint) const {
+  const bool rests = window.comes_near_rest(arm.nominal().links[joint]) ||
+                     window.least_speed() < sticking_speeds_[joint];
+  return forecast.variances[joint] + (rests ? square(arm.static_friction(joint) / 2) : 0);
 }
 
 void ChangeFilter::close(const ChangeBelief& belief) {

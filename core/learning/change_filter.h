@@ -37,10 +37,13 @@ class ChangeFilter {
              const WindowForecast& forecast);
 
  private:
+  double label_variance(const ArmModel& arm, const Window& window, const WindowForecast& forecast,
+                        size_t joint) const;
   void solve(const ChangeBelief& belief);
   ConstSpan prior(const ChangeBelief& belief) const { return belief.open != 0 ? open_ : closed_; }
 
-  Vector open_, closed_;  // deviations
+  Vector open_, closed_;    // deviations
+  Vector sticking_speeds_;  // that a joint's own friction takes away almost at once
   Vector scratch_;
 };
 

@@ -8,7 +8,7 @@ namespace surestep {
 
 bool Window::comes_near_rest(const Link& link) const {
   constexpr double kRestSpeed = 0.03;
-  return std::max(slowest, -fastest) < kRestSpeed * unit_of(link);
+  return least_speed() < kRestSpeed * unit_of(link);
 }
 
 double window_steps(double period, double time) {

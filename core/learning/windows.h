@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+
 #include "core/base/views.h"
 #include "core/dynamics/nominal_model.h"
 
@@ -26,6 +28,8 @@ struct Window {
   double slowest, fastest;      // the least and the largest velocity, with their signs
   double used;                  // 1 if the fit learns from this joint's label
 
+  // Negative if the joint turns round.
+  double least_speed() const { return std::max(slowest, -fastest); }
   // Near rest, friction can be anything up to its dry level.
   bool comes_near_rest(const Link& link) const;
 };
