@@ -91,6 +91,26 @@ def test_an_alarm_at_a_plant_that_changed_after_the_fit_is_not_false():
     assert summary["alarms"] >= 6 and summary["false_alarms"] == 0 and summary["recovery_time"] < 1
 
 
+@pytest.mark.parametrize("amplitude", [0.1, 0.3])
+def test_a_light_joint_that_creeps_against_its_friction_raises_no_alarm(amplitude):
+    wrist = """<mujoco><worldbody><body><joint name="j" frictionloss=".3" armature=".005"/>
+      <geom size=".02"/></body></worldbody>
+      <actuator><motor joint="j" ctrlrange="-10 10"/></actuator></mujoco>"""
+    keys = {"controller.tolerance": 0.02, "controller.reference_amplitude": amplitude}
+    done = study(wrist, keys | {"datasets": 6, "duration": 12})
+    assert done.is_green and done.summary["alarms"] == 0
+
+
+def test_a_push_that_saturates_is_not_put_down_to_the_delay():
+    done = study(arm(), NOISY | {"push.count": 2, "push.force": 60})
+    assert "too weak for the load" in done.stdout and "gain_max" not in done.stdout
+
+
+def test_a_promise_that_never_returns_is_counted():
+    keys = {"plant.payload": 0.5, "plant.after_fit": "true", "controller.online": "false"}
+    assert "held again in only 0 of 6 trials" in study(arm(), keys).stdout
+
+
 def test_a_replay_logs_a_promise_that_the_true_position_keeps():
     log = study(arm(), NOISY).log()
     for joint in ("shoulder", "elbow"):

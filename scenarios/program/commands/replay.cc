@@ -107,9 +107,10 @@ void replay_command(const ReplayOptions& options, const Settings& overrides, siz
       return result.metrics[metric] == stored.result->metrics[metric];
     };
     const bool exact = stored.result && agrees(kMaxError) && agrees(kRmsInput);
-    fmt::print(stderr, "trial {} of {}: {}, largest error {:.6g}{}\n", options.trial,
-               name_of(stored.method), status_names()[static_cast<size_t>(result.status)],
-               result.metrics[kMaxError], exact ? ", exactly as in the study" : "");
+    fmt::print(stderr, "trial {} of {}: {}, largest error {:.6g}, of position alone {:.6g}{}\n",
+               options.trial, name_of(stored.method),
+               status_names()[static_cast<size_t>(result.status)], result.metrics[kMaxError],
+               result.metrics[kMaxPositionError], exact ? ", exactly as in the study" : "");
     if (stored.result && !exact) {
       warn(
           fmt::format("the study recorded {:.6g}; the settings, the model, the build or the "

@@ -201,15 +201,19 @@ class CauseFinder {
         where + " saturates", fmt::format("The input saturated in {}{}, most often at {}. ",
                                           count(group), when(group, kLateSaturated), where)});
     const PlantOptions& plant = scenario_.plant;
+    const bool loaded = scenario_.has_payload() || scenario_.load.exists() ||
+                        plant.mass_scale.high > 1 || plant.gravity_scale.high > 1 ||
+                        scenario_.push.count > 0;
+    const bool faulty =
+        is_delayed() || design_.faults.position_noise + design_.faults.velocity_noise > 0;
     if (!any_above_zero(group, kLateSaturated)) {
       finding.text += "The way in from the start asks for more force than there is.";
       finding.remedy = longer_approach(robot_);
-    } else if (is_delayed() || design_.faults.position_noise + design_.faults.velocity_noise > 0) {
+    } else if (faulty && !(loaded && robot_.promises())) {  // its gains allow for the delay
       finding.text +=
           fmt::format("The gains may be too high for this {}.", is_delayed() ? "delay" : "noise");
       if (is_delayed()) finding.remedy = matched_loop(robot_);
-    } else if (scenario_.has_payload() || plant.mass_scale.high > 1 ||
-               plant.gravity_scale.high > 1 || scenario_.push.count > 0) {
+    } else if (loaded) {
       finding.text += "The actuator is too weak for the load that this study adds.";
     } else {
       finding.text += "The actuator is too weak for this motion or these gains.";

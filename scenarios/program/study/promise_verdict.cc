@@ -63,9 +63,8 @@ std::string make_up(const Robot& robot, const TrialResult& widest) {
     parts.push_back(
         fmt::format("{} {:.0f}%", cause_names()[cause], 100 * widest.metrics[kFirstCause + cause]));
   return fmt::format(
-      " At the highest gain, the tightest tolerance on offer is {:g}. It is set by joint \"{}\", "
-      "whose "
-      "promise is made of {}. What would shrink it most is {}.",
+      " At the highest gain, the tightest tolerance on offer is {:g}. That limit is set by "
+      "joint \"{}\", whose promise is made of {}. What would shrink it most is {}.",
       rounded_up(widest.metrics[kTightest], 2), widest_joint(robot, widest), join(parts),
       cure_for(largest_cause(widest)));
 }
@@ -85,11 +84,13 @@ std::string alarm_account(const MethodSummary& summary, const Trials& trials) {
     for (const TrialResult* result : trials) {
       if (!std::isnan(result->metrics[metric])) times.push_back(result->metrics[metric]);
     }
-    const auto words = [](double time) {
-      return std::isinf(time) ? "never" : fmt::format("within {:.2g} s", time);
-    };
-    return fmt::format("{} in half of the trials and {} in 95%", words(quantile(times, 0.5)),
-                       words(quantile(times, 0.95)));
+    const auto never = std::ranges::count(times, kInfinity);
+    const double median = quantile(times, 0.5), most = quantile(times, 0.95);
+    const std::string misses = fmt::format("not at all in {} of {} trials", never, times.size());
+    if (!std::isfinite(median))
+      return fmt::format("in only {} of {} trials", std::ssize(times) - never, times.size());
+    return fmt::format("within {:.2g} s in half of the trials and {}", median,
+                       std::isfinite(most) ? fmt::format("within {:.2g} s in 95%", most) : misses);
   };
   return text + fmt::format(" After a change of the plant it came {}. The promise held again {}.",
                             within(kAlarmDelay), within(kRecoveryTime));
@@ -193,11 +194,18 @@ std::vector<Finding> promise_causes(const Scenario& scenario, const Robot& robot
   std::vector<Finding> findings;
   const Names causes = surprises(scenario, robot, summary);
   const bool broken = left > 0 || summary.mean[kBoundViolated] >= kMostViolations;
-  if (broken || (alarmed > 0 && summary.promise_held + doubted < summary.trials)) {
+  const bool withdrawn = alarmed > 0 && summary.promise_held + doubted < summary.trials;
+  if (!broken && withdrawn && summary.mean[kFalseAlarms] == summary.mean[kAlarms]) {
+    // A wider bound would not help: the alarm counts in deviations, whatever beta is.
     findings.push_back(
-        {!causes.empty() ? causes.front()
-         : broken        ? "the error bound does not hold"
-                         : "the alarm was raised",
+        {"the alarm was raised, though the error stayed inside the promise",
+         fmt::format("In {} of {} trials a measured force surprised the fit, and nothing is "
+                     "promised while that alarm stands.{}",
+                     alarmed, summary.trials,
+                     causes.empty() ? "" : " Possibly: " + join(causes, "; ") + ".")});
+  } else if (broken || withdrawn) {
+    findings.push_back(
+        {causes.empty() ? "the error bound does not hold" : causes.front(),
          fmt::format("The error left the promise in {} of {} trials, the alarm was raised in {}, "
                      "and the bound was violated in {} of steps. {}",
                      left, summary.trials, alarmed, percent(summary.mean[kBoundViolated]),
