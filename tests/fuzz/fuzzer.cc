@@ -37,11 +37,21 @@ void run(Servo servo) {
   for (int step = 0; step < 5; ++step) require(all_finite(servo.step(x, x, target)));
 }
 
+// A misspelt key would end the run before any value is read, so it stands for some true key.
+std::string known_key(const std::string& word) {
+  static const Settings known = [] {
+    LoopOptions unset;
+    return current_settings(declare_options(unset));
+  }();
+  if (known.contains(word)) return word;
+  return std::next(known.begin(), static_cast<long>(content_hash(word) % known.size()))->first;
+}
+
 // Lines of KEY=VALUE, which then have to make a controller whose commands are finite.
 void attributes(const std::string& text) {
   Settings settings;
   for (const std::string& line : split(text, "\n"))
-    settings[line.substr(0, line.find('='))] = line.substr(line.find('=') + 1);
+    settings[known_key(line.substr(0, line.find('=')))] = line.substr(line.find('=') + 1);
   settings.erase("reference_file");  // it would read any file on the machine
   static const auto nominal = std::make_shared<const NominalModel>(two_links());
   SimulatedLoop controller(
