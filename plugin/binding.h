@@ -6,24 +6,12 @@
 
 #include "core/simulation/loop_design.h"
 #include "core/simulation/loop_state.h"
-#include "plugin/names.h"
+#include "plugin/drives.h"
+#include "plugin/local_names.h"
 
 namespace surestep {
 
 inline constexpr const char* kPluginName = "surestep.controller";
-
-// M·dτ/dt + H·τ + Z·speed = u
-struct Motor {
-  double inductance, resistance, back_emf;
-
-  double torque_rate(double input, double torque, double speed) const {
-    return (input - resistance * torque - back_emf * speed) / inductance;
-  }
-  Motor scaled(const Motor& factors) const {
-    return {inductance * factors.inductance, resistance * factors.resistance,
-            back_emf * factors.back_emf};
-  }
-};
 
 // An instance's plugin_state is this, then the controller's state, then the ActuatorModel's.
 struct PluginHeader {
@@ -36,19 +24,6 @@ PluginHeader& plugin_header(const mjModel* model, const mjData* data, int instan
 // `size` is the layout's; by default it runs to the end.
 Span controller_state(const mjModel* model, const mjData* data, int instance,
                       size_t size = std::dynamic_extent);
-
-// One of an instance's actuators, with its places in MuJoCo's arrays.
-struct Drive {
-  int actuator, joint, dof, qpos, ctrl, force, act;
-  double gear;
-  Motor motor;           // where the design has three stages
-  Interval force_range;  // from the actuator's and the joint's limits
-  bool shares_limit;     // with gravity compensation or another actuator
-  Interval line = {};    // the force at rest that the torque-speed line allows
-  double line_slope = 0;
-};
-
-using BodyPair = std::pair<int, int>;  // the lower id first
 
 // A plugin instance as the model declares it. Throws an InputError that names what to mend.
 struct Binding {
@@ -88,18 +63,5 @@ bool is_sensor_of(const mjModel* model, int instance, int sensor);
 bool is_promise_sensor(const mjModel* model, int instance, int sensor);
 // The size of plugin_state. It can be known before the model is complete.
 size_t instance_state_size(const mjModel* model, int instance);
-
-// g for joints: I, then M⁻¹ between the driven joints times the gears, then 1/M of each motor.
-class InputGains {
- public:
-  InputGains(const mjModel* model, const Binding& binding);
-
-  // Needs the inertia factorised, as it is after the position stage.
-  ConstSpan operator()(const mjModel* model, mjData* data, const Binding& binding,
-                       const Motor& motor_factors);
-
- private:
-  Vector gains_, unit_forces_, accelerations_;
-};
 
 }  // namespace surestep

@@ -2,6 +2,7 @@
 
 #include "core/simulation/simulated_loop.h"
 #include "plugin/actuator_model.h"
+#include "plugin/input_gains.h"
 #include "plugin/obstruction.h"
 
 namespace surestep {

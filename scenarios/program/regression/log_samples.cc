@@ -6,6 +6,7 @@
 #include "core/base/fail.h"
 #include "core/inference/dense.h"
 #include "core/simulation/loop_state.h"
+#include "plugin/input_gains.h"
 #include "plugin/obstruction.h"
 
 namespace surestep {
