@@ -4,6 +4,7 @@
 
 #include <optional>
 
+#include "core/control/scheme.h"
 #include "core/simulation/loop_design.h"
 #include "core/simulation/loop_state.h"
 #include "plugin/drives.h"
@@ -35,7 +36,9 @@ struct Binding {
   NominalModel read_joints(const mjModel* model) const;
   // What the controller believes, where neither a saved fit nor the `nominal` key says.
   NominalModel own_nominal(const mjModel* model) const;
-  bool believes_own_model() const { return !named_fit && design.learning.nominal.empty(); }
+  bool believes_own_model() const {
+    return has_nominal_model(design) && !named_fit && design.learning.nominal.empty();
+  }
 
   Settings settings;  // only those that are given
   std::vector<Drive> drives;

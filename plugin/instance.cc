@@ -53,7 +53,7 @@ void Instance::reset(const mjModel* model, Span plugin_state) {
   const Span state = plugin_state.subspan(kHeaderSize, loop_.layout().size());
   loop_.reset(state);
   // The controller believes the model as it is now, and is told of no change after that.
-  if (binding_.design.scheme == Scheme::kResidual && binding_.believes_own_model())
+  if (binding_.believes_own_model())
     store_nominal(binding_.own_nominal(model), loop_.layout().residual.model(state));
   stepping_ = false;
 }
@@ -111,7 +111,7 @@ void Instance::update(const mjModel* model, mjData* data) {
   outcome_.constrained = data->nefc > 0 && obstructed_(model, data);
   const ConstSpan input =
       loop_.update(own_state(model, data), {plant_state_,
-                                            binding_.design.scheme == Scheme::kPaper
+                                            !has_nominal_model(binding_.design)
                                                 ? input_gains_(model, data, binding_, motor_factors)
                                                 : ConstSpan(),
                                             set_point_});
@@ -188,8 +188,7 @@ void Instance::write_sensors(const mjModel* model, mjData* data, ConstSpan state
 
 void Instance::write_promise_sensor(mjtNum* out, ConstSpan state) const {
   const LoopLayout& layout = loop_.layout();
-  const bool promises =
-      binding_.design.scheme == Scheme::kResidual && status_of(state).started != 0;
+  const bool promises = has_nominal_model(binding_.design) && status_of(state).started != 0;
   const size_t joints = input_.size();
   for (size_t j = 0; j < joints; ++j) {
     out[j] = promises ? layout.residual.acting(state, j).promise : kNoPromise;

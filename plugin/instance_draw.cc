@@ -83,8 +83,7 @@ std::string label_text(const LoopDesign& design, const LoopLayout& layout, Const
     return fmt::format("{}: {:g} of {} samples", phase, status.samples_kept,
                        design.learning.samples);
   if (status.phase() == Phase::kFit) return phase + ": please wait";
-  if (design.scheme == Scheme::kResidual && status.phase() == Phase::kTrack &&
-      learns(design.method))
+  if (makes_promises(design) && status.phase() == Phase::kTrack)
     return promise_text(design, layout.residual, state) +
            (status.saturated != 0 ? ", saturated" : "");
   return fmt::format(
@@ -101,7 +100,7 @@ void Instance::draw(const mjModel* model, const mjData* data, mjvScene* scene) c
   const double size = model->stat.extent;
   const bool tracking = status.phase() >= Phase::kTrack;
   const ResidualLayout& residual = loop_.layout().residual;
-  const bool promises = design.scheme == Scheme::kResidual && learns(design.method);
+  const bool promises = makes_promises(design);
   const Colour& colour = promises && residual.alarm(state) ? kAlarmColour
                          : tracking                        ? kTrackColour
                                                            : kExciteColour;

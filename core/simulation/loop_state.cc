@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "core/control/paper_servo.h"
+#include "core/simulation/loop_scheme.h"
 #include "core/simulation/promise_audit.h"
 
 namespace surestep {
@@ -49,9 +49,7 @@ LoopLayout::LoopLayout(const LoopOptions& options, size_t joints, size_t stages)
 
 double asked_position(const LoopDesign& design, const LoopLayout& layout, ConstSpan state,
                       size_t joint) {
-  const double set_point = design.scheme == Scheme::kResidual
-                               ? layout.residual.joint(state, joint).follower.asked
-                               : layout.set_point(state)[joint];
+  const double set_point = loop_scheme(design).set_point(layout, state, joint);
   if (design.task.streamed) return set_point;
   return design.target.at(joint, set_point, status_of(state).phase_time - design.lead_time())
       .position;
@@ -60,20 +58,12 @@ double asked_position(const LoopDesign& design, const LoopLayout& layout, ConstS
 Fit fit_excitation(const LoopDesign& design, const LoopLayout& layout, ConstSpan state,
                    const Execution& execution) {
   check_size("state", state, layout.size());
-  if (design.scheme == Scheme::kResidual) {
-    const Status& now = status_of(state);
-    return fit_stored_windows(
-        stored_samples(design, layout.residual.store(state), now.samples_kept),
-        design.learning.statistics, now.stream, execution);
-  }
-  return fit_stored_samples(design, layout.stored_fit(state), status_of(state).stream, execution);
+  return loop_scheme(design).fit_excitation(design, layout, state, execution);
 }
 
 void store_fit(const LoopDesign& design, const LoopLayout& layout, const Fit& fit, Span state) {
   check_size("state", state, layout.size());
-  if (design.scheme == Scheme::kResidual)
-    return store_fit(design, fit, layout.servo(state).clock, layout.residual_learner(state));
-  store_fit(design, fit, layout.servo(state).clock, layout.learner(state));
+  loop_scheme(design).keep_fit(design, layout, fit, state);
 }
 
 }  // namespace surestep

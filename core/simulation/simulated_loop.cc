@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "core/simulation/delay_line.h"
-#include "core/simulation/promise_audit.h"
+#include "core/simulation/loop_scheme.h"
 
 namespace surestep {
 namespace {
@@ -41,15 +41,8 @@ SimulatedLoop::SimulatedLoop(LoopDesign design, const std::optional<Fit>& saved_
     : design_(with_fit_marked(std::move(design), saved_fit.has_value())),
       layout_(design_),
       sensors_(design_),
-
-      audit_(design_.plant),
-      next_(layout_.live_size()) {
-  if (design_.scheme == Scheme::kResidual) {
-    residual_.emplace(as_believed(design_), saved_fit);
-  } else {
-    paper_.emplace(as_believed(design_), saved_fit);
-  }
-}
+      servo_(loop_scheme(design_).make_servo(as_believed(design_), saved_fit)),
+      next_(layout_.live_size()) {}
 
 Vector SimulatedLoop::new_state() const {
   Vector state(layout_.size());
@@ -62,13 +55,13 @@ void SimulatedLoop::reset(Span state) const {
   std::ranges::fill(state, 0.0);
   status_of(state).stream = static_cast<double>(design_.learning.statistics.seed);
   status_of(state).set_phase(layout_.stores_fit() ? Phase::kExcite : Phase::kTrack);
-  if (residual_) store_nominal(*design_.plant.nominal, layout_.residual.model(state));
+  loop_scheme(design_).start(design_, layout_, state);
 }
 
 ConstSpan SimulatedLoop::update(ConstSpan state, const TrueState& truth) {
   check_size("state", state, layout_.size());
   check_size("measurement.state", truth.state, layout_.plant_state.size);
-  if (paper_)
+  if (!has_nominal_model(design_))
     check_size("measurement.input_gains", truth.input_gains, sensors_.believed_gains().size());
   check_size("measurement.set_point", truth.set_point, layout_.set_point.size);
   const Span next(next_);
@@ -77,32 +70,12 @@ ConstSpan SimulatedLoop::update(ConstSpan state, const TrueState& truth) {
   const ServoState own = layout_.servo(next);
 
   sensors_.read(truth, own.clock.seed, own.clock.updates);
-  const ConstSpan command = paper_ ? update_paper(state, truth) : update_residual(state, truth);
+  const ConstSpan command =
+      servo_->update({design_, layout_, sensors_}, state, next, truth.set_point);
   // A servo that has no usable measurement answers that at once.
   const ConstSpan ring = own.clock.started != 0 ? layout_.delayed_inputs(state) : ConstSpan();
   DelayLine(design_, own.clock).deliver(ring, command, layout_.input(next));
   return layout_.input(next);
-}
-
-ConstSpan SimulatedLoop::update_paper(ConstSpan state, const TrueState& truth) {
-  const ConstSpan command = paper_->update(layout_.servo(next_), layout_.stored_fit(state),
-                                           {sensors_.measured(), truth.set_point},
-                                           PaperPrivileges{sensors_.believed_gains()});
-  audit_.find_true_error(design_, layout_, next_, *paper_, sensors_.measured());
-  return command;
-}
-
-ConstSpan SimulatedLoop::update_residual(ConstSpan state, const TrueState& truth) {
-  const Status& before = status_of(state);
-  const ResidualLayout& parts = layout_.residual;
-  const auto [mean, covariance] = parts.belief(state);
-  const ConstSpan command = residual_->update(
-      layout_.servo(next_), parts.live(next_),
-      {parts.store(state), before.samples_kept, before.fit_stamp, mean, covariance},
-      sensors_.measured(), {truth.set_point});
-  if (status_of(pending()).started != 0)
-    audit_promise(design_, layout_, next_, residual_->damping_rates(), before.started != 0);
-  return command;
 }
 
 Names SimulatedLoop::commit(Span state, const Outcome& outcome) {
@@ -113,34 +86,14 @@ Names SimulatedLoop::commit(Span state, const Outcome& outcome) {
   std::ranges::copy(next_, state.begin());
   const ServoState own = layout_.servo(state);
   if (own.clock.started == 0) return warnings;
-  DelayLine(design_, own.clock)
-      .push(layout_.delayed_inputs(state), paper_ ? paper_->command() : residual_->command());
+  DelayLine(design_, own.clock).push(layout_.delayed_inputs(state), servo_->command());
   Status& now = status_of(state);
   now.constrained = outcome.constrained;
   if (outcome.clipped) now.saturated = 1;
   std::ranges::copy(outcome.applied, layout_.input(state).begin());
   std::ranges::copy(outcome.rate, layout_.rate(state).begin());
-  paper_ ? commit_paper(state, outcome, warnings) : commit_residual(state, warnings);
+  servo_->commit({design_, layout_, sensors_}, state, outcome, warnings);
   return warnings;
-}
-
-void SimulatedLoop::commit_paper(Span state, const Outcome& outcome, Names& warnings) {
-  const ServoState own = layout_.servo(state);
-  const LearnerState learner = layout_.learner(state);
-  const ConstSpan drift =
-      audit_.check_bound(design_, layout_, state, *paper_, sensors_.believed_gains(), outcome);
-  if (paper_->finish(own, learner)) {
-    paper_->take_sample(
-        learner, sensors_.measured(),
-        PaperPrivileges{sensors_.believed_gains(), outcome.constrained ? ConstSpan() : drift,
-                        sensors_.label_noise(own.clock.seed, learner.samples.kept)});
-  }
-  paper_->change_phase(own, learner, warnings);
-}
-
-void SimulatedLoop::commit_residual(Span state, Names& warnings) {
-  residual_->finish(layout_.servo(state), layout_.residual.live(state),
-                    layout_.residual_learner(state), warnings);
 }
 
 }  // namespace surestep

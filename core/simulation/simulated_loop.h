@@ -6,6 +6,8 @@
 
 namespace surestep {
 
+class AuditedServo;
+
 // A servo between simulated sensors and a delay line, under audit. Once per period the host calls
 //
 //   input = loop.update(state, truth);   // any number of times; changes no state
@@ -33,17 +35,10 @@ class SimulatedLoop {
   Names commit(Span state, const Outcome& outcome);
 
  private:
-  ConstSpan update_paper(ConstSpan state, const TrueState& truth);
-  ConstSpan update_residual(ConstSpan state, const TrueState& truth);
-  void commit_paper(Span state, const Outcome& outcome, Names& warnings);
-  void commit_residual(Span state, Names& warnings);
-
   LoopDesign design_;
   LoopLayout layout_;
   SimulatedSensors sensors_;
-  std::optional<PaperServo> paper_;  // one of the two
-  std::optional<ResidualServo> residual_;
-  Audit audit_;
+  Hidden<AuditedServo> servo_;
   Vector next_;
 };
 

@@ -62,7 +62,7 @@ void nominal_command(const AttachOptions& options, Settings controller) {
   controller.emplace("scheme", "residual");
   const Scenario scenario = load_controller_scenario(options.model, options.joints, controller);
   const Robot robot(scenario, scenario.method_list().front());
-  if (robot.design().scheme != Scheme::kResidual)
+  if (!has_nominal_model(robot.design()))
     fail("a nominal model serves the residual scheme; leave out the key scheme");
   robot.binding.saved_fit();
   for (const Finding& finding : robot.plan.obstacles) warn(finding.advice());

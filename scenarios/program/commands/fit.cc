@@ -57,8 +57,7 @@ void fit_log_command(const LogOptions& options, const Settings& controller, cons
                         .with({{"check_task", "false"}}),
                     Method::kRobust);
   for (const Path& log : options.logs) check_destination(out, log);
-  if (robot.design().scheme == Scheme::kResidual)
-    return fit_residual_log(options, robot, out, threads);
+  if (has_nominal_model(robot.design())) return fit_residual_log(options, robot, out, threads);
   const LogFormat& format = options.format;
   if (options.logs.size() > 1 || options.without_gravity || options.lag != 0 ||
       format.ignores_velocity ||

@@ -56,8 +56,7 @@ void write_attached_model(const Scenario& scenario, Method method, const std::op
   if (fit) planned.attachment.embed("fit", fit_text(*fit));
   const ModelPointer model = file.compile();
   write_start(planned, model.get());
-  if (Binding(model.get(), planned.attachment.instance_in(model.get())).design.scheme ==
-      Scheme::kResidual)
+  if (has_nominal_model(Binding(model.get(), planned.attachment.instance_in(model.get())).design))
     planned.attachment.add_promise_sensor(model.get());
 
   const Path folder = std::filesystem::absolute(path).parent_path();

@@ -47,7 +47,7 @@ Settings nominal_defaults(const LoopDesign& design) {
   for (const char* key : {"approach_time", "gain_min", "excite_frequency", "excite_amplitude",
                           "learn", "pid_inertia"})
     pinned[key] = all.at(key);
-  if (design.scheme == Scheme::kResidual) pinned["excite_ripple"] = all.at("excite_ripple");
+  if (has_nominal_model(design)) pinned["excite_ripple"] = all.at("excite_ripple");
   return pinned;
 }
 
@@ -73,7 +73,7 @@ ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment,
   if (!scenario.changes_plant()) return model;
   const Binding binding(model.get(), attachment.instance_in(model.get()));
   attachment.reconfigure(nominal_defaults(binding.design));
-  if (binding.design.scheme == Scheme::kResidual && binding.believes_own_model())
+  if (binding.believes_own_model())
     attachment.embed("nominal", nominal_text({*binding.design.plant.nominal, {}}));
   model = attachment.file().compile();
   if (scenario.plant.friction.high + scenario.plant.friction_share.high > 0)

@@ -16,7 +16,7 @@ class Robot {
   size_t joint_count() const { return binding.drives.size(); }
   // Whether trials need an excitation and a fit from the study.
   bool needs_fit() const { return layout.stores_fit(); }
-  bool promises() const { return design().scheme == Scheme::kResidual && learns(design().method); }
+  bool promises() const { return makes_promises(design()); }
   // Puts `data` at the first keyframe, or qpos0, with the driven joints at the starting pose and
   // ctrl at the set point.
   void reset(const mjModel* varied_model, mjData* data) const;

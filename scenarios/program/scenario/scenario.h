@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/control/scheme.h"
 #include "core/io/files.h"
 #include "core/simulation/loop_design.h"
 
@@ -87,9 +88,9 @@ struct Scenario {
   bool must_meet_requirements(Method method) const;
   size_t dataset_count() const;
   Judge judge_under(Scheme scheme) const {
-    return judge != Judge::kAuto      ? judge
-           : scheme == Scheme::kPaper ? Judge::kWeighted
-                                      : Judge::kPosition;
+    return judge != Judge::kAuto                       ? judge
+           : rules_of(scheme).traits.has_nominal_model ? Judge::kPosition
+                                                       : Judge::kWeighted;
   }
   // Whether trials run on a copy of the model that they change.
   bool changes_plant() const { return plant.varies() || load.exists(); }

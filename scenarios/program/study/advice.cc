@@ -76,7 +76,7 @@ class CauseFinder {
     if (cause == Cause::kObstruction) return obstruction(group);
     if (cause == Cause::kSaturation) return saturation(group);
     if (any_missed(group) && (unfinished_approach() || slow_stream())) return;
-    if (design_.scheme == Scheme::kResidual || (any_missed(group) && slow_sampling())) return;
+    if (has_nominal_model(design_) || (any_missed(group) && slow_sampling())) return;
     if (!learns(summary_.method)) return;
     if (any_above_zero(group, kBoundViolated)) violation(group);
     if (any_above_zero(group, kGainCapped)) cap(group);
@@ -131,7 +131,7 @@ class CauseFinder {
          fmt::format("The robot was up to {:.3g} from the motion that was streamed. The reference "
                      "follows a stream about one value behind, and within speed_limit.",
                      summary_.worst[kAskedError]),
-         design_.scheme == Scheme::kResidual
+         has_nominal_model(design_)
              ? Settings{{"stream.rate", exact_text(4 * *scenario_.stream.rate)}}
              : Settings{{"stream.rate", "none"}}});
     return true;

@@ -53,7 +53,7 @@ Settings matched_loop(const Robot& robot) {
     if (robot.given.contains(key) && robot.given.at(key) != defaults.at(key))
       remedy[key] = defaults.at(key);
   }
-  if (design.scheme == Scheme::kResidual && robot.given.contains("known_delay") &&
+  if (has_nominal_model(design) && robot.given.contains("known_delay") &&
       std::abs(design.tuning.known_delay - loop_delay(design)) >= design.tuning.period / 2)
     remedy["known_delay"] = "auto";
   if (loop_delay(design) > 0 && remedy.count("known_delay") == 0) {

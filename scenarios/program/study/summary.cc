@@ -111,7 +111,7 @@ double effort_of(const MethodSummary& summary, Effort effort) {
 
 Names declared_breaches(const LoopDesign& design) {
   Names names;
-  if (design.scheme == Scheme::kResidual) return names;
+  if (has_nominal_model(design)) return names;
   if (design.faults.position_noise > 0 || design.faults.velocity_noise > 0)
     names.emplace_back("noise");
   const auto any = [](const Vector& values) { return !values.empty() && extent(values).high > 0; };
@@ -130,7 +130,7 @@ Names broken_premises(const TrialResult& result, const LoopDesign& design, bool 
   for (const char* name : {"bound", "cap", "saturation"}) {
     // A cap and saturation only widen a promise, so they count once it is past the tolerance.
     const bool counts =
-        metric == first || design.scheme == Scheme::kPaper || result.metrics[kPromiseShare] > 1;
+        metric == first || !has_nominal_model(design) || result.metrics[kPromiseShare] > 1;
     if (result.metrics[metric++] > 0 && counts) names.emplace_back(name);
   }
   if (result.metrics[kPromiseLeft] > 0) names.emplace_back("left");

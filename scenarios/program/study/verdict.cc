@@ -101,7 +101,7 @@ Names caveats(const PointResults& point) {
   const Scenario& scenario = point.scenario;
   Names notes = point.robots[0].design().warnings;
   for (std::string& note : notes) note = fmt::format("Warning: {}.", note);
-  if (point.robots[0].design().scheme == Scheme::kResidual) {
+  if (has_nominal_model(point.robots[0].design())) {
     notes.emplace_back(
         "The controller knows the nominal model, its own measurements and its own commands, and "
         "nothing else. The promise is as true as the bound on the model's error, which is an "

@@ -80,7 +80,7 @@ void draw_plots(const LiveRun& run, mjrRect area, const mjrContext* context) {
                    area.height / 3 + 1};
   };
   // MuJoCo's figures have no log axis, so these plot exponents.
-  const bool weighted = design.scheme == Scheme::kPaper;
+  const bool weighted = !has_nominal_model(design);
   Plot error(run, (weighted ? "Weighted error (" : "Largest error (") + unit + ")", "1e%.0f");
   error.add("error", kBlue, [](const auto& reading) { return std::log10(reading.error); });
   error.add("tolerance", kOrange, [&](const auto&) { return std::log10(design.task.tolerance); });

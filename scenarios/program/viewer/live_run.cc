@@ -78,7 +78,7 @@ void LiveRun::toggle_load() {
 LiveRun::Reading LiveRun::reading() const {
   const Status& now = status();
   Reading reading{time_, now.error, now.gain, now.bound, now.model_error, kInfinity};
-  if (robot_->design().scheme == Scheme::kPaper) return reading;
+  if (!has_nominal_model(robot_->design())) return reading;
   const LoopLayout& layout = robot_->layout;
   const ConstSpan state = engine_->controller_state();
   reading.error = reading.promise = 0;

@@ -1,0 +1,102 @@
+#include <algorithm>
+#include <cmath>
+
+#include "core/base/fail.h"
+#include "core/control/scheme.h"
+#include "core/control/usual_values.h"
+#include "core/learning/residual_fit.h"
+
+namespace surestep {
+namespace {
+
+// A light joint with much friction needs more, or its inertia would be lost in that friction.
+Vector usual_ripples(const Plant& plant) {
+  constexpr Interval kRipples{2, 8};                            // typical moves per s²
+  constexpr double kFrictionShare = 0.05, kRippleBudget = 0.1;  // the latter of the force limit
+  Vector ripples;
+  for (size_t j = 0; j < plant.joints.size(); ++j) {
+    const Joint& joint = plant.joints[j];
+    const double inertia = std::abs(joint.inertia), move = typical_move(joint);
+    const double wanted =
+        kFrictionShare * plant.nominal->links[j].friction / std::abs(joint.gear) / inertia;
+    ripples.push_back(std::clamp(kRippleBudget * largest_input(joint) / inertia, 0.0,
+                                 std::clamp(wanted, kRipples.low * move, kRipples.high * move)));
+  }
+  return ripples;
+}
+
+class ResidualRules : public SchemeRules {
+ public:
+  // The sum of sines seldom nears its peak, and physics carries further than a GP.
+  ResidualRules() : SchemeRules({.has_nominal_model = true, .excitation_size = 0.8}) {}
+
+  void resolve_task(Task& task, const Plant& plant) const override {
+    constexpr double kUsualSpeed = 3;  // typical moves a second
+    if (task.speed_limit.empty()) {
+      for (const Joint& joint : plant.joints)
+        task.speed_limit.push_back(kUsualSpeed * (joint.slides ? 0.25 : 1));
+    }
+    task.speed_limit = per_joint(task.speed_limit, plant.joints.size(), "speed_limit");
+  }
+
+  void resolve_gains(const TuningOptions& given, ServoDesign& design) const override {
+    constexpr double kFloorShare = 0.1, kIntegralShare = 0.2;
+    Tuning& tuning = design.tuning = choose_tuning(given, design);
+    tuning.known_delay = given.known_delay.value_or(0);
+    const LoopRates rates = design.residual_rates();
+    tuning.bandwidth = given.bandwidth.value_or(rates.bandwidth);
+    tuning.gain_max = given.gain_max.value_or(std::max(given.gain_min.value_or(0), rates.gain_max));
+    tuning.gain_min = given.gain_min.value_or(kFloorShare * tuning.gain_max);
+    tuning.gain = given.gain.value_or(tuning.gain_max / 2);
+    tuning.integral_rate = given.integral_rate.value_or(kIntegralShare * tuning.gain);
+    if (tuning.bandwidth == 0 || std::isinf(tuning.gain_max))
+      fail("the residual scheme needs a bandwidth above 0, and a finite gain_max");
+  }
+
+  void resolve_samples(const LearningOptions& given, const ServoDesign& design,
+                       Learning& learning) const override {
+    const double period = design.plant.period;
+    const auto wanted = static_cast<double>(std::min(
+        given.samples.value_or(usual_window_count(design.plant.joints.size())), kMostWindows));
+    learning.excite_grid = window_steps(period) * period;
+    learning.excite_time = given.excite_time.value_or(
+        std::max({kShortestExcitation, design.target.end_time(), wanted * learning.excite_grid}));
+    learning.samples =
+        static_cast<size_t>(std::min(wanted, window_count(learning.excite_time, period)));
+    const Vector usual = usual_ripples(design.plant);
+    learning.excite_ripple = per_joint(given.excite_ripple.empty() ? usual : given.excite_ripple,
+                                       usual.size(), "excite_ripple");
+  }
+
+  void add_warnings(ServoDesign&) const override {}
+
+  void keep_own_keys(const ServoDesign& design, ServoOptions& options) const override {
+    options.tuning.known_delay = design.tuning.known_delay;
+    options.tuning.integral_rate = design.tuning.integral_rate;
+    options.tuning.filter_frequency = options.learning.excite_grid = std::nullopt;
+  }
+};
+
+}  // namespace
+
+const SchemeRules& residual_rules() {
+  static const ResidualRules rules;
+  return rules;
+}
+
+// Prediction makes up for a short delay. Over a long one, the model's error grows.
+LoopRates ServoDesign::residual_rates() const {
+  const double rate =
+      1 / (plant.period * std::max(1.0, (static_cast<double>(delay_periods()) + 1) / 2));
+  return {std::min(0.2 * rate, 100.0), 0, std::min(0.3 * rate, 200.0)};
+}
+
+size_t periods_of_delay(double known_delay, double period) {
+  const double periods = std::round(known_delay / period);
+  if (!(periods <= kMostDelay))
+    fail("known_delay = {:g} is not valid: it must be at most {} periods, {:g} s", known_delay,
+         kMostDelay, kMostDelay * period);
+  return static_cast<size_t>(std::max(periods, 0.0));
+}
+
+}  // namespace surestep

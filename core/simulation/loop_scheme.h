@@ -1,0 +1,51 @@
+#pragma once
+
+#include "core/control/scheme.h"
+#include "core/simulation/audit.h"
+#include "core/simulation/sensors.h"
+
+namespace surestep {
+
+// What a scheme's servo and its audit are given of a simulated loop.
+struct LoopParts {
+  const LoopDesign& design;
+  const LoopLayout& layout;
+  SimulatedSensors& sensors;
+};
+
+// One scheme's servo under its audit.
+class AuditedServo {
+ public:
+  virtual ~AuditedServo() = default;
+
+  // Reads `state`, rewrites the copy of its live part in `next`, and returns the command.
+  virtual ConstSpan update(const LoopParts& loop, ConstSpan state, Span next,
+                           ConstSpan set_point) = 0;
+  virtual ConstSpan command() const = 0;
+  virtual void commit(const LoopParts& loop, Span state, const Outcome& outcome,
+                      Names& warnings) = 0;
+};
+
+// What differs between the two schemes in a simulated loop. Neither holds anything.
+class LoopScheme {
+ public:
+  virtual ~LoopScheme() = default;
+
+  virtual Hidden<AuditedServo> make_servo(const ServoDesign& design,
+                                          const std::optional<Fit>& saved_fit) const = 0;
+  // Writes what is not zero in a new state.
+  virtual void start(const LoopDesign& design, const LoopLayout& layout, Span state) const = 0;
+  virtual double set_point(const LoopLayout& layout, ConstSpan state, size_t joint) const = 0;
+  virtual Fit fit_excitation(const LoopDesign& design, const LoopLayout& layout, ConstSpan state,
+                             const Execution& execution) const = 0;
+  virtual void keep_fit(const LoopDesign& design, const LoopLayout& layout, const Fit& fit,
+                        Span state) const = 0;
+};
+
+const LoopScheme& paper_loop();
+const LoopScheme& residual_loop();
+inline const LoopScheme& loop_scheme(const LearningDesign& design) {
+  return design.scheme == Scheme::kPaper ? paper_loop() : residual_loop();
+}
+
+}  // namespace surestep

@@ -1,0 +1,73 @@
+#include "core/control/residual_servo.h"
+#include "core/simulation/loop_scheme.h"
+#include "core/simulation/promise_audit.h"
+
+namespace surestep {
+namespace {
+
+class AuditedResidualServo : public AuditedServo {
+ public:
+  AuditedResidualServo(const ServoDesign& design, const std::optional<Fit>& saved_fit)
+      : servo_(design, saved_fit) {}
+
+  ConstSpan update(const LoopParts& loop, ConstSpan state, Span next,
+                   ConstSpan set_point) override {
+    const Status& before = status_of(state);
+    const ResidualLayout& parts = loop.layout.residual;
+    const auto [mean, covariance] = parts.belief(state);
+    const ConstSpan command =
+        servo_.update(loop.layout.servo(next), parts.live(next),
+                      {parts.store(state), before.samples_kept, before.fit_stamp, mean, covariance},
+                      loop.sensors.measured(), {set_point});
+    if (status_of(next).started != 0)
+      audit_promise(loop.design, loop.layout, next, servo_.damping_rates(), before.started != 0);
+    return command;
+  }
+
+  ConstSpan command() const override { return servo_.command(); }
+
+  void commit(const LoopParts& loop, Span state, const Outcome&, Names& warnings) override {
+    servo_.finish(loop.layout.servo(state), loop.layout.residual.live(state),
+                  loop.layout.residual_learner(state), warnings);
+  }
+
+ private:
+  ResidualServo servo_;
+};
+
+class ResidualLoop : public LoopScheme {
+  Hidden<AuditedServo> make_servo(const ServoDesign& design,
+                                  const std::optional<Fit>& saved_fit) const override {
+    return Hidden<AuditedServo>::make<AuditedResidualServo>(design, saved_fit);
+  }
+
+  void start(const LoopDesign& design, const LoopLayout& layout, Span state) const override {
+    store_nominal(*design.plant.nominal, layout.residual.model(state));
+  }
+
+  double set_point(const LoopLayout& layout, ConstSpan state, size_t joint) const override {
+    return layout.residual.joint(state, joint).follower.asked;
+  }
+
+  Fit fit_excitation(const LoopDesign& design, const LoopLayout& layout, ConstSpan state,
+                     const Execution& execution) const override {
+    const Status& now = status_of(state);
+    return fit_stored_windows(
+        stored_samples(design, layout.residual.store(state), now.samples_kept),
+        design.learning.statistics, now.stream, execution);
+  }
+
+  void keep_fit(const LoopDesign& design, const LoopLayout& layout, const Fit& fit,
+                Span state) const override {
+    store_fit(design, fit, layout.servo(state).clock, layout.residual_learner(state));
+  }
+};
+
+}  // namespace
+
+const LoopScheme& residual_loop() {
+  static const ResidualLoop scheme;
+  return scheme;
+}
+
+}  // namespace surestep
