@@ -2,7 +2,7 @@
 
 #include "core/dynamics/plant.h"
 #include "core/io/nominal_file.h"
-#include "core/learning/residual_terms.h"
+#include "core/learning/terms.h"
 
 namespace surestep {
 namespace {
@@ -92,6 +92,7 @@ Json residual_json(const ResidualFit& residual) {
   Json result{{"nominal", nominal_json(residual.nominal)},
               {"period", residual.period},
               {"spread", residual.spread},
+              {"terms", term_names()},
               {"prior", residual.prior}};
   for (const SensorNoise& noise : residual.noise) {
     result["position_noise"].push_back(noise.position);
@@ -109,7 +110,12 @@ ResidualFit read_residual(const Place& place, const Fit& fit) {
   const size_t count = residual.nominal.size();
   residual.period = place["period"].number({0, 1e5});
   residual.spread = place["spread"].number({0, 1e5});
-  residual.prior = place["prior"].numbers(TermLayout{count}.size(), kSize);
+  // The first fits did not name their terms.
+  const Names terms = place.has("terms") ? place["terms"].names(0, 1000)
+                                         : Names{"link", "payload",   "armature", "viscous",
+                                                 "dry",  "breakaway", "offset"};
+  residual.prior = prior_from_stored(
+      terms, place["prior"].numbers(stored_prior_size(terms, count), kSize), count);
   const Vector positions = place["position_noise"].numbers(count, kSize),
                velocities = place["velocity_noise"].numbers(count, kSize);
   for (size_t j = 0; j < count; ++j) residual.noise.push_back({positions[j], velocities[j]});

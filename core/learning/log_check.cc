@@ -5,7 +5,7 @@
 #include "core/base/fail.h"
 #include "core/base/random.h"
 #include "core/learning/linear_posterior.h"
-#include "core/learning/residual_terms.h"
+#include "core/learning/terms.h"
 
 namespace surestep {
 namespace {
@@ -32,9 +32,8 @@ class MismatchFinder {
         prior_(prior_deviations(model, recordings.front().period)) {
     // Real joints have far more friction than most models say, and that is no fault of the log.
     constexpr double kFrictionRoom = 20, kPayloadRoom = 2;
-    for (size_t j = 0; j < model.size(); ++j) {
-      for (const JointTerm term : {kViscous, kDry, kBreakaway})
-        prior_[layout_.of_joint(j, term)] *= kFrictionRoom;
+    for (const PlacedTerm& placed : placed_terms(model.size())) {
+      if (placed.term.is_friction) prior_[placed.first] *= kFrictionRoom;
     }
     for (size_t k = 0; k < kBodyParameters; ++k) prior_[layout_.of_payload() + k] *= kPayloadRoom;
   }

@@ -6,7 +6,7 @@
 namespace surestep {
 
 // The linear part of the residual force: φᵀπ. π lists ten parameters a link, ten of a payload at
-// the tool, and then these for each joint.
+// the tool, and then each joint's own terms, which begin with these. terms.cc defines them all.
 enum JointTerm : size_t { kArmature, kViscous, kDry, kBreakaway, kOffset, kJointTerms };
 
 struct TermLayout {
@@ -14,9 +14,7 @@ struct TermLayout {
 
   size_t of_link(size_t link) const { return kBodyParameters * link; }
   size_t of_payload() const { return of_link(joints); }
-  size_t of_joint(size_t joint, size_t term) const {
-    return of_payload() + kBodyParameters + kJointTerms * joint + term;
-  }
+  size_t of_joint(size_t joint, size_t term) const;
   size_t size() const { return of_joint(joints, 0); }
 };
 
@@ -38,7 +36,8 @@ class Features {
   const std::vector<size_t>& columns(size_t joint) const { return columns_[joint]; }
   ConstSpan row(size_t joint) const { return rows_[joint]; }
   ConstSpan payload(size_t joint) const { return own(joint, 0).first(kBodyParameters); }
-  double term(size_t joint, JointTerm term) const { return own(joint, kBodyParameters)[term]; }
+  ConstSpan terms(size_t joint) const { return own(joint, kBodyParameters); }
+  double term(size_t joint, JointTerm term) const { return terms(joint)[term]; }
 
   // At the motion that `body` was last given, with the features of dry friction. Without
   // `gravity`, and with no friction or speed, they are those of the inertia alone.
@@ -50,10 +49,11 @@ class Features {
 
  private:
   ConstSpan own(size_t joint, size_t skipped) const {
-    return row(joint).last(kBodyParameters + kJointTerms - skipped);
+    return row(joint).last(kBodyParameters + joint_terms_ - skipped);
   }
 
   double period_;
+  size_t joint_terms_;
   Vec3 tool_;
   Vector weights_;  // per link, the share of its weight that no gravity compensation carries
   std::vector<std::vector<size_t>> columns_;
