@@ -3,137 +3,110 @@
 #include <algorithm>
 
 #include "core/base/solve.h"
+#include "core/learning/window_forecaster.h"
 
 namespace surestep {
 
+struct ArmModel::Workspaces {
+  explicit Workspaces(const LearnedArm& arm) : point(arm), window(arm) {}
+
+  ArmWorkspace point;
+  WindowForecaster window;
+};
+
 ArmModel::ArmModel(const NominalModel& nominal, double period)
-    : period_(period),
-      nominal_(nominal),
-      fitted_(nominal),
-      believed_(nominal),
-      body_(nominal),
-      features_(nominal, period) {
-  const size_t count = nominal.size();
-  for (Vector* values : {&breakaway_forces_, &offsets_, &friction_margins_, &directions_,
-                         &breakaways_, &extra_inertia_, &means_, &zeros_, &unit_})
-    values->resize(count);
-  inputs_.resize(2 * count);
-  inverse_inertia_ = covariance_ = Vector(count * count);
-  spread_.resize(change_size(count));
-  forecast_ = {zeros_, zeros_, Matrix(count, change_size(count))};
-}
+    : ArmModel(std::make_shared<LearnedArm>(nominal, period)) {}
 
 ArmModel::ArmModel(const Fit& fit, Method method, double period)
-    : ArmModel(fit.residual->nominal, period) {
-  const LearnedResidual& residual = residual_.emplace(fit, method);
-  const TermLayout layout{nominal_.size()};
-  add_terms(residual.terms(), fitted_);
-  believed_ = fitted_;
-  for (size_t j = 0; j < nominal_.size(); ++j) {
-    breakaway_forces_[j] = residual.terms()[layout.of_joint(j, kBreakaway)];
-    offsets_[j] = residual.terms()[layout.of_joint(j, kOffset)];
-    Vector at_rest(layout.size());
-    at_rest[layout.of_joint(j, kDry)] = at_rest[layout.of_joint(j, kBreakaway)] = 1;
-    friction_margins_[j] = residual.factor() * residual.deviation_of(at_rest);
-  }
+    : ArmModel(std::make_shared<LearnedArm>(fit, method, period)) {}
+
+ArmModel::ArmModel(std::shared_ptr<const LearnedArm> learned)
+    : learned_(std::move(learned)),
+      believed_(learned_->fitted),
+      work_(Hidden<Workspaces>::make(*learned_)),
+      inverse_inertia_(believed_.size() * believed_.size()) {
+  for (Vector* values : {&directions_, &breakaways_, &extra_inertia_, &zeros_, &unit_})
+    values->resize(believed_.size());
 }
+
+const NominalModel& ArmModel::nominal() const { return learned_->nominal; }
 
 double ArmModel::static_friction(size_t joint) const {
   return (1 + kUnseenFriction) * std::abs(believed_.links[joint].friction) +
-         std::max(breakaway_forces_[joint], 0.0) + friction_margins_[joint];
+         learned_->extra_rest_friction[joint];
 }
 
 void ArmModel::take_change(ConstSpan change) {
-  const size_t count = nominal_.size();
-  believed_.links.back().body = fitted_.links.back().body;
+  const size_t count = believed_.size();
+  const std::vector<Link>& fitted = learned_->fitted.links;
+  believed_.links.back().body = fitted.back().body;
   add_payload(change, believed_);
   for (size_t j = 0; j < count; ++j) {
-    believed_.links[j].damping[0] = fitted_.links[j].damping[0] + change[kBodyParameters + j];
-    believed_.links[j].friction = fitted_.links[j].friction + change[kBodyParameters + count + j];
+    believed_.links[j].damping[0] = fitted[j].damping[0] + change[viscous_change(j)];
+    believed_.links[j].friction = fitted[j].friction + change[dry_change(j, count)];
   }
 }
 
 bool ArmModel::place(ConstSpan positions, ConstSpan velocities, ConstSpan extra_inertia) {
-  const size_t count = nominal_.size();
-  std::ranges::copy(positions, inputs_.begin());
+  const size_t count = believed_.size();
+  std::ranges::copy(positions, work_->point.inputs.begin());
   std::ranges::copy(extra_inertia.empty() ? zeros_ : extra_inertia, extra_inertia_.begin());
-  body_.place(positions);
-  body_.write_inertia(believed_, inverse_inertia_);
+  work_->point.body.place(positions);
+  work_->point.body.write_inertia(believed_, inverse_inertia_);
   for (size_t j = 0; j < count; ++j) {
     inverse_inertia_[j * count + j] +=
-        period_ * damping_slope(believed_.links[j], velocities[j]) + extra_inertia_[j];
+        learned_->period * damping_slope(believed_.links[j], velocities[j]) + extra_inertia_[j];
   }
   return invert_in_place(inverse_inertia_, count);
 }
 
 void ArmModel::write_forces(ConstSpan velocities, ConstSpan accelerations, ConstSpan directions,
                             Span forces) {
-  const size_t count = nominal_.size();
-  std::ranges::copy(velocities, Span(inputs_).last(count).begin());
-  body_.move(velocities, accelerations);
-  body_.write_forces(believed_, period_, forces);
-  if (residual_) residual_->locate(inputs_, means_);
-  for (size_t j = 0; j < count; ++j) {
+  ArmWorkspace& work = work_->point;
+  const LearnedArm& arm = *learned_;
+  std::ranges::copy(velocities, Span(work.inputs).last(arm.size()).begin());
+  work.body.move(velocities, accelerations);
+  work.body.write_forces(believed_, arm.period, forces);
+  const TermMotion motion{work.body,   velocities, accelerations, directions_,
+                          breakaways_, 1,          arm.period};
+  for (size_t j = 0; j < arm.size(); ++j) {
     const Link& link = believed_.links[j];
     directions_[j] = directions[j];
-    breakaways_[j] = residual_ ? directions[j] * breakaway_share(link, velocities[j]) : 0;
-    forces[j] += extra_inertia_[j] * accelerations[j] + link.friction * directions[j] +
-                 breakaway_forces_[j] * breakaways_[j] + offsets_[j] + means_[j];
-  }
-}
-
-void ArmModel::write_change_features(Matrix& features) const {
-  const size_t count = nominal_.size();
-  for (size_t j = 0; j < count; ++j) {
-    std::ranges::copy(features_.payload(j), features.row(j).begin());
-    features(j, kBodyParameters + j) = features_.term(j, kViscous);
-    features(j, kBodyParameters + count + j) = features_.term(j, kDry);
+    breakaways_[j] = arm.residual ? directions[j] * breakaway_share(link, velocities[j]) : 0;
+    double more = extra_inertia_[j] * accelerations[j] + link.friction * directions[j];
+    for (const LearnedArm::LooseTerm& loose : arm.loose_terms) {
+      double feature = 0;
+      loose.term.write_features(motion, j, j, Span(&feature, 1));
+      more += loose.values[j] * feature;
+    }
+    forces[j] += more + (arm.residual ? arm.residual->locate(*work.posterior, j, work.inputs) : 0);
   }
 }
 
 void ArmModel::write_deviations(bool located, ConstSpan change_covariance, Span bound) {
-  const size_t count = nominal_.size(), size = spread_.size();
-  residual_->write_covariance(features_, located, covariance_);
-  const auto viscous = [&](size_t j) { return kBodyParameters + j; };
-  const auto dry = [&](size_t j) { return kBodyParameters + count + j; };
-  for (size_t j = 0; j < count; ++j) {
-    // A joint feels the payload's ten and its own two.
-    const auto felt = [&](size_t joint, const double* column) {
-      const double* payload = features_.payload(joint).data();
-      double even = features_.term(joint, kViscous) * column[viscous(joint)],
-             odd = features_.term(joint, kDry) * column[dry(joint)];
-      for (size_t k = 0; k < kBodyParameters; k += 2) {
-        even += payload[k] * column[k];
-        odd += payload[k + 1] * column[k + 1];
-      }
-      return even + odd;
-    };
-    for (size_t k = 0; k < kBodyParameters; ++k) spread_[k] = felt(j, &change_covariance[k * size]);
-    for (size_t i = 0; i <= j; ++i) {
-      for (const size_t k : {viscous(i), dry(i)})
-        spread_[k] = felt(j, &change_covariance[k * size]);
-      covariance_[i * count + j] = covariance_[j * count + i] += felt(i, spread_.data());
-    }
-  }
-  for (size_t j = 0; j < count; ++j) {
-    const ConstSpan row = inverse_inertia().subspan(j * count, count);
-    multiply(covariance_, row, unit_);
-    bound[j] = residual_->factor() * std::sqrt(std::max(0.0, dot(row, unit_)));
-  }
+  ArmWorkspace& work = work_->point;
+  const ResidualPosterior& residual = *learned_->residual;
+  for (size_t j = 0; j < residual.joints(); ++j)
+    residual.explain(*work.posterior, work.features, j, located ? work.inputs : ConstSpan());
+  write_force_covariance(*learned_, work, change_covariance);
+  write_acceleration_variances(inverse_inertia_, work.covariance, unit_, bound.first(unit_.size()));
+  for (double& entry : bound.first(unit_.size())) entry = residual.factor() * std::sqrt(entry);
 }
 
 void ArmModel::write_bound(ConstSpan accelerations, ConstSpan change_covariance, Span bound) {
-  const ConstSpan velocities = ConstSpan(inputs_).last(nominal_.size());
-  body_.move(velocities, accelerations);
-  features_.set(body_, velocities, accelerations, directions_, breakaways_, true);
+  ArmWorkspace& work = work_->point;
+  const ConstSpan velocities = ConstSpan(work.inputs).last(nominal().size());
+  work.body.move(velocities, accelerations);
+  work.features.set(work.body, velocities, accelerations, directions_, breakaways_, true);
   write_deviations(true, change_covariance, bound);
 }
 
 void ArmModel::write_inertia_doubt(size_t joint, ConstSpan change_covariance, Span column) {
+  ArmWorkspace& work = work_->point;
   std::ranges::fill(unit_, 0.0);
   unit_[joint] = 1;
-  body_.move(zeros_, unit_);
-  features_.set(body_, zeros_, unit_, zeros_, zeros_, false);
+  work.body.move(zeros_, unit_);
+  work.features.set(work.body, zeros_, unit_, zeros_, zeros_, false);
   write_deviations(false, change_covariance, column);
   // It multiplies a bound that is itself far out, and both are seldom so at once.
   constexpr double kShareOfFactor = 2.0 / 3;
@@ -141,33 +114,24 @@ void ArmModel::write_inertia_doubt(size_t joint, ConstSpan change_covariance, Sp
 
   // On the diagonal only a lighter joint adds to the error, and none is lighter than half of its
   // bare links and its damping.
-  const size_t count = nominal_.size();
-  body_.write_inertia(nominal_, covariance_);
+  const size_t count = nominal().size();
+  work.body.write_inertia(nominal(), work.covariance);
   for (size_t j = 0; j < count; ++j) {
-    const Link& link = nominal_.links[j];
+    const Link& link = nominal().links[j];
     const double damping =
         std::clamp(believed_.links[j].damping[0], 0.0, std::abs(link.damping[0]));
-    covariance_[j * count + j] += period_ * damping - link.armature;
+    work.covariance[j * count + j] += learned_->period * damping - link.armature;
   }
   const size_t diagonal = joint * count + joint;
-  if (!invert_in_place(covariance_, count)) return;
-  const double lightest = inverse_inertia_[diagonal] / covariance_[diagonal] / 2;
+  if (!invert_in_place(work.covariance, count)) return;
+  const double lightest = inverse_inertia_[diagonal] / work.covariance[diagonal] / 2;
   if (lightest < 1) column[joint] = std::min(column[joint], 1 - lightest);
 }
 
 const WindowForecast& ArmModel::forecast(std::span<const Window> sample, double spread) {
-  const size_t count = nominal_.size();
-  features_.set_means(body_, fitted_, sample, spread, forecast_.forces);
-  if (!residual_) return forecast_;
-  write_inputs(sample, inputs_);
-  residual_->locate(inputs_, means_);
-  residual_->write_covariance(features_, true, covariance_);
-  write_change_features(forecast_.features);
-  for (size_t j = 0; j < count; ++j) {
-    forecast_.forces[j] += breakaway_forces_[j] * sample[j].breakaway + offsets_[j] + means_[j];
-    forecast_.variances[j] = covariance_[j * count + j] + residual_->label_variance(j);
-  }
-  return forecast_;
+  work_->window.begin(*learned_, sample, spread);
+  for (size_t j = 0; j < sample.size(); ++j) work_->window.add_joint(*learned_, j);
+  return work_->window.forecast();
 }
 
 }  // namespace surestep

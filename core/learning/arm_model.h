@@ -20,14 +20,19 @@ struct WindowForecast {
   Matrix features;   // per joint, of the change
 };
 
-// The arm as a servo believes it to be: the nominal model, with a fit's mean and a change on top
-// if there are any. Call place() first. Nothing but the constructors allocates.
+struct LearnedArm;
+
+// The arm as a servo believes it to be now: a constant LearnedArm, a change on top of it, and the
+// workspace in which they are evaluated. Call place() first. Nothing but the constructors
+// allocates.
 class ArmModel {
  public:
   ArmModel(const NominalModel& nominal, double period);
   ArmModel(const Fit& fit, Method method, double period);
+  explicit ArmModel(std::shared_ptr<const LearnedArm> learned);
 
-  const NominalModel& nominal() const { return nominal_; }
+  const LearnedArm& learned() const { return *learned_; }
+  const NominalModel& nominal() const;
   const NominalModel& believed() const { return believed_; }
   // The most that friction can take of a joint at rest.
   double static_friction(size_t joint) const;
@@ -47,23 +52,18 @@ class ArmModel {
   void write_bound(ConstSpan accelerations, ConstSpan change_covariance, Span bound);
   // The same for a unit acceleration of one joint alone: a column of the bound on |M̂⁻¹·ΔM|.
   void write_inertia_doubt(size_t joint, ConstSpan change_covariance, Span column);
-  // It needs no place(), and undoes it.
+  // It needs no place().
   const WindowForecast& forecast(std::span<const Window> sample, double spread);
 
  private:
-  void write_change_features(Matrix& features) const;
+  struct Workspaces;
+
   void write_deviations(bool located, ConstSpan change_covariance, Span bound);
 
-  double period_;
-  NominalModel nominal_, fitted_, believed_;
-  RigidBody body_;
-  Features features_;
-  std::optional<LearnedResidual> residual_;
-  Vector breakaway_forces_, offsets_, friction_margins_;
-  Vector inputs_, directions_, breakaways_, extra_inertia_, means_, zeros_, unit_;
-  Vector inverse_inertia_, covariance_, spread_;
-
-  WindowForecast forecast_;
+  std::shared_ptr<const LearnedArm> learned_;
+  NominalModel believed_;
+  Hidden<Workspaces> work_;
+  Vector directions_, breakaways_, extra_inertia_, zeros_, unit_, inverse_inertia_;
 };
 
 }  // namespace surestep

@@ -9,16 +9,14 @@ namespace surestep {
 // A joint's variance comes from this many of its labels unless variance_points says otherwise.
 inline constexpr size_t kUsualVariancePoints = 64;
 
-// The posterior of the residual force at one point at a time, with no allocation. The mean comes
-// from all labels, and the covariance from a subset, which can only widen it. Copies share the
-// factorisations.
+class ResidualPosterior;
+
+// The posterior of the residual force together with a workspace, for one point at a time and with
+// no allocation. Copies share the posterior.
 class LearnedResidual {
  public:
   // Of `fit.models` it reads the kernel, the hyperparameters and the scaling.
   LearnedResidual(const Fit& fit, Method method);
-  LearnedResidual(const LearnedResidual& other);
-  LearnedResidual& operator=(const LearnedResidual& other);
-  ~LearnedResidual();
 
   // The bound is this many deviations.
   double factor() const;
@@ -34,10 +32,9 @@ class LearnedResidual {
   void write_covariance(const Features& features, bool located, Span covariance);
 
  private:
-  struct Parts;
   struct Scratch;
-  std::shared_ptr<const Parts> parts_;
-  std::unique_ptr<Scratch> scratch_;
+  std::shared_ptr<const ResidualPosterior> posterior_;
+  Hidden<Scratch> scratch_;
 };
 
 }  // namespace surestep

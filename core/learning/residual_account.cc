@@ -1,12 +1,12 @@
 #include "core/learning/residual_account.h"
 
-#include "core/learning/learned_residual.h"
+#include "core/learning/residual_posterior.h"
 #include "core/learning/terms.h"
 
 namespace surestep {
 
 std::vector<Estimate> physical_estimates(const Fit& fit) {
-  const LearnedResidual residual(fit, Method::kRobust);
+  const ResidualPosterior residual(fit, Method::kRobust);
   const NominalModel& nominal = fit.residual->nominal;
   std::vector<Estimate> estimates;
   for (const auto& [term, site, first] : placed_terms(nominal.size())) {
