@@ -12,6 +12,8 @@ struct Asked {
   ConstSpan positions, velocities = {}, accelerations = {};
 };
 
+class ServoParts;
+
 // The residual scheme: a nominal model, a learned residual force, and a promise for each joint.
 // With e = q − r and s = ė + λe, both predicted over the known delay,
 //
@@ -41,60 +43,15 @@ class ResidualServo {
               const ResidualLearner::State& learner, Names& warnings);
 
   // After a finish() that ended the fit's phase.
-  const Fit& latest_fit() const { return *learner_.latest_fit(); }
+  const Fit& latest_fit() const;
 
   // Of the latest update.
-  ConstSpan command() const { return command_; }
+  ConstSpan command() const;
   // M̂⁻¹ times each joint's damping, row-major: how the expected acceleration falls with velocity.
-  ConstSpan damping_rates() const { return damping_rates_; }
+  ConstSpan damping_rates() const;
 
  private:
-  // Over which measured and commanded accelerations are compared, in seconds.
-  static constexpr double kPowerTime = 0.02;
-
-  // What every step of one update works on.
-  struct Step {
-    const ServoState& shared;
-    const ResidualState& state;
-    const Knowledge& knowledge;
-    ConstSpan positions, velocities;
-    ArmModel* arm;
-    bool fitted;  // `arm` has a fit
-    bool fresh;   // this is the first update of a phase, or the first after a fault
-  };
-
-  bool is_plausible(const Step& step) const;
-  void choose_model(Step& step);
-  void take_measurement(const Step& step);
-  void move_reference(const Step& step, const Asked& asked);
-  Motion target_of(const Step& step, const Asked& asked, size_t joint) const;
-  void start_commands(const Step& step);
-  bool place_arm(Step& step);
-  void move_commands_up(const Step& step);
-  void predict(const Step& step);
-  void watch_error(const Step& step);
-  void check_inertia(const Step& step);
-  void run_learned_law(const Step& step);
-  void run_nominal_law(const Step& step);
-  void bound_earlier_commands(const Step& step);
-  void run_pid(const Step& step);
-  void adapt_extra_inertia(const Step& step);
-  void demand_accelerations(const Step& step, double bandwidth, double integral_rate);
-  void send(const Step& step);
-  void report(const Step& step);
-  void hold(const Step& step);
-
-  ServoDesign design_;
-  ResidualLearner learner_;
-  PromiseKeeper keeper_;
-  PidLaw pid_law_;
-  size_t delay_;
-  std::vector<FollowerLimits> limits_;
-  Vector rotor_limits_;  // of the extra inertia
-  std::vector<Motion> references_;
-  Vector positions_, velocities_;  // as predicted for the instant at which the command acts
-  Vector errors_, accelerations_, directions_, forces_, extra_inertia_, scratch_, zeros_;
-  Vector damping_rates_, command_;
+  Hidden<ServoParts> parts_;
 };
 
 }  // namespace surestep

@@ -1,0 +1,43 @@
+#pragma once
+
+#include "core/control/part_state.h"
+
+namespace surestep {
+
+// Checks what the sensors say, estimates their noise, and sums it into windows.
+class Measurer {
+ public:
+  struct State {
+    State(const ResidualState& all)
+        : positions(all),
+          velocities(all),
+          noise(all),
+          windows(all),
+          window_step(all.status.window_step),
+          has_measured(all.status.has_measured) {}
+
+    PerJoint<&JointMemory::position> positions;
+    PerJoint<&JointMemory::velocity> velocities;
+    PerJoint<&JointMemory::noise> noise;
+    PerJoint<&JointMemory::window> windows;
+    double &window_step, &has_measured;
+  };
+
+  explicit Measurer(const Plant& plant);
+
+  // If `fresh`, there is no earlier one to hold it against.
+  bool is_plausible(const State& state, const ArmMotion& seen, bool fresh) const;
+  void start(const State& state, const ArmMotion& seen) const;
+  // `acted` and `expected` are the commands and the accelerations of the period that has ended.
+  void take(const State& state, const ArmMotion& seen, const NominalModel& model,
+            std::span<const Command> acted, PerJoint<&JointMemory::expected> expected);
+  // Over that period.
+  ConstSpan accelerations() const { return accelerations_; }
+
+ private:
+  double period_;
+  WindowShape shape_;
+  Vector accelerations_;
+};
+
+}  // namespace surestep

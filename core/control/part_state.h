@@ -1,0 +1,65 @@
+#pragma once
+
+#include "core/control/residual_state.h"
+
+namespace surestep {
+
+// What the parts of the residual servo have in common. Each part holds constants and scratch space,
+// and names what it remembers in a State, which is a view of its host's array.
+
+// One member of every joint's memory.
+template <auto kMember>
+class PerJoint {
+ public:
+  PerJoint(const ResidualState& state) : joints_(state.joints) {}
+  auto& operator[](size_t joint) const { return joints_[joint].*kMember; }
+
+ private:
+  std::span<JointMemory> joints_;
+};
+
+struct ArmMotion {
+  ConstSpan positions, velocities;
+};
+
+// The commands under way. Each part fills in its own fields of the newest.
+class CommandQueue {
+ public:
+  CommandQueue(const ResidualState& state) : all_(state.commands), joints_(state.joints.size()) {}
+
+  std::span<Command> acting_in(size_t periods) const {
+    return all_.subspan(periods * joints_, joints_);
+  }
+  std::span<Command> newest() const { return all_.last(joints_); }
+  size_t delay() const { return all_.size() / joints_ - 1; }
+
+  // The newest begins as a copy of the one before.
+  void move_up(std::span<const Motion> references) const {
+    std::ranges::copy(all_.subspan(joints_), all_.begin());
+    for (size_t j = 0; j < joints_; ++j) {
+      newest()[j].reference = references[j];
+      newest()[j].promise = kNoPromise;
+    }
+  }
+
+  // At a start: until the first new command acts, the reference coasts. They move up once more.
+  void coast(const ArmMotion& seen, double period) const {
+    for (size_t k = 0; k <= delay(); ++k) {
+      const double time = (static_cast<double>(k) - 1) * period;
+      for (size_t j = 0; j < joints_; ++j) {
+        Command& command = acting_in(k)[j];
+        const double force = std::exchange(command, {}).force;
+        command.reference = {seen.positions[j] + time * seen.velocities[j], seen.velocities[j]};
+        command.promise = kNoPromise;
+        command.force = force;
+        command.velocity = seen.velocities[j];
+      }
+    }
+  }
+
+ private:
+  std::span<Command> all_;
+  size_t joints_;
+};
+
+}  // namespace surestep

@@ -1,0 +1,32 @@
+#pragma once
+
+#include "core/control/part_state.h"
+
+namespace surestep {
+
+// Says where the arm will be when the newest command acts, from the commands under way.
+class Predictor {
+ public:
+  // The acceleration until the next measurement.
+  using State = PerJoint<&JointMemory::expected>;
+
+  explicit Predictor(const Plant& plant);
+
+  // A first guess, which is enough to place the model. It comes before the commands move up.
+  ArmMotion guess(const ArmMotion& seen, const CommandQueue& commands);
+  // Once the model is placed there.
+  void take_damping(const ArmModel& arm);
+  void predict(const State& expected, const ArmMotion& seen, const CommandQueue& commands);
+
+  ArmMotion motion() const { return {positions_, velocities_}; }
+  // Against the newest reference: positions, then velocities.
+  ConstSpan errors() const { return errors_; }
+  // M̂⁻¹ times each joint's damping, row-major: how the expected acceleration falls with velocity.
+  ConstSpan damping_rates() const { return damping_rates_; }
+
+ private:
+  double period_;
+  Vector positions_, velocities_, errors_, damping_rates_, unforeseen_, damped_;
+};
+
+}  // namespace surestep

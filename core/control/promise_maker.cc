@@ -1,0 +1,82 @@
+#include "core/control/promise_maker.h"
+
+#include <algorithm>
+
+#include "core/base/solve.h"
+
+namespace surestep {
+namespace {
+
+bool may_promise(const ResidualStatus& status) {
+  return status.alarm.raised == 0 && status.left_promise == 0 && status.inertia_doubt == 0;
+}
+
+}  // namespace
+
+PromiseMaker::PromiseMaker(const ServoDesign& design)
+    : keeper_(design),
+      window_steps_(WindowShape(design.plant.period).steps()),
+      directions_(design.plant.joints.size()),
+      accelerations_(directions_),
+      forces_(directions_),
+      scratch_(directions_) {}
+
+void PromiseMaker::advance(const ResidualState& state, std::span<const Motion> references,
+                           const Predictor& predicted) const {
+  if (state.status.promising != 0) keeper_.advance(state, references, predicted.damping_rates());
+}
+
+// The whole bound is renewed once in each window, a column to an update.
+void PromiseMaker::check_inertia(const ResidualState& state, ArmModel& arm,
+                                 ConstSpan change_covariance, size_t update) {
+  ResidualStatus& status = state.status;
+  const size_t count = directions_.size(), column = update % std::max(count, window_steps_);
+  const bool whole = status.promising == 0 && status.alarm.raised == 0 && status.inertia_doubt == 0;
+  if (!whole && column >= count) return;
+  const bool small = keeper_.check_inertia(state, arm, change_covariance,
+                                           whole ? std::nullopt : std::optional(column));
+  status.inertia_doubt = small ? 0 : 1;
+}
+
+bool PromiseMaker::prepare(const ResidualState& state, const ArmModel& arm,
+                           const Predictor& predicted) {
+  if (!may_promise(state.status)) state.status.promising = 0;
+  keeper_.allow_for_stiction(state, arm, predicted.motion().velocities, directions_);
+  return keeper_.choose_gains(state);
+}
+
+void PromiseMaker::promise(const ResidualState& state, ArmModel& arm, const Predictor& predicted,
+                           ConstSpan change_covariance, bool fresh) {
+  for (size_t j = 0; j < directions_.size(); ++j)
+    accelerations_[j] = state.newest()[j].acceleration;
+  keeper_.bound(state, arm, accelerations_, change_covariance, predicted.damping_rates());
+  if (fresh) bound_earlier_commands(state, arm, predicted.motion().velocities);
+  if (!may_promise(state.status)) return;
+  keeper_.promise(state, state.status.promising == 0 ? predicted.errors() : ConstSpan());
+  if (fresh) keeper_.promise_start(state);
+  state.status.promising = 1;
+}
+
+// They were made by another law, or by whatever held the arm before: either the force that is on
+// record, or one that balances the arm.
+void PromiseMaker::bound_earlier_commands(const ResidualState& state, ArmModel& arm,
+                                          ConstSpan velocities) {
+  const size_t count = directions_.size();
+  std::ranges::fill(scratch_, 0.0);
+  arm.write_forces(velocities, scratch_, directions_, forces_);
+  for (size_t k = 0; k < CommandQueue(state).delay(); ++k) {
+    const std::span<Command> commands = state.acting_in(k);
+    for (size_t j = 0; j < count; ++j) scratch_[j] = commands[j].force - forces_[j];
+    multiply(arm.inverse_inertia(), scratch_, accelerations_);
+    for (size_t j = 0; j < count; ++j) scratch_[j] = std::abs(accelerations_[j]);
+    multiply(state.inertia_doubt, scratch_, accelerations_);
+    for (size_t j = 0; j < count; ++j) {
+      const Command& newest = state.newest()[j];
+      commands[j].model_bound = newest.model_bound + scratch_[j] + 2 * accelerations_[j];
+      commands[j].stiction_bound = newest.stiction_bound;
+      commands[j].spreading = newest.spreading;
+    }
+  }
+}
+
+}  // namespace surestep

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "core/control/predictor.h"
+#include "core/control/promise.h"
+
+namespace surestep {
+
+// Decides whether anything can be promised, and takes a PromiseKeeper through an update.
+class PromiseMaker {
+ public:
+  explicit PromiseMaker(const ServoDesign& design);
+
+  // Before the commands move up.
+  void advance(const ResidualState& state, std::span<const Motion> references,
+               const Predictor& predicted) const;
+  // Keeps the doubt about the inertia up to date. `update` counts from any start.
+  void check_inertia(const ResidualState& state, ArmModel& arm, ConstSpan change_covariance,
+                     size_t update);
+  // Sets the newest commands' gains, and returns whether any is at its cap.
+  bool prepare(const ResidualState& state, const ArmModel& arm, const Predictor& predicted);
+  // After that: the share of each joint's dry friction that the law may make up for.
+  ConstSpan directions() const { return directions_; }
+  // Once the newest commands have been sent.
+  void promise(const ResidualState& state, ArmModel& arm, const Predictor& predicted,
+               ConstSpan change_covariance, bool fresh);
+
+ private:
+  void bound_earlier_commands(const ResidualState& state, ArmModel& arm, ConstSpan velocities);
+
+  PromiseKeeper keeper_;
+  size_t window_steps_;
+  Vector directions_, accelerations_, forces_, scratch_;
+};
+
+}  // namespace surestep
