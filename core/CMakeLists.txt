@@ -5,6 +5,7 @@ function(surestep_add_core target kind)
   surestep_target(${target} -O2)
   surestep_compile_by_folder(${target} base+io gp+inference+bounds dynamics+learning control+simulation+released)
   target_compile_features(${target} PUBLIC cxx_std_20)
+  target_compile_options(${target} PRIVATE -fopenmp-simd)
   target_include_directories(${target} PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>
     $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/released>

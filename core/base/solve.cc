@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "core/base/loops.h"
+
 namespace surestep {
 
 // Gaussian elimination with row exchanges.
@@ -43,7 +45,7 @@ bool invert_in_place(Span matrix, size_t size) {
     for (size_t i = 0; i < size; ++i) {
       if (i == k) continue;
       const double factor = std::exchange(matrix[i * size + k], 0.0);
-      for (size_t j = 0; j < size; ++j) matrix[i * size + j] -= factor * pivot_row[j];
+      add_multiple(-factor, pivot_row, matrix.subspan(i * size, size));
     }
   }
   return true;

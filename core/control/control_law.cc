@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "core/learning/held_residual.h"
+
 namespace surestep {
 
 ControlLaw::ControlLaw(const ServoDesign& design)
@@ -44,7 +46,8 @@ void ControlLaw::demand(const State& integrals, ConstSpan errors, std::span<cons
 void ControlLaw::run_learned(const State& integrals, const Predictor& predicted,
                              const CommandQueue& commands, ArmModel& arm, ConstSpan directions) {
   demand(integrals, predicted.errors(), commands.newest(), learned_);
-  arm.write_forces(predicted.motion().velocities, accelerations_, directions, forces_);
+  arm.write_physical_forces(predicted.motion().velocities, accelerations_, directions, forces_);
+  for (size_t j = 0; j < forces_.size(); ++j) forces_[j] += arm.held().means()[j];
 }
 
 void ControlLaw::run_nominal(const State& integrals, const Predictor& predicted,

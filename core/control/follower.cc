@@ -95,6 +95,11 @@ void Follower::advance(const FollowerLimits& limits, const Motion& target, bool 
   const double period = limits.period;
   output = moved_on(output, jerk, period);
   age = std::min(age + period, 2 * kLongestInterval);
+  const bool rests = jerk == 0 && output.velocity == 0 && output.acceleration == 0 &&
+                     output.position == asked && last_goal.position == asked;
+  if (rests && !complete && was_complete == 0 && target.position == asked &&
+      age > kLongestInterval + kBridge.high)
+    return;
   if (complete) {
     asked = target.position;
     arrivals = 1;

@@ -19,7 +19,8 @@ void ForceDrive::send(const State& state, ConstSpan forces, ConstSpan velocities
     lacking_[j] = (inputs_[j] - state.demand[j]) * joint.gear;
     if (lacking_[j] != 0) state.saturated = 1;
   }
-  multiply(inverse_inertia, lacking_, shortfalls_);
+  state.saturated != 0 ? multiply(inverse_inertia, lacking_, shortfalls_)
+                       : std::fill(shortfalls_.begin(), shortfalls_.end(), 0.0);
   for (size_t j = 0; j < joints_.size(); ++j) {
     Command& command = state.commands.newest()[j];
     command.force = inputs_[j] * joints_[j].gear;

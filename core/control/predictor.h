@@ -14,6 +14,9 @@ class Predictor {
 
   // A first guess, which is enough to place the model. It comes before the commands move up.
   ArmMotion guess(const ArmMotion& seen, const CommandQueue& commands);
+  // Places a fitted model there. Its inertia is taken at `near`, which is moved on only when the
+  // arm has left it, or a force is cut and the inertia decides what that does.
+  bool place_lazily(ArmModel& arm, Span near, const CommandQueue& commands, bool fresh) const;
   // Once the model is placed there.
   void take_damping(const ArmModel& arm);
   void predict(const State& expected, const ArmMotion& seen, const CommandQueue& commands);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/base/loops.h"
 #include "core/base/solve.h"
 
 namespace surestep {
@@ -27,7 +28,9 @@ PromiseKeeper::PromiseKeeper(const ServoDesign& design)
   const size_t count = design.plant.joints.size();
   for (size_t j = 0; j < count; ++j) tolerances_.push_back(design.task.tolerance_of(j));
   bounds_ = spread_ = next_ = Vector(count);
-  matrix_ = scratch_ = Vector(count * count);
+  matrix_ = scratch_ = widening_ = Vector(count * count);
+  doubt_ = matrix_;
+  for (size_t j = 0; j < count; ++j) widening_[j * count + j] = 1;
 }
 
 void PromiseKeeper::advance(const ResidualState& state, std::span<const Motion> references,
@@ -50,7 +53,7 @@ void PromiseKeeper::advance(const ResidualState& state, std::span<const Motion> 
                         std::abs(references[j].position - last.reference.position - period * speed),
                         std::abs(speed - trailing_velocity(last.reference, period) -
                                  period * last.reference.acceleration),
-                        std::hypot(feedback, std::sqrt(forward))});
+                        std::sqrt(square(feedback) + forward)});
   }
 }
 
@@ -73,9 +76,14 @@ bool PromiseKeeper::check_inertia(const ResidualState& state, ArmModel& arm,
 void PromiseKeeper::widen_for_inertia(const ResidualState& state, Span bounds) {
   if (state.status.inertia_doubt != 0) return;
   const size_t count = bounds.size();
-  for (size_t k = 0; k < matrix_.size(); ++k) matrix_[k] = -state.inertia_doubt[k];
-  for (size_t j = 0; j < count; ++j) matrix_[j * count + j] += 1;
-  solve_in_place(matrix_, bounds, scratch_);
+  if (remember(state.inertia_doubt, doubt_)) {
+    for (size_t k = 0; k < doubt_.size(); ++k) widening_[k] = -doubt_[k];
+    for (size_t j = 0; j < count; ++j) widening_[j * count + j] += 1;
+    // Its pivots are positive while the radius is below 1, though it is not symmetric.
+    if (!invert_in_place(widening_, count)) std::ranges::fill(widening_, kNotANumber);
+  }
+  std::ranges::copy(bounds, scratch_.begin());
+  multiply(widening_, ConstSpan(scratch_).first(count), bounds);
 }
 
 // Friction is made up for only where its direction is certain. It then errs by its static level at
@@ -134,8 +142,14 @@ bool PromiseKeeper::choose_gains(const ResidualState& state) const {
 
 void PromiseKeeper::bound(const ResidualState& state, ArmModel& arm, ConstSpan accelerations,
                           ConstSpan change_covariance, ConstSpan damping_rates) {
+  arm.write_bound(accelerations, change_covariance, next_);
+  take_bounds(state, next_, damping_rates);
+}
+
+void PromiseKeeper::take_bounds(const ResidualState& state, ConstSpan bounds,
+                                ConstSpan damping_rates) {
   const size_t count = bounds_.size();
-  arm.write_bound(accelerations, change_covariance, bounds_);
+  std::ranges::copy(bounds, bounds_.begin());
   widen_for_inertia(state, bounds_);
   for (size_t j = 0; j < count; ++j) {
     state.newest()[j].model_bound = bounds_[j];
@@ -182,7 +196,7 @@ void PromiseKeeper::promise(const ResidualState& state, ConstSpan errors) const 
       joint.tube.start(loop_, errors[j], errors[count + j], noise.position, noise.velocity);
     const double under_way = in_flight(state, j, delay_);
     joint.parts = joint.tube.parts(noise.position, under_way);
-    joint.narrowest = joint.tube.narrowest(noise.position, under_way);
+    joint.narrowest = joint.tube.narrowest(joint.parts, under_way);
     double& half_width = state.newest()[j].promise = 0;
     for (const double part : joint.parts) half_width += part;
     if (!is_usable(half_width)) half_width = kNoPromise;

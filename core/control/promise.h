@@ -30,6 +30,8 @@ class PromiseKeeper {
   // Sets the newest command's bounds, once the arm's model has given its force.
   void bound(const ResidualState& state, ArmModel& arm, ConstSpan accelerations,
              ConstSpan change_covariance, ConstSpan damping_rates);
+  // The same from bounds that leave out the doubt about the inertia.
+  void take_bounds(const ResidualState& state, ConstSpan bounds, ConstSpan damping_rates);
   // Sets the newest command's promise. With `errors` (positions, then velocities) the tubes start.
   void promise(const ResidualState& state, ConstSpan errors) const;
 
@@ -45,6 +47,7 @@ class PromiseKeeper {
   Interval gains_;
   Vector tolerances_;
   Vector bounds_, spread_, next_, matrix_, scratch_;
+  Vector doubt_, widening_;  // the last K, and (I − K)⁻¹
 };
 
 }  // namespace surestep

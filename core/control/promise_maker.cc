@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "core/base/solve.h"
+#include "core/control/inner_state.h"
+#include "core/learning/streams.h"
 
 namespace surestep {
 namespace {
@@ -15,7 +17,7 @@ bool may_promise(const ResidualStatus& status) {
 
 PromiseMaker::PromiseMaker(const ServoDesign& design)
     : keeper_(design),
-      window_steps_(WindowShape(design.plant.period).steps()),
+      window_steps_(window_steps(design.plant.period)),
       directions_(design.plant.joints.size()),
       accelerations_(directions_),
       forces_(directions_),
@@ -26,30 +28,47 @@ void PromiseMaker::advance(const ResidualState& state, std::span<const Motion> r
   if (state.status.promising != 0) keeper_.advance(state, references, predicted.damping_rates());
 }
 
-// The whole bound is renewed once in each window, a column to an update.
+// The columns are renewed in turn, each about six times a second. Where windows are long enough,
+// they keep clear of the updates that judge one.
 void PromiseMaker::check_inertia(const ResidualState& state, ArmModel& arm,
-                                 ConstSpan change_covariance, size_t update) {
+                                 ConstSpan change_covariance) {
+  constexpr double kRenewalTime = 0.16;
   ResidualStatus& status = state.status;
-  const size_t count = directions_.size(), column = update % std::max(count, window_steps_);
+  const auto count = static_cast<double>(directions_.size());
   const bool whole = status.promising == 0 && status.alarm.raised == 0 && status.inertia_doubt == 0;
-  if (!whole && column >= count) return;
+  const InnerState inner(state);
+  InertiaRound& round = inner.inertia_round();
+  round.owed = std::min(round.owed + count * keeper_.loop().period / kRenewalTime, 2.0);
+  const bool is_busy = inner.ended_window().steps_left > 0 || status.window_step >= window_steps_;
+  if (!whole && !(round.owed >= (is_busy ? 2 : 1))) return;
+  const size_t column = as_count(round.column) % directions_.size();
+  round = {whole ? 0 : round.owed - 1, static_cast<double>(column + 1)};
   const bool small = keeper_.check_inertia(state, arm, change_covariance,
                                            whole ? std::nullopt : std::optional(column));
   status.inertia_doubt = small ? 0 : 1;
 }
 
-bool PromiseMaker::prepare(const ResidualState& state, const ArmModel& arm,
-                           const Predictor& predicted) {
+bool PromiseMaker::prepare(const ResidualState& state, ArmModel& arm, const Predictor& predicted,
+                           ConstSpan change_covariance) {
+  const auto [positions, velocities] = predicted.motion();
+  for (size_t j = 0; j < directions_.size(); ++j) {
+    scratch_[j] = state.newest()[j].reference.velocity;
+    accelerations_[j] = state.newest()[j].reference.acceleration;
+  }
+  arm.held().advance(InnerState(state).held(), arm.learned(),
+                     {positions, velocities, scratch_, accelerations_}, change_covariance);
   if (!may_promise(state.status)) state.status.promising = 0;
-  keeper_.allow_for_stiction(state, arm, predicted.motion().velocities, directions_);
+  keeper_.allow_for_stiction(state, arm, velocities, directions_);
   return keeper_.choose_gains(state);
 }
 
 void PromiseMaker::promise(const ResidualState& state, ArmModel& arm, const Predictor& predicted,
-                           ConstSpan change_covariance, bool fresh) {
+                           bool fresh) {
   for (size_t j = 0; j < directions_.size(); ++j)
     accelerations_[j] = state.newest()[j].acceleration;
-  keeper_.bound(state, arm, accelerations_, change_covariance, predicted.damping_rates());
+  arm.held().write_bound(InnerState(state).held(), arm.learned(), accelerations_, directions_,
+                         arm.inverse_inertia(), state.inertia_doubt, scratch_);
+  keeper_.take_bounds(state, scratch_, predicted.damping_rates());
   if (fresh) bound_earlier_commands(state, arm, predicted.motion().velocities);
   if (!may_promise(state.status)) return;
   keeper_.promise(state, state.status.promising == 0 ? predicted.errors() : ConstSpan());

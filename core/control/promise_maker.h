@@ -13,22 +13,22 @@ class PromiseMaker {
   // Before the commands move up.
   void advance(const ResidualState& state, std::span<const Motion> references,
                const Predictor& predicted) const;
-  // Keeps the doubt about the inertia up to date. `update` counts from any start.
-  void check_inertia(const ResidualState& state, ArmModel& arm, ConstSpan change_covariance,
-                     size_t update);
-  // Sets the newest commands' gains, and returns whether any is at its cap.
-  bool prepare(const ResidualState& state, const ArmModel& arm, const Predictor& predicted);
+  // Keeps the doubt about the inertia up to date.
+  void check_inertia(const ResidualState& state, ArmModel& arm, ConstSpan change_covariance);
+  // Brings the arm's held residual up to date, and sets the newest commands' gains. Returns whether
+  // any is at its cap.
+  bool prepare(const ResidualState& state, ArmModel& arm, const Predictor& predicted,
+               ConstSpan change_covariance);
   // After that: the share of each joint's dry friction that the law may make up for.
   ConstSpan directions() const { return directions_; }
   // Once the newest commands have been sent.
-  void promise(const ResidualState& state, ArmModel& arm, const Predictor& predicted,
-               ConstSpan change_covariance, bool fresh);
+  void promise(const ResidualState& state, ArmModel& arm, const Predictor& predicted, bool fresh);
 
  private:
   void bound_earlier_commands(const ResidualState& state, ArmModel& arm, ConstSpan velocities);
 
   PromiseKeeper keeper_;
-  size_t window_steps_;
+  double window_steps_;
   Vector directions_, accelerations_, forces_, scratch_;
 };
 

@@ -3,7 +3,10 @@
 #include <algorithm>
 
 #include "core/base/fail.h"
+#include "core/control/inner_state.h"
 #include "core/learning/stored_fit.h"
+#include "core/learning/streams.h"
+#include "core/learning/window_forecaster.h"
 
 namespace surestep {
 namespace {
@@ -39,7 +42,8 @@ ResidualLearner::ResidualLearner(const ServoDesign& design, const std::optional<
       nominal_(*design.plant.nominal, design.plant.period),
       model_stamp_(stamp_of_model(*design.plant.nominal)),
       is_saved_(learns(design.method) && !design.learning.fit.empty()),
-      sample_(design.plant.joints.size()) {
+      judging_steps_(judging_steps(design.plant.period)),
+      spare_(InnerState::size(design.plant.joints.size())) {
   if (!is_saved_) return;
   if (!saved_fit)
     throw InputError("options.fit names a fit, so the controller must be given it; use read_fit");
@@ -85,7 +89,7 @@ void ResidualLearner::finish(const ServoDesign& design, const RunClock& clock,
   } else if (clock.phase() == Phase::kFit) {
     await_fit(design, clock, state, warnings);
   } else if (clock.phase() == Phase::kTrack && fitted_ && state.change) {
-    watch(live, state, ended);
+    watch(with_inner(live, spare_), state, ended);
   }
 }
 
@@ -145,13 +149,22 @@ void ResidualLearner::watch(const ResidualState& live, const State& state, bool 
   ResidualStatus& status = live.status;
   if (status.watching == 0) watch_->start(status.alarm, *state.change);
   status.watching = 1;
+  const auto [steps_left, sample] = InnerState(live).ended_window();
   if (status.left_promise != 0) {
     watch_->raise(status.alarm, *state.change);
-    status.left_promise = status.window_step = 0;  // the next window lies wholly after it
+    status.left_promise = status.window_step = steps_left =
+        0;  // the next window lies wholly after it
   } else if (window_ended) {
-    for (size_t j = 0; j < sample_.size(); ++j) sample_[j] = live.joints[j].window;
-    watch_->take(status.alarm, *state.change, *fitted_, sample_, shape_.spread());
+    for (size_t j = 0; j < sample.size(); ++j) sample[j] = live.joints[j].window;
+    steps_left = static_cast<double>(judging_steps_);
   }
+  const size_t left = std::min<size_t>(as_count(steps_left), judging_steps_);
+  if (left == 0) return;
+  WindowForecaster& forecaster = fitted_->forecaster();
+  forecaster.work_on(fitted_->learned(), sample, shape_.spread(), judging_steps_ - left,
+                     std::max<size_t>(judging_steps_ - 1, 1));
+  steps_left = static_cast<double>(left - 1);
+  if (left == 1) watch_->take(status.alarm, *state.change, *fitted_, sample, forecaster.forecast());
 }
 
 }  // namespace surestep

@@ -44,7 +44,8 @@ class ResidualLearner {
   std::optional<ArmModel> fitted_;
   std::optional<ChangeWatch> watch_;
   std::vector<SensorNoise> noise_;
-  std::vector<Window> sample_;
+  size_t judging_steps_;
+  Vector spare_;
   BackgroundFit background_;
   double samples_key_ = 0;
   std::shared_ptr<const Fit> latest_fit_;

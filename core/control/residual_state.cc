@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "core/control/inner_state.h"
+
 namespace surestep {
 namespace {
 
@@ -20,6 +22,7 @@ void lay_out_live(ResidualLayout& layout, size_t joints, size_t delay, size_t& u
   layout.joints = take_slice(used, joints * kDoublesIn<JointMemory>);
   layout.commands = take_slice(used, (delay + 1) * joints * kDoublesIn<Command>);
   layout.inertia_doubt = take_slice(used, joints * joints);
+  layout.inner = take_slice(used, InnerState::size(joints));
 }
 
 void lay_out_store(ResidualLayout& layout, size_t joints, Method method,

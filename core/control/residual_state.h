@@ -56,6 +56,7 @@ struct ResidualState {
   std::span<JointMemory> joints;
   std::span<Command> commands;  // a row per period of delay and one more, the oldest first
   Span inertia_doubt;           // the bound on |M̂⁻¹·ΔM|, row-major
+  Span inner = {};              // what only the servo's parts read
 
   std::span<Command> acting_in(size_t periods) const {
     return commands.subspan(periods * joints.size(), joints.size());
@@ -75,7 +76,7 @@ struct ResidualLearnerState {
 struct ResidualLayout {
   ResidualState live(Span state) const {
     return {records_in<ResidualStatus>(status(state))[0], records_in<JointMemory>(joints(state)),
-            records_in<Command>(commands(state)), inertia_doubt(state)};
+            records_in<Command>(commands(state)), inertia_doubt(state), inner(state)};
   }
   template <typename Values>
   ResidualStoreOf<Values> store(Values state) const {
@@ -113,6 +114,7 @@ struct ResidualLayout {
 
   Slice status, joints, commands, inertia_doubt;  // each update rewrites these
   Slice model, rows, noise, numbers, present, settled;
+  Slice inner;  // each update rewrites this too
 };
 
 // These add the two groups of slices at `used`, and move that on.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/control/inner_state.h"
 #include "core/learning/streams.h"
 
 namespace surestep {
@@ -29,14 +30,16 @@ ServoParts::ServoParts(ServoDesign design, const std::optional<Fit>& saved_fit)
       drive_(design_.plant),
       pose_(design_.plant.joints.size()),
       weight_(pose_),
-      zeros_(pose_) {}
+      zeros_(pose_),
+      spare_(InnerState::size(pose_.size())) {}
 
 ConstSpan ServoParts::update(const ServoState& shared, const ResidualState& state,
                              const ResidualServo::Knowledge& knowledge, ConstSpan measured,
                              const Asked& asked) {
   const size_t count = state.joints.size();
+  const ResidualState whole = with_inner(state, spare_);
   Step step{shared,
-            state,
+            whole,
             knowledge,
             {measured.first(count), measured.last(count)},
             shared.clock.started == 0};
@@ -97,13 +100,15 @@ void ServoParts::move_reference(const Step& step, const Asked& asked) {
   law_.start(state);
   for (JointMemory& joint : state.joints) joint.expected = 0;
   state.status.promising = state.status.left_promise = 0;
+  std::ranges::fill(state.inner, 0.0);
 }
 
 // False if not even the nominal model has an inertia there.
 bool ServoParts::predict(Step& step) {
   const ResidualState& state = step.state;
   const auto [positions, velocities] = predictor_.guess(step.seen, state);
-  if (step.fitted && !step.arm->place(positions, velocities, {})) {
+  if (step.fitted &&
+      !predictor_.place_lazily(*step.arm, InnerState(state).inertia_place(), state, step.fresh)) {
     step.fitted = false;
     state.status.inertia_doubt = 1;
     step.arm = &learner_.nominal(design_, step.knowledge.store.model);
@@ -120,18 +125,18 @@ bool ServoParts::predict(Step& step) {
 void ServoParts::run_with_promise(const Step& step) {
   const ResidualState& state = step.state;
   const ConstSpan change_covariance = step.knowledge.change_covariance;
-  promise_.check_inertia(state, *step.arm, change_covariance, as_count(step.shared.clock.updates));
-  step.shared.readout.capped = promise_.prepare(state, *step.arm, predictor_);
+  promise_.check_inertia(state, *step.arm, change_covariance);
+  step.shared.readout.capped = promise_.prepare(state, *step.arm, predictor_, change_covariance);
   law_.run_learned(state, predictor_, state, *step.arm, promise_.directions());
   send(step);
-  promise_.promise(state, *step.arm, predictor_, change_covariance, step.fresh);
+  promise_.promise(state, *step.arm, predictor_, step.fresh);
   if (CommandQueue(state).delay() == 0)
     Watch::check_promise(state, step.seen, state.acting_in(0), state);
 }
 
 void ServoParts::run_without_promise(const Step& step) {
   const ResidualState& state = step.state;
-  state.status.promising = 0;
+  state.status.promising = InnerState(state).held().is_valid = 0;
   if (learns(design_.method)) rotors_.adapt(state, *step.arm, predictor_.errors(), state);
   design_.method == Method::kPid ? law_.run_pid(state, step.seen, state)
                                  : law_.run_nominal(state, predictor_, state, *step.arm);
@@ -187,7 +192,7 @@ void ServoParts::finish(const ServoState& shared, const ResidualState& state,
                         const ResidualLearner::State& learner, Names& warnings) {
   ++shared.clock.updates;
   shared.clock.time += design_.plant.period;
-  learner_.finish(design_, shared.clock, state, learner, warnings);
+  learner_.finish(design_, shared.clock, with_inner(state, spare_), learner, warnings);
 }
 
 }  // namespace surestep

@@ -48,6 +48,7 @@ class ServoParts {
   PromiseMaker promise_;
   ForceDrive drive_;
   Vector pose_, weight_, zeros_;  // while it holds the arm
+  Vector spare_;
 };
 
 }  // namespace surestep

@@ -12,8 +12,11 @@ Motion sine(double amplitude, double frequency, double phase, double time) {
   if (amplitude == 0) return {};
   const double rate = kTwoPi * frequency;
   const double angle = rate * time + phase;
-  const double position = amplitude * std::sin(angle);
-  return {position, amplitude * rate * std::cos(angle), -rate * rate * position};
+  // Joints mostly share their sine, and would each pay for it.
+  thread_local struct { double angle = 0, sine = 0, cosine = 1; } last;
+  if (angle != last.angle) last = {angle, std::sin(angle), std::cos(angle)};
+  const double position = amplitude * last.sine;
+  return {position, amplitude * rate * last.cosine, -rate * rate * position};
 }
 
 TargetMotion::TargetMotion(const Task& task, const Plant& plant)

@@ -27,17 +27,18 @@ std::array<Push, kCauses> pushes_of(const LoopConstants& loop, const Disturbance
   // The law is exact for semi-implicit Euler. Any other plant moves up to T²a/2 less in a period.
   // With a delay, that only takes from the push above.
   pushes[kMotion] = {
-      scale * d.reference_speed_jump / period,
+      (1 + loop.bandwidth * period) * d.reference_speed_jump,
       d.reference_jump + square(period) / 2 * (d.acceleration + (loop.delay > 0 ? 0 : bound))};
   return pushes;
 }
 
-void advance_share(Tube::Share& share, const LoopConstants& loop, double gain, const Push& push) {
+// `fading` is 1 / (1 + λT).
+void advance_share(Tube::Share& share, const LoopConstants& loop, double gain, double fading,
+                   const Push& push) {
   const double period = loop.period;
   share.sliding =
       std::abs(1 - period * gain) * share.sliding + push.sliding + loop.bandwidth * push.position;
-  share.error =
-      (share.error + period * share.sliding + push.position) / (1 + loop.bandwidth * period);
+  share.error = (share.error + period * share.sliding + push.position) * fading;
   // Arithmetic on denormals is many times slower.
   if (share.sliding + share.error < 1e-100) share = {};
 }
@@ -68,17 +69,18 @@ void Tube::start(const LoopConstants& loop, double error, double error_rate, dou
 void Tube::advance(const LoopConstants& loop, double gain, double highest_gain,
                    const Disturbance& disturbance) {
   const std::array<Push, kCauses> pushes = pushes_of(loop, disturbance);
+  const double period = loop.period, lag = 1 + loop.bandwidth * period, fading = 1 / lag;
   for (size_t cause = 0; cause < kCauses; ++cause)
-    advance_share(shares[cause], loop, gain, pushes[cause]);
-  advance_share(at_highest_gain, loop, highest_gain, sum_of(pushes));
+    advance_share(shares[cause], loop, gain, fading, pushes[cause]);
+  advance_share(at_highest_gain, loop, highest_gain, fading, sum_of(pushes));
 
-  const double period = loop.period, kept = 1 - period * gain, lag = 1 + loop.bandwidth * period;
+  const double kept = 1 - period * gain;
   sliding_variance =
       square(kept) * sliding_variance + square(period * lag * disturbance.velocity_noise) + 1e-100;
   const double shared = kept * covariance;  // between the new s and the old e
   error_variance =
-      (error_variance + 2 * period * shared + square(period) * sliding_variance) / square(lag);
-  covariance = (shared + period * sliding_variance) / lag;
+      (error_variance + 2 * period * shared + square(period) * sliding_variance) * square(fading);
+  covariance = (shared + period * sliding_variance) * fading;
 }
 
 // The position's noise passes with a gain of 1 at most, whatever its spectrum.
@@ -91,8 +93,7 @@ std::array<double, kCauses> Tube::parts(double position_noise, double in_flight)
 }
 
 double Tube::narrowest(double position_noise, double in_flight) const {
-  return at_highest_gain.error + parts(position_noise, 0)[kNoise] - shares[kNoise].error +
-         in_flight;
+  return narrowest(parts(position_noise, 0), in_flight);
 }
 
 // At rest S = (sliding + λω)/(T·C) and E = S/λ + ω/(λT).

@@ -49,6 +49,9 @@ struct Tube {
   std::array<double, kCauses> parts(double position_noise, double in_flight) const;
   // The half width, had the gain always been the highest.
   double narrowest(double position_noise, double in_flight) const;
+  double narrowest(const std::array<double, kCauses>& own_parts, double in_flight) const {
+    return at_highest_gain.error + own_parts[kNoise] - shares[kNoise].error + in_flight;
+  }
 
   std::array<Share, kCauses> shares;
   Share at_highest_gain;

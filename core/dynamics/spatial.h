@@ -13,7 +13,7 @@ struct Vec3 {
   Vec3 operator-(const Vec3& other) const { return {x - other.x, y - other.y, z - other.z}; }
   Vec3 operator*(double factor) const { return {x * factor, y * factor, z * factor}; }
   double dot(const Vec3& other) const { return x * other.x + y * other.y + z * other.z; }
-  Vec3 cross(const Vec3& other) const {
+  [[gnu::always_inline]] Vec3 cross(const Vec3& other) const {
     return {y * other.z - z * other.y, z * other.x - x * other.z, x * other.y - y * other.x};
   }
   double norm() const { return std::sqrt(dot(*this)); }

@@ -29,10 +29,11 @@ class PackedMatrix {
 
   size_t packs() const { return widths_.size(); }
 
-  void apply(const double* vector, Lanes* result) const {
+  // The entries of `vector` before `first` must be 0.
+  void apply(const double* vector, Lanes* result, size_t first = 0) const {
     const Lanes* block = values_.data();
     for (const size_t width : widths_) {
-      *result++ = combine(block, 1, vector, 1, 0, width);
+      *result++ = combine(block, 1, vector, 1, first, width);
       block += width;
     }
   }

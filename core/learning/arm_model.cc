@@ -2,16 +2,19 @@
 
 #include <algorithm>
 
+#include "core/base/loops.h"
 #include "core/base/solve.h"
+#include "core/learning/held_residual.h"
 #include "core/learning/window_forecaster.h"
 
 namespace surestep {
 
 struct ArmModel::Workspaces {
-  explicit Workspaces(const LearnedArm& arm) : point(arm), window(arm) {}
+  explicit Workspaces(const LearnedArm& arm) : point(arm), window(arm), held(arm) {}
 
   ArmWorkspace point;
   WindowForecaster window;
+  HeldResidual held;
 };
 
 ArmModel::ArmModel(const NominalModel& nominal, double period)
@@ -24,12 +27,17 @@ ArmModel::ArmModel(std::shared_ptr<const LearnedArm> learned)
     : learned_(std::move(learned)),
       believed_(learned_->fitted),
       work_(Hidden<Workspaces>::make(*learned_)),
-      inverse_inertia_(believed_.size() * believed_.size()) {
+      inverse_inertia_(believed_.size() * believed_.size()),
+      change_(change_size(believed_.size())),
+      near_(2 * believed_.size(), kNotANumber) {
   for (Vector* values : {&directions_, &breakaways_, &extra_inertia_, &zeros_, &unit_})
     values->resize(believed_.size());
 }
 
 const NominalModel& ArmModel::nominal() const { return learned_->nominal; }
+
+HeldResidual& ArmModel::held() { return work_->held; }
+WindowForecaster& ArmModel::forecaster() { return work_->window; }
 
 double ArmModel::static_friction(size_t joint) const {
   return (1 + kUnseenFriction) * std::abs(believed_.links[joint].friction) +
@@ -37,6 +45,8 @@ double ArmModel::static_friction(size_t joint) const {
 }
 
 void ArmModel::take_change(ConstSpan change) {
+  if (!remember(change.first(change_.size()), change_)) return;
+  near_[0] = kNotANumber;
   const size_t count = believed_.size();
   const std::vector<Link>& fitted = learned_->fitted.links;
   believed_.links.back().body = fitted.back().body;
@@ -49,6 +59,7 @@ void ArmModel::take_change(ConstSpan change) {
 
 bool ArmModel::place(ConstSpan positions, ConstSpan velocities, ConstSpan extra_inertia) {
   const size_t count = believed_.size();
+  near_[0] = kNotANumber;
   std::ranges::copy(positions, work_->point.inputs.begin());
   std::ranges::copy(extra_inertia.empty() ? zeros_ : extra_inertia, extra_inertia_.begin());
   work_->point.body.place(positions);
@@ -60,8 +71,26 @@ bool ArmModel::place(ConstSpan positions, ConstSpan velocities, ConstSpan extra_
   return invert_in_place(inverse_inertia_, count);
 }
 
+bool ArmModel::place_near(ConstSpan positions, ConstSpan near) {
+  if (!std::ranges::equal(near, near_)) {
+    if (!place(near.first(positions.size()), near.last(positions.size()), {})) return false;
+    std::ranges::copy(near, near_.begin());
+  }
+  if (remember(positions, Span(work_->point.inputs).first(positions.size())))
+    work_->point.body.place(positions);
+  return true;
+}
+
 void ArmModel::write_forces(ConstSpan velocities, ConstSpan accelerations, ConstSpan directions,
                             Span forces) {
+  ArmWorkspace& work = work_->point;
+  write_physical_forces(velocities, accelerations, directions, forces);
+  for (size_t j = 0; learned_->residual && j < believed_.size(); ++j)
+    forces[j] += learned_->residual->locate(*work.posterior, j, work.inputs);
+}
+
+void ArmModel::write_physical_forces(ConstSpan velocities, ConstSpan accelerations,
+                                     ConstSpan directions, Span forces) {
   ArmWorkspace& work = work_->point;
   const LearnedArm& arm = *learned_;
   std::ranges::copy(velocities, Span(work.inputs).last(arm.size()).begin());
@@ -79,7 +108,7 @@ void ArmModel::write_forces(ConstSpan velocities, ConstSpan accelerations, Const
       loose.term.write_features(motion, j, j, Span(&feature, 1));
       more += loose.values[j] * feature;
     }
-    forces[j] += more + (arm.residual ? arm.residual->locate(*work.posterior, j, work.inputs) : 0);
+    forces[j] += more;
   }
 }
 
@@ -108,9 +137,7 @@ void ArmModel::write_inertia_doubt(size_t joint, ConstSpan change_covariance, Sp
   work.body.move(zeros_, unit_);
   work.features.set(work.body, zeros_, unit_, zeros_, zeros_, false);
   write_deviations(false, change_covariance, column);
-  // It multiplies a bound that is itself far out, and both are seldom so at once.
-  constexpr double kShareOfFactor = 2.0 / 3;
-  for (double& entry : column) entry *= kShareOfFactor;
+  for (double& entry : column) entry *= kDoubtShare;
 
   // On the diagonal only a lighter joint adds to the error, and none is lighter than half of its
   // bare links and its damping.
@@ -129,8 +156,7 @@ void ArmModel::write_inertia_doubt(size_t joint, ConstSpan change_covariance, Sp
 }
 
 const WindowForecast& ArmModel::forecast(std::span<const Window> sample, double spread) {
-  work_->window.begin(*learned_, sample, spread);
-  for (size_t j = 0; j < sample.size(); ++j) work_->window.add_joint(*learned_, j);
+  work_->window.work_on(*learned_, sample, spread);
   return work_->window.forecast();
 }
 

@@ -21,6 +21,8 @@ struct WindowForecast {
 };
 
 struct LearnedArm;
+class HeldResidual;
+class WindowForecaster;
 
 // The arm as a servo believes it to be now: a constant LearnedArm, a change on top of it, and the
 // workspace in which they are evaluated. Call place() first. Nothing but the constructors
@@ -41,11 +43,17 @@ class ArmModel {
   // Finds the inertia M̂, which has the period's damping and `extra_inertia` on its diagonal.
   // False unless it is positive definite.
   bool place(ConstSpan positions, ConstSpan velocities, ConstSpan extra_inertia);
+  // The same with M̂ taken at `near`, a pose and then its velocities. It is found again only when
+  // that or the change is another.
+  bool place_near(ConstSpan positions, ConstSpan near);
   ConstSpan inverse_inertia() const { return inverse_inertia_; }
 
   // `directions` is the share of each joint's dry friction to make up for, from −1 to 1.
   void write_forces(ConstSpan velocities, ConstSpan accelerations, ConstSpan directions,
                     Span forces);
+  // The same without the GP: one inverse dynamics, into which the linear part's mean is folded.
+  void write_physical_forces(ConstSpan velocities, ConstSpan accelerations, ConstSpan directions,
+                             Span forces);
 
   // These need a fit. `change_covariance` is row-major.
   // After write_forces(): the bound on each joint's error in acceleration, √β·√diag(M̂⁻¹·Cov·M̂⁻¹).
@@ -54,6 +62,10 @@ class ArmModel {
   void write_inertia_doubt(size_t joint, ConstSpan change_covariance, Span column);
   // It needs no place().
   const WindowForecast& forecast(std::span<const Window> sample, double spread);
+
+  // The workspaces in which a servo spreads that work over its updates.
+  HeldResidual& held();
+  WindowForecaster& forecaster();
 
  private:
   struct Workspaces;
@@ -64,6 +76,7 @@ class ArmModel {
   NominalModel believed_;
   Hidden<Workspaces> work_;
   Vector directions_, breakaways_, extra_inertia_, zeros_, unit_, inverse_inertia_;
+  Vector change_, near_;  // that `believed_` and `inverse_inertia_` are for
 };
 
 }  // namespace surestep

@@ -32,7 +32,11 @@ void ChangeWatch::raise(AlarmState& alarm, const ChangeState& state) {
 
 void ChangeWatch::take(AlarmState& alarm, const ChangeState& state, ArmModel& arm,
                        std::span<const Window> sample, double spread) {
-  const WindowForecast& forecast = arm.forecast(sample, spread);
+  take(alarm, state, arm, sample, arm.forecast(sample, spread));
+}
+
+void ChangeWatch::take(AlarmState& alarm, const ChangeState& state, const ArmModel& arm,
+                       std::span<const Window> sample, const WindowForecast& forecast) {
   const auto surprise = [&](const ChangeBelief& belief) {
     return filter_.surprise(belief, arm, sample, forecast);
   };

@@ -27,6 +27,8 @@ class ChangeWatch {
   void raise(AlarmState& alarm, const ChangeState& state);
   void take(AlarmState& alarm, const ChangeState& state, ArmModel& arm,
             std::span<const Window> sample, double spread);
+  void take(AlarmState& alarm, const ChangeState& state, const ArmModel& arm,
+            std::span<const Window> sample, const WindowForecast& forecast);
 
  private:
   ChangeFilter filter_;

@@ -1,6 +1,6 @@
 #include "core/learning/learned_arm.h"
 
-#include "core/base/solve.h"
+#include "core/base/loops.h"
 
 namespace surestep {
 
@@ -73,8 +73,9 @@ void write_acceleration_variances(ConstSpan inverse_inertia, ConstSpan covarianc
   const size_t count = variances.size();
   for (size_t j = 0; j < count; ++j) {
     const ConstSpan row = inverse_inertia.subspan(j * count, count);
-    multiply(covariance, row, scratch);
-    variances[j] = std::max(0.0, dot(row, scratch));
+    std::ranges::fill(scratch, 0.0);
+    for (size_t k = 0; k < count; ++k) add_multiple(row[k], covariance.subspan(k * count), scratch);
+    variances[j] = std::max(0.0, quick_dot(row, scratch));
   }
 }
 

@@ -6,6 +6,10 @@
 
 namespace surestep {
 
+// The bound on the inertia's error takes this share of the usual deviations. It multiplies a bound
+// that is itself far out, and both are seldom so at once.
+inline constexpr double kDoubtShare = 2.0 / 3;
+
 // All that a servo knows of an arm before it moves. It is constant, and copies of a servo share it.
 struct LearnedArm {
   // A joint's term that has no place in `fitted`, with its value for each joint.

@@ -23,6 +23,9 @@ struct Ensemble {
   std::vector<JointPosterior> joints;
   Vector terms;
   Matrix root;  // of the terms, in their own units
+  // The joints' own terms come last, so they fill only the last rows of each JointPosterior's root.
+  // This has those of each such term as a row.
+  Matrix own_root;
 };
 
 struct PosteriorWorkspace;
@@ -43,8 +46,9 @@ class ResidualPosterior {
   double deviation_of(ConstSpan weights) const;
   double label_variance(size_t joint) const { return label_variances_[joint]; }
 
-  // The mean of a joint's GP. `inputs` is all positions, then all velocities.
-  double locate(PosteriorWorkspace& work, size_t joint, ConstSpan inputs) const;
+  // The mean of a joint's GP, and its gradient if there is room for one. `inputs` is all positions,
+  // then all velocities.
+  double locate(PosteriorWorkspace& work, size_t joint, ConstSpan inputs, Span slope = {}) const;
   // Finds a joint's part in the covariance. With `inputs`, which locate() must have been given, it
   // is that of the whole residual; without, that of the linear part alone.
   void explain(PosteriorWorkspace& work, const Features& features, size_t joint,
@@ -52,6 +56,14 @@ class ResidualPosterior {
   // Between the forces of joints that have been explained; all of them, row-major.
   double covariance(const PosteriorWorkspace& work, size_t joint, size_t other) const;
   void write_covariance(const PosteriorWorkspace& work, Span matrix) const;
+  // With f_k the sum of joint k's own terms, weighted by row k of `weights`: the covariance of
+  // joint i's force with f_k, and that of f_i with f_k, both row-major.
+  void write_own_covariances(PosteriorWorkspace& work, const Matrix& weights, Span crossed,
+                             Span own) const;
+  // The prior variance of the change of a joint's GP over a step in its inputs, in the GP's
+  // variance.
+  double drift(size_t joint, ConstSpan squared_step) const;
+  double signal_variance(size_t joint) const { return signal_variances_[joint]; }
 
  private:
   friend struct PosteriorWorkspace;
@@ -59,6 +71,8 @@ class ResidualPosterior {
   std::vector<Ensemble> members_;  // full Bayes has one per posterior draw; the others have one
   Vector terms_, label_variances_, roughness_;
   double factor_;
+  Vector signal_variances_;  // the largest of the members
+  Matrix drift_rates_;
 };
 
 struct PosteriorWorkspace {
@@ -77,6 +91,7 @@ struct PosteriorWorkspace {
   Vector variances;   // that no two joints share
   Packs directions;   // root·(φ − Φᵀz), for each member and joint
   Packs column, whitened, remainder;
+  Matrix own_directions;  // of each f_k, and its departure last
 };
 
 }  // namespace surestep

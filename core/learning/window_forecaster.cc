@@ -3,13 +3,20 @@
 namespace surestep {
 
 WindowForecaster::WindowForecaster(const LearnedArm& arm)
-    : work_(arm),
+    : stages_(arm.size() + 1, arm.size() * kDoublesIn<Window>),
+      work_(arm),
       forecast_{Vector(arm.size()), Vector(arm.size()),
                 Matrix(arm.size(), change_size(arm.size()))} {}
 
-void WindowForecaster::begin(const LearnedArm& arm, std::span<const Window> sample, double spread) {
-  work_.features.set_means(work_.body, arm.fitted, sample, spread, forecast_.forces);
-  write_inputs(sample, work_.inputs);
+void WindowForecaster::work_on(const LearnedArm& arm, std::span<const Window> sample, double spread,
+                               size_t step, size_t steps) {
+  if (std::exchange(spread_, spread) != spread) stages_.forget();
+  const ConstSpan values(&sample.front().position, sample.size() * kDoublesIn<Window>);
+  stages_.run(values, step, steps, [&](size_t stage) {
+    if (stage > 0) return add_joint(arm, stage - 1);
+    work_.features.set_means(work_.body, arm.fitted, sample, spread, forecast_.forces);
+    write_inputs(sample, work_.inputs);
+  });
 }
 
 void WindowForecaster::add_joint(const LearnedArm& arm, size_t joint) {

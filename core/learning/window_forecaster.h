@@ -1,20 +1,25 @@
 #pragma once
 
 #include "core/learning/learned_arm.h"
+#include "core/learning/stages.h"
 
 namespace surestep {
 
-// Forecasts a window's forces, in steps that a caller may spread over time: begin(), and then
-// add_joint() for each joint.
+// Forecasts a window's forces, at once or spread over a few updates.
 class WindowForecaster {
  public:
   explicit WindowForecaster(const LearnedArm& arm);
 
-  void begin(const LearnedArm& arm, std::span<const Window> sample, double spread);
-  void add_joint(const LearnedArm& arm, size_t joint);
+  // Does the share of update number `step`. The forecast is whole after the last of `steps`.
+  void work_on(const LearnedArm& arm, std::span<const Window> sample, double spread,
+               size_t step = 0, size_t steps = 1);
   const WindowForecast& forecast() const { return forecast_; }
 
  private:
+  void add_joint(const LearnedArm& arm, size_t joint);
+
+  Stages stages_;
+  double spread_ = 0;
   ArmWorkspace work_;
   WindowForecast forecast_;
 };

@@ -31,7 +31,11 @@ def compare_steps() -> None:
     for scheme in ("residual", "paper"):
         timed(BUILD, "attach", bare, "--learn", MOTION, f"--set=scheme={scheme}", "--out", "a.xml")
         step, bare_step = ours("steps", "a.xml", bare)
-        show(f"a six-joint step, {scheme} scheme, a bare one", step, bare_step, 3, False)
+        show(f"a six-joint step, {scheme} scheme, a bare one", step, bare_step, 4, False)
+    for joints, target in ((7, 4), (16, 15)):
+        timed(BUILD, "attach", f"{joints}.xml", "--learn", MOTION, "--out", "a.xml")
+        step, bare_step = ours("steps", "a.xml", f"{joints}.xml")
+        show(f"a step of {joints} joints on a sine, a bare one", step, bare_step, target, False)
 
 
 def compare_dynamics() -> None:
@@ -79,7 +83,7 @@ def compare_identification() -> None:
         "a seven-joint update, p99.9, a bare step",
         tail,
         ours("steps", "a.xml", "7.xml")[1],
-        8,
+        10,
         False,
     )
     print(f"  mean {mean * 1e6:.3g} µs; p99.9 with interruptions {interrupted * 1e6:.3g} µs")

@@ -40,7 +40,7 @@ Vector time_steps(const std::string& controlled_file, const std::string& bare_fi
   const size_t steps = count > 16 ? 80 : 2000;  // whole windows of labels
   Matrix forces(steps, count);
   Vector best{kInfinity, kInfinity};
-  for (int repetition = 0; repetition < 15; ++repetition) {
+  for (int repetition = 0; repetition < 45; ++repetition) {
     std::copy_n(data->qpos, count, other->qpos);
     std::copy_n(data->qvel, count, other->qvel);
     const auto ours = [&] {
@@ -69,7 +69,7 @@ Vector time_updates(const std::string& fit_file, const std::string& plant_file) 
   const Fit fit = read_fit(fit_file);
   const auto count = static_cast<size_t>(plant->nv);
   Vector fastest(kUpdates, kInfinity), all, target(count), speed(count);
-  for (int repetition = 0; repetition < 3; ++repetition) {
+  for (int repetition = 0; repetition < 15; ++repetition) {
     const DataPointer data(mj_makeData(plant.get()));
     mj_resetDataKeyframe(plant.get(), data.get(), 0);
     Servo servo(fit, {{"period", exact_text(plant->opt.timestep)}});
