@@ -6,66 +6,10 @@
 #include "core/learning/linear_posterior.h"
 #include "core/learning/noise_estimate.h"
 #include "core/learning/residual_account.h"
-#include "tests/support/data.h"
+#include "tests/support/arms.h"
 
 namespace surestep {
 namespace {
-
-// Two level links under gravity.
-NominalModel two_links() {
-  Link link;
-  link.axis = {0, 1, 0};
-  link.body = Body{{2, 0, 0, 0, 0.01, 0.03, 0.03}}.seen_from({}, {0.2, 0, 0});
-  link.force_range = {-40, 40};
-  NominalModel model{{"a", "b"}, {link, link}, {0, 0, -9.81}, {0.4, 0, 0}};
-  model.links[1].parent = 0;
-  model.links[1].offset = {0.4, 0, 0};
-  return model;
-}
-
-// Windows of a motion under the forces that `plant` needs, with a force that no feature has.
-ResidualFit windows_of(const NominalModel& plant, size_t rows, double contact = 0) {
-  constexpr double kPeriod = 0.002;
-  const WindowShape shape(kPeriod);
-  ResidualFit fit{
-      two_links(), kPeriod,         shape.spread(), Matrix(rows, 2 * kDoublesIn<Window>),
-      {},          {{0, 0}, {0, 0}}};
-  RigidBody body(plant);
-  Random random(1);
-  Vector positions(2), velocities(2), accelerations(2), forces(2);
-  for (size_t step = 0; step < rows * shape.steps(); ++step) {
-    const double time = kPeriod * static_cast<double>(step);
-    for (size_t j = 0; j < 2; ++j) {
-      positions[j] = velocities[j] = accelerations[j] = 0;
-      for (const double rate : {1.3 + 0.6 * static_cast<double>(j), 4.1 - static_cast<double>(j)}) {
-        positions[j] += std::sin(rate * time) / rate;
-        velocities[j] += std::cos(rate * time);
-        accelerations[j] -= rate * std::sin(rate * time);
-      }
-    }
-    body.place(positions);
-    body.move(velocities, accelerations);
-    body.write_forces(plant, kPeriod, forces);
-    for (size_t j = 0; j < 2; ++j) {
-      const double other = std::copysign(plant.links[j].friction, velocities[j]) +
-                           0.1 * std::sin(3 * positions[j]) + 0.05 * random.normal();
-      shape.add(records_in<Window>(fit.samples.row(step / shape.steps()))[j], plant.links[j],
-                step % shape.steps(), positions[j], velocities[j], accelerations[j],
-                forces[j] + other + (time > 3 && time < 3.6 ? contact : 0));
-    }
-  }
-  return fit;
-}
-
-NominalModel geared_plant() {
-  NominalModel plant = two_links();
-  for (Link& link : plant.links) {
-    link.armature = 0.3;
-    link.friction = 2;
-    link.damping[0] = 0.8;
-  }
-  return plant;
-}
 
 FollowerLimits usual_limits() { return {3, 10, {-3, 3}, 0.002, 0, 0}; }
 
