@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/learning/held_residual.h"
+#include "core/learning/sticking.h"
 
 namespace surestep {
 
@@ -52,7 +53,6 @@ void ControlLaw::run_learned(const State& integrals, const Predictor& predicted,
 
 void ControlLaw::run_nominal(const State& integrals, const Predictor& predicted,
                              const CommandQueue& commands, ArmModel& arm) {
-  constexpr double kSureSpeed = 0.01, kStoppingTime = 0.002;
   const size_t count = gears_.size();
   for (size_t j = 0; j < count; ++j) {
     Command& command = commands.newest()[j];
@@ -61,8 +61,7 @@ void ControlLaw::run_nominal(const State& integrals, const Predictor& predicted,
     // From the reference, so that friction which the plant lacks cannot feed back.
     const Link& link = arm.nominal().links[j];
     const double knee =
-        std::max(kSureSpeed * unit_of(link),
-                 kStoppingTime * link.friction * arm.inverse_inertia()[j * count + j]);
+        sure_speed(link, stopping_speed(link.friction, arm.inverse_inertia()[j * count + j]));
     directions_[j] = std::clamp(command.reference.velocity / knee, -1.0, 1.0);
   }
   demand(integrals, predicted.errors(), commands.newest(), nominal_);

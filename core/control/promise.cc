@@ -4,13 +4,13 @@
 
 #include "core/base/loops.h"
 #include "core/base/solve.h"
+#include "core/learning/sticking.h"
 
 namespace surestep {
 namespace {
 
 constexpr double kGainReserve = 1.25;       // so that a bound which rises finds room in the tube
 constexpr double kMostInertiaDoubt = 0.95;  // κ, the spectral radius of the bound on |M̂⁻¹·ΔM|
-constexpr double kSureSpeed = 0.01;         // rad/s, above which friction has its full level
 constexpr double kFrictionLookAhead = 0.01;  // seconds: friction turns round before the joint does
 
 // The reference's velocity over the last period, for which semi-implicit Euler is exact.
@@ -98,10 +98,9 @@ void PromiseKeeper::allow_for_stiction(const ResidualState& state, const ArmMode
     const double ahead = velocities[j] + kFrictionLookAhead * state.newest()[j].acceleration;
     const double least = std::min({sign * joint.velocity, sign * velocities[j], sign * ahead}) -
                          3 * joint.noise.deviations().velocity;
-    // The speed that friction can take away before a command answers it.
-    const double stopping = std::max(0.002, (loop_.delay + 0.5) * loop_.period);
-    const double knee = std::max(kSureSpeed * unit_of(arm.nominal().links[j]),
-                                 stopping * friction * inverse[j * count + j]);
+    const double answer_time = std::max(kStoppingTime, (loop_.delay + 0.5) * loop_.period);
+    const double knee = sure_speed(arm.believed().links[j],
+                                   stopping_speed(friction, inverse[j * count + j], answer_time));
     const double share = std::clamp(least / knee, 0.0, 1.0);
     directions[j] = sign * share;
     const Link& link = arm.believed().links[j];

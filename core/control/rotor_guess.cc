@@ -2,16 +2,16 @@
 
 #include <algorithm>
 
+#include "core/learning/sticking.h"
+
 namespace surestep {
 
 RotorGuess::RotorGuess(const Plant& plant) : period_(plant.period), extra_(plant.joints.size()) {
   constexpr double kPowerTime = 0.02;
-  // No geared joint has more rotor inertia than its force limit could accelerate this hard.
-  constexpr double kRotorAcceleration = 100;
   weight_ = std::min(0.5, period_ / kPowerTime);
   const ModelScales scales(*plant.nominal);
   for (size_t j = 0; j < extra_.size(); ++j)
-    most_.push_back(scales.force[j] / (kRotorAcceleration * unit_of(plant.nominal->links[j])));
+    most_.push_back(largest_rotor(plant.nominal->links[j], scales.force[j]));
 }
 
 void RotorGuess::observe(const State& state, ConstSpan accelerations,

@@ -118,12 +118,8 @@ ModelScales::ModelScales(const NominalModel& model) : reach(0) {
   // acceleration, and at the wrist an eighth of the shoulder's.
   constexpr double kHoldingReserve = 2, kAcceleration = 20, kWristShare = 0.125;
   const size_t count = model.size();
-  Vector pose, lever(count), held(count), weight(count);
-  for (const Link& link : model.links) pose.push_back(link.zero);
-  RigidBody dynamics(model);
-  dynamics.place(pose);
-  Matrix matrix(count, count);
-  dynamics.write_inertia(model, matrix.values());
+  Vector lever(count), held(count), weight(count);
+  inertia = zero_pose_inertias(RigidBody(model), model);
 
   const std::vector<size_t> order = model.checked_order();
   for (const size_t j : order) {
@@ -141,7 +137,7 @@ ModelScales::ModelScales(const NominalModel& model) : reach(0) {
     held[link.parent] += held[j] + weight[j] * link.offset.norm();
   }
   for (size_t j = 0; j < count; ++j) {
-    inertia.push_back(std::max(matrix(j, j), 1e-12));
+    inertia[j] = std::max(inertia[j], 1e-12);
     const double holding = model.gravity.norm() * (model.links[j].slides ? weight[j] : held[j]);
     force.push_back(std::max(kHoldingReserve * holding, kAcceleration * inertia[j]));
   }

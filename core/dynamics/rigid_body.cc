@@ -139,4 +139,14 @@ void RigidBody::write_regressor(size_t joint, size_t link, const Vec3& origin, d
   row[9] = w.y * rate.z + w.z * rate.y + c.y * spin.z + c.z * spin.y;
 }
 
+Vector zero_pose_inertias(RigidBody body, const NominalModel& model) {
+  Vector pose, inertias;
+  for (const Link& link : model.links) pose.push_back(link.zero);
+  body.place(pose);
+  Matrix matrix(pose.size(), pose.size());
+  body.write_inertia(model, matrix.values());
+  for (size_t j = 0; j < pose.size(); ++j) inertias.push_back(matrix(j, j));
+  return inertias;
+}
+
 }  // namespace surestep

@@ -49,6 +49,9 @@ class RigidBody {
   Vec3 gravity_;
 };
 
+// The inertia that each joint meets at the zero pose. `model` may have any inertial values.
+Vector zero_pose_inertias(RigidBody body, const NominalModel& model);
+
 inline double damping_force(const Link& link, double velocity) {
   return velocity * (link.damping[0] +
                      std::abs(velocity) * (link.damping[1] + std::abs(velocity) * link.damping[2]));

@@ -4,26 +4,13 @@
 #include <utility>
 
 #include "core/base/solve.h"
+#include "core/learning/sticking.h"
 
 namespace surestep {
 namespace {
 
 constexpr double kMemory = 100;       // windows
 constexpr double kRestingMemory = 8;  // more windows at rest would only crowd out those in motion
-
-Vector sticking_speeds(const ArmModel& arm) {
-  constexpr double kStoppingTime = 0.002;
-  Vector pose, speeds;
-  for (const Link& link : arm.nominal().links) pose.push_back(link.zero);
-  RigidBody body(arm.nominal());
-  body.place(pose);
-  Matrix inertia(pose.size(), pose.size());
-  body.write_inertia(arm.believed(), inertia.values());
-  for (size_t j = 0; j < pose.size(); ++j)
-    speeds.push_back(inertia(j, j) > 0 ? kStoppingTime * arm.static_friction(j) / inertia(j, j)
-                                       : 0);
-  return speeds;
-}
 
 }  // namespace
 
@@ -47,7 +34,7 @@ ChangeBelief::ChangeBelief(Span values, size_t joints)
 }
 
 ChangeFilter::ChangeFilter(const ArmModel& arm)
-    : sticking_speeds_(sticking_speeds(arm)), scratch_(change_size(arm.nominal().size())) {
+    : rest_(std::make_shared<RestRule>(arm)), scratch_(change_size(arm.nominal().size())) {
   constexpr double kLoadShare = 0.07;                          // of the arm's mass
   constexpr double kLoadDrift = 0.01;                          // of that
   constexpr double kOpenFriction = 0.2, kFrictionDrift = 0.1;  // of its fitted size
@@ -68,8 +55,7 @@ ChangeFilter::ChangeFilter(const ArmModel& arm)
 // Near rest, friction lies anywhere within its static level, which is then about two deviations.
 double ChangeFilter::label_variance(const ArmModel& arm, const Window& window,
                                     const WindowForecast& forecast, size_t joint) const {
-  const bool rests = window.comes_near_rest(arm.nominal().links[joint]) ||
-                     window.least_speed() < sticking_speeds_[joint];
+  const bool rests = rest_->rests(window, joint);
   return forecast.variances[joint] + (rests ? square(arm.static_friction(joint) / 2) : 0);
 }
 
@@ -105,8 +91,7 @@ void ChangeFilter::learn(const ChangeBelief& belief, const ArmModel& arm,
                          std::span<const Window> sample, const WindowForecast& forecast) {
   const size_t count = scratch_.size();
   bool moves = false;
-  for (size_t j = 0; j < sample.size(); ++j)
-    moves |= !sample[j].comes_near_rest(arm.nominal().links[j]);
+  for (size_t j = 0; j < sample.size(); ++j) moves |= !rest_->rests(sample[j], j);
   if (!moves && belief.windows >= kRestingMemory) return;
   const double weight = 1 / std::clamp(++belief.windows, 1.0, kMemory);
   for (const Span part : {belief.information, belief.pull}) {

@@ -17,6 +17,8 @@ struct ChangeBelief {
   Span information, pull;  // the windows' means of ψψᵀ/R and ψy/R, in the prior's deviations
 };
 
+class RestRule;
+
 // Keeps learning the change while the arm tracks, at a fixed cost and in fixed memory.
 //
 // Successive windows share the fit's own error, and nothing says how much. So their information is
@@ -42,8 +44,8 @@ class ChangeFilter {
   void solve(const ChangeBelief& belief);
   ConstSpan prior(const ChangeBelief& belief) const { return belief.open != 0 ? open_ : closed_; }
 
-  Vector open_, closed_;    // deviations
-  Vector sticking_speeds_;  // that a joint's own friction takes away almost at once
+  Vector open_, closed_;  // deviations
+  std::shared_ptr<const RestRule> rest_;
   Vector scratch_;
 };
 

@@ -1,6 +1,6 @@
 #include "core/learning/fit_quality.h"
 
-#include "core/learning/arm_model.h"
+#include "core/learning/sticking.h"
 
 namespace surestep {
 
@@ -36,13 +36,14 @@ std::vector<JointQuality> assess_fit(const Fit& fit, const ResidualFit& samples)
   ArmModel nominal(fit.residual->nominal, samples.period),
       fitted(fit, Method::kRobust, samples.period);
   const double factor = bound_factor(fit.models.front(), Method::kRobust);
+  const RestRule rest(fit.residual->nominal);
   std::vector<JointQuality> joints(fit.models.size());
   for (size_t row = 0; row < samples.samples.rows(); ++row) {
     const std::span<const Window> sample = samples.sample(row);
     const WindowForecast &before = nominal.forecast(sample, samples.spread),
                          &after = fitted.forecast(sample, samples.spread);
     for (size_t j = 0; j < joints.size(); ++j) {
-      const bool rests = sample[j].comes_near_rest(nominal.nominal().links[j]);
+      const bool rests = rest.rests(sample[j], j);
       joints[j].measured.push_back(sample[j].force);
       joints[j].nominal.push_back(before.forces[j]);
       joints[j].predicted.push_back(after.forces[j]);

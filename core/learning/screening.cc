@@ -4,7 +4,7 @@
 #include <set>
 
 #include "core/learning/linear_posterior.h"
-#include "core/learning/residual_terms.h"
+#include "core/learning/sticking.h"
 
 namespace surestep {
 namespace {
@@ -68,12 +68,13 @@ std::vector<Vector> robust_misfits(ResidualFit& fit, const Vector& forces) {
 Screening screen_samples(ResidualFit& fit) {
   const size_t rows = fit.samples.rows(), count = fit.nominal.size();
   const auto windows = [&](size_t row) { return records_in<Window>(fit.samples.row(row)); };
+  const RestRule rest(fit.nominal);
   std::set<size_t> obstructed;
   for (size_t row = 0; row < rows; ++row) {
     for (size_t j = 0; j < count; ++j) {
       Window& window = windows(row)[j];
       const bool stopped = is_at_limit(window, fit.nominal.links[j], fit.spread);
-      window.used = stopped || window.comes_near_rest(fit.nominal.links[j]) ? 0 : 1;
+      window.used = stopped || rest.rests(window, j) ? 0 : 1;
       if (stopped) obstructed.insert(row);
     }
   }

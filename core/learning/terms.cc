@@ -3,13 +3,12 @@
 #include <algorithm>
 
 #include "core/base/fail.h"
+#include "core/learning/sticking.h"
 
 namespace surestep {
 namespace {
 
 constexpr double kLinkShare = 0.2, kPayloadShare = 0.05, kForceShare = 0.01;
-// Geared joints reach their force limit at about this acceleration of the rotor alone, or more.
-constexpr double kRotorAcceleration = 100;
 
 std::array<double, kBodyParameters> body_deviations(double mass, double moment, double inertia) {
   return {mass,    moment,  moment,      moment,      inertia,
@@ -71,7 +70,7 @@ constexpr Term kArmatureTerm{
     .write_prior =
         [](const TermSite& at, Span prior) {
           const Link& link = at.link();
-          const double rotor = at.scales.force[at.index] / (kRotorAcceleration * unit_of(link));
+          const double rotor = largest_rotor(link, at.scales.force[at.index]);
           // Integrators differ in how much of the period's damping acts as inertia.
           prior[0] = (link.armature > 0 ? link.armature : rotor) +
                      at.period * std::abs(link.damping[0]) / 2;

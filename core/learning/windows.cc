@@ -7,7 +7,6 @@
 namespace surestep {
 
 bool Window::comes_near_rest(const Link& link) const {
-  constexpr double kRestSpeed = 0.03;
   return least_speed() < kRestSpeed * unit_of(link);
 }
 

@@ -11,6 +11,7 @@ namespace surestep {
 // measured positions and velocities and the forces commanded, and nothing else.
 
 inline constexpr double kWindowTime = 0.08;
+inline constexpr double kRestSpeed = 0.03;  // below which any joint may stick
 
 // A slide's speeds and distances count four times a hinge's.
 inline double unit_of(const Link& link) { return link.slides ? 0.25 : 1; }

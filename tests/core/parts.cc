@@ -2,6 +2,7 @@
 #include "core/control/servo_parts.h"
 #include "core/io/fit_file.h"
 #include "core/io/json.h"
+#include "core/learning/sticking.h"
 #include "core/learning/terms.h"
 #include "tests/support/arms.h"
 
@@ -138,6 +139,25 @@ TEST_CASE("nothing is promised under an alarm, and the tubes start again from th
     CHECK(state.newest()[0].promise == near(alarm == 0 ? 0.03 : kNoPromise, 1e-9));
     CHECK(state.newest()[0].gain == bench.design.tuning.gain_max);
   }
+}
+
+TEST_CASE("a light joint with much friction rests at a higher speed, whatever its fitted masses") {
+  NominalModel model = two_links();
+  model.links[1].armature = 0.01;
+  model.links[1].friction = 10;
+  const double stopping = 0.002 * 11.5 / (0.01 + 0.03 + 2 * square(0.2));
+  const auto at = [](double speed) { return Window{0, 0, 0, 0, 0, 0, 0, speed, 1, 0}; };
+  for (const RestRule& rule : {RestRule(model), RestRule(ArmModel(model, 0.002))}) {
+    CHECK(rule.rests(at(0.99 * stopping), 1));
+    CHECK_FALSE(rule.rests(at(1.01 * stopping), 1));
+    CHECK(rule.rests(at(0.029), 0));
+    CHECK_FALSE(rule.rests(at(0.031), 0));
+  }
+  ArmModel impossible(model, 0.002);
+  Vector change(change_size(2));
+  change[0] = -5;
+  impossible.take_change(change);
+  CHECK_NOTHROW(RestRule(impossible));
 }
 
 TEST_CASE("a stored fit may name its terms in any order, or leave some out") {
