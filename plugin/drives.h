@@ -28,6 +28,7 @@ struct Drive {
   bool shares_limit;     // with gravity compensation or another actuator
   Interval line = {};    // the force at rest that the torque-speed line allows
   double line_slope = 0;
+  double speed_limit = kInfinity;
 };
 
 // Throws an InputError that names what to mend.

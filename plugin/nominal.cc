@@ -141,6 +141,15 @@ class TreeReader {
 
 }  // namespace
 
+double speed_limit_of(const mjModel* model, int joint) {
+  const std::string name = speed_limit_name(element_name(model, mjOBJ_JOINT, joint));
+  const int numeric = host().mj_name2id(model, mjOBJ_NUMERIC, name.c_str());
+  if (numeric < 0 || model->numeric_size[numeric] < 1) return kInfinity;
+  const double limit = model->numeric_data[model->numeric_adr[numeric]];
+  if (!(limit > 0)) fail("the numeric \"{}\" is not valid: it must be above 0", excerpt(name));
+  return limit;
+}
+
 NominalModel read_nominal_model(const mjModel* model, const std::vector<int>& joints) {
   return TreeReader(model, joints).read();
 }

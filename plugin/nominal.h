@@ -15,4 +15,9 @@ NominalModel read_nominal_model(const mjModel* model, const Names& joints,
 // From an MJCF or URDF file that MuJoCo can load as it is.
 NominalModel load_nominal_model(const std::string& file, const Names& joints);
 
+// MuJoCo has no speed limits, so a joint's stands in a <custom><numeric> of this name.
+inline std::string speed_limit_name(const std::string& joint) { return joint + " speed limit"; }
+// Infinite without one.
+double speed_limit_of(const mjModel* model, int joint);
+
 }  // namespace surestep

@@ -39,6 +39,7 @@ void visit_model(Model& model, Visit visit) {
       visit(range->low);
       visit(range->high);
     }
+    visit(link.speed_limit);
   }
 }
 
@@ -48,9 +49,11 @@ void check_link(const Link& link, const std::string& name) {
       fail("the nominal model's joint \"{}\" holds the value {:g}", excerpt(name), value);
   });
   if (!(std::abs(link.axis.norm() - 1) < 1e-6) || link.body.mass() < 0 || link.armature < 0 ||
-      link.friction < 0 || !(link.range.width() >= 0 && link.force_range.width() > 0)) {
+      link.friction < 0 ||
+      !(link.range.width() >= 0 && link.force_range.width() > 0 && link.speed_limit > 0)) {
     fail(
-        "the nominal model's joint \"{}\" needs an axis of length 1, ranges that rise, and no "
+        "the nominal model's joint \"{}\" needs an axis of length 1, ranges that rise, a speed "
+        "limit above 0, and no "
         "negative mass, armature or friction",
         excerpt(name));
   }

@@ -24,6 +24,7 @@ struct Link {
   Interval range;        // of the position
   Interval force_range;  // of the joint's force
   double gear = 1;       // the force per unit of the actuator's input, which a log may hold
+  double speed_limit = kInfinity;  // the maker's
 };
 
 // What the controller believes of the robot: a rigid-body tree of the driven joints, in their

@@ -120,7 +120,9 @@ FittedModel read_model(const Place& place) {
 
 std::string fit_text(const Fit& fit) {
   Json document{
-      {"format", kFormat}, {"joints", fit.joints}, {"samples_left_out", fit.samples_left_out}};
+      {"format", fit.residual && fit.residual->robot_adds_gravity ? kNewestFormat : kFormat},
+      {"joints", fit.joints},
+      {"samples_left_out", fit.samples_left_out}};
   document["settings"] = Json::object();
   for (const auto& [key, value] : fit.settings) document["settings"][key] = value;
   for (const FittedModel& model : fit.models) document["models"].push_back(model_json(model));

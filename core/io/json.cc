@@ -42,9 +42,9 @@ Json parse_document(std::string_view text, const std::string& name) {
   if (!document.is_object() || !document.contains("format") || !document["format"].is_number()) {
     fail("{} is not a Surestep file: it has no \"format\" number", name);
   }
-  if (document["format"] != kFormat) {
-    fail("{} has format {}, and this release reads format {}; use a newer Surestep", name,
-         compact(document["format"]), kFormat);
+  if (document["format"] != kFormat && document["format"] != kNewestFormat) {
+    fail("{} has format {}, and this release reads formats up to {}; use a newer Surestep", name,
+         compact(document["format"]), kNewestFormat);
   }
   return document;
 }

@@ -58,6 +58,11 @@ class Place {
     return result;
   }
 
+  bool flag() const {
+    if (!value_.is_boolean()) refuse("true or false");
+    return value_.get<bool>();
+  }
+
   std::string text() const {
     if (!value_.is_string()) refuse("text");
     return value_.get<std::string>();

@@ -36,6 +36,7 @@ Json nominal_json(const NominalModel& model) {
                                 {"gear", link.gear},
                                 {"range", range_json(link.range)},
                                 {"force_range", range_json(link.force_range)}});
+    if (std::isfinite(link.speed_limit)) result["joints"].back()["speed_limit"] = link.speed_limit;
   }
   return result;
 }
@@ -74,6 +75,7 @@ NominalModel read_nominal_model(const Place& place) {
     link.gear = joint["gear"].number();
     link.range = read_range(joint["range"]);
     link.force_range = read_range(joint["force_range"]);
+    if (joint.has("speed_limit")) link.speed_limit = joint["speed_limit"].number();
   }
   model.checked_order();
   return model;
@@ -99,6 +101,7 @@ Json residual_json(const ResidualFit& residual) {
     result["velocity_noise"].push_back(noise.velocity);
   }
   if (!residual.roughness.empty()) result["roughness"] = residual.roughness;
+  if (residual.robot_adds_gravity) result["robot_adds_gravity"] = true;
   result["samples"] = matrix_json(residual.samples);
   return result;
 }
@@ -120,6 +123,8 @@ ResidualFit read_residual(const Place& place, const Fit& fit) {
                velocities = place["velocity_noise"].numbers(count, kSize);
   for (size_t j = 0; j < count; ++j) residual.noise.push_back({positions[j], velocities[j]});
   if (place.has("roughness")) residual.roughness = place["roughness"].numbers(count, kSize);
+  residual.robot_adds_gravity =
+      place.has("robot_adds_gravity") && place["robot_adds_gravity"].flag();
   residual.samples = place["samples"].matrix(kMostWindows, count * kDoublesIn<Window>, kPhysical);
   const auto belongs = [&](const FittedModel& model) {
     return model.inputs.size() == 2 * count && model.kernel.frequencies.rows() == 0;

@@ -99,6 +99,7 @@ ResidualFit samples_at(const std::vector<Recording>& recordings,
       if (length > kWindowTime) window.slowest = window.fastest = window.velocity;
     }
   }
+  fit.robot_adds_gravity = mending.adds_gravity;
   if (mending.adds_gravity) add_gravity(fit);
   return fit;
 }

@@ -28,6 +28,8 @@ struct ResidualFit {
   // Per joint, or empty: the deviation of a force that is too fast for the samples' windows, such
   // as that of backlash. It counts in the bound.
   Vector roughness = {};
+  // The robot that gave the samples holds its own weight. Their forces include it all the same.
+  bool robot_adds_gravity = false;
 
   std::span<const Window> sample(size_t row) const { return records_in<Window>(samples.row(row)); }
 };

@@ -3,7 +3,9 @@
 #include <algorithm>
 
 #include "core/base/fail.h"
+#include "plugin/nominal.h"
 #include "scenarios/program/model/assets.h"
+#include "scenarios/program/model/urdf_limits.h"
 #include "scenarios/program/scenario/scenario_file.h"
 
 namespace surestep {
@@ -59,6 +61,16 @@ ModelFile::ModelFile(const Path& path) : path_(path) {
   resolve_addresses(spec(), path);
   model = compile_with_repairs();
   apply_scales();
+  if (!archive_) keep_speed_limits();
+}
+
+void ModelFile::keep_speed_limits() {
+  for (const auto& [joint, speed] : urdf_speed_limits(path_)) {
+    mjsNumeric* numeric = mjs_addNumeric(spec());
+    mjs_setName(numeric->element, speed_limit_name(joint).c_str());
+    numeric->size = 1;
+    mjs_setDouble(numeric->data, &speed, 1);
+  }
 }
 
 ModelPointer ModelFile::compile_with_repairs() {

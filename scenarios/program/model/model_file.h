@@ -22,6 +22,7 @@ class ModelFile {
  private:
   ModelPointer compile_with_repairs();
   void apply_scales();
+  void keep_speed_limits();
 
   Path path_;
   std::shared_ptr<const Path> link_;  // to an archive whose own name MuJoCo would not know
