@@ -46,11 +46,10 @@ void expand_task(Task& task, const Plant& plant) {
   }
 }
 
-Learning choose_learning(const LearningOptions& given, const ServoDesign& design) {
+Learning choose_learning(const LearningOptions& given, ServoDesign& design) {
   const Plant& plant = design.plant;
   Learning learning;
   const SchemeRules& rules = rules_of(design.scheme);
-  rules.resolve_samples(given, design, learning);
   learning.excite_mode = given.excite_mode;
   learning.excite_amplitude =
       given.excite_amplitude.empty()
@@ -58,6 +57,7 @@ Learning choose_learning(const LearningOptions& given, const ServoDesign& design
           : per_joint(given.excite_amplitude, plant.joints.size(), "excite_amplitude");
   learning.excite_frequency =
       given.excite_frequency.empty() ? usual_frequencies(plant) : given.excite_frequency;
+  rules.resolve_samples(given, design, learning);
   learning.always_touching = given.always_touching;
   learning.fit = given.fit;
   learning.statistics = given.statistics;
@@ -84,7 +84,6 @@ ServoDesign design_servo(ServoOptions options, Plant plant) {
   Task& task = options.task;
   const SchemeRules& rules = rules_of(scheme);
   expand_task(task, plant);
-  rules.resolve_task(task, plant);
   apply_input_limit(task, plant);
   // Made apart, since GCC 12 destroys an aggregate's earlier parts twice if a later one throws.
   TargetMotion target(task, plant);
@@ -92,6 +91,7 @@ ServoDesign design_servo(ServoOptions options, Plant plant) {
                      options.tuning.approach_time.has_value()};
   design.warnings.insert(design.warnings.end(), design.target.warnings().begin(),
                          design.target.warnings().end());
+  rules.resolve_task(design);
   rules.resolve_gains(options.tuning, design);
   if (design.tuning.gain_min > design.tuning.gain_max)
     fail("gain_min = {:g} is not valid: it must be at most gain_max = {:g}", design.tuning.gain_min,

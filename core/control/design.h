@@ -24,7 +24,12 @@ struct ServoDesign : LearningDesign {
   Tuning tuning;
   TargetMotion target;
   Names warnings;
-  bool paces_jumps = false;  // approach_time was given, so it holds for new set points too
+  bool paces_jumps = false;     // approach_time was given, so it holds for new set points too
+  bool is_speed_given = false;  // so it holds for a target that comes with its own velocity too
+  // How fast the excitation runs through its own time: 1, or less to keep to speed_limit.
+  double excitation_pace = 1;
+  // The sensors are a simulator's, whose host may put the arm elsewhere between two updates.
+  bool is_simulated = false;
 
   size_t delay_periods() const { return periods_of_delay(tuning.known_delay, plant.period); }
   LoopRates residual_rates() const;

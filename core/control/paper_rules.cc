@@ -27,7 +27,10 @@ class PaperRules : public SchemeRules {
  public:
   PaperRules() : SchemeRules({.has_nominal_model = false, .excitation_size = 1.5}) {}
 
-  void resolve_task(Task& task, const Plant&) const override {
+  void resolve_task(ServoDesign& design) const override {
+    const Task& task = design.task;
+    if (!task.force_rate_limit.empty() || task.robot_adds_gravity != Switch::kAuto)
+      fail("force_rate_limit and robot_adds_gravity need the residual scheme");
     if (!task.tolerances.empty() && extent(task.tolerances).width() > 0)
       fail(
           "a tolerance for each joint needs the residual scheme; the paper's has one, for the "
@@ -38,7 +41,7 @@ class PaperRules : public SchemeRules {
     design.tuning = choose_tuning(given, design);
   }
 
-  void resolve_samples(const LearningOptions& given, const ServoDesign& design,
+  void resolve_samples(const LearningOptions& given, ServoDesign& design,
                        Learning& learning) const override {
     const Plant& plant = design.plant;
     learning.samples = given.samples.value_or(usual_sample_count(plant.joints.size()));

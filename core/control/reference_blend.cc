@@ -25,14 +25,18 @@ Motion Goal::at(size_t joint, double set_point, double time) const {
   return at_own_time(joint, set_point, time - lead_);
 }
 
+double Goal::end_time() const {
+  return design_.target.end_time() / (exciting_ ? design_.excitation_pace : 1);
+}
+
 bool Goal::ends_between(double earlier, double later) const {
-  const double end = design_.target.end_time();
+  const double end = end_time();
   return end > 0 && (exciting_ || !design_.task.streamed) && earlier - lead_ <= end &&
          later - lead_ > end;
 }
 
 Motion Goal::run_on(size_t joint, double set_point, double time) const {
-  const double end = design_.target.end_time();
+  const double end = end_time();
   Motion last = at_own_time(joint, set_point, end);
   last.position += last.velocity * (time - lead_ - end);
   return last;

@@ -21,6 +21,7 @@ class Goal {
   double approach_time() const;
 
  private:
+  double end_time() const;
   Motion at_own_time(size_t joint, double set_point, double time) const;
 
   const ServoDesign& design_;

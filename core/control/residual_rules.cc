@@ -3,6 +3,7 @@
 
 #include "core/base/fail.h"
 #include "core/control/scheme.h"
+#include "core/control/sines.h"
 #include "core/control/usual_values.h"
 #include "core/learning/residual_fit.h"
 
@@ -30,13 +31,20 @@ class ResidualRules : public SchemeRules {
   // The sum of sines seldom nears its peak, and physics carries further than a GP.
   ResidualRules() : SchemeRules({.has_nominal_model = true, .excitation_size = 0.8}) {}
 
-  void resolve_task(Task& task, const Plant& plant) const override {
-    constexpr double kUsualSpeed = 3;  // typical moves a second
-    if (task.speed_limit.empty()) {
-      for (const Joint& joint : plant.joints)
-        task.speed_limit.push_back(kUsualSpeed * (joint.slides ? 0.25 : 1));
+  void resolve_task(ServoDesign& design) const override {
+    Task& task = design.task;
+    const size_t count = design.plant.joints.size();
+    design.is_speed_given = !task.speed_limit.empty();
+    for (size_t j = 0; !design.is_speed_given && j < count; ++j) {
+      constexpr double kRoom = 1.25;
+      const Link& link = design.plant.nominal->links[j];
+      task.speed_limit.push_back(
+          std::min(link.speed_limit,
+                   std::max(kUsualSpeed * unit_of(link), kRoom * design.target.peak_speed(j))));
     }
-    task.speed_limit = per_joint(task.speed_limit, plant.joints.size(), "speed_limit");
+    task.speed_limit = per_joint(task.speed_limit, count, "speed_limit");
+    if (!task.force_rate_limit.empty())
+      task.force_rate_limit = per_joint(task.force_rate_limit, count, "force_rate_limit");
   }
 
   void resolve_gains(const TuningOptions& given, ServoDesign& design) const override {
@@ -53,14 +61,20 @@ class ResidualRules : public SchemeRules {
       fail("the residual scheme needs a bandwidth above 0, and a finite gain_max");
   }
 
-  void resolve_samples(const LearningOptions& given, const ServoDesign& design,
+  void resolve_samples(const LearningOptions& given, ServoDesign& design,
                        Learning& learning) const override {
     const double period = design.plant.period;
     const auto wanted = static_cast<double>(std::min(
         given.samples.value_or(usual_window_count(design.plant.joints.size())), kMostWindows));
     learning.excite_grid = window_steps(period) * period;
+    // A slowed excitation still goes through the whole path, and through its slowest sine once.
+    constexpr double kLongestWait = 60;
+    const double pace = design.excitation_pace = choose_pace(design, learning);
+    const double slowed =
+        pace < 1 ? std::min(kLongestWait, 1 / (pace * extent(learning.excite_frequency).low)) : 0;
     learning.excite_time = given.excite_time.value_or(
-        std::max({kShortestExcitation, design.target.end_time(), wanted * learning.excite_grid}));
+        std::max({kShortestExcitation, std::min(design.target.end_time() / pace, kDuration.high),
+                  slowed, wanted * learning.excite_grid}));
     learning.samples =
         static_cast<size_t>(std::min(wanted, window_count(learning.excite_time, period)));
     const Vector usual = usual_ripples(design.plant);

@@ -18,9 +18,9 @@ class SchemeRules {
   virtual ~SchemeRules() = default;
 
   // These fill in what the user left open, in this order, and throw on what the scheme cannot do.
-  virtual void resolve_task(Task& task, const Plant& plant) const = 0;
+  virtual void resolve_task(ServoDesign& design) const = 0;
   virtual void resolve_gains(const TuningOptions& given, ServoDesign& design) const = 0;
-  virtual void resolve_samples(const LearningOptions& given, const ServoDesign& design,
+  virtual void resolve_samples(const LearningOptions& given, ServoDesign& design,
                                Learning& learning) const = 0;
   virtual void add_warnings(ServoDesign& design) const = 0;
   // Leaves in `options` the keys that give this design again, and none of the other scheme's.

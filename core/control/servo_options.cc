@@ -23,11 +23,24 @@ OptionTable declare_task(Task& task) {
        "Under the residual scheme, how far each joint may stray from its reference. Under the "
        "paper's, one size for the weighted error."},
       {"speed_limit", field(task.speed_limit, kPositive), "rad/s or m/s",
-       "Residual scheme: the highest speed at which the reference follows a set point, per joint. "
-       "auto is 3 rad/s or 0.75 m/s."},
+       "Residual scheme: the highest speed of the reference in any phase, per joint. auto is 3 "
+       "rad/s or 0.75 m/s, or what a sine, a path or a target's own velocity needs, but no more "
+       "than a URDF's limit.",
+       kAffectsFit},
       {"input_limit", field(task.input_limit, kPositiveOrInfinite, "none"), "input",
-       "Limit on the input's size, per joint, beside the model's force limits. For a motor, in "
-       "volts.",
+       "Limit on the input's size, per joint, beside the model's force limits. It counts before "
+       "the actuator's gear, and for a motor in volts. A Servo that is made from a fit alone has "
+       "no gear, so there it is the joint's force.",
+       kAffectsFit},
+      {"force_rate_limit", field(task.force_rate_limit, kPositiveOrInfinite, "none"),
+       "N m/s or N/s",
+       "Residual scheme: the fastest that a joint's command may change, per joint and in any "
+       "phase.",
+       kAffectsFit},
+      {"robot_adds_gravity", choice(task.robot_adds_gravity, {"auto", "false", "true"}), "",
+       "Residual scheme: the robot holds its own weight, so commands leave the nominal gravity "
+       "out. In a simulation the plugin plays that robot too. auto follows a fit that says so, or "
+       "else the model's gravcomp.",
        kAffectsFit},
       {"reference_amplitude", field(task.reference_amplitude, kAnyNumber), "rad or m",
        "A sine about the set point, per joint.", kAffectsFit},

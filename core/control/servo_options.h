@@ -7,6 +7,7 @@ namespace surestep {
 
 enum class TimeUnit { kAuto, kSeconds, kMilliseconds, kMicroseconds, kNanoseconds };
 enum class AngleUnit { kAuto, kRadians, kDegrees };
+enum class Switch { kAuto, kOff, kOn };
 
 // What is asked.
 struct Task {
@@ -21,6 +22,8 @@ struct Task {
   Vector tolerances = {};  // per joint, or empty
   Vector speed_limit = {};
   bool streamed = false;
+  Vector force_rate_limit = {};
+  Switch robot_adds_gravity = Switch::kAuto;
 
   double tolerance_of(size_t joint) const {
     return tolerances.empty() ? tolerance : tolerances[joint];

@@ -13,6 +13,7 @@ constexpr double kDetuning = 0.45;        // between the first joint and the las
 constexpr double kLimitMargin = 0.04;     // of a joint's range, for the gentle loop's error
 constexpr double kLeastSweep = 0.3;       // of the room, even where the target fills it
 constexpr double kRippleFrequency = 2.1;  // Hz, which a window's mean still shows
+constexpr double kRippleSpeed = 0.25;     // of speed_limit, at the most
 
 double detuning_of(const ServoDesign& design, size_t joint) {
   return 1 +
@@ -52,19 +53,40 @@ ExcitationShape excitation_shape(const ServoDesign& design, size_t joint, double
   return {set_point, amplitude, scale, allowed.middle() - scale * wanted.middle()};
 }
 
+double choose_pace(const ServoDesign& design, const Learning& learning) {
+  // The sines seldom peak together, and the reference's governor takes those peaks off.
+  constexpr double kUsualPeak = 0.9;
+  double periods = 0, pace = 1;
+  for (const double frequency : learning.excite_frequency) periods += 1 / frequency;
+  for (size_t j = 0; j < design.plant.joints.size(); ++j) {
+    const double amplitude =
+        std::min(learning.excite_amplitude[j], design.plant.joints[j].range.width() / 2);
+    const double peak = design.target.peak_speed(j) +
+                        amplitude * kTwoPi * detuning_of(design, j) *
+                            static_cast<double>(learning.excite_frequency.size()) / periods;
+    pace = std::min(pace, design.task.speed_limit[j] / (kUsualPeak * peak));
+  }
+  return pace;
+}
+
 Motion excitation_target(const ServoDesign& design, double seed, size_t joint, double set_point,
                          double time) {
   const ExcitationShape shape =
       excitation_shape(design, joint, set_point, design.learning.excite_amplitude[joint]);
-  const Motion motion = shape(design.target.at(joint, shape.set_point, time),
-                              excitation_wave(design, seed, joint, time));
+  const double pace = design.excitation_pace;
+  Motion motion = shape(design.target.at(joint, shape.set_point, pace * time),
+                        excitation_wave(design, seed, joint, pace * time));
+  motion.velocity *= pace;
+  motion.acceleration *= square(pace);
   if (design.learning.excite_ripple.empty() || shape.amplitude == 0) return motion;
   // It keeps to a fiftieth of the sampling rate, which the gentle loop can follow.
   const double frequency =
       detuning_of(design, joint) * std::min(kRippleFrequency, 0.02 / design.plant.period);
   const double amplitude =
       design.learning.excite_ripple[joint] / square(kTwoPi * std::max(frequency, kRippleFrequency));
-  return motion + sine(amplitude, frequency, 0, time);
+  return motion + sine(std::min(amplitude, kRippleSpeed * design.task.speed_limit[joint] /
+                                               (kTwoPi * frequency)),
+                       frequency, 0, time);
 }
 
 }  // namespace surestep

@@ -19,6 +19,9 @@ struct ExcitationShape {
 ExcitationShape excitation_shape(const ServoDesign& design, size_t joint, double set_point,
                                  double wanted_amplitude);
 
+// What ServoDesign::excitation_pace must be, once the sines are chosen.
+double choose_pace(const ServoDesign& design, const Learning& learning);
+
 // The closed loop's reference: the target with the sines on top, pressed into the joint's range.
 // The samples then surround the motion that the controller is going to make.
 Motion excitation_target(const ServoDesign& design, double seed, size_t joint, double set_point,

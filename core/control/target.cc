@@ -27,7 +27,7 @@ TargetMotion::TargetMotion(const Task& task, const Plant& plant)
                                                          ? std::vector<Spline>{}
                                                          : read_path(task, plant, warnings_))) {
   for (size_t joint = 0; joint < plant.joints.size(); ++joint) {
-    double peak = 0;
+    double peak = 0, speed = 0;
     if (follows_file()) {
       Vector positions;
       const Vector& times = (*splines_)[joint].times();
@@ -39,10 +39,12 @@ TargetMotion::TargetMotion(const Task& task, const Plant& plant)
               std::lerp(times[i], times[std::min(i + 1, times.size() - 1)], share));
           positions.push_back(motion.position);
           peak = std::max(peak, std::abs(motion.acceleration));
+          speed = std::max(speed, std::abs(motion.velocity));
         }
       }
       file_spans_.push_back(extent(positions));
     }
+    peak_speeds_.push_back(speed + std::abs(amplitudes_[joint]) * kTwoPi * frequencies_[joint]);
     peak_accelerations_.push_back(peak + std::abs(amplitudes_[joint]) *
                                              square(kTwoPi * frequencies_[joint]));
   }

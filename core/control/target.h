@@ -18,6 +18,7 @@ class TargetMotion {
   Motion at(size_t joint, double set_point, double time) const;
   Interval span(size_t joint, double set_point) const;
   double peak_acceleration(size_t joint) const { return peak_accelerations_[joint]; }
+  double peak_speed(size_t joint) const { return peak_speeds_[joint]; }
   bool follows_file() const { return !splines_->empty(); }
   // When the file's trajectory stops, or 0 without one.
   double end_time() const { return end_time_; }
@@ -28,7 +29,7 @@ class TargetMotion {
  private:
   Names warnings_;
   double end_time_ = 0;
-  Vector amplitudes_, frequencies_, phases_, peak_accelerations_;
+  Vector amplitudes_, frequencies_, phases_, peak_accelerations_, peak_speeds_;
   std::vector<Interval> file_spans_;
   std::shared_ptr<const std::vector<Spline>> splines_;
 };

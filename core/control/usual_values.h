@@ -7,6 +7,7 @@ namespace surestep {
 // Defaults that both schemes take from the plant and the reference.
 
 inline constexpr double kShortestExcitation = 10;  // seconds
+inline constexpr double kUsualSpeed = 3;           // rad/s, and a quarter of that in m/s
 
 // A large move, for choosing speeds.
 double typical_move(const Joint& joint);
