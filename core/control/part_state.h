@@ -22,6 +22,17 @@ struct ArmMotion {
   ConstSpan positions, velocities;
 };
 
+// The force that a joint's thresholds are shares of: its limit, or a guess where it has none.
+inline Vector force_scales(const Plant& plant) {
+  Vector scales = ModelScales(*plant.nominal).force;
+  for (size_t j = 0; j < scales.size(); ++j) {
+    const Joint& joint = plant.joints[j];
+    scales[j] = std::min(
+        scales[j], std::abs(joint.gear) * std::max(-joint.input_range.low, joint.input_range.high));
+  }
+  return scales;
+}
+
 // The commands under way. Each part fills in its own fields of the newest.
 class CommandQueue {
  public:
@@ -39,6 +50,24 @@ class CommandQueue {
     for (size_t j = 0; j < joints_; ++j) {
       newest()[j].reference = references[j];
       newest()[j].promise = kNoPromise;
+    }
+  }
+
+  // The update comes this much after its time, so the references have moved on. In each whole
+  // period that was lost, one more command has begun to act.
+  void make_late(double lateness, double period) const {
+    const auto lost = static_cast<size_t>(
+        std::clamp(std::round(lateness / period), 0.0, static_cast<double>(delay())));
+    for (size_t k = 0; k <= delay(); ++k) {
+      for (size_t j = 0; j < joints_; ++j) {
+        Command& command = acting_in(k)[j];
+        Motion reference = command.reference;
+        reference.position +=
+            lateness * (reference.velocity + lateness * reference.acceleration / 2);
+        reference.velocity += lateness * reference.acceleration;
+        command = acting_in(std::min(k + lost, delay()))[j];
+        command.reference = reference;
+      }
     }
   }
 
