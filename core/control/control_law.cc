@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/base/solve.h"
 #include "core/learning/held_residual.h"
 #include "core/learning/sticking.h"
 
@@ -9,7 +10,7 @@ namespace surestep {
 
 ControlLaw::ControlLaw(const ServoDesign& design)
     : period_(design.plant.period),
-      learned_{design.tuning.bandwidth, 0, 0},
+      bandwidth_(design.tuning.bandwidth),
       nominal_{design.tuning.bandwidth, design.tuning.gain,
                design.method == Method::kFixed ? 0 : design.tuning.integral_rate},
       pid_(design),
@@ -21,7 +22,7 @@ ControlLaw::ControlLaw(const ServoDesign& design)
   const double gentle = kExcitationShare * design.residual_rates().gain_max;
   if (learns(design.method)) nominal_ = {gentle, gentle, kExcitationIntegral};
   for (const Joint& joint : design.plant.joints) gears_.push_back(joint.gear);
-  accelerations_ = directions_ = forces_ = scratch_ = Vector(gears_.size());
+  accelerations_ = directions_ = forces_ = feedback_ = scratch_ = Vector(gears_.size());
 }
 
 void ControlLaw::start(const State& integrals) const {
@@ -29,7 +30,7 @@ void ControlLaw::start(const State& integrals) const {
 }
 
 void ControlLaw::demand(const State& integrals, ConstSpan errors, std::span<const Command> newest,
-                        const Rates& rates) {
+                        const Rates& rates, const ArmModel& arm) {
   const size_t count = gears_.size();
   const bool winds =
       std::ranges::all_of(newest, [](const Command& before) { return before.shortfall == 0; });
@@ -41,12 +42,17 @@ void ControlLaw::demand(const State& integrals, ConstSpan errors, std::span<cons
     accelerations_[j] = newest[j].reference.acceleration -
                         (rates.bandwidth * error_rate + newest[j].gain * (sliding + integrals[j])) /
                             (1 + rates.bandwidth * period_);
+    scratch_[j] = accelerations_[j] - newest[j].reference.acceleration;
   }
+  multiply(arm.inertia(), scratch_, feedback_);
 }
 
 void ControlLaw::run_learned(const State& integrals, const Predictor& predicted,
-                             const CommandQueue& commands, ArmModel& arm, ConstSpan directions) {
-  demand(integrals, predicted.errors(), commands.newest(), learned_);
+                             const CommandQueue& commands, ArmModel& arm, ConstSpan directions,
+                             double fastest_rate) {
+  for (Command& command : commands.newest()) command.gain = std::min(command.gain, fastest_rate);
+  demand(integrals, predicted.errors(), commands.newest(),
+         {std::min(bandwidth_, fastest_rate), 0, 0}, arm);
   arm.write_physical_forces(predicted.motion().velocities, accelerations_, directions, forces_);
   for (size_t j = 0; j < forces_.size(); ++j) forces_[j] += arm.held().means()[j];
 }
@@ -64,7 +70,7 @@ void ControlLaw::run_nominal(const State& integrals, const Predictor& predicted,
         sure_speed(link, stopping_speed(link.friction, arm.inverse_inertia()[j * count + j]));
     directions_[j] = std::clamp(command.reference.velocity / knee, -1.0, 1.0);
   }
-  demand(integrals, predicted.errors(), commands.newest(), nominal_);
+  demand(integrals, predicted.errors(), commands.newest(), nominal_, arm);
   arm.write_forces(predicted.motion().velocities, accelerations_, directions_, forces_);
 }
 
@@ -81,7 +87,7 @@ void ControlLaw::run_pid(const State& integrals, const ArmMotion& seen,
   for (size_t j = 0; j < count; ++j) {
     integrals[j] = scratch_[j];
     commands.newest()[j].gain = pid_bandwidth_;
-    forces_[j] *= gears_[j];
+    feedback_[j] = forces_[j] *= gears_[j];
     accelerations_[j] = 0;
   }
 }

@@ -16,9 +16,10 @@ class ControlLaw {
   explicit ControlLaw(const ServoDesign& design);
 
   void start(const State& integrals) const;
-  // With the gains that the newest commands have, and these shares of the dry friction.
+  // With the gains that the newest commands have, and these shares of the dry friction. Neither
+  // those nor the bandwidth exceed `fastest_rate`.
   void run_learned(const State& integrals, const Predictor& predicted, const CommandQueue& commands,
-                   ArmModel& arm, ConstSpan directions);
+                   ArmModel& arm, ConstSpan directions, double fastest_rate);
   // These set the newest commands' gains themselves.
   void run_nominal(const State& integrals, const Predictor& predicted, const CommandQueue& commands,
                    ArmModel& arm);
@@ -26,6 +27,8 @@ class ControlLaw {
 
   ConstSpan accelerations() const { return accelerations_; }
   ConstSpan forces() const { return forces_; }
+  // The part of them that answers the errors.
+  ConstSpan feedback() const { return feedback_; }
   // Those that it answered: positions, then velocities.
   ConstSpan errors() const { return errors_; }
 
@@ -35,13 +38,13 @@ class ControlLaw {
   };
 
   void demand(const State& integrals, ConstSpan errors, std::span<const Command> newest,
-              const Rates& rates);
+              const Rates& rates, const ArmModel& arm);
 
-  double period_;
-  Rates learned_, nominal_;
+  double period_, bandwidth_;
+  Rates nominal_;
   PidLaw pid_;
   double pid_bandwidth_;
-  Vector gears_, errors_, accelerations_, directions_, forces_, scratch_;
+  Vector gears_, errors_, accelerations_, directions_, forces_, feedback_, scratch_;
 };
 
 }  // namespace surestep

@@ -6,39 +6,94 @@
 
 namespace surestep {
 
-ForceDrive::ForceDrive(const Plant& plant)
-    : joints_(plant.joints), inputs_(joints_.size()), lacking_(inputs_), shortfalls_(inputs_) {}
-
-// What saturation takes away is known, and changes every joint's acceleration.
-void ForceDrive::send(const State& state, ConstSpan forces, ConstSpan velocities,
-                      ConstSpan accelerations, ConstSpan inverse_inertia) {
-  for (size_t j = 0; j < joints_.size(); ++j) {
-    const Joint& joint = joints_[j];
-    state.demand[j] = forces[j] / joint.gear;
-    inputs_[j] = std::clamp(state.demand[j], joint.input_range.low, joint.input_range.high);
-    lacking_[j] = (inputs_[j] - state.demand[j]) * joint.gear;
-    if (lacking_[j] != 0) state.saturated = 1;
+ForceDrive::ForceDrive(const ServoDesign& design)
+    : period_(design.plant.period),
+      gravity_(*design.plant.nominal, design.task.robot_adds_gravity) {
+  const Vector scales = force_scales(design.plant), &rates = design.task.force_rate_limit;
+  for (size_t j = 0; j < scales.size(); ++j) {
+    constexpr double kRounding = 1 - 1e-9;  // so that no host finds the rate a bit too high
+    const Joint& joint = design.plant.joints[j];
+    actuators_.push_back(
+        {joint.input_range, joint.gear, 1 / joint.gear, scales[j] / std::abs(joint.gear),
+         rates.empty() ? kInfinity : kRounding * rates[j] * period_ / std::abs(joint.gear)});
   }
-  state.saturated != 0 ? multiply(inverse_inertia, lacking_, shortfalls_)
-                       : std::fill(shortfalls_.begin(), shortfalls_.end(), 0.0);
-  for (size_t j = 0; j < joints_.size(); ++j) {
+  inputs_ = surpluses_ = shortfalls_ = clipped_ = Vector(scales.size());
+}
+
+void ForceDrive::take_over(const State& state, ConstSpan positions, ConstSpan forces) {
+  const ConstSpan added = gravity_.at(positions);
+  for (size_t j = 0; j < actuators_.size(); ++j)
+    state.joints[j] = {(forces[j] - added[j]) / actuators_[j].gear, forces[j], 0};
+}
+
+bool ForceDrive::limit(const State& state, const Order& order) {
+  constexpr double kFaded = 1e-5, kWaryRate = 3;  // of the force's scale; the latter in a second
+  constexpr double kBacklogMemory = 0.3;          // seconds
+  const ConstSpan added = gravity_.at(order.positions);
+  const bool hands_over = state.whole.has_sent != 0 && state.whole.law != order.law;
+  const double kept = order.fading_time / (order.fading_time + period_);
+  state.whole = {1, order.law, 0,
+                 state.whole.backlog > 1e-6
+                     ? state.whole.backlog * (1 - std::min(period_ / kBacklogMemory, 1.0))
+                     : 0};
+  bool differs = false;
+  for (size_t j = 0; j < actuators_.size(); ++j) {
+    const Actuator& actuator = actuators_[j];
+    Memory& memory = state.joints[j];
+    if (!is_usable(doubles_of(memory))) memory = {};
+    const auto within = [&](double input) {
+      return std::clamp(input, actuator.range.low, actuator.range.high);
+    };
+    const double demand = state.readout.demand[j] = order.forces[j] * actuator.per_force;
+    const double own = is_usable(added[j]) ? added[j] * actuator.per_force : 0;
+    const double possible = within(is_usable(demand) ? demand : own);
+    memory.offset =
+        kept * (hands_over ? memory.force * actuator.per_force - possible : memory.offset);
+    if (std::abs(memory.offset) < kFaded * actuator.scale) memory.offset = 0;
+
+    const double wanted = within(possible + memory.offset) - own;
+    const double step = order.is_wary
+                            ? std::min(actuator.largest_step, kWaryRate * actuator.scale * period_)
+                            : actuator.largest_step;
+    inputs_[j] = memory.input =
+        within(std::clamp(wanted, memory.input - step, memory.input + step));
+    if (inputs_[j] != wanted)
+      state.whole.backlog =
+          std::max(state.whole.backlog,
+                   period_ * std::abs(within(wanted) - inputs_[j]) / actuator.largest_step);
+    memory.force = (inputs_[j] + own) * actuator.gear;
+    surpluses_[j] =
+        (inputs_[j] - wanted + (within(possible + memory.offset) - demand)) * actuator.gear;
+    clipped_[j] = possible != demand || within(wanted) != wanted ? 1 : 0;
+    if (clipped_[j] != 0) state.whole.was_clipped = 1;
+    if (clipped_[j] != 0 || inputs_[j] != wanted) state.readout.saturated = 1;
+    differs |= surpluses_[j] != 0;
+  }
+  return differs;
+}
+
+// What the limits take away is known, and changes every joint's acceleration.
+void ForceDrive::send(const State& state, const Order& order, ConstSpan velocities,
+                      ConstSpan accelerations, ConstSpan inverse_inertia) {
+  limit(state, order) ? multiply(inverse_inertia, surpluses_, shortfalls_)
+                      : std::fill(shortfalls_.begin(), shortfalls_.end(), 0.0);
+  for (size_t j = 0; j < actuators_.size(); ++j) {
     Command& command = state.commands.newest()[j];
-    command.force = inputs_[j] * joints_[j].gear;
+    command.force = state.joints[j].force;
     command.velocity = velocities[j];
     command.acceleration = accelerations[j] + shortfalls_[j];
     command.shortfall = std::abs(shortfalls_[j]);
   }
 }
 
-void ForceDrive::send_blindly(const State& state, ConstSpan forces) {
-  for (size_t j = 0; j < joints_.size(); ++j) {
-    const Joint& joint = joints_[j];
-    state.demand[j] = inputs_[j] = std::clamp(is_usable(forces[j]) ? forces[j] / joint.gear : 0,
-                                              joint.input_range.low, joint.input_range.high);
+void ForceDrive::send_blindly(const State& state, const Order& order) {
+  limit(state, order);
+  for (size_t j = 0; j < actuators_.size(); ++j) {
+    state.readout.demand[j] = inputs_[j];
     for (size_t k = 0; k <= state.commands.delay(); ++k) {
       Command& command = state.commands.acting_in(k)[j] = {};
       command.promise = kNoPromise;
-      command.force = inputs_[j] * joint.gear;
+      command.force = state.joints[j].force;
     }
   }
 }

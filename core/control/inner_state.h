@@ -1,6 +1,7 @@
 #pragma once
 
-#include "core/control/residual_state.h"
+#include "core/control/reference_motion.h"
+#include "core/control/watch.h"
 #include "core/learning/held_residual.h"
 
 namespace surestep {
@@ -19,30 +20,47 @@ struct InertiaRound {
 // What lies in ResidualState::inner. No installed header shows it, so it is free to change.
 class InnerState {
  public:
+  struct Whole {
+    Condition condition;  // first, where condition_in() finds it
+    SensorCheck::Whole sensors;
+    ForceDrive::Whole drive;
+    double is_braking;
+    double judging_steps_left;
+    InertiaRound inertia_round;
+  };
+
   InnerState(const ResidualState& state) : values_(state.inner), joints_(state.joints.size()) {}
   static size_t size(size_t joints) {
-    return kDoublesIn<Whole> + joints * (kDoublesIn<Window> + 2) +
-           HeldResidual::State::size(joints);
+    return kDoublesIn<Whole> + joints * kEnd + HeldResidual::State::size(joints);
   }
 
-  InertiaRound& inertia_round() const { return whole().inertia_round; }
-  EndedWindow ended_window() const {
-    return {whole().judging_steps_left, records_in<Window>(per_joint(0, kDoublesIn<Window>))};
+  Whole& whole() const { return records_in<Whole>(values_)[0]; }
+  std::span<SensorCheck::Memory> sensors() const { return each<SensorCheck::Memory>(0); }
+  std::span<ReferenceMotion::Memory> references() const {
+    return each<ReferenceMotion::Memory>(kReferences);
   }
-  Span inertia_place() const { return per_joint(kDoublesIn<Window>, 2); }
+  std::span<ForceDrive::Memory> drives() const { return each<ForceDrive::Memory>(kDrives); }
+  std::span<Watch::Memory> watches() const { return each<Watch::Memory>(kWatches); }
+  EndedWindow ended_window() const { return {whole().judging_steps_left, each<Window>(kWindows)}; }
+  Span inertia_place() const {
+    return values_.subspan(kDoublesIn<Whole> + kPlace * joints_, 2 * joints_);
+  }
   HeldResidual::State held() const {
     return {values_.last(HeldResidual::State::size(joints_)), joints_};
   }
 
  private:
-  struct Whole {
-    double judging_steps_left;
-    InertiaRound inertia_round;
-  };
+  // Where each list begins, in doubles a joint.
+  static constexpr size_t kReferences = kDoublesIn<SensorCheck::Memory>;
+  static constexpr size_t kDrives = kReferences + kDoublesIn<ReferenceMotion::Memory>;
+  static constexpr size_t kWatches = kDrives + kDoublesIn<ForceDrive::Memory>;
+  static constexpr size_t kWindows = kWatches + kDoublesIn<Watch::Memory>;
+  static constexpr size_t kPlace = kWindows + kDoublesIn<Window>, kEnd = kPlace + 2;
 
-  Whole& whole() const { return records_in<Whole>(values_)[0]; }
-  Span per_joint(size_t before, size_t size) const {
-    return values_.subspan(kDoublesIn<Whole> + before * joints_, size * joints_);
+  template <typename Record>
+  std::span<Record> each(size_t start) const {
+    return records_in<Record>(
+        values_.subspan(kDoublesIn<Whole> + start * joints_, kDoublesIn<Record> * joints_));
   }
 
   Span values_;

@@ -9,18 +9,6 @@ namespace surestep {
 Measurer::Measurer(const Plant& plant)
     : period_(plant.period), shape_(plant.period), accelerations_(plant.joints.size()) {}
 
-// A joint does not leap. If it seems to, either the sensor has glitched or the arm was put
-// elsewhere, and the next measurement tells which.
-bool Measurer::is_plausible(const State& state, const ArmMotion& seen, bool fresh) const {
-  constexpr double kLeap = 0.2, kViolence = 1000;  // rad, and rad/s²
-  if (!is_usable(seen.positions) || !is_usable(seen.velocities)) return false;
-  for (size_t j = 0; !fresh && j < accelerations_.size(); ++j) {
-    const double gap = seen.positions[j] - state.positions[j] - period_ * seen.velocities[j];
-    if (!(std::abs(gap) < kLeap + kViolence * square(period_))) return false;
-  }
-  return true;
-}
-
 void Measurer::start(const State& state, const ArmMotion& seen) const {
   for (size_t j = 0; j < accelerations_.size(); ++j) {
     state.positions[j] = seen.positions[j];
@@ -31,20 +19,29 @@ void Measurer::start(const State& state, const ArmMotion& seen) const {
 }
 
 void Measurer::take(const State& state, const ArmMotion& seen, const NominalModel& model,
-                    std::span<const Command> acted, PerJoint<&JointMemory::expected> expected) {
-  const size_t place = std::min<size_t>(as_count(state.window_step), shape_.steps() - 1);
+                    std::span<const Command> acted, PerJoint<&JointMemory::expected> expected,
+                    double elapsed) {
+  // Periods that were lost are filled in at the mean acceleration, so that windows still end.
+  const size_t first = std::min<size_t>(as_count(state.window_step), shape_.steps() - 1);
+  const size_t periods = std::max<size_t>(as_count(elapsed / period_ + 0.5), 1),
+               end = std::min(first + periods, shape_.steps());
   for (size_t j = 0; j < accelerations_.size(); ++j) {
     const double change = seen.velocities[j] - state.velocities[j];
-    accelerations_[j] = change / period_;
-    state.noise[j].add(period_,
-                       seen.positions[j] - state.positions[j] - period_ * seen.velocities[j],
-                       change, period_ * expected[j]);
-    shape_.add(state.windows[j], model.links[j], place, state.positions[j], state.velocities[j],
-               accelerations_[j], acted[j].force);
+    accelerations_[j] = change / (static_cast<double>(periods) * period_);
+    if (periods == 1)
+      state.noise[j].add(period_,
+                         seen.positions[j] - state.positions[j] - elapsed * seen.velocities[j],
+                         change, elapsed * expected[j]);
+    for (size_t place = first; place < end; ++place) {
+      shape_.add(state.windows[j], model.links[j], place, state.positions[j], state.velocities[j],
+                 accelerations_[j], acted[j].force);
+      state.velocities[j] += period_ * accelerations_[j];
+      state.positions[j] += period_ * state.velocities[j];
+    }
     state.positions[j] = seen.positions[j];
     state.velocities[j] = seen.velocities[j];
   }
-  state.window_step = static_cast<double>(place + 1);
+  state.window_step = static_cast<double>(end);
 }
 
 }  // namespace surestep

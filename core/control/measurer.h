@@ -4,7 +4,7 @@
 
 namespace surestep {
 
-// Checks what the sensors say, estimates their noise, and sums it into windows.
+// Keeps the last measurement, estimates the sensors' noise, and sums windows.
 class Measurer {
  public:
   struct State {
@@ -25,12 +25,11 @@ class Measurer {
 
   explicit Measurer(const Plant& plant);
 
-  // If `fresh`, there is no earlier one to hold it against.
-  bool is_plausible(const State& state, const ArmMotion& seen, bool fresh) const;
   void start(const State& state, const ArmMotion& seen) const;
   // `acted` and `expected` are the commands and the accelerations of the period that has ended.
   void take(const State& state, const ArmMotion& seen, const NominalModel& model,
-            std::span<const Command> acted, PerJoint<&JointMemory::expected> expected);
+            std::span<const Command> acted, PerJoint<&JointMemory::expected> expected,
+            double elapsed);
   // Over that period.
   ConstSpan accelerations() const { return accelerations_; }
 

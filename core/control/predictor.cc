@@ -31,13 +31,14 @@ bool Predictor::place_lazily(ArmModel& arm, Span near, const CommandQueue& comma
                              bool fresh) const {
   // Over these the inertia changes by about 1%, which the allowance for unseen friction covers.
   constexpr double kTravel = 0.005, kSpeedChange = 0.05;
+  constexpr double kShortfall = 2;  // rad/s², of which 1% is nothing
   const size_t count = positions_.size();
   bool is_near = !fresh;
   for (size_t j = 0; j < count; ++j) {
     const double unit = unit_of(arm.believed().links[j]);
     is_near &= std::abs(positions_[j] - near[j]) < kTravel * unit &&
                std::abs(velocities_[j] - near[count + j]) < kSpeedChange * unit &&
-               commands.newest()[j].shortfall == 0;
+               commands.newest()[j].shortfall < kShortfall * unit;
   }
   if (!is_near) std::ranges::copy(velocities_, std::ranges::copy(positions_, near.begin()).out);
   return arm.place_near(positions_, near);

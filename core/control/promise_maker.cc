@@ -37,7 +37,7 @@ void PromiseMaker::check_inertia(const ResidualState& state, ArmModel& arm,
   const auto count = static_cast<double>(directions_.size());
   const bool whole = status.promising == 0 && status.alarm.raised == 0 && status.inertia_doubt == 0;
   const InnerState inner(state);
-  InertiaRound& round = inner.inertia_round();
+  InertiaRound& round = inner.whole().inertia_round;
   round.owed = std::min(round.owed + count * keeper_.loop().period / kRenewalTime, 2.0);
   const bool is_busy = inner.ended_window().steps_left > 0 || status.window_step >= window_steps_;
   if (!whole && !(round.owed >= (is_busy ? 2 : 1))) return;
@@ -63,17 +63,51 @@ bool PromiseMaker::prepare(const ResidualState& state, ArmModel& arm, const Pred
 }
 
 void PromiseMaker::promise(const ResidualState& state, ArmModel& arm, const Predictor& predicted,
-                           bool fresh) {
+                           const Sensing& sensing) {
   for (size_t j = 0; j < directions_.size(); ++j)
     accelerations_[j] = state.newest()[j].acceleration;
   arm.held().write_bound(InnerState(state).held(), arm.learned(), accelerations_, directions_,
                          arm.inverse_inertia(), state.inertia_doubt, scratch_);
   keeper_.take_bounds(state, scratch_, predicted.damping_rates());
-  if (fresh) bound_earlier_commands(state, arm, predicted.motion().velocities);
+  // A lagging estimate misses what the disturbance has added to the velocity, and the law with it.
+  for (Command& command : sensing.velocity_lag > 0 ? state.newest() : std::span<Command>())
+    command.spreading += sensing.velocity_lag * (keeper_.loop().bandwidth + command.gain) *
+                         (command.model_bound + command.stiction_bound);
+  if (sensing.fresh) bound_earlier_commands(state, arm, predicted.motion().velocities);
   if (!may_promise(state.status)) return;
   keeper_.promise(state, state.status.promising == 0 ? predicted.errors() : ConstSpan());
-  if (fresh) keeper_.promise_start(state);
+  if (sensing.fresh) keeper_.promise_start(state);
   state.status.promising = 1;
+  for (size_t j = 0; j < sensing.slips.size(); ++j) {
+    if (state.newest()[j].promise < 0) continue;
+    state.newest()[j].promise += sensing.slips[j];
+  }
+}
+
+void PromiseMaker::cover_gap(const ResidualState& state, const ArmMotion& seen,
+                             const Predictor& predicted) const {
+  const size_t count = directions_.size();
+  const LoopConstants& loop = keeper_.loop();
+  for (size_t j = 0; j < count; ++j) {
+    Tube& tube = state.joints[j].tube;
+    const SensorNoise noise = state.joints[j].noise.deviations();
+    Tube needed{};
+    needed.start(loop, predicted.errors()[j], predicted.errors()[count + j], noise.position,
+                 noise.velocity);
+    Tube::Share lacking = needed.at_highest_gain;
+    for (const Tube::Share& share : tube.shares)
+      lacking = {lacking.sliding - share.sliding, lacking.error - share.error};
+    for (Tube::Share* share : {&tube.shares[kMotion], &tube.at_highest_gain})
+      *share = {share->sliding + std::max(lacking.sliding, 0.0),
+                share->error + std::max(lacking.error, 0.0)};
+    const double now = std::abs(seen.positions[j] - state.acting_in(0)[j].reference.position);
+    for (size_t k = 0; k < CommandQueue(state).delay(); ++k) {
+      double& promise = state.acting_in(k)[j].promise;
+      if (promise >= 0)
+        promise = std::max(
+            promise, std::max(now + needed.shares[kNoise].error, needed.at_highest_gain.error));
+    }
+  }
 }
 
 // They were made by another law, or by whatever held the arm before: either the force that is on

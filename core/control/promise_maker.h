@@ -8,6 +8,12 @@ namespace surestep {
 // Decides whether anything can be promised, and takes a PromiseKeeper through an update.
 class PromiseMaker {
  public:
+  struct Sensing {
+    bool fresh = false;
+    double velocity_lag = 0;  // of an estimate, in seconds
+    ConstSpan slips = {};     // of the positions
+  };
+
   explicit PromiseMaker(const ServoDesign& design);
 
   // Before the commands move up.
@@ -22,7 +28,11 @@ class PromiseMaker {
   // After that: the share of each joint's dry friction that the law may make up for.
   ConstSpan directions() const { return directions_; }
   // Once the newest commands have been sent.
-  void promise(const ResidualState& state, ArmModel& arm, const Predictor& predicted, bool fresh);
+  void promise(const ResidualState& state, ArmModel& arm, const Predictor& predicted,
+               const Sensing& sensing);
+  // After lost periods, in which the loop was open: widens the tubes to the errors that it left.
+  void cover_gap(const ResidualState& state, const ArmMotion& seen,
+                 const Predictor& predicted) const;
 
  private:
   void bound_earlier_commands(const ResidualState& state, ArmModel& arm, ConstSpan velocities);

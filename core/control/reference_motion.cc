@@ -3,10 +3,8 @@
 #include <algorithm>
 
 namespace surestep {
-namespace {
 
 std::vector<FollowerLimits> follower_limits(const ServoDesign& design) {
-  // The share of the force leaves the rest for gravity, the other joints and feedback.
   constexpr double kForceShare = 0.25, kHighestAcceleration = 20;
   const NominalModel& model = *design.plant.nominal;
   const ModelScales scales(model);
@@ -26,64 +24,117 @@ std::vector<FollowerLimits> follower_limits(const ServoDesign& design) {
   return limits;
 }
 
-}  // namespace
-
 ReferenceMotion::ReferenceMotion(const ServoDesign& design)
     : limits_(follower_limits(design)),
       motions_(limits_.size()),
       positions_(limits_.size()),
       velocities_(positions_),
-      set_point_(positions_) {}
-
-Motion ReferenceMotion::target_of(const Follower& follower, const Asked& asked, size_t joint,
-                                  bool fresh) const {
-  if (asked.velocities.empty()) return {asked.positions[joint]};
-  Motion target{asked.positions[joint], asked.velocities[joint]};
-  if (!asked.accelerations.empty()) {
-    target.acceleration = asked.accelerations[joint];
-  } else if (!fresh && follower.was_complete != 0) {
-    const Motion& last = follower.last_goal;
-    const double before = last.velocity - limits_[joint].lead * last.acceleration;
-    const double rate = (target.velocity - before) / limits_[joint].period;
-    // A step in the velocity is a jump, for the follower to smooth.
-    target.acceleration = std::abs(rate) < 2 * limits_[joint].acceleration ? rate : 0;
-  }
-  return target;
+      set_point_(positions_) {
+  for (const Link& link : design.plant.nominal->links) units_.push_back(unit_of(link));
 }
 
-bool ReferenceMotion::move(const State& state, const ServoDesign& design, const ArmMotion& seen,
-                           const Asked& asked, bool fresh) {
+// Without positions in `asked`, the last target stands.
+void ReferenceMotion::follow(Follower& follower, const Moment& now, const Asked& asked,
+                             size_t joint) const {
+  constexpr double kOverrun = 0.1;  // past the range, so that the governor does the braking
+  FollowerLimits limits = limits_[joint];
+  limits.period = now.elapsed;
+  const bool complete = !asked.velocities.empty();
+  Motion target{!asked.positions.empty() ? asked.positions[joint]
+                : now.fresh              ? now.seen.positions[joint]
+                                         : follower.asked};
+  const double overrun = kOverrun * units_[joint];
+  const double within =
+      std::clamp(target.position, limits.range.low - overrun, limits.range.high + overrun);
+  if (within != target.position) {
+    target.position = within;
+  } else if (complete) {
+    target.velocity = asked.velocities[joint];
+    if (!asked.accelerations.empty()) {
+      target.acceleration = asked.accelerations[joint];
+    } else if (!now.fresh && follower.was_complete != 0) {
+      const Motion& last = follower.last_goal;
+      const double rate =
+          (target.velocity - last.velocity + limits.lead * last.acceleration) / now.elapsed;
+      // A step in the velocity is a jump, for the follower to smooth.
+      target.acceleration = std::abs(rate) < 2 * limits.acceleration ? rate : 0;
+    }
+  }
+  now.fresh ? follower.start(limits, target, complete) : follower.advance(limits, target, complete);
+}
+
+bool ReferenceMotion::move(const State& state, const ServoDesign& design, const Moment& now,
+                           const Asked& asked) {
   const size_t count = motions_.size();
   const bool usable =
       is_usable(asked.positions) && is_usable(asked.velocities) && is_usable(asked.accelerations);
-  const bool complete = usable && !asked.velocities.empty();
   const Goal goal(design, state.clock.phase() < Phase::kTrack, state.clock.seed);
   const double lead = limits_.front().lead;
-  for (size_t j = 0; j < count; ++j) {
-    Follower& follower = state.followers[j];
-    const Motion target = usable  ? target_of(follower, asked, j, fresh)
-                          : fresh ? Motion{seen.positions[j]}
-                                  : Motion{follower.asked};
-    fresh ? follower.start(limits_[j], target, complete)
-          : follower.advance(limits_[j], target, complete);
-  }
+  for (size_t j = 0; j < count; ++j) follow(state.followers[j], now, usable ? asked : Asked{}, j);
   // The blend holds the set point with which it began, and the follower adds what came since.
   const ReferenceBlend blend(goal, state.blend, state.clock.time + lead);
   const auto followed = [&](size_t j) {
     if (!goal.follows_set_point()) return Motion{};
     return state.followers[j].output + Motion{-state.blend.set_point[j]};
   };
-  if (fresh) {
+  if (now.fresh) {
     for (size_t j = 0; j < count; ++j) {
       set_point_[j] = state.followers[j].output.position;
-      positions_[j] = seen.positions[j] + lead * seen.velocities[j];
-      velocities_[j] = seen.velocities[j] - followed(j).velocity;
+      positions_[j] = now.seen.positions[j] + lead * now.seen.velocities[j];
+      velocities_[j] = now.seen.velocities[j] - followed(j).velocity;
     }
     blend.start(positions_, velocities_, set_point_);
   }
   blend.follow({});
   for (size_t j = 0; j < count; ++j) motions_[j] = blend.at(j) + followed(j);
+  govern(state, design, now, goal.follows_set_point() && !asked.velocities.empty());
   return usable;
+}
+
+void ReferenceMotion::govern(const State& state, const ServoDesign& design, const Moment& now,
+                             bool complete) {
+  // The arm is a little faster than its reference at times, and more so before there is a fit.
+  constexpr double kSpeedShare = 0.99, kExcitingSpeedShare = 0.9;
+  constexpr double kPromises = 1.1, kMarginTime = 10, kMarginSpeed = 0.1, kWidestMargin = 0.25;
+  const bool exciting = state.clock.phase() < Phase::kTrack;
+  Condition& condition = state.condition;
+  condition.limit = condition.is_off_target = 0;
+  for (size_t j = 0; j < motions_.size(); ++j) {
+    auto& [governor, margin] = state.joints[j];
+    FollowerLimits limits = limits_[j];
+    limits.period = now.elapsed;
+    limits.speed = (exciting ? kExcitingSpeedShare : kSpeedShare) *
+                   (complete && !design.is_speed_given ? design.plant.nominal->links[j].speed_limit
+                                                       : design.task.speed_limit[j]);
+    // The margin follows the promise's peaks, and slowly, so that the reference can come to rest.
+    const double promise = now.last[j].promise;
+    const double wanted = promise > 0             ? kPromises * promise
+                          : learns(design.method) ? design.task.tolerance_of(j)
+                                                  : 0;
+    margin = std::min({std::max(wanted, margin * (1 - now.elapsed * (1 / kMarginTime))),
+                       margin + kMarginSpeed * units_[j] * now.elapsed,
+                       kWidestMargin * limits.range.width()});
+    limits.range = {limits.range.low + margin, limits.range.high - margin};
+
+    const Motion asked = motions_[j];
+    if (now.fresh) {
+      const double velocity = now.seen.velocities[j];
+      governor.start({now.seen.positions[j] + limits.lead * velocity, velocity,
+                      now.last[j].reference.acceleration},
+                     asked);
+    }
+    const Limit limit =
+        now.fresh ? governor.govern(limits, asked) : governor.advance(limits, asked);
+    motions_[j] = governor.output;
+    if (governor.is_off_target()) condition.is_off_target = 1;
+    // Braking for a target just inside the range is nothing to tell of.
+    const bool is_outside = asked.position > limits.range.high || asked.position < limits.range.low;
+    if (limit == Limit::kNone || condition.is_at(Limit::kRange) ||
+        (limit == Limit::kRange && (!is_outside || exciting)))
+      continue;
+    condition.limit = static_cast<int>(limit);
+    condition.limit_joint = static_cast<double>(j);
+  }
 }
 
 }  // namespace surestep

@@ -23,6 +23,18 @@ ResidualView view_of(const ResidualStore& store) {
 
 }  // namespace
 
+// What tracking needs of a fit. Making it takes far longer than an update may.
+struct ResidualLearner::Prepared {
+  Prepared(const LearningDesign& design, const Fit& fit)
+      : arm(fit, design.method, design.plant.period),
+        watch(arm, design.learning.online),
+        noise(fit.residual->noise) {}
+
+  ArmModel arm;
+  ChangeWatch watch;
+  std::vector<SensorNoise> noise;
+};
+
 double fit_pause(const ServoDesign& design) {
   constexpr double kPerJoint = 0.4;  // about twice what the usual samples take on a desktop
   const double size = static_cast<double>(design.learning.samples) / kUsualWindows;
@@ -48,12 +60,13 @@ ResidualLearner::ResidualLearner(const ServoDesign& design, const std::optional<
   if (!saved_fit)
     throw InputError("options.fit names a fit, so the controller must be given it; use read_fit");
   check_fit(design, *saved_fit, design.learning.fit);
-  adopt(design, *saved_fit);
+  adopt({design, *saved_fit});
 }
 
-void ResidualLearner::adopt(const ServoDesign& design, const Fit& fit) {
-  watch_.emplace(fitted_.emplace(fit, design.method, design.plant.period), design.learning.online);
-  noise_ = fit.residual->noise;
+void ResidualLearner::adopt(Prepared prepared) {
+  fitted_ = std::move(prepared.arm);
+  watch_ = std::move(prepared.watch);
+  noise_ = std::move(prepared.noise);
 }
 
 ArmModel& ResidualLearner::nominal(const ServoDesign& design, ConstSpan stored_model) {
@@ -71,7 +84,7 @@ ArmModel* ResidualLearner::fitted(const ServoDesign& design, const ResidualView&
                                   double stamp) {
   if (is_saved_ || (stamp == fit_stamp_ && fitted_)) return &*fitted_;
   try {
-    adopt(design, stored_residual_fit(design, store, kept));
+    adopt({design, stored_residual_fit(design, store, kept)});
   } catch (const InputError&) {
     fitted_.reset();
     return nullptr;
@@ -114,25 +127,38 @@ void ResidualLearner::keep_window(const ServoDesign& design, const RunClock& clo
   clock.enter(Phase::kFit);
 }
 
+// The model is made from the fit as a state stores it, so that a copy of that state makes the same.
+BackgroundFit::Work ResidualLearner::fitting(const ServoDesign& design, const RunClock& clock,
+                                             const State& state) {
+  ResidualFit samples = stored_samples(design, view_of(state.store), state.kept);
+  samples.robot_adds_gravity = design.task.robot_adds_gravity == Switch::kOn;
+  prepared_ = std::make_shared<std::optional<Prepared>>();
+  return [samples = std::move(samples), own = LearningDesign(design), seed = clock.seed,
+          prepared = prepared_, sizes = view_of(state.store)] {
+    Fit fit = fit_stored_windows(samples, own.learning.statistics, seed);
+    Vector model(sizes.model.size()), rows(sizes.rows.size()), noise(sizes.noise.size()),
+        numbers(sizes.numbers.size());
+    store_residual_fit(own, fit, {model, rows, noise, numbers});
+    prepared->emplace(own, stored_residual_fit(own, {model, rows, noise, numbers},
+                                               static_cast<double>(samples.samples.rows())));
+    return fit;
+  };
+}
+
 void ResidualLearner::await_fit(const ServoDesign& design, const RunClock& clock,
                                 const State& state, Names& warnings) {
-  const auto work = [&] {
-    return BackgroundFit::Work([samples = stored_samples(design, view_of(state.store), state.kept),
-                                options = design.learning.statistics, seed = clock.seed] {
-      return fit_stored_windows(samples, options, seed);
-    });
-  };
   try {
-    if (clock.time < design.learning.excite_time + fit_pause(design)) {
-      if (samples_key_ != state.fit_stamp) background_.begin(state.fit_stamp, work());
-      samples_key_ = state.fit_stamp;
+    const double key = state.fit_stamp;
+    if (!background_.has_begun(key)) background_.begin(key, fitting(design, clock, state));
+    if (clock.time < design.learning.excite_time + fit_pause(design) ||
+        (!waits_ && background_.is_running(key)))
       return;
-    }
-    samples_key_ = 0;
-    latest_fit_ = std::make_shared<Fit>(background_.take(state.fit_stamp, work()));
+    latest_fit_ = std::make_shared<Fit>(
+        background_.take(key, [&] { return fitting(design, clock, state)(); }));
     const Fit& fit = *latest_fit_;
     store_fit(design, fit, clock, state);
-    fitted(design, view_of(state.store), state.kept, state.fit_stamp);
+    adopt(**std::exchange(prepared_, nullptr));
+    fit_stamp_ = state.fit_stamp;
     for (const FittedModel& model : fit.models) {
       for (const std::string& warning : model.warnings)
         warnings.push_back(model.target + ": " + warning);

@@ -24,12 +24,20 @@ class ResidualLearner {
   const std::shared_ptr<const Fit>& latest_fit() const { return latest_fit_; }
   const WindowShape& shape() const { return shape_; }
 
+  // By default the update at which a fit is due waits for it, so that a run repeats exactly.
+  // Otherwise the excitation goes on until the fit is there.
+  void set_waiting(bool waits) { waits_ = waits; }
+  bool waits() const { return waits_; }
+
   // After each update. Adds what the user should hear.
   void finish(const ServoDesign& design, const RunClock& clock, const ResidualState& live,
               const State& state, Names& warnings);
 
  private:
-  void adopt(const ServoDesign& design, const Fit& fit);
+  struct Prepared;
+
+  void adopt(Prepared prepared);
+  BackgroundFit::Work fitting(const ServoDesign& design, const RunClock& clock, const State& state);
   void keep_window(const ServoDesign& design, const RunClock& clock, const ResidualState& live,
                    const State& state) const;
   void await_fit(const ServoDesign& design, const RunClock& clock, const State& state,
@@ -47,7 +55,8 @@ class ResidualLearner {
   size_t judging_steps_;
   Vector spare_;
   BackgroundFit background_;
-  double samples_key_ = 0;
+  std::shared_ptr<std::optional<Prepared>> prepared_;  // by the fit's thread, before it ends
+  bool waits_ = true;
   std::shared_ptr<const Fit> latest_fit_;
 };
 

@@ -10,7 +10,10 @@ ResidualServo::ResidualServo(ServoDesign design, const std::optional<Fit>& saved
 ConstSpan ResidualServo::update(const ServoState& shared, const ResidualState& state,
                                 const Knowledge& knowledge, ConstSpan measured,
                                 const Asked& asked) {
-  return parts_->update(shared, state, knowledge, measured, asked);
+  const size_t count = state.joints.size();
+  return parts_->update(
+      shared, state, knowledge,
+      {{measured.first(count), measured.last(count)}, parts_->design().plant.period}, asked);
 }
 
 void ResidualServo::finish(const ServoState& shared, const ResidualState& state,

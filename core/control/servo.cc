@@ -3,11 +3,12 @@
 #include <algorithm>
 
 #include "core/base/fail.h"
+#include "core/control/servo_parts.h"
 
 namespace surestep {
 namespace {
 
-ServoDesign design_for(const NominalModel& model, Settings settings, bool saved) {
+ServoDesign design_for(const NominalModel& model, Settings settings, const Fit* fit) {
   ServoOptions options;
   settings.emplace("scheme", "residual");
   apply_settings(declare_options(options), settings);
@@ -15,7 +16,10 @@ ServoDesign design_for(const NominalModel& model, Settings settings, bool saved)
   if (options.scheme == Scheme::kPaper)
     fail("a Servo runs the residual scheme; the paper's needs what only a simulator knows");
   options.scheme = Scheme::kResidual;
-  options.learning.fit = saved ? "given" : "";
+  options.learning.fit = fit != nullptr ? "given" : "";
+  if (fit != nullptr && fit->residual->robot_adds_gravity &&
+      options.task.robot_adds_gravity == Switch::kAuto)
+    options.task.robot_adds_gravity = Switch::kOn;
   const ModelScales scales(model);
   Plant plant{{}, 2, *options.tuning.period, std::make_shared<NominalModel>(model)};
   for (size_t j = 0; j < model.size(); ++j) {
@@ -38,6 +42,15 @@ const NominalModel& nominal_in(const Fit& fit) {
   return fit.residual->nominal;
 }
 
+constexpr const char* kBlindReason =
+    "A measurement is not finite, or has leapt. The servo holds the arm up with the model's "
+    "gravity force, and promises nothing, until one makes sense.";
+constexpr const char* kAimlessReason = "The target is not finite, so the servo keeps the last one.";
+
+bool is_compensated(const NominalModel& model) {
+  return std::ranges::any_of(model.links, [](const Link& link) { return link.lifted.mass() != 0; });
+}
+
 Fit adjusted(Fit fit, const Settings& settings) {
   adjust_fit(fit, settings);
   return fit;
@@ -46,28 +59,53 @@ Fit adjusted(Fit fit, const Settings& settings) {
 }  // namespace
 
 Servo::Servo(const NominalFile& robot, const Settings& settings)
-    : Servo(design_for(robot.model, overlaid(settings, robot.settings), false), std::nullopt) {}
+    : Servo(design_for(robot.model, overlaid(settings, robot.settings), nullptr), std::nullopt) {}
 
 Servo::Servo(const Fit& fit, const Settings& settings)
-    : Servo(design_for(nominal_in(fit), overlaid(settings, {}), true), adjusted(fit, settings)) {}
+    : Servo(design_for(nominal_in(fit), overlaid(settings, {}), &fit), adjusted(fit, settings)) {}
 
 Servo::Servo(ServoDesign design, std::optional<Fit> fit)
     : design_(std::move(design)),
       fit_(std::move(fit)),
-      servo_(design_, fit_),
-      phase_(learns(design_.method) && !fit_ ? Phase::kExcite : Phase::kTrack) {
+      parts_(Hidden<ServoParts>::make(design_, fit_)) {
   const size_t count = design_.plant.joints.size();
   size_t used = 0;
   lay_out_live(layout_, count, design_.delay_periods(), used);
   lay_out_store(layout_, count, design_.method, options_of(design_).learning, used);
   state_.resize(used);
   store_nominal(*design_.plant.nominal, layout_.model(Span(state_)));
-  set_point_ = reference_ = demand_ = Vector(count);
-  promise_.assign(count, kInfinity);
+  set_point_ = reference_ = demand_ = promise_ = Vector(count);
   offsets_.resize(3 * count);
-  measured_.resize(2 * count);
-  scalars_.phase = static_cast<int>(phase_);
+  wait_for_fit(false);
+  reset();
+  if (design_.task.robot_adds_gravity == Switch::kAuto && is_compensated(*design_.plant.nominal)) {
+    warnings_.emplace_back(
+        "the model has gravcomp, so the forces leave that gravity out; set robot_adds_gravity to "
+        "say whether the robot adds it");
+  }
+}
+
+void Servo::wait_for_fit(bool waits) { parts_->learner().set_waiting(waits); }
+
+bool Servo::waits_for_fit() const { return parts_->learner().waits(); }
+
+void Servo::reset() {
+  const Scalars before = std::exchange(scalars_, {});
+  std::fill_n(state_.begin(), layout_.model.offset, 0.0);
+  for (const Slice& belief : {layout_.present, layout_.settled})
+    std::ranges::fill(belief(Span(state_)), 0.0);
+  for (Vector* values : {&set_point_, &offsets_, &reference_, &demand_})
+    std::ranges::fill(*values, 0.0);
+  scalars_.phase = scalars_.last_phase =
+      static_cast<int>(learns(design_.method) && !fit_ ? Phase::kExcite : Phase::kTrack);
   scalars_.seed = static_cast<double>(design_.learning.statistics.seed);
+  if (fit_) {
+    scalars_.kept = before.kept;
+    scalars_.fit_stamp = before.fit_stamp;
+  }
+  for (Command& command : layout_.live(state_).commands) command.promise = kNoPromise;
+  warnings_.clear();
+  take_readout();
 }
 
 ServoState Servo::shared_state() {
@@ -78,42 +116,120 @@ ServoState Servo::shared_state() {
           {s.gain, s.sliding, s.bound, s.capped, s.saturated, s.fault, reference_, demand_}};
 }
 
+void Servo::take_readout() {
+  for (size_t j = 0; j < promise_.size(); ++j) promise_[j] = layout_.promise(state_, j);
+  alarm_ = layout_.status_in(state_).alarm.raised != 0;
+}
+
 ConstSpan Servo::step(ConstSpan position, ConstSpan velocity, ConstSpan target,
-                      ConstSpan target_velocity, ConstSpan target_acceleration) {
+                      ConstSpan target_velocity, ConstSpan target_acceleration,
+                      std::optional<double> elapsed) {
   const size_t count = promise_.size();
   check_size("position", position, count);
-  check_size("velocity", velocity, count);
+  if (!velocity.empty()) check_size("velocity", velocity, count);
   check_size("target", target, count);
   if (!target_velocity.empty() || !target_acceleration.empty())
     check_size("target_velocity", target_velocity, count);
   if (!target_acceleration.empty()) check_size("target_acceleration", target_acceleration, count);
-  std::ranges::copy(velocity, std::ranges::copy(position, measured_.begin()).out);
+  const double period = design_.plant.period;
+  if (elapsed && !(*elapsed >= 0 && *elapsed < 1e9))
+    fail("elapsed = {:g} is not valid: it must be the seconds since the last step", *elapsed);
 
   warnings_.clear();
   const bool was_faulty = fault();
   const ServoState shared = shared_state();
   const ResidualState live = layout_.live(state_);
   const auto [mean, covariance] = layout_.belief(state_);
-  const ConstSpan forces = servo_.update(
+  const ConstSpan forces = parts_->update(
       shared, live,
       {layout_.store(ConstSpan(state_)), scalars_.kept, scalars_.fit_stamp, mean, covariance},
-      measured_, {target, target_velocity, target_acceleration});
-  phase_ = shared.clock.phase();
-  for (size_t j = 0; j < count; ++j) promise_[j] = layout_.promise(state_, j);
-  if (fault() && !was_faulty) {
-    warnings_.emplace_back(
-        scalars_.started != 0
-            ? "the target is not finite; the servo keeps the last one"
-            : "a measurement is not finite, or has leapt; the servo holds the arm up with the "
-              "model's gravity force, and promises nothing, until one makes sense");
-  }
+      {{position, velocity}, std::max(elapsed.value_or(period), period / 10)},
+      {target, target_velocity, target_acceleration});
+  scalars_.last_phase = scalars_.phase;
+  scalars_.is_blind = 1 - scalars_.started;
+  if (fault() && !was_faulty)
+    warnings_.emplace_back(scalars_.is_blind != 0 ? kBlindReason : kAimlessReason);
   if (scalars_.started != 0) {
-    servo_.finish(shared, live, layout_.learner(state_, scalars_.kept, scalars_.fit_stamp),
-                  warnings_);
+    parts_->finish(shared, live, layout_.learner(state_, scalars_.kept, scalars_.fit_stamp),
+                   warnings_);
   }
-  if (phase_ == Phase::kFit && shared.clock.phase() == Phase::kTrack) fit_ = servo_.latest_fit();
-  alarm_ = live.status.alarm.raised != 0;
+  if (phase() == Phase::kFit && shared.clock.phase() == Phase::kTrack)
+    fit_ = *parts_->learner().latest_fit();
+  take_readout();
   return forces;
+}
+
+std::string_view Servo::status() const {
+  if (condition_in(layout_, state_).stopped(promise_.size())) return "stopped";
+  if (fault()) return "fault";
+  if (alarm()) return "alarm";
+  return phase() == Phase::kExcite ? "exciting" : phase() == Phase::kFit ? "fitting" : "tracking";
+}
+
+std::string Servo::reason() const {
+  const Condition& condition = condition_in(layout_, state_);
+  if (const Stop stop = condition.stopped(promise_.size())) return stop_reason(stop, design_.plant);
+  if (fault()) return scalars_.is_blind != 0 ? kBlindReason : kAimlessReason;
+  if (alarm())
+    return "The arm is not as the fit knows it, as after a new load or a push. Nothing is promised "
+           "until that has passed or is learned.";
+  if (phase() == Phase::kExcite)
+    return fmt::format("The excitation has given {:g} of {} samples.", scalars_.kept,
+                       design_.learning.samples);
+  if (phase() == Phase::kFit) return "The excitation goes on until the fit is there.";
+  if (std::string limited = limit_reason(condition, design_); !limited.empty()) return limited;
+  if (phase() == Phase::kFailed)
+    return "The fit has failed, so the servo tracks with the nominal model, and promises nothing.";
+  if (!learns(design_.method)) return "This method tracks, and promises nothing.";
+  if (layout_.status_in(state_).inertia_doubt != 0)
+    return "The fit knows the inertia too poorly to promise anything at this pose.";
+  return all_finite(promise_) ? "Each joint stays within its promise."
+                              : "The promise begins with the next commands.";
+}
+
+std::string Servo::describe_limits() const {
+  std::string text;
+  for (size_t j = 0; j < promise_.size(); ++j) {
+    const Joint& joint = design_.plant.joints[j];
+    const char *length = joint.slides ? "m" : "rad", *force = joint.slides ? "N" : "N m";
+    const Vector& rates = design_.task.force_rate_limit;
+    text += fmt::format(
+        "{}: range {:.4g} to {:.4g} {}, speed {:.4g} {}/s, force at the joint {:.4g} to {:.4g} {}, "
+        "force rate {:.4g} {}/s\n",
+        joint.name, joint.range.low, joint.range.high, length, design_.task.speed_limit[j], length,
+        joint.input_range.low, joint.input_range.high, force, rates.empty() ? kInfinity : rates[j],
+        force);
+  }
+  const Switch adds = design_.task.robot_adds_gravity;
+  const bool leaves_out =
+      adds == Switch::kOn || (adds == Switch::kAuto && is_compensated(*design_.plant.nominal));
+  return text + (leaves_out ? "The forces leave gravity out." : "The forces include gravity.");
+}
+
+Vector Servo::memory() const {
+  Vector all;
+  for (const ConstSpan part : {doubles_of(scalars_), ConstSpan(state_), ConstSpan(set_point_),
+                               ConstSpan(offsets_), ConstSpan(reference_)})
+    all.insert(all.end(), part.begin(), part.end());
+  return all;
+}
+
+void Servo::restore(ConstSpan memory, const std::optional<Fit>& made_fit) {
+  if (memory.size() != this->memory().size())
+    fail("this Servo was stored by another release of Surestep; make a new one from its fit");
+  scalars_ = records_in<Scalars>(memory)[0];
+  memory = memory.subspan(kDoublesIn<Scalars>);
+  for (Vector* part : {&state_, &set_point_, &offsets_, &reference_}) {
+    std::ranges::copy(memory.first(part->size()), part->begin());
+    memory = memory.subspan(part->size());
+  }
+  if (!fit_) fit_ = made_fit;
+  // Now, so that the next step does not have to.
+  if (fit_ && learns(design_.method))
+    parts_->learner().fitted(design_, layout_.store(ConstSpan(state_)), scalars_.kept,
+                             scalars_.fit_stamp);
+  warnings_.clear();
+  take_readout();
 }
 
 }  // namespace surestep

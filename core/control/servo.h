@@ -9,8 +9,8 @@ namespace surestep {
 // period and send the forces that it returns.
 //
 // Without a fit it excites the arm about the first target, fits, and then tracks. The fit runs on a
-// thread of its own while the excitation goes on, and step() waits only if it is late. Apart from
-// the fit and any warning, step() allocates nothing.
+// thread of its own, and the excitation goes on until it is there. Apart from the fit and any
+// warning, step() allocates nothing. A copy goes on exactly as the original would.
 class Servo {
  public:
   // `settings` are controller keys. They must give `period`, and override those of the file.
@@ -18,14 +18,26 @@ class Servo {
   // Tracks from the first step.
   Servo(const Fit& fit, const Settings& settings);
 
-  // Each span has a value per joint; the last two may be empty. A target without a velocity is
-  // taken as a stream of set points. The forces are finite and within the model's limits. While a
+  // Each span has a value per joint, and all but `position` and `target` may be empty. A target
+  // without a velocity is taken as a stream of set points. `elapsed` is the time since the last
+  // call, if that may not be the period. The forces are finite and within the limits. While a
   // measurement is not usable they hold the arm's weight, and fault() says so.
   ConstSpan step(ConstSpan position, ConstSpan velocity, ConstSpan target,
-                 ConstSpan target_velocity = {}, ConstSpan target_acceleration = {});
+                 ConstSpan target_velocity = {}, ConstSpan target_acceleration = {},
+                 std::optional<double> elapsed = std::nullopt);
+  // As new, but keeping its fit. It ends a stop.
+  void reset();
+  // For a simulation that runs faster than the clock: the step at which the fit is due waits for
+  // it.
+  void wait_for_fit(bool waits = true);
+  bool waits_for_fit() const;
 
   // These are for the instant of the measurement last given.
-  Phase phase() const { return phase_; }
+  // "exciting", "fitting", "tracking", "alarm", "stopped" or "fault".
+  std::string_view status() const;
+  // A sentence on that status.
+  std::string reason() const;
+  Phase phase() const { return phase_of(scalars_.last_phase); }
   ConstSpan reference() const { return reference_; }
   // The half width about the reference. Infinite where nothing is promised.
   ConstSpan promise() const { return promise_; }
@@ -36,29 +48,37 @@ class Servo {
   const Names& warnings() const { return warnings_; }
 
   const ServoDesign& design() const { return design_; }
+  // A table of each joint's range, speed, force and force rate, as they are in force.
+  std::string describe_limits() const;
   // The one that it was given, or has made.
   const std::optional<Fit>& fit() const { return fit_; }
   const JointMemory& joint(size_t index) const { return layout_.joint(state_, index); }
   // The acceleration that the model expects of a joint until the next step.
   double expected_acceleration(size_t index) const { return joint(index).expected; }
 
+  // All that it remembers, for a Servo that this build has made from the same arguments. That one
+  // must also be given the fit that this one has made, if any.
+  Vector memory() const;
+  void restore(ConstSpan memory, const std::optional<Fit>& made_fit);
+
  private:
   Servo(ServoDesign design, std::optional<Fit> fit);
   ServoState shared_state();
+  void take_readout();
 
   struct Scalars {
     double phase, seed, updates, time, started, warned_of_cap, blend_start;
     double gain, sliding, bound, capped, saturated, fault;
     double kept, fit_stamp;
+    double last_phase, is_blind;  // at the last measurement
   };
 
   ServoDesign design_;
   std::optional<Fit> fit_;
-  ResidualServo servo_;
+  Hidden<ServoParts> parts_;
   ResidualLayout layout_;
   Scalars scalars_{};
-  Vector state_, set_point_, offsets_, reference_, demand_, promise_, measured_;
-  Phase phase_;
+  Vector state_, set_point_, offsets_, reference_, demand_, promise_;
   bool alarm_ = false;
   Names warnings_;
 };

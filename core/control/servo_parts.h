@@ -1,14 +1,18 @@
 #pragma once
 
-#include "core/control/control_law.h"
-#include "core/control/force_drive.h"
+#include "core/control/inner_state.h"
 #include "core/control/measurer.h"
 #include "core/control/promise_maker.h"
-#include "core/control/reference_motion.h"
 #include "core/control/rotor_guess.h"
-#include "core/control/watch.h"
+#include "core/control/soft_stop.h"
 
 namespace surestep {
+
+// What the sensors say at an update.
+struct Reading {
+  ArmMotion raw;   // the velocities may be empty
+  double elapsed;  // since the last update
+};
 
 // The inside of a ResidualServo: its parts, and the order in which an update goes through them.
 class ServoParts {
@@ -16,12 +20,14 @@ class ServoParts {
   ServoParts(ServoDesign design, const std::optional<Fit>& saved_fit);
 
   ConstSpan update(const ServoState& shared, const ResidualState& state,
-                   const ResidualServo::Knowledge& knowledge, ConstSpan measured,
+                   const ResidualServo::Knowledge& knowledge, const Reading& reading,
                    const Asked& asked);
   void finish(const ServoState& shared, const ResidualState& state,
               const ResidualLearner::State& learner, Names& warnings);
 
+  ResidualLearner& learner() { return learner_; }
   const ResidualLearner& learner() const { return learner_; }
+  const ServoDesign& design() const { return design_; }
   const Predictor& predictor() const { return predictor_; }
   const ForceDrive& drive() const { return drive_; }
 
@@ -29,17 +35,21 @@ class ServoParts {
   struct Step;
 
   void choose_model(Step& step);
-  bool measure(const Step& step);
-  void move_reference(const Step& step, const Asked& asked);
+  bool measure(Step& step, const Reading& reading, const Asked& asked);
+  void move_reference(Step& step, const Asked& asked);
   bool predict(Step& step);
   void run_with_promise(const Step& step);
   void run_without_promise(const Step& step);
-  void send(const Step& step);
+  void run_stop(const Step& step);
+  void send(const Step& step, double law);
+  void watch_promise(const Step& step) const;
+  void watch_loop(const Step& step) const;
   void report(const Step& step) const;
-  void hold(const Step& step);
+  void hold(const Step& step, ConstSpan raw_positions);
 
   ServoDesign design_;
   ResidualLearner learner_;
+  SensorCheck sensors_;
   Measurer measurer_;
   ReferenceMotion reference_;
   Predictor predictor_;
@@ -47,6 +57,8 @@ class ServoParts {
   ControlLaw law_;
   PromiseMaker promise_;
   ForceDrive drive_;
+  Watch watch_;
+  SoftStop stop_;
   Vector pose_, weight_, zeros_;  // while it holds the arm
   Vector spare_;
 };

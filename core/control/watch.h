@@ -1,23 +1,54 @@
 #pragma once
 
-#include "core/control/part_state.h"
+#include "core/control/control_law.h"
+#include "core/control/force_drive.h"
+#include "core/control/sensor_check.h"
 
 namespace surestep {
 
-// Notices, from the measurements alone, that the loop does not behave.
+// Notices, from the measurements and the commands alone, that the loop does not behave.
+//
+// A new load or a push moves the feedback force one way, and the joint answers it. That calls for
+// an alarm and firm gains. A force that swings to and fro, stays at its limit or gets no answer
+// calls for a stop.
 class Watch {
  public:
-  struct State {
-    State(const ResidualState& all)
-        : left_promise(all.status.left_promise), alarm(all.status.alarm) {}
-
-    double& left_promise;
-    const AlarmState& alarm;
+  struct Memory {
+    double feedback;                // smoothed
+    double extreme, turn, heading;  // of the swing under way, where that began, and its sign
+    double extreme_age, turn_age;
+    double swings;       // a fading sum of their sizes, in force limits
+    double still_force;  // when the position last changed
+    double unanswered_time, clipped_time;
+  };
+  // What an update has done.
+  struct Loop {
+    const ControlLaw& law;
+    const ForceDrive& drive;
+    const ArmModel& arm;
+    bool is_fitted;
+    std::span<const Command> sent;
+    std::span<const SensorCheck::Memory> sensors;
+    PerJoint<&JointMemory::noise> noise;
   };
 
+  explicit Watch(const ServoDesign& design);
+
   // Holds each joint against the promise of the command that now begins to act.
-  static void check_promise(const State& state, const ArmMotion& seen,
-                            std::span<const Command> acting, PerJoint<&JointMemory::noise> noise);
+  static bool has_left_promise(const ArmMotion& seen, std::span<const Command> acting,
+                               PerJoint<&JointMemory::noise> noise);
+  Stop check_loop(std::span<Memory> state, const Loop& loop) const;
+  // Some joint may not be answering its force.
+  static bool is_wary(std::span<const Memory> state);
+
+ private:
+  bool oscillates(Memory& memory, const Loop& loop, size_t joint) const;
+  bool is_overloaded(Memory& memory, const Loop& loop, size_t joint) const;
+  bool is_unanswered(Memory& memory, const Loop& loop, size_t joint) const;
+
+  double period_, bandwidth_, delay_;
+  double smoothing_, kept_swings_;
+  Vector scales_, units_;
 };
 
 }  // namespace surestep

@@ -28,6 +28,7 @@ ArmModel::ArmModel(std::shared_ptr<const LearnedArm> learned)
       believed_(learned_->fitted),
       work_(Hidden<Workspaces>::make(*learned_)),
       inverse_inertia_(believed_.size() * believed_.size()),
+      inertia_(inverse_inertia_),
       change_(change_size(believed_.size())),
       near_(2 * believed_.size(), kNotANumber) {
   for (Vector* values : {&directions_, &breakaways_, &extra_inertia_, &zeros_, &unit_})
@@ -68,6 +69,7 @@ bool ArmModel::place(ConstSpan positions, ConstSpan velocities, ConstSpan extra_
     inverse_inertia_[j * count + j] +=
         learned_->period * damping_slope(believed_.links[j], velocities[j]) + extra_inertia_[j];
   }
+  std::ranges::copy(inverse_inertia_, inertia_.begin());
   return invert_in_place(inverse_inertia_, count);
 }
 

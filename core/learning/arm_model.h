@@ -46,6 +46,7 @@ class ArmModel {
   // The same with M̂ taken at `near`, a pose and then its velocities. It is found again only when
   // that or the change is another.
   bool place_near(ConstSpan positions, ConstSpan near);
+  ConstSpan inertia() const { return inertia_; }
   ConstSpan inverse_inertia() const { return inverse_inertia_; }
 
   // `directions` is the share of each joint's dry friction to make up for, from −1 to 1.
@@ -75,7 +76,7 @@ class ArmModel {
   std::shared_ptr<const LearnedArm> learned_;
   NominalModel believed_;
   Hidden<Workspaces> work_;
-  Vector directions_, breakaways_, extra_inertia_, zeros_, unit_, inverse_inertia_;
+  Vector directions_, breakaways_, extra_inertia_, zeros_, unit_, inverse_inertia_, inertia_;
   Vector change_, near_;  // that `believed_` and `inverse_inertia_` are for
 };
 

@@ -32,6 +32,10 @@ bool BackgroundFit::has_begun(double key) const {
   return result_.valid() && key == key_ && process_ == getpid();
 }
 
+bool BackgroundFit::is_running(double key) const {
+  return has_begun(key) && result_.wait_for(std::chrono::seconds(0)) != std::future_status::ready;
+}
+
 void BackgroundFit::begin(double key, const Work& work) {
   static RunningFits running;
   std::promise<Fit> promise;

@@ -14,6 +14,7 @@ class BackgroundFit {
 
   // `key` identifies the work's inputs.
   bool has_begun(double key) const;
+  bool is_running(double key) const;
   void begin(double key, const Work& work);
   // Waits for that work, or else does it now.
   Fit take(double key, const Work& work);

@@ -22,6 +22,8 @@ class AuditedServo {
   virtual ConstSpan update(const LoopParts& loop, ConstSpan state, Span next,
                            ConstSpan set_point) = 0;
   virtual ConstSpan command() const = 0;
+  // Adds what the robot itself does to a command that reaches it at the true positions.
+  virtual void add_robots_own(ConstSpan positions, Span input) = 0;
   virtual void commit(const LoopParts& loop, Span state, const Outcome& outcome,
                       Names& warnings) = 0;
 };

@@ -20,6 +20,8 @@ class AuditedPaperServo : public AuditedServo {
 
   ConstSpan command() const override { return servo_.command(); }
 
+  void add_robots_own(ConstSpan, Span) override {}
+
   void commit(const LoopParts& loop, Span state, const Outcome& outcome, Names& warnings) override {
     const auto& [design, layout, sensors] = loop;
     const ServoState own = layout.servo(state);

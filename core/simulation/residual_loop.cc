@@ -1,4 +1,5 @@
 #include "core/control/residual_servo.h"
+#include "core/control/robot_gravity.h"
 #include "core/simulation/loop_scheme.h"
 #include "core/simulation/promise_audit.h"
 
@@ -8,7 +9,9 @@ namespace {
 class AuditedResidualServo : public AuditedServo {
  public:
   AuditedResidualServo(const ServoDesign& design, const std::optional<Fit>& saved_fit)
-      : servo_(design, saved_fit) {}
+      : servo_(design, saved_fit),
+        gravity_(*design.plant.nominal, design.task.robot_adds_gravity),
+        joints_(design.plant.joints) {}
 
   ConstSpan update(const LoopParts& loop, ConstSpan state, Span next,
                    ConstSpan set_point) override {
@@ -26,6 +29,16 @@ class AuditedResidualServo : public AuditedServo {
 
   ConstSpan command() const override { return servo_.command(); }
 
+  void add_robots_own(ConstSpan positions, Span input) override {
+    if (!gravity_.exists() || !is_usable(positions)) return;
+    const ConstSpan added = gravity_.at(positions);
+    for (size_t j = 0; j < input.size(); ++j) {
+      const Joint& joint = joints_[j];
+      input[j] = std::clamp(input[j] + added[j] / joint.gear, joint.input_range.low,
+                            joint.input_range.high);
+    }
+  }
+
   void commit(const LoopParts& loop, Span state, const Outcome&, Names& warnings) override {
     servo_.finish(loop.layout.servo(state), loop.layout.residual.live(state),
                   loop.layout.residual_learner(state), warnings);
@@ -33,6 +46,8 @@ class AuditedResidualServo : public AuditedServo {
 
  private:
   ResidualServo servo_;
+  RobotGravity gravity_;
+  std::vector<Joint> joints_;
 };
 
 class ResidualLoop : public LoopScheme {
@@ -52,9 +67,10 @@ class ResidualLoop : public LoopScheme {
   Fit fit_excitation(const LoopDesign& design, const LoopLayout& layout, ConstSpan state,
                      const Execution& execution) const override {
     const Status& now = status_of(state);
-    return fit_stored_windows(
-        stored_samples(design, layout.residual.store(state), now.samples_kept),
-        design.learning.statistics, now.stream, execution);
+    ResidualFit samples = stored_samples(design, layout.residual.store(state), now.samples_kept);
+    samples.robot_adds_gravity = design.task.robot_adds_gravity == Switch::kOn;
+    return fit_stored_windows(std::move(samples), design.learning.statistics, now.stream,
+                              execution);
   }
 
   void keep_fit(const LoopDesign& design, const LoopLayout& layout, const Fit& fit,

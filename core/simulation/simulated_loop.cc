@@ -32,6 +32,7 @@ Names warnings_of_change(const Status& before, const Status& after) {
 
 ServoDesign as_believed(const LoopDesign& design) {
   ServoDesign believed = design;
+  believed.is_simulated = true;
   for (Joint& joint : believed.plant.joints) joint.inertia *= design.faults.inertia_scale;
   for (double& inertia : believed.tuning.pid_inertia) inertia *= design.faults.inertia_scale;
   return believed;
@@ -75,6 +76,7 @@ ConstSpan SimulatedLoop::update(ConstSpan state, const TrueState& truth) {
   // A servo that has no usable measurement answers that at once.
   const ConstSpan ring = own.clock.started != 0 ? layout_.delayed_inputs(state) : ConstSpan();
   DelayLine(design_, own.clock).deliver(ring, command, layout_.input(next));
+  servo_->add_robots_own(truth.state.first(command.size()), layout_.input(next));
   return layout_.input(next);
 }
 

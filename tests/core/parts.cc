@@ -8,20 +8,18 @@
 
 namespace surestep {
 
-TEST_CASE("the measurer refuses leaps and what is not finite, and sums a window") {
+TEST_CASE("the measurer sums a window, and fills in periods that were lost") {
+  const int periods = GENERATE(1, 4);
   PartsBench bench;
   const ResidualState state = bench.state();
   Measurer measurer(bench.design.plant);
   Vector q{0, 0}, v{1, -1};
   measurer.start(state, {q, v});
-  CHECK_FALSE(measurer.is_plausible(state, {Vector{0.5, 0}, v}, false));
-  CHECK(measurer.is_plausible(state, {Vector{0.5, 0}, v}, true));
-  CHECK_FALSE(measurer.is_plausible(state, {q, Vector{kNotANumber, 0}}, true));
   state.newest()[0].force = 7;
   for (int step = 0; step < 40; ++step) {
     for (size_t j = 0; j < 2; ++j) q[j] += 0.002 * (v[j] += 0.002 * 3);
-    REQUIRE(measurer.is_plausible(state, {q, v}, false));
-    measurer.take(state, {q, v}, two_links(), state.acting_in(0), state);
+    if ((step + 1) % periods == 0)
+      measurer.take(state, {q, v}, two_links(), state.acting_in(0), state, 0.002 * periods);
   }
   CHECK(state.status.window_step == 40);
   CHECK(state.joints[0].window.acceleration == near(3, 1e-9));
@@ -34,17 +32,21 @@ TEST_CASE("the reference starts at the arm, and joins a whole motion ahead by th
   const ServoState shared = bench.shared();
   shared.clock.enter(Phase::kTrack);
   ReferenceMotion reference(bench.design);
+  const InnerState inner(bench.state());
+  const ReferenceMotion::State state{shared.clock, shared.blend, bench.state(), inner.references(),
+                                     inner.whole().condition};
   const Vector q{0.4, -0.2}, rest{0, 0}, speed{0.1, 0.1};
   for (int step = 0; step <= 2500; ++step) {
     shared.clock.time = 0.002 * step;
     const Vector target(2, 0.1 * shared.clock.time);
-    REQUIRE(reference.move({shared, bench.state()}, bench.design, {q, rest}, {target, speed, rest},
-                           step == 0));
+    REQUIRE(reference.move(state, bench.design,
+                           {{q, rest}, bench.state().newest(), 0.002, step == 0},
+                           {target, speed, rest}));
     if (step == 0) CHECK(reference.motions()[0].position == near(0.4, 1e-12));
   }
   CHECK(reference.motions()[1].position == near(0.1 * 5.004, 1e-9));
-  CHECK_FALSE(reference.move({shared, bench.state()}, bench.design, {q, rest},
-                             {Vector{kNotANumber, 0}}, false));
+  CHECK_FALSE(reference.move(state, bench.design, {{q, rest}, bench.state().newest(), 0.002, false},
+                             {Vector{kNotANumber, 0}}));
   CHECK(reference.motions()[1].position == near(0.5, 0.01));
 }
 
@@ -95,32 +97,6 @@ TEST_CASE("a joint that strays and hardly accelerates is taken as heavier") {
   CHECK(rotors.extra_inertia(state)[1] == 0);
 }
 
-TEST_CASE("the drive clips a force, and books what that takes from every joint") {
-  PartsBench bench;
-  const ResidualState state = bench.state();
-  const ServoState shared = bench.shared();
-  ForceDrive drive(bench.design.plant);
-  drive.send({shared.readout, state}, Vector{50, 1}, Vector(2), Vector{3, 4},
-             Vector{0.5, -0.1, -0.1, 2});
-  CHECK(Vector(drive.inputs().begin(), drive.inputs().end()) == Vector{40, 1});
-  CHECK(shared.readout.saturated == 1);
-  CHECK(state.newest()[0].acceleration == near(-2, 1e-12));
-  CHECK(state.newest()[1].shortfall == near(1, 1e-12));
-  drive.send_blindly({shared.readout, state}, Vector{kNotANumber, -90});
-  CHECK(Vector(drive.inputs().begin(), drive.inputs().end()) == Vector{0, -40});
-}
-
-TEST_CASE("the watch sees a promise left, but not through noise, nor where there is none") {
-  const auto [error, promise, left] = GENERATE(
-      std::tuple{0.02, 0.01, 1}, std::tuple{0.0104, 0.01, 0}, std::tuple{1.0, kNoPromise, 0});
-  PartsBench bench;
-  const ResidualState state = bench.state();
-  state.joints[1].noise.start({1e-4, 0});
-  state.newest()[1].promise = promise;
-  Watch::check_promise(state, {Vector{0, -error}, Vector(2)}, state.acting_in(0), state);
-  CHECK(state.status.left_promise == left);
-}
-
 TEST_CASE("nothing is promised under an alarm, and the tubes start again from the error") {
   PartsBench bench;
   const ResidualState state = bench.state();
@@ -135,7 +111,7 @@ TEST_CASE("nothing is promised under an alarm, and the tubes start again from th
     predictor.predict(state, {q, v}, state);
     maker.check_inertia(state, arm, no_change);
     maker.prepare(state, arm, predictor, no_change);
-    maker.promise(state, arm, predictor, false);
+    maker.promise(state, arm, predictor, {});
     CHECK(state.newest()[0].promise == near(alarm == 0 ? 0.03 : kNoPromise, 1e-9));
     CHECK(state.newest()[0].gain == bench.design.tuning.gain_max);
   }

@@ -1,0 +1,67 @@
+#include "core/control/soft_stop.h"
+
+#include <algorithm>
+
+#include "core/base/solve.h"
+
+namespace surestep {
+namespace {
+
+constexpr double kForceShare = 0.2;
+constexpr double kStopRate = 10, kIntegralShare = 0.25;
+
+}  // namespace
+
+SoftStop::SoftStop(const ServoDesign& design)
+    : rate_(std::min(kStopRate, 0.15 / (design.plant.period + design.tuning.known_delay))),
+      limits_(follower_limits(design)),
+      scales_(force_scales(design.plant)),
+      motions_(scales_.size()),
+      accelerations_(scales_.size()),
+      forces_(accelerations_),
+      feedback_(accelerations_),
+      zeros_(accelerations_) {}
+
+void SoftStop::move_joint(const State& state, const ArmMotion& seen, size_t j, double elapsed,
+                          bool starts, bool is_blind) {
+  Governor& own = state.references[j].governor;
+  Motion& reference = own.output;
+  // A measurement that returns finds the joint somewhere else, and it is held there.
+  if (starts || (!is_blind && own.is_cut != 0)) {
+    reference = {seen.positions[j], is_blind ? reference.velocity : seen.velocities[j]};
+    state.integrals[j] = 0;
+  } else {
+    reference.velocity += elapsed * reference.acceleration;
+    reference.position += elapsed * reference.velocity;
+  }
+  own.is_cut = is_blind ? 1 : 0;
+  const FollowerLimits& limits = limits_[j];
+  const double inside = std::clamp(reference.position, limits.range.low, limits.range.high);
+  if (inside != reference.position || std::abs(reference.velocity) < 1e-9) reference = {inside};
+  reference.acceleration = -std::clamp(std::min(2 * rate_, 1 / elapsed) * reference.velocity,
+                                       -limits.acceleration, limits.acceleration);
+  motions_[j] = reference;
+
+  const double error = seen.positions[j] - reference.position;
+  state.integrals[j] += is_blind ? 0 : elapsed * kIntegralShare * rate_ * error;
+  accelerations_[j] =
+      is_blind ? reference.acceleration
+               : reference.acceleration - rate_ * (rate_ * (error + state.integrals[j]) +
+                                                   2 * (seen.velocities[j] - reference.velocity));
+}
+
+void SoftStop::find_forces(const State& state, ArmModel& arm) {
+  const size_t count = forces_.size();
+  arm.write_forces(zeros_, zeros_, zeros_, forces_);
+  multiply(arm.inertia(), accelerations_, feedback_);
+  for (size_t j = 0; j < count; ++j) {
+    const double most = kForceShare * scales_[j];
+    const double largest_integral = most / (arm.inertia()[j * count + j] * square(rate_));
+    state.integrals[j] = std::clamp(state.integrals[j], -largest_integral, largest_integral);
+    feedback_[j] = std::clamp(feedback_[j], -most, most);
+    forces_[j] += feedback_[j];
+  }
+  multiply(arm.inverse_inertia(), feedback_, accelerations_);
+}
+
+}  // namespace surestep

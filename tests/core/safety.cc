@@ -1,0 +1,192 @@
+#include "core/control/servo_parts.h"
+#include "tests/support/arms.h"
+
+namespace surestep {
+namespace {
+
+Vector copied(ConstSpan values) { return {values.begin(), values.end()}; }
+
+struct DriveBench : PartsBench {
+  explicit DriveBench(const Settings& settings = {}) : PartsBench(settings), drive(design) {}
+
+  ForceDrive::State own() {
+    return {InnerState(state()).whole().drive, InnerState(state()).drives(), state(), readout};
+  }
+  Vector send(const Vector& forces, double law = 0) {
+    drive.send(own(), {Vector(2), forces, law, 0.03}, Vector(2), Vector{3, 4},
+               Vector{0.5, -0.1, -0.1, 2});
+    return copied(drive.inputs());
+  }
+
+  ForceDrive drive;
+  Readout readout = shared().readout;
+};
+
+// Feeds a SensorCheck, and keeps what it believed as a servo would.
+struct SensorBench : PartsBench {
+  SensorCheck::Finding read(const Vector& positions, const Vector& velocities) {
+    const InnerState inner(state());
+    const SensorCheck::Finding found = check.read({state(), inner.whole().sensors, inner.sensors()},
+                                                  {positions, velocities}, Vector(2), 0.002);
+    if (!found.is_usable) return found;
+    std::exchange(is_new, false)
+        ? measurer.start(state(), check.seen())
+        : measurer.take(state(), check.seen(), two_links(), state().acting_in(0), state(), 0.002);
+    return found;
+  }
+
+  SensorCheck check{design};
+  Measurer measurer{design.plant};
+  bool is_new = true;
+};
+
+}  // namespace
+
+TEST_CASE("the drive clips a force, and books what that takes from every joint") {
+  DriveBench bench;
+  CHECK(bench.send({50, 1}) == Vector{40, 1});
+  CHECK(bench.readout.saturated == 1);
+  CHECK(bench.state().newest()[0].acceleration == near(-2, 1e-12));
+  CHECK(bench.state().newest()[1].shortfall == near(1, 1e-12));
+  bench.drive.send_blindly(bench.own(), {Vector(2), Vector{kNotANumber, -90}, 0, 0.03});
+  CHECK(copied(bench.drive.inputs()) == Vector{0, -40});
+}
+
+TEST_CASE("the drive keeps to the rate from the force that held the arm, and books that too") {
+  DriveBench bench(Settings{{"force_rate_limit", "1000 500"}});
+  bench.drive.take_over(bench.own(), Vector(2), Vector{10, 0});
+  const Vector sent = bench.send({20, -0.5});
+  CHECK(sent[0] == near(12, 1e-6));
+  CHECK(sent[1] == -0.5);
+  CHECK(bench.state().newest()[0].shortfall == near(4, 1e-6));
+}
+
+TEST_CASE("the drive fades from one law to another, and leaves out the gravity that a robot adds") {
+  DriveBench bench(Settings{{"robot_adds_gravity", "true"}});
+  const double weight = -9.81 * 2 * (0.2 + 0.6);  // both links are level
+  CHECK(bench.send({weight, 0})[0] == near(0, 1e-9));
+  CHECK(bench.send({weight + 16, 0}, 1)[0] == near(1, 1e-9));
+  for (int step = 0; step < 300; ++step) bench.send({weight + 16, 0}, 1);
+  CHECK(bench.drive.inputs()[0] == near(16, 1e-9));
+  CHECK(bench.state().newest()[0].force == near(weight + 16, 1e-9));
+}
+
+TEST_CASE("the governor passes a motion within its limits unchanged, and keeps any other inside") {
+  const auto [amplitude, frequency] = GENERATE(std::pair{0.5, 0.25}, std::pair{0.5, 0.6},
+                                               std::pair{3.0, 0.1}, std::pair{300.0, 0.4});
+  const double period = GENERATE(0.001, 0.02);
+  const FollowerLimits limits{1, 8, {-0.6, 0.8}, period, 0, 0};
+  Governor governor{};
+  double farthest = 0, fastest = 0, departure = 0;
+  for (int step = 1; step < 20 / period; ++step) {
+    const Motion wanted = sine(amplitude, frequency, 1.5707963267948966, step * period) +
+                          Motion{amplitude > 1 ? -amplitude + 0.5 : 0};
+    step == 1 ? governor.start(amplitude > 1 ? Motion{} : wanted, wanted)
+              : static_cast<void>(governor.advance(limits, wanted));
+    if (step == 1) governor.govern(limits, wanted);
+    farthest =
+        std::max({farthest, governor.output.position - 0.8, -0.6 - governor.output.position});
+    fastest = std::max(fastest, std::abs(governor.output.velocity));
+    departure = std::max(departure, std::abs(governor.output.position - wanted.position));
+  }
+  CAPTURE(amplitude, frequency, period);
+  CHECK(farthest <= 1e-6);
+  CHECK(fastest <= 1.01);
+  CHECK((departure == 0) == (frequency == 0.25));
+}
+
+TEST_CASE("the sensor check unwraps, bridges a glitch, and stops at a leap that stays") {
+  SensorBench bench;
+  double angle = 0;
+  for (int step = 0; step < 3000; ++step) {
+    angle += 0.002 * 3;
+    REQUIRE_FALSE(
+        bench.read({std::fmod(angle, kTwoPi), std::remainder(-angle, kTwoPi)}, {3, -3}).stop);
+    REQUIRE(bench.check.seen().positions[0] == near(angle, 1e-9));
+    REQUIRE(bench.check.seen().positions[1] == near(-angle, 1e-9));
+  }
+  const auto read = [&](double leap) {
+    angle += 0.002 * 3;
+    return bench.read({std::fmod(angle, kTwoPi), std::remainder(-angle, kTwoPi) + leap}, {3, -3});
+  };
+  CHECK_FALSE(read(0.05).is_usable);
+  CHECK_FALSE(read(kNotANumber).is_usable);
+  CHECK(read(0).is_usable);
+  for (int step = 0; step < 4; ++step) CHECK_FALSE(read(0.05).is_usable);
+  const Stop stop = read(0.05).stop;
+  CHECK(stop.cause == StopCause::kLeap);
+  CHECK(stop.joint == 1);
+}
+
+TEST_CASE("the sensor check covers a slip, and takes neither noise nor a filter's lag for one") {
+  const double slip = GENERATE(0.0, 0.002, -0.0006);
+  SensorBench bench;
+  Random random(1);
+  double filtered = 0, uncovered = 0, covered = 0;
+  for (int step = 0; step < 4000; ++step) {
+    const double time = 0.002 * step, slipped = slip * std::max(0.0, time - 2);
+    const Motion truth = sine(0.5, 0.25, -1.5707963267948966, time);
+    filtered += 0.4 * (truth.velocity - filtered);
+    REQUIRE_FALSE(bench
+                      .read({truth.position + slipped + 2e-5 * random.normal(), 0},
+                            {filtered + 2e-3 * random.normal(), 0})
+                      .stop);
+    uncovered = std::max(uncovered, std::abs(slipped) - bench.check.slips()[0]);
+    covered = std::max(covered, bench.check.slips()[0]);
+  }
+  CHECK(uncovered < 0.003);
+  CHECK((covered == 0) == (slip == 0));
+}
+
+TEST_CASE("the watch sees a promise left, but not through noise, nor where there is none") {
+  const auto [error, promise, left] =
+      GENERATE(std::tuple{0.02, 0.01, true}, std::tuple{0.0104, 0.01, false},
+               std::tuple{1.0, kNoPromise, false});
+  PartsBench bench;
+  const ResidualState state = bench.state();
+  state.joints[1].noise.start({1e-4, 0});
+  state.newest()[1].promise = promise;
+  CHECK(Watch::has_left_promise({Vector{0, -error}, Vector(2)}, state.acting_in(0), state) == left);
+}
+
+TEST_CASE("the watch stops a force that swings, and not one that comes and goes once") {
+  const bool swings = GENERATE(true, false);
+  DriveBench bench(Settings{
+      {"method", "pid"}, {"pid_bandwidth", "10"}, {"pid_inertia", "1"}, {"pid_integral", "0"}});
+  const ResidualState state = bench.state();
+  ControlLaw law(bench.design);
+  const ArmModel arm(two_links(), 0.002);
+  const Watch watch(bench.design);
+  Stop stop;
+  int step = 0;
+  for (; step < 1000 && !stop; ++step) {
+    const double error = swings ? 0.1 * std::sin(0.25 * step) : step > 100 && step < 150 ? 0.4 : 0;
+    law.run_pid(state, {Vector{0, error}, Vector(2)}, state);
+    stop = watch.check_loop(
+        InnerState(state).watches(),
+        {law, bench.drive, arm, false, state.newest(), InnerState(state).sensors(), state});
+  }
+  CHECK(stop.cause == (swings ? StopCause::kOscillation : StopCause::kNone));
+  if (swings) CHECK(step < 150);
+}
+
+TEST_CASE("the stop adds a fifth of the force at most to the weight, and nothing once blind") {
+  PartsBench bench;
+  const SoftStop::State state{InnerState(bench.state()).references(), bench.state()};
+  SoftStop stop(bench.design);
+  ArmModel arm(two_links(), 0.002);
+  arm.place(Vector(2), Vector(2), {});
+  const auto second_is_blind = [](size_t joint) { return joint == 1; };
+  const auto all_blind = [](size_t) { return true; };
+  stop.move(state, {Vector(2), Vector{1, 1}}, 0.002, true, second_is_blind);
+  for (int step = 0; step < 1000; ++step)
+    stop.move(state, {Vector{2, 2}, Vector(2)}, 0.002, false, second_is_blind);
+  stop.find_forces(state, arm);
+  CHECK(stop.motions()[0].position == near(0.1, 0.1));
+  CHECK(stop.forces()[0] == near(-9.81 * 2 * (0.2 + 0.6) - 8, 1e-9));
+  stop.move(state, {Vector{2, 2}, Vector(2)}, 0.002, false, all_blind);
+  stop.find_forces(state, arm);
+  CHECK(stop.forces()[1] == near(-9.81 * 2 * 0.2, 1e-6));
+}
+
+}  // namespace surestep
