@@ -76,13 +76,18 @@ class Values {
 
 // Returns whether there are warnings.
 bool step_servo(Servo& servo, nb::handle position, nb::handle velocity, nb::handle target,
-                nb::handle target_velocity, nb::handle target_acceleration, nb::handle force) {
+                nb::handle target_velocity, nb::handle target_acceleration,
+                std::optional<double> elapsed, nb::handle force) {
   const Values out(force, PyBUF_WRITABLE);
   check_size("force", out.span(), servo.promise().size());
-  std::ranges::copy(
-      servo.step(Values(position).span(), Values(velocity).span(), Values(target).span(),
-                 Values(target_velocity).span(), Values(target_acceleration).span()),
-      out.span().begin());
+  // Only a step that may wait is worth the cost of letting the lock go.
+  const Values seen(position), seen_rate(velocity), asked(target), asked_rate(target_velocity),
+      asked_acceleration(target_acceleration);
+  std::optional<nb::gil_scoped_release> unlocked;
+  if (servo.phase() == Phase::kFit && servo.waits_for_fit()) unlocked.emplace();
+  std::ranges::copy(servo.step(seen.span(), seen_rate.span(), asked.span(), asked_rate.span(),
+                               asked_acceleration.span(), elapsed),
+                    out.span().begin());
   return !servo.warnings().empty();
 }
 
@@ -112,14 +117,32 @@ void add_servo(nb::module_& module) {
   nb::class_<Servo>(module, "Servo")
       .def_static("of_nominal",
                   [](const std::string& path) { return Servo(read_nominal(path), {}); })
-      .def_static("of_fit",
-                  [](const Fit& fit, const Settings& settings) { return Servo(fit, settings); })
+      .def_static("of_nominal_text",
+                  [](const std::string& text) {
+                    return Servo(parse_nominal(text, "the nominal model"), {});
+                  })
+      .def_static(
+          "of_fit", [](const Fit& fit, const Settings& settings) { return Servo(fit, settings); },
+          Unlocked())
       .def("step", step_servo, nb::arg().none(), nb::arg().none(), nb::arg().none(),
-           nb::arg().none(), nb::arg().none(), nb::arg())
+           nb::arg().none(), nb::arg().none(), nb::arg().none(), nb::arg())
       .def("phase", [](const Servo& servo) { return static_cast<int>(servo.phase()); })
       .def("reference", [=](const Servo& servo) { return copied(servo.reference()); })
       .def("promise", [=](const Servo& servo) { return copied(servo.promise()); })
       .def("joints", [](const Servo& servo) { return servo.design().plant.joint_names(); })
+      .def("status", [](const Servo& servo) { return std::string(servo.status()); })
+      .def("reason", &Servo::reason)
+      .def("limits", &Servo::describe_limits)
+      .def("reset", &Servo::reset)
+      .def("wait_for_fit", &Servo::wait_for_fit)
+      .def("copy", [](const Servo& servo) { return servo; })
+      .def("memory", &Servo::memory)
+      .def(
+          "restore",
+          [](Servo& servo, const Vector& memory, const std::optional<Fit>& fit) {
+            servo.restore(memory, fit);
+          },
+          nb::arg(), nb::arg().none(), Unlocked())
       .def("alarm", &Servo::alarm)
       .def("fault", &Servo::fault)
       .def("warnings", &Servo::warnings)
@@ -139,6 +162,7 @@ NB_MODULE(_core, module) {
   module.def("inverse_dynamics", inverse_dynamics);
   module.def("fit", fit_arrays, Unlocked());
   module.def("load", [](const std::string& path) { return read_fit(path); });
+  module.def("parse", [](const std::string& text) { return parse_fit(text, "the fit"); });
   module.def("convergence", [](const std::vector<Vector>& chains) {
     return std::tuple(rank_rhat(chains), bulk_ess(chains));
   });

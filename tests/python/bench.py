@@ -45,6 +45,7 @@ class Bench:
         self.data, self.bare = self.model.createData(), self.model.inertias[3].copy()
         self.file = write("arm.urdf", arm_urdf())
         self.servo = surestep.Servo(self.file, {**KEYS, **keys}, fit=fit)
+        self.servo.wait_for_fit()
         self.q, self.v, self.push, self.time = np.zeros(3), np.zeros(3), np.zeros(3), 0.0
         self.sent = deque([pin.computeGeneralizedGravity(self.model, self.data, self.q).copy()])
         self.random = np.random.default_rng(1)

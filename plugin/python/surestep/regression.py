@@ -38,6 +38,9 @@ class Fit:
     def __init__(self, native: _core.Fit) -> None:
         self._native = native
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _parsed_fit, (self._native.text(),)
+
     @classmethod
     def load(cls, path: PathLike) -> "Fit":
         return cls(_core.load(os.fspath(path)))
@@ -59,6 +62,10 @@ class Fit:
         mean, std, robust_std = map(np.array, self._native.predict(index, _table(x)))
         factor = self.models[index]["scaling"]["factor"]
         return Prediction(mean, std, robust_std, factor * robust_std)
+
+
+def _parsed_fit(text: str) -> Fit:
+    return Fit(_core.parse(text))
 
 
 def fit(

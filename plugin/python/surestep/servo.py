@@ -1,10 +1,13 @@
 """The controller in a loop of your own, with no simulator behind it."""
 
+import copy
 import json
+import sys
 import tempfile
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,13 +17,33 @@ from ._program import PathLike, Value, call, set_flags, spelled
 from .regression import Fit
 
 
-def _native_servo(
-    model: PathLike | None, settings: dict[str, Value], fit: Fit | None
-) -> _core.Servo:
+class _Origin(NamedTuple):
+    """What a native servo is made from: a nominal file's text, or else a fit and its settings."""
+
+    nominal: str
+    fit: Fit | None
+    settings: dict[str, str]
+
+    def make(self) -> _core.Servo:
+        if self.fit is None:
+            return _core.Servo.of_nominal_text(self.nominal)
+        return _core.Servo.of_fit(self.fit._native, self.settings)
+
+
+def _with_speed_limits(fit: Fit, speeds: list[float | None]) -> Fit:
+    """A fit may be older than its model's speed limits."""
+    document = json.loads(fit._native.text())
+    for joint, speed in zip(document["residual"]["nominal"]["joints"], speeds, strict=True):
+        if speed is not None:
+            joint["speed_limit"] = speed
+    return Fit(_core.parse(json.dumps(document))) if any(speeds) else fit
+
+
+def _origin_of(model: PathLike | None, settings: dict[str, Value], fit: Fit | None) -> _Origin:
     if model is None:
         if fit is None:
             raise _core.InputError("a Servo needs a model or a fit")
-        return _core.Servo.of_fit(fit._native, {k: spelled(v) for k, v in settings.items()})
+        return _Origin("", fit, {key: spelled(value) for key, value in settings.items()})
     with tempfile.TemporaryDirectory(prefix="surestep-") as folder:
         nominal = Path(folder, "nominal.json")
         if fit is not None:
@@ -28,13 +51,14 @@ def _native_servo(
             settings = {**settings, "fit": Path(folder, "fit.json")}
         call("nominal", model, *set_flags(settings), "--out", nominal)
         if fit is None:
-            return _core.Servo.of_nominal(str(nominal))
+            return _Origin(nominal.read_text(encoding="utf-8"), None, {})
         described = json.loads(nominal.read_text(encoding="utf-8"))
         limits = [joint["force_range"] for joint in described["nominal"]["joints"]]
         if any(None not in limit for limit in limits):
             sizes = [min(-low, high) if low is not None else np.inf for low, high in limits]
             described["settings"]["input_limit"] = spelled([s if s > 0 else np.inf for s in sizes])
-        return _core.Servo.of_fit(fit._native, described["settings"])
+        speeds = [joint.get("speed_limit") for joint in described["nominal"]["joints"]]
+        return _Origin("", _with_speed_limits(fit, speeds), described["settings"])
 
 
 class Servo:
@@ -55,24 +79,78 @@ class Servo:
             named = spelled(keys.pop("fit"))
             fit = named if fit is None else fit
         loaded = fit if fit is None or isinstance(fit, Fit) else Fit.load(fit)
-        self._native = _native_servo(model, keys, loaded)
-        self._step = self._native.step
-        self.joints: list[str] = self._native.joints()
+        self._origin = _origin_of(model, keys, loaded)
+        self._waits = False
+        self._adopt(self._origin.make())
+        self._warn()
+        if "input_limit" in keys:
+            # Its unit depends on the gears, so the result is stated at the joints.
+            print(f"surestep: the limits in force are\n{self.limits}", file=sys.stderr)
+
+    def _adopt(self, native: _core.Servo) -> None:
+        self._native = native
+        self._step = native.step
+        self.joints: list[str] = native.joints()
         self._count = len(self.joints)
+
+    def _warn(self) -> None:
+        for message in self._native.warnings():
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+    def __repr__(self) -> str:
+        return f"<surestep.Servo, {self.status}\n{self.limits}>"
+
+    def __copy__(self) -> "Servo":
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        twin._adopt(self._native.copy())
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "Servo":
+        twin = memo[id(self)] = self.__copy__()
+        twin.__dict__.update(copy.deepcopy(self._attributes("_origin"), memo))
+        return twin
+
+    def _attributes(self, *left_out: str) -> dict[str, Any]:
+        return {k: v for k, v in self.__dict__.items() if k not in ("_native", "_step", *left_out)}
+
+    def __getstate__(self) -> tuple[dict[str, Any], list[float], Fit | None]:
+        return self._attributes(), self._native.memory(), None if self._origin.fit else self.fit
+
+    def __setstate__(self, state: tuple[dict[str, Any], list[float], Fit | None]) -> None:
+        attributes, memory, made_fit = state
+        self.__dict__.update(attributes)
+        self._adopt(self._origin.make())
+        self._native.restore(memory, None if made_fit is None else made_fit._native)
+        self._native.wait_for_fit(self._waits)
+
+    def reset(self) -> None:
+        """Makes it as new, but keeps its fit. Nothing else ends a stop."""
+        self._native.reset()
+
+    def wait_for_fit(self, waits: bool = True) -> None:
+        """For a simulation that outruns the clock: the step at which the fit is due waits for it."""
+        self._waits = waits
+        self._native.wait_for_fit(waits)
 
     def step(
         self,
         position: ArrayLike,
-        velocity: ArrayLike,
+        velocity: ArrayLike | None,
         target: ArrayLike,
         target_velocity: ArrayLike | None = None,
         target_acceleration: ArrayLike | None = None,
+        elapsed: float | None = None,
     ) -> NDArray[np.float64]:
-        """Returns each joint's force. Without a velocity, `target` is a stream of set points."""
+        """Returns each joint's force.
+
+        Without `velocity` it is estimated. Without `target_velocity`, `target` is a stream of set
+        points. `elapsed` is the time since the last call, if that may not be the period.
+        """
         force = np.empty(self._count)
         try:
             warns = self._step(
-                position, velocity, target, target_velocity, target_acceleration, force
+                position, velocity, target, target_velocity, target_acceleration, elapsed, force
             )
         except TypeError:
             given = (position, velocity, target, target_velocity, target_acceleration)
@@ -80,11 +158,25 @@ class Servo:
                 None if values is None else np.array(values, dtype=np.float64).ravel()
                 for values in given
             )
-            warns = self._step(q, v, r, dr, ddr, force)
+            warns = self._step(q, v, r, dr, ddr, None if elapsed is None else float(elapsed), force)
         if warns:
-            for message in self._native.warnings():
-                warnings.warn(message, RuntimeWarning, stacklevel=2)
+            self._warn()
         return force
+
+    @property
+    def status(self) -> str:
+        """One of "exciting", "fitting", "tracking", "alarm", "stopped" and "fault"."""
+        return self._native.status()
+
+    @property
+    def reason(self) -> str:
+        """A sentence on that status."""
+        return self._native.reason()
+
+    @property
+    def limits(self) -> str:
+        """Each joint's range, speed, force and force rate, as they are in force."""
+        return self._native.limits()
 
     @property
     def phase(self) -> int:
