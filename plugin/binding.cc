@@ -60,6 +60,7 @@ LoopDesign Binding::read_design(const mjModel* model, int instance) {
   Plant plant{{}, motors ? 3U : 2U, steps_per_update * model->opt.timestep};
   for (const int actuator : actuators) {
     Drive drive = read_drive(model, actuator, motors);
+    drive.speed_limit = speed_limit_of(model, drive.joint);
     const size_t first = 3 * drives.size();
     if (motors) drive.motor = {constants[first], constants[first + 1], constants[first + 2]};
     if (!lines.empty() && lines[first] < lines[first + 1]) {
@@ -89,12 +90,19 @@ LoopDesign Binding::read_design(const mjModel* model, int instance) {
     options.scheme =
         named_fit->residual && paper_keys(options).empty() ? Scheme::kResidual : Scheme::kPaper;
   if (!motors && drives.size() <= kMostJoints) {
-    plant.nominal = std::make_shared<NominalModel>(
-        named_fit && named_fit->residual && named_fit->joints == plant.joint_names()
-            ? named_fit->residual->nominal
+    const bool from_fit =
+        named_fit && named_fit->residual && named_fit->joints == plant.joint_names();
+    NominalModel nominal =
+        from_fit ? named_fit->residual->nominal
         : options.learning.nominal.empty()
             ? own_nominal(model)
-            : read_nominal_key(model, options.learning.nominal, plant.joint_names()));
+            : read_nominal_key(model, options.learning.nominal, plant.joint_names());
+    for (size_t j = 0; j < drives.size(); ++j)
+      nominal.links[j].speed_limit = std::min(nominal.links[j].speed_limit, drives[j].speed_limit);
+    plant.nominal = std::make_shared<NominalModel>(std::move(nominal));
+    if (from_fit && named_fit->residual->robot_adds_gravity &&
+        options.task.robot_adds_gravity == Switch::kAuto)
+      options.task.robot_adds_gravity = Switch::kOn;
   }
   return design_loop(options, plant);
 }
@@ -191,11 +199,14 @@ bool is_sensor_of(const mjModel* model, int instance, int sensor) {
   return model->sensor_plugin[sensor] == instance;  // the compiler asks before it has set the types
 }
 
-bool is_promise_sensor(const mjModel* model, int instance, int sensor) {
+SensorKind sensor_kind(const mjModel* model, int instance, int sensor) {
   bool is_first = true;
   for (int other = 0; other < sensor; ++other) is_first &= !is_sensor_of(model, instance, other);
-  return !is_first && is_sensor_of(model, instance, sensor) &&
-         element_name(model, mjOBJ_SENSOR, sensor).find("promise") != std::string::npos;
+  if (is_first || !is_sensor_of(model, instance, sensor)) return SensorKind::kUsual;
+  const std::string name = element_name(model, mjOBJ_SENSOR, sensor);
+  return name.find("promise") != std::string::npos           ? SensorKind::kPromise
+         : name.find("surestep status") != std::string::npos ? SensorKind::kStatus
+                                                             : SensorKind::kUsual;
 }
 
 size_t instance_state_size(const mjModel* model, int instance) {

@@ -62,8 +62,9 @@ struct Binding {
 Settings instance_settings(const mjModel* model, int instance);
 std::vector<int> instance_actuators(const mjModel* model, int instance);
 bool is_sensor_of(const mjModel* model, int instance, int sensor);
-// One with "promise" in its name that is not the instance's first.
-bool is_promise_sensor(const mjModel* model, int instance, int sensor);
+// Any but an instance's first is told by "promise" or "surestep status" in its name.
+enum class SensorKind { kUsual, kPromise, kStatus };
+SensorKind sensor_kind(const mjModel* model, int instance, int sensor);
 // The size of plugin_state. It can be known before the model is complete.
 size_t instance_state_size(const mjModel* model, int instance);
 

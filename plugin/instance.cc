@@ -43,8 +43,12 @@ Instance::Instance(const mjModel* model, int id)
         "it from its XML");
   }
   for (int sensor = 0; sensor < model->nsensor; ++sensor) {
-    if (is_sensor_of(model, id, sensor))
-      (is_promise_sensor(model, id, sensor) ? promise_sensors_ : sensors_).push_back(sensor);
+    if (!is_sensor_of(model, id, sensor)) continue;
+    const SensorKind kind = sensor_kind(model, id, sensor);
+    (kind == SensorKind::kPromise  ? promise_sensors_
+     : kind == SensorKind::kStatus ? status_sensors_
+                                   : sensors_)
+        .push_back(sensor);
   }
 }
 
@@ -171,6 +175,11 @@ void Instance::write_sensors(const mjModel* model, mjData* data, ConstSpan state
   const LoopLayout& layout = loop_.layout();
   for (const int sensor : promise_sensors_)
     write_promise_sensor(data->sensordata + model->sensor_adr[sensor], state);
+  for (const int sensor : status_sensors_) {
+    const Condition& condition = condition_in(layout.residual, state);
+    std::ranges::copy(std::array{condition.stop, condition.stop_joint, condition.limit},
+                      data->sensordata + model->sensor_adr[sensor]);
+  }
   for (const int sensor : sensors_) {
     mjtNum* out = data->sensordata + model->sensor_adr[sensor];
     *out++ = status.phase_number;

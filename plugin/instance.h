@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/control/condition.h"
 #include "core/simulation/simulated_loop.h"
 #include "plugin/actuator_model.h"
 #include "plugin/input_gains.h"
@@ -14,8 +15,10 @@ class Instance {
  public:
   Instance(const mjModel* model, int id);
 
-  static int sensor_size(size_t joints, bool of_promise) {
-    return static_cast<int>(3 * joints + (of_promise ? 1 : 9));
+  static int sensor_size(size_t joints, SensorKind kind) {
+    return kind == SensorKind::kStatus
+               ? 3
+               : static_cast<int>(3 * joints + (kind == SensorKind::kPromise ? 1 : 9));
   }
 
   const Binding& binding() const { return binding_; }
@@ -47,7 +50,7 @@ class Instance {
   InputGains input_gains_;
   ObstructionCheck obstructed_;
   size_t actuator_memory_size_;
-  std::vector<int> sensors_, promise_sensors_;
+  std::vector<int> sensors_, promise_sensors_, status_sensors_;
 
   // The step under way.
   bool stepping_ = false;

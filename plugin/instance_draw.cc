@@ -79,6 +79,8 @@ std::string promise_text(const LoopDesign& design, const ResidualLayout& layout,
 std::string label_text(const LoopDesign& design, const LoopLayout& layout, ConstSpan state) {
   const Status& status = status_of(state);
   const std::string& phase = phase_names()[static_cast<size_t>(status.phase())];
+  if (const Stop stop = condition_in(layout.residual, state).stopped(design.plant.joints.size()))
+    return "STOPPED: " + describe_stop(stop, design.plant);
   if (status.phase() == Phase::kExcite)
     return fmt::format("{}: {:g} of {} samples", phase, status.samples_kept,
                        design.learning.samples);
@@ -101,9 +103,10 @@ void Instance::draw(const mjModel* model, const mjData* data, mjvScene* scene) c
   const bool tracking = status.phase() >= Phase::kTrack;
   const ResidualLayout& residual = loop_.layout().residual;
   const bool promises = makes_promises(design);
-  const Colour& colour = promises && residual.alarm(state) ? kAlarmColour
-                         : tracking                        ? kTrackColour
-                                                           : kExciteColour;
+  const Colour& colour =
+      (promises && residual.alarm(state)) || condition_in(residual, state).stop != 0 ? kAlarmColour
+      : tracking                                                                     ? kTrackColour
+                 : kExciteColour;
   for (size_t j = 0; j < binding_.drives.size() && status.started != 0; ++j) {
     const Drive& drive = binding_.drives[j];
     const Point anchor = point_at(data->xanchor, drive.joint),

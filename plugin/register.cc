@@ -102,7 +102,7 @@ void register_plugin() {
   plugin.nstate = state_size;
   plugin.nsensordata = [](const mjModel* model, int id, int sensor) {
     return Instance::sensor_size(instance_actuators(model, id).size(),
-                                 is_promise_sensor(model, id, sensor));
+                                 sensor_kind(model, id, sensor));
   };
   plugin.init = init;
   plugin.destroy = [](mjData* data, int id) { release_slot(data, id); };

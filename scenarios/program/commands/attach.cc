@@ -41,6 +41,8 @@ Settings servo_settings(const Robot& robot) {
   });
   settings["period"] = exact_text(robot.design().plant.period);
   settings["known_delay"] = exact_text(robot.design().tuning.known_delay);
+  if (robot.design().task.robot_adds_gravity == Switch::kOn)
+    settings["robot_adds_gravity"] = "true";
   // The model's force limits are cut to this already, and at the joint's side of the gear.
   settings.erase("input_limit");
   return settings;

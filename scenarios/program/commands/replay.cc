@@ -22,7 +22,7 @@ std::string log_header(const Robot& robot) {
                                  "bound_violated", "gain_capped", "saturated", "in_contact"});
   if (!robot.promises()) return csv_line(columns);
   for (const Joint& joint : plant.joints) columns.push_back(joint.name + ".promise");
-  columns.emplace_back("alarm");
+  columns.insert(columns.end(), {"alarm", "stopped"});
   return csv_line(columns);
 }
 
@@ -40,6 +40,7 @@ std::string log_row(const Robot& robot, double time, ConstSpan state) {
   if (!robot.promises()) return csv_line(row);
   for (size_t j = 0; j < robot.joint_count(); ++j) row.push_back(layout.residual.promise(state, j));
   row.push_back(layout.residual.alarm(state) ? 1 : 0);
+  row.push_back(condition_in(layout.residual, state).stop != 0 ? 1 : 0);
   return csv_line(row);
 }
 
@@ -70,7 +71,7 @@ StoredTrial::StoredTrial(const ReplayOptions& options, const Settings& overrides
                : scenario.with({{"methods", options.method}}).method_list().front();
 
   const Robot robot(scenario, method);
-  if (robot.needs_fit()) {
+  if (robot.needs_fit() && !options.excitation) {
     const size_t dataset = options.trial % scenario.dataset_count();
     const Path file = fit_path(options.folder, study, manifest.revision, robot, point, dataset);
     fit = std::filesystem::exists(file) ? obtain_fit(file, scenario, robot, dataset, {threads, {}})
@@ -98,7 +99,11 @@ void replay_command(const ReplayOptions& options, const Settings& overrides, siz
   if (options.excitation) {
     if (!robot.needs_fit())
       fail("method {} has no excitation in this study", name_of(stored.method));
-    excite(scenario, robot, *engine, options.trial % scenario.dataset_count(), observer);
+    try {
+      excite(scenario, robot, *engine, options.trial % scenario.dataset_count(), observer);
+    } catch (const ExcitationStopped& stopped) {
+      warn(stopped.what());
+    }
   } else {
     const TrialResult result =
         run_trial(scenario, robot, *engine, options.trial, stored.fit ? &*stored.fit : nullptr,

@@ -120,7 +120,7 @@ void Attachment::add_promise_sensor(const mjModel* model) {
   const int instance = instance_in(model);
   bool has_first = false;
   for (int sensor = 0; sensor < model->nsensor; ++sensor) {
-    if (is_promise_sensor(model, instance, sensor)) return;
+    if (sensor_kind(model, instance, sensor) == SensorKind::kPromise) return;
     has_first |= is_sensor_of(model, instance, sensor);
   }
   if (has_first) add_sensor(instance_name_ + " promise");

@@ -20,14 +20,16 @@ void add_worst_trials(Page& page, const PointResults& point) {
     for (const TrialResult* result : worst_trials(point.trials[m], 3)) {
       const Names broken = broken_premises(*result, point.robots[m].design());
       const bool diverged = result->status == TrialStatus::kDiverged;
-      rows.push_back({name_of(result->method), std::to_string(result->trial),
-                      diverged ? fmt::format("diverged at {:.3g} s", result->metrics[kDivergedAt])
-                               : status_names()[static_cast<size_t>(result->status)],
-                      short_number(result->metrics[kMaxError]),
-                      short_number(result->metrics[kPeakInput]),
-                      !broken.empty()          ? join(broken)
-                      : learns(result->method) ? "none"
-                                               : "–"});
+      rows.push_back(
+          {name_of(result->method), std::to_string(result->trial),
+           diverged ? fmt::format("diverged at {:.3g} s", result->metrics[kDivergedAt])
+           : !std::isnan(result->metrics[kStoppedExciting]) ? "stopped in the excitation"
+           : has_stopped(*result) ? fmt::format("stopped at {:.3g} s", result->metrics[kStoppedAt])
+                                  : status_names()[static_cast<size_t>(result->status)],
+           short_number(result->metrics[kMaxError]), short_number(result->metrics[kPeakInput]),
+           !broken.empty()          ? join(broken)
+           : learns(result->method) ? "none"
+                                    : "–"});
     }
   }
   page.table(rows);
@@ -91,7 +93,7 @@ void finish_page(Page& page, const Study& study) {
 Names comparison_header(Names first_columns, const Robot& robot) {
   first_columns.insert(
       first_columns.end(),
-      {"method", "met", "median error", "worst error", "worst position error", "RMS error",
+      {"method", "met", "stops", "median error", "worst error", "worst position error", "RMS error",
        "settling time (s)", fmt::format("peak input ({})", input_unit(robot)), "RMS input",
        "mean gain", "bound violated", "gain capped", "largest promise", "promise held"});
   return first_columns;
@@ -99,7 +101,8 @@ Names comparison_header(Names first_columns, const Robot& robot) {
 
 Names comparison_row(Names first_cells, const MethodSummary& summary) {
   first_cells.insert(first_cells.end(),
-                     {name_of(summary.method), fmt::format("{}/{}", summary.met, summary.trials)});
+                     {name_of(summary.method), fmt::format("{}/{}", summary.met, summary.trials),
+                      std::to_string(summary.stopped)});
   for (const double value :
        {summary.median[kMaxError], summary.worst[kMaxError], summary.worst[kMaxPositionError],
         summary.median[kRmsError], summary.median[kSettlingTime], summary.worst[kPeakInput],

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "scenarios/program/study/limit_advice.h"
 #include "scenarios/program/study/promise_verdict.h"
 #include "scenarios/program/study/remedies.h"
 #include "scenarios/program/study/verdict.h"
@@ -13,14 +14,20 @@
 namespace surestep {
 namespace {
 
-enum class Cause { kWarning, kDivergence, kObstruction, kSaturation, kOther };
+enum class Cause { kWarning, kStop, kDivergence, kObstruction, kSaturation, kOther };
 
 Cause first_cause(const TrialResult& result) {
   const auto& metrics = result.metrics;
   if (result.status == TrialStatus::kDiverged) return Cause::kDivergence;
   if (!std::isnan(metrics[kWarningType])) return Cause::kWarning;
+  // A stop that an obstacle or a weak actuator led to is explained by those.
+  const bool overloaded = metrics[kStopCause] == static_cast<int>(StopCause::kOverload);
+  const bool was_obstructed = metrics[kObstructedAt] <= metrics[kStoppedAt];
+  if (has_stopped(result) &&
+      (!std::isnan(metrics[kStoppedExciting]) || !(overloaded || was_obstructed)))
+    return Cause::kStop;
   // A miss is not explained by what was over before the judged time began.
-  const bool late = result.status == TrialStatus::kMissed;
+  const bool late = result.status == TrialStatus::kMissed && !has_stopped(result);
   const bool obstructed = metrics[late ? kLateInContact : kInContact] > 0;
   const bool saturated = metrics[late ? kLateSaturated : kSaturated] > 0;
   // An arm that is too weak falls on something, which is then no cause.
@@ -72,10 +79,12 @@ class CauseFinder {
  private:
   void explain(Cause cause, const Trials& group) {
     if (cause == Cause::kWarning) return warning(group);
+    if (cause == Cause::kStop)
+      return found_.push_back(explain_stops(robot_, group, summary_.trials));
     if (cause == Cause::kDivergence) return divergence(group);
     if (cause == Cause::kObstruction) return obstruction(group);
     if (cause == Cause::kSaturation) return saturation(group);
-    if (any_missed(group) && (unfinished_approach() || slow_stream())) return;
+    if (any_missed(group) && (unfinished_approach() || slow_stream() || speed_limit(group))) return;
     if (has_nominal_model(design_) || (any_missed(group) && slow_sampling())) return;
     if (!learns(summary_.method)) return;
     if (any_above_zero(group, kBoundViolated)) violation(group);
@@ -134,6 +143,12 @@ class CauseFinder {
          has_nominal_model(design_)
              ? Settings{{"stream.rate", exact_text(4 * *scenario_.stream.rate)}}
              : Settings{{"stream.rate", "none"}}});
+    return true;
+  }
+
+  bool speed_limit(const Trials& group) {
+    if (!any_above_zero(group, kLimited)) return false;
+    found_.push_back(explain_speed_limit(robot_));
     return true;
   }
 

@@ -28,7 +28,7 @@ struct Manifest {
   Shard shard;
   std::string surestep_version, mujoco_version;
   // 1 knew a model by a list of its fields, and files by their absolute paths.
-  size_t revision = 2;
+  size_t revision = 3;
 
   // Why results under `other` cannot join these, or "" if they can. Shards are not compared.
   std::string difference(const Manifest& other) const;

@@ -69,10 +69,11 @@ void PromiseRecorder::record(ConstSpan state, double time, bool judged) {
 
 void PromiseRecorder::finish(TrialResult& result) const {
   auto& metrics = result.metrics;
-  std::copy(&metrics_[kPromised], metrics_.end(), &metrics[kPromised]);
+  std::copy(&metrics_[kPromised], &metrics_[kLastCause + 1], &metrics[kPromised]);
   metrics[kPromiseLeft] /= std::max(steps_, 1.0);
-  if (metrics[kTightest] == 0) std::fill(&metrics[kWidestJoint], metrics.end(), kNotANumber);
-  if (result.status == TrialStatus::kDiverged)
+  if (metrics[kTightest] == 0)
+    std::fill(&metrics[kWidestJoint], &metrics[kLastCause + 1], kNotANumber);
+  if (result.status == TrialStatus::kDiverged || has_stopped(result))
     metrics[kPromised] = metrics[kPromiseShare] = kInfinity;
   if (std::isinf(metrics[kPromised])) metrics[kTightest] = kInfinity;
   if (changes_.empty()) metrics[kAlarmDelay] = metrics[kRecoveryTime] = kNotANumber;

@@ -13,6 +13,13 @@ constexpr double kMostUpdates = 1e9;
 
 void raise_to(double& peak, double value) { peak = value > peak ? value : peak; }
 
+TrialResult with_unbounded_errors(TrialResult result) {
+  for (const Metric metric : {kMaxError, kMaxPositionError, kRmsError, kSettlingTime,
+                              kMaxCompensatedError, kToleranceShare})
+    result.metrics[metric] = kInfinity;
+  return result;
+}
+
 }  // namespace
 
 Timeline::Timeline(const Robot& robot) : period(robot.design().plant.period) {
@@ -40,7 +47,7 @@ Recorder::Recorder(const Scenario& scenario, const Robot& robot, const Condition
   result_.method = robot.design().method;
   result_.trial = trial;
   std::fill(&result_.metrics[kDivergedAt], result_.metrics.end(), kNotANumber);
-  result_.metrics[kToleranceShare] = 0;
+  result_.metrics[kToleranceShare] = result_.metrics[kLimited] = 0;
   if (robot.promises()) promises_.emplace(robot, conditions);
   if (detail == Detail::kTraces) result_.traces.resize(trial < kDetailedTrials ? peaks_.size() : 1);
   for (auto& trace : result_.traces)
@@ -71,7 +78,8 @@ Recorder::Errors Recorder::judged_errors(ConstSpan state) {
                       (design.target.follows_file() && own_time > design.target.end_time());
   const bool by_target =
       updates_ >= timeline_.first_judged &&
-      (((blends || streams_) && against_ == JudgedAgainst::kTarget) || judge_bandwidth_);
+      (((blends || streams_) && against_ == JudgedAgainst::kTarget) || judge_bandwidth_ ||
+       condition_in(robot_.layout.residual, state).is_off_target != 0);
   const double own = status_of(state).error;
   double squares = judge_bandwidth_ ? 0 : square(own), largest = 0, share = 0;
   for (size_t j = 0; j < joints; ++j) {
@@ -101,6 +109,10 @@ void Recorder::record(ConstSpan state, const Engine& engine) {
   const LoopLayout& layout = robot_.layout;
   const size_t joints = saturations_.size();
   auto& metrics = result_.metrics;
+  const Condition& condition = condition_in(layout.residual, state);
+  if (condition.stop != 0 && !has_stopped(result_))
+    note_stop(condition.stopped(joints), static_cast<double>(updates_) * timeline_.period);
+  if (condition.is_at(Limit::kSpeed) && updates_ >= timeline_.first_judged) ++metrics[kLimited];
   const auto [error, position_error, tolerance_share] = judged_errors(state);
   if (promises_) {
     promises_->record(state, static_cast<double>(updates_) * timeline_.period,
@@ -142,6 +154,12 @@ void Recorder::record(ConstSpan state, const Engine& engine) {
   if (updates_++ == point_end_) close_point();
 }
 
+void Recorder::note_stop(const Stop& stop, double time) {
+  result_.metrics[kStoppedAt] = std::round(time * 1e9) / 1e9;
+  result_.metrics[kStopCause] = static_cast<int>(stop.cause);
+  result_.metrics[kStopJoint] = static_cast<double>(stop.joint);
+}
+
 void Recorder::close_point() {
   for (size_t k = 0; k < result_.traces.size(); ++k)
     result_.traces[k][points_] = static_cast<float>(std::min(peaks_[k], 1e38));
@@ -158,6 +176,7 @@ TrialResult Recorder::summed(bool diverged) {
       static_cast<double>(std::max(updates_, timeline_.first_judged + 1) - timeline_.first_judged);
   for (size_t k = kRmsInput; k <= kInContact; ++k) metrics[k] /= all;
   for (size_t k = kLateBoundViolated; k <= kLateInContact; ++k) metrics[k] /= late;
+  metrics[kLimited] /= late;
   metrics[kRmsInput] = std::sqrt(metrics[kRmsInput]);
   metrics[kRmsError] = std::sqrt(metrics[kRmsError] / late);
   const auto most = std::max_element(saturations_.begin(), saturations_.end());
@@ -170,20 +189,23 @@ TrialResult Recorder::summed(bool diverged) {
   if (result_.method == Method::kPid) metrics[kMeanGain] = kNotANumber;
   const bool met = judge_ == Judge::kWeighted ? metrics[kMaxError] <= robot_.design().task.tolerance
                                               : metrics[kToleranceShare] <= 1;
-  result_.status = diverged ? TrialStatus::kDiverged
-                   : met    ? TrialStatus::kMet
-                            : TrialStatus::kMissed;
+  result_.status = diverged                       ? TrialStatus::kDiverged
+                   : met && !has_stopped(result_) ? TrialStatus::kMet
+                                                  : TrialStatus::kMissed;
   if (promises_) promises_->finish(result_);
   return std::move(result_);
 }
 
 TrialResult Recorder::diverged(double time) {
-  TrialResult result = summed(true);
+  TrialResult result = with_unbounded_errors(summed(true));
   result.metrics[kDivergedAt] = time;
-  for (const Metric metric : {kMaxError, kMaxPositionError, kRmsError, kSettlingTime,
-                              kMaxCompensatedError, kToleranceShare})
-    result.metrics[metric] = kInfinity;
   return result;
+}
+
+TrialResult Recorder::never_began(const Stop& stop, double time) {
+  note_stop(stop, 0);
+  result_.metrics[kStoppedExciting] = time;
+  return with_unbounded_errors(summed(false));
 }
 
 }  // namespace surestep

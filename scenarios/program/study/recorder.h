@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/control/condition.h"
 #include "scenarios/program/study/promise_recorder.h"
 #include "scenarios/program/study/trial.h"
 
@@ -25,6 +26,8 @@ class Recorder {
   void record(ConstSpan state, const Engine& engine);
   TrialResult finished();
   TrialResult diverged(double time);
+  // A trial that could not begin, because the excitation for its fit was stopped at this time.
+  TrialResult never_began(const Stop& stop, double time);
 
  private:
   struct Errors {
@@ -35,6 +38,7 @@ class Recorder {
   // Against the target itself, where the controller's reference may be a blend that lags it.
   Errors judged_errors(ConstSpan state);
   void note_first_causes(const Status& now, const Engine& engine);
+  void note_stop(const Stop& stop, double time);
   void close_point();
   TrialResult summed(bool diverged);
 

@@ -6,6 +6,7 @@
 
 #include "core/base/fail.h"
 #include "core/base/parallel.h"
+#include "core/control/usual_values.h"
 #include "core/io/fit_file.h"
 #include "core/simulation/loop_state.h"
 #include "scenarios/program/scenario/scenario_file.h"
@@ -41,6 +42,20 @@ size_t revision_for(const StudyOptions& options) {
   return resumes ? read_manifest(options.out).revision : options.revision;
 }
 
+// Up to revision 2, an open speed_limit was the usual one whatever the model and the task.
+Scenario with_usual_speeds(const Scenario& scenario, const std::string& kind) {
+  const Robot robot(scenario, scenario.method_list().front());
+  if (kind != "run" || !has_nominal_model(robot.design()) || robot.given.contains("speed_limit"))
+    return scenario;
+  Vector speeds;
+  for (const Link& link : robot.own_model.links) speeds.push_back(kUsualSpeed * unit_of(link));
+  return scenario.with({{"controller.speed_limit", exact_text(speeds)}});
+}
+
+Scenario as_begun(const Scenario& scenario, const std::string& kind, size_t revision) {
+  return revision == 2 ? with_usual_speeds(scenario, kind) : as_of_revision(scenario, revision);
+}
+
 }  // namespace
 
 Fit learn(const Scenario& scenario, const Robot& robot, size_t dataset,
@@ -65,7 +80,7 @@ Fit obtain_fit(const Path& file, const Scenario& scenario, const Robot& robot, s
 }
 
 Study::Study(const Scenario& scenario, const std::string& kind, const StudyOptions& options)
-    : scenario_(as_of_revision(scenario, revision_for(options))),
+    : scenario_(as_begun(scenario, kind, revision_for(options))),
       robot_(checked_robot(scenario_, kind)),
       options_(options),
       manifest_(describe_study(scenario_, kind, robot_, options.shard, revision_for(options))),
@@ -82,10 +97,12 @@ Study::Study(const Scenario& scenario, const std::string& kind, const StudyOptio
                folder().string());
 }
 
-void Study::obtain_fits(PointResults& point, const Settings& overrides,
-                        const std::vector<size_t>& datasets) const {
+std::map<size_t, ExcitationStopped> Study::obtain_fits(PointResults& point,
+                                                       const Settings& overrides,
+                                                       const std::vector<size_t>& datasets) const {
   const auto robot = std::ranges::find_if(point.robots, &Robot::needs_fit);
-  if (robot == point.robots.end() || datasets.empty()) return;
+  if (robot == point.robots.end() || datasets.empty()) return {};
+  std::vector<std::optional<ExcitationStopped>> stops(datasets.size());
   for (const size_t dataset : datasets) point.fits[dataset];
   Progress progress(is_plain_run() && !options_.quiet ? "fitting" : "",
                     static_cast<double>(datasets.size()));
@@ -94,10 +111,22 @@ void Study::obtain_fits(PointResults& point, const Settings& overrides,
     const Path file =
         fit_path(folder(), scenario_, manifest_.revision, *robot, overrides, datasets[index]);
     if (std::filesystem::exists(file)) progress.advance();
-    point.fits.at(datasets[index]) =
-        obtain_fit(file, point.scenario, *robot, datasets[index],
-                   {options_.threads / outer, [&](double share) { progress.advance(share); }});
+    try {
+      point.fits.at(datasets[index]) =
+          obtain_fit(file, point.scenario, *robot, datasets[index],
+                     {options_.threads / outer, [&](double share) { progress.advance(share); }});
+    } catch (const ExcitationStopped& stopped) {
+      stops[index] = stopped;
+      progress.advance();
+    }
   });
+  std::map<size_t, ExcitationStopped> stopped;
+  for (size_t index = 0; index < datasets.size(); ++index) {
+    if (!stops[index]) continue;
+    stopped.emplace(datasets[index], *stops[index]);
+    point.fits.erase(datasets[index]);
+  }
+  return stopped;
 }
 
 // Revision 1 missed some changes of a model, and simulated some plants wrongly. So one stored trial
@@ -159,7 +188,7 @@ PointResults Study::evaluate(const Settings& overrides, const std::function<void
     }
   }
   if (manifest_.revision == 1) check_reproduced(point, overrides);
-  obtain_fits(point, overrides, {datasets.begin(), datasets.end()});
+  const auto stopped = obtain_fits(point, overrides, {datasets.begin(), datasets.end()});
 
   Progress progress(is_plain_run() && !options_.quiet ? "trials" : "",
                     static_cast<double>(missing.size()));
@@ -169,9 +198,13 @@ PointResults Study::evaluate(const Settings& overrides, const std::function<void
     const Robot& robot = point.robots[m];
     std::unique_ptr<Engine>& engine = engines[worker * methods.size() + m];
     if (!engine) engine = make_engine(scenario, robot);
-    const Fit* fit = robot.needs_fit() ? &point.fits.at(trial % scenario.dataset_count()) : nullptr;
-    journal_.add(key, run_trial(scenario, robot, *engine, trial, fit,
-                                is_plain_run() ? Detail::kTraces : Detail::kMetricsOnly));
+    const size_t dataset = trial % scenario.dataset_count();
+    const Detail detail = is_plain_run() ? Detail::kTraces : Detail::kMetricsOnly;
+    journal_.add(key,
+                 robot.needs_fit() && stopped.contains(dataset)
+                     ? trial_without_fit(scenario, robot, trial, stopped.at(dataset), detail)
+                     : run_trial(scenario, robot, *engine, trial,
+                                 robot.needs_fit() ? &point.fits.at(dataset) : nullptr, detail));
     progress.advance();
     if (on_trial) on_trial();
   });

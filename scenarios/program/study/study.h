@@ -3,6 +3,7 @@
 #include "scenarios/program/engine/robot.h"
 #include "scenarios/program/study/folder.h"
 #include "scenarios/program/study/journal.h"
+#include "scenarios/program/study/trial.h"
 
 namespace surestep {
 
@@ -45,8 +46,9 @@ class Study {
 
  private:
   void check_reproduced(const PointResults& point, const Settings& overrides) const;
-  void obtain_fits(PointResults& point, const Settings& overrides,
-                   const std::vector<size_t>& datasets) const;
+  // Returns the datasets that have no fit, because the servo stopped in their excitation.
+  std::map<size_t, ExcitationStopped> obtain_fits(PointResults& point, const Settings& overrides,
+                                                  const std::vector<size_t>& datasets) const;
   bool is_plain_run() const { return manifest_.kind == "run"; }
 
   Scenario scenario_;

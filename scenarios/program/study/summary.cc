@@ -20,6 +20,7 @@ MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const
   for (const TrialResult* result : results) {
     met += result->status == TrialStatus::kMet;
     diverged += result->status == TrialStatus::kDiverged;
+    stopped += has_stopped(*result);
     const bool promised =
         learns(method) && robot.plan.departures.empty() && result->status != TrialStatus::kDiverged;
     premises_held += promised && broken_premises(*result, robot.design()).empty();
@@ -28,10 +29,12 @@ MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const
     promise_held += kept;
     tolerance_promised += kept && result->metrics[kPromiseShare] <= 1;
     // Where the joints' tolerances differ, errors are scaled to the least.
-    judged_errors.push_back(
-        scenario.judge_under(robot.design().scheme) == Judge::kWeighted ? result->metrics[kMaxError]
-        : robot.design().task.tolerances.empty() ? result->metrics[kMaxPositionError]
-                                                 : tolerance * result->metrics[kToleranceShare]);
+    judged_errors.push_back(has_stopped(*result) ? kInfinity
+                            : scenario.judge_under(robot.design().scheme) == Judge::kWeighted
+                                ? result->metrics[kMaxError]
+                            : robot.design().task.tolerances.empty()
+                                ? result->metrics[kMaxPositionError]
+                                : tolerance * result->metrics[kToleranceShare]);
   }
   std::sort(judged_errors.begin(), judged_errors.end());
   std::set<size_t> groups;
@@ -87,7 +90,8 @@ std::vector<std::pair<std::string, double>> MethodSummary::figures() const {
           {"alarms", std::round(mean[kAlarms] * count(trials))},
           {"false_alarms", std::round(mean[kFalseAlarms] * count(trials))},
           {"alarm_delay", worst[kAlarmDelay]},
-          {"recovery_time", worst[kRecoveryTime]}};
+          {"recovery_time", worst[kRecoveryTime]},
+          {"stops", count(stopped)}};
 }
 
 std::vector<MethodSummary> summarise(const PointResults& point) {
@@ -135,6 +139,7 @@ Names broken_premises(const TrialResult& result, const LoopDesign& design, bool 
   }
   if (result.metrics[kPromiseLeft] > 0) names.emplace_back("left");
   if (std::isinf(result.metrics[kPromised])) names.emplace_back("withdrawn");
+  if (has_stopped(result)) names.emplace_back("stopped");
   if (!std::isnan(result.metrics[kWarningType])) names.emplace_back("warning");
   for (std::string& name : declared_breaches(design)) names.push_back(std::move(name));
   return names;

@@ -20,6 +20,7 @@ std::string trials_header(Names first_columns) {
   first_columns.insert(first_columns.end(), {"dataset", "broken_premises"});
   for (size_t metric = kAskedError; metric <= kRecoveryTime; ++metric)
     first_columns.push_back(metric_names()[metric]);
+  first_columns.insert(first_columns.end(), {"stopped_at", "stop_cause"});
   return csv_line(first_columns);
 }
 
@@ -36,6 +37,8 @@ std::string trial_rows(const PointResults& point, const Names& first_cells) {
       cells.push_back(join(broken_premises(*result, point.robots[m].design()), " "));
       for (size_t metric = kAskedError; metric <= kRecoveryTime; ++metric)
         cells.push_back(cell_text(result->metrics[metric]));
+      cells.push_back(cell_text(result->metrics[kStoppedAt]));
+      cells.push_back(stop_names()[static_cast<size_t>(stop_of(*result, point.robots[m]).cause)]);
       text += csv_line(cells);
     }
   }

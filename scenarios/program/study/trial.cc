@@ -34,7 +34,23 @@ void excite(const Scenario& scenario, const Robot& robot, Engine& engine, size_t
     if (status.phase_time == time)
       fail("the controller does not run; is its actuator group disabled?");
     if (observer) observer(time, state);
+    if (const Stop stop = condition_in(robot.layout.residual, state).stopped(robot.joint_count()))
+      throw ExcitationStopped(robot, dataset, stop, time);
   }
+}
+
+ExcitationStopped::ExcitationStopped(const Robot& robot, size_t dataset, const Stop& found,
+                                     double at)
+    : InputError(fmt::format(
+          "the servo stopped {:.3g} s into the excitation of dataset {}, because {}. {}", at,
+          dataset, describe_stop(found, robot.design().plant), stop_advice(found.cause))),
+      stop(found),
+      time(at) {}
+
+TrialResult trial_without_fit(const Scenario& scenario, const Robot& robot, size_t trial,
+                              const ExcitationStopped& stopped, Detail detail) {
+  return Recorder(scenario, robot, trial_conditions(scenario, robot, trial), trial, detail)
+      .never_began(stopped.stop, stopped.time);
 }
 
 TrialRun::TrialRun(const Scenario& scenario, const Robot& robot, Engine& engine, size_t trial,

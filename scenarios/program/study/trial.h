@@ -2,6 +2,8 @@
 
 #include <functional>
 
+#include "core/base/error.h"
+#include "core/control/condition.h"
 #include "scenarios/program/engine/engine.h"
 #include "scenarios/program/study/stream.h"
 #include "scenarios/program/study/trial_result.h"
@@ -45,5 +47,21 @@ TrialResult run_trial(const Scenario& scenario, const Robot& robot, Engine& engi
 
 // The times of the points in a trial's traces.
 Vector trace_times(const Robot& robot);
+
+inline Stop stop_of(const TrialResult& result, const Robot& robot) {
+  return Stop::from_numbers(result.metrics[kStopCause], result.metrics[kStopJoint],
+                            robot.joint_count());
+}
+
+// What excite() throws if the servo stops.
+struct ExcitationStopped : InputError {
+  ExcitationStopped(const Robot& robot, size_t dataset, const Stop& found, double at);
+
+  Stop stop;
+  double time;
+};
+// The result of each trial that was to use that excitation's fit.
+TrialResult trial_without_fit(const Scenario& scenario, const Robot& robot, size_t trial,
+                              const ExcitationStopped& stopped, Detail detail);
 
 }  // namespace surestep

@@ -22,7 +22,9 @@ const Names& metric_names() {
                            "false_alarms",       "alarm_delay",        "recovery_time",
                            "promise_share",      "widest_joint",       "model_share",
                            "stiction_share",     "noise_share",        "delay_share",
-                           "saturation_share",   "motion_share"};
+                           "saturation_share",   "motion_share",       "limited",
+                           "stopped_at",         "stop_cause",         "stop_joint",
+                           "stopped_exciting"};
   return names;
 }
 

@@ -54,6 +54,11 @@ enum Metric : size_t {
   kWidestJoint,   // where that was; then the share of each Cause in it
   kFirstCause,
   kLastCause = kFirstCause + kCauses - 1,
+  kLimited,    // the share of the judged time in which a limit kept the reference from the target
+  kStoppedAt,  // 0 if it was in the excitation; the next two are that Stop
+  kStopCause,
+  kStopJoint,
+  kStoppedExciting,  // when, or NaN
   kMetricCount
 };
 const Names& metric_names();
@@ -73,5 +78,7 @@ struct TrialResult {
   // Each point is the peak size since the point before it; infinite after a divergence.
   std::vector<std::vector<float>> traces;
 };
+
+inline bool has_stopped(const TrialResult& result) { return result.metrics[kStopCause] >= 1; }
 
 }  // namespace surestep

@@ -65,13 +65,16 @@ Verdict judge_method(const Scenario& scenario, const Robot& robot, const MethodS
   verdict.grade = !all_met ? Verdict::Grade::kMissed
                   : held   ? Verdict::Grade::kGuaranteed
                            : Verdict::Grade::kObserved;
-  verdict.headline = !all_met           ? fmt::format("tolerance missed in {} of {} trials",
-                                                      summary.trials - summary.met, summary.trials)
-                     : summary.promises ? promise_headline(robot, summary)
-                     : held             ? "tolerance met, and the premises held"
-                     : learns(summary.method)
-                         ? "tolerance met, but the premises did not always hold"
-                         : "tolerance met, with no guarantee";
+  verdict.headline =
+      summary.stopped > 0
+          ? fmt::format("tolerance missed in {} of {} trials, and stopped in {}",
+                        summary.trials - summary.met, summary.trials, summary.stopped)
+      : !all_met ? fmt::format("tolerance missed in {} of {} trials", summary.trials - summary.met,
+                               summary.trials)
+      : summary.promises       ? promise_headline(robot, summary)
+      : held                   ? "tolerance met, and the premises held"
+      : learns(summary.method) ? "tolerance met, but the premises did not always hold"
+                               : "tolerance met, with no guarantee";
   verdict.outcome = fmt::format(
       "Met the tolerance of {} in {} of {} trials (95% interval {} to {}{}). The median trial's "
       "largest error was {:.3g}.",

@@ -40,6 +40,10 @@ class LiveRun {
   bool alarm() const {
     return robot_->promises() && robot_->layout.residual.alarm(engine_->controller_state());
   }
+  Stop stop() const {
+    return condition_in(robot_->layout.residual, engine_->controller_state())
+        .stopped(robot_->joint_count());
+  }
   Reading reading() const;
   std::optional<size_t> trial() const { return run_ ? start_.trial : std::nullopt; }
   const std::deque<Reading>& history() const { return history_; }

@@ -179,7 +179,9 @@ class ViewerWindow {
     const LiveRun::Reading now = run_.reading();
     const std::string state = fmt::format(
         "{}{}{}\n{}\n{}{}\n{:.2f} s\n{:.2g} of {:g}\n{}",
-        run_.diverged() ? "diverged" : phase_names()[static_cast<size_t>(status.phase())],
+        run_.diverged() ? "diverged"
+        : run_.stop()   ? "STOPPED: " + stop_names()[static_cast<size_t>(run_.stop().cause)]
+                        : phase_names()[static_cast<size_t>(status.phase())],
         paused_ ? ", paused" : "", run_.alarm() ? ", ALARM" : "",
         name_of(run_.robot().design().method),
         run_.trial() ? fmt::format("trial {}", *run_.trial()) : "home",
