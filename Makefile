@@ -4,9 +4,9 @@ JOBS ?= $(shell nproc)
 PYTHON := $(CURDIR)/build/venv/bin/python
 CONFIGURE := cmake -G Ninja --log-level=WARNING -DMUJOCO_ROOT="$(MUJOCO_ROOT)" $(CMAKE_FLAGS)
 TESTING := -DSURESTEP_TESTS=ON
-CTEST := ctest -j $(JOBS) --output-on-failure --no-tests=error
+CTEST := ctest -j $(JOBS) --output-on-failure --no-tests=error --timeout 900
 
-.PHONY: all setup demo wheel test test-oldest test-install test-wheel test-slurm lint format sanitize fuzz bench clean
+.PHONY: all setup demo wheel test test-oldest test-install test-wheel test-slurm test-franka lint format sanitize fuzz bench clean
 
 all: setup
 	$(CONFIGURE) -B build
@@ -47,6 +47,12 @@ test-wheel: wheel
 test-slurm: all
 	@cmake/setup.sh cluster
 	tests/cluster/slurm.sh
+
+test-franka:
+	@cmake/setup.sh build franka
+	$(CONFIGURE) -B build -DSURESTEP_PYTHON=ON -DPython_EXECUTABLE=$(PYTHON)
+	cmake --build build -j $(JOBS) --target surestep _core
+	tests/franka/run.sh
 
 lint:
 	@cmake/setup.sh build test lint

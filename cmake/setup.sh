@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs what is missing for each named purpose: build, wheel, test, lint, fuzz, bench, cluster.
+# Installs what is missing for each named purpose: build, wheel, test, lint, fuzz, bench, cluster, franka.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 pin=$(sed -n 's/^dependencies = .*"mujoco==\([0-9.]*\)".*/\1/p' pyproject.toml)
@@ -17,6 +17,7 @@ for purpose in "$@"; do
     fuzz) debian+=(clang libclang-rt-dev) ;;
     bench) debian+=(libbenchmark-dev python3-dev time) python+=(scikit-learn gpytorch pyro-ppl pin "mujoco[sysid]==$pin" nanobind) ;;
     cluster) debian+=(slurmctld slurmd slurm-client munge) ;;
+    franka) debian+=(python3-dev iproute2) python+=("mujoco==$pin" nanobind franky-sim==1.0.4 pylibfranka==0.21.3) ;;
     *) echo "unknown purpose: $purpose" >&2; exit 2 ;;
   esac
 done
@@ -45,6 +46,12 @@ for package in "${python[@]}"; do
   printf '%s\n' "${python[@]}" >> build/venv/installed.txt
   break
 done
+
+# franka-sim needs an older MuJoCo than ours.
+if [[ " $* " == *" franka "* && ! -x build/franka-venv/bin/run-franka-sim-server ]]; then
+  python3 -m venv build/franka-venv
+  build/franka-venv/bin/pip install -q franka-sim==1.1.7 'mujoco<3.3'
+fi
 
 # Debian's own MuJoCo has no plugins, so headers and library come from its wheel.
 unpack_mujoco() {

@@ -238,8 +238,8 @@ void ServoParts::watch_promise(const Step& step) const {
 
 void ServoParts::watch_loop(const Step& step) const {
   step.stop(watch_.check_loop(step.inner.watches(),
-                              {law_, drive_, *step.arm, step.fitted, step.state.newest(),
-                               step.inner.sensors(), step.state}));
+                              {step.seen.velocities, law_, drive_, *step.arm, step.fitted,
+                               step.state.newest(), step.inner.sensors(), step.state}));
 }
 
 void ServoParts::report(const Step& step) const {

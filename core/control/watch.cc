@@ -77,16 +77,25 @@ bool Watch::oscillates(Memory& memory, const Loop& loop, size_t joint) const {
   return memory.swings > kEnough;
 }
 
-// At its limit, a joint may lag for a while. It must not fall far behind, nor press on for long.
+// At its limit, a joint may lag a reference that is too fast for it. It must not be driven far away
+// against its force, nor press one way for long.
 bool Watch::is_overloaded(Memory& memory, const Loop& loop, size_t joint) const {
-  constexpr double kFar = 0.2, kBehind = 0.02, kShortest = 0.05, kLongest = 2;
-  const double error = loop.law.errors()[joint], rate = loop.law.errors()[scales_.size() + joint];
-  const bool presses = loop.drive.is_clipped(joint) && std::abs(error) > kBehind * units_[joint];
-  memory.clipped_time =
-      presses ? memory.clipped_time + period_ : std::max(0.0, memory.clipped_time - period_);
-  return memory.clipped_time > kLongest ||
-         (memory.clipped_time > kShortest && std::abs(error) > kFar * units_[joint] &&
-          error * rate > 0);
+  constexpr double kFar = 0.2, kBehind = 0.02, kShortest = 0.05, kLongest = 2, kEarlier = 0.03;
+  const double error = loop.law.errors()[joint], velocity = loop.velocities[joint];
+  const double gained = velocity - memory.earlier_velocity;
+  memory.earlier_velocity += std::min(period_ * (1 / kEarlier), 1.0) * gained + 1e-100;
+  if (!loop.drive.is_clipped(joint) || std::abs(error) < kBehind * units_[joint]) {
+    memory.pressing_time -= std::clamp(memory.pressing_time, -period_, period_);
+    memory.losing_time = 0;
+    return false;
+  }
+  memory.pressing_time =
+      (memory.pressing_time * error > 0 ? memory.pressing_time : 0) + std::copysign(period_, error);
+  const double force = loop.law.forces()[joint];
+  memory.losing_time =
+      force * velocity < 0 && force * gained < 0 ? memory.losing_time + period_ : 0;
+  return std::abs(memory.pressing_time) > kLongest ||
+         (memory.losing_time > kShortest && std::abs(error) > kFar * units_[joint]);
 }
 
 // Friction can swallow a change of twice its static level, and no more.

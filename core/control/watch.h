@@ -19,10 +19,13 @@ class Watch {
     double extreme_age, turn_age;
     double swings;       // a fading sum of their sizes, in force limits
     double still_force;  // when the position last changed
-    double unanswered_time, clipped_time;
+    double unanswered_time;
+    double pressing_time;  // at the force limit, with the sign of the error
+    double losing_time, earlier_velocity;
   };
   // What an update has done.
   struct Loop {
+    ConstSpan velocities;
     const ControlLaw& law;
     const ForceDrive& drive;
     const ArmModel& arm;

@@ -120,7 +120,7 @@ FittedModel read_model(const Place& place) {
 
 std::string fit_text(const Fit& fit) {
   Json document{
-      {"format", fit.residual && fit.residual->robot_adds_gravity ? kNewestFormat : kFormat},
+      {"format", fit.residual && fit.residual->robot_adds_gravity ? kGravityFormat : kFormat},
       {"joints", fit.joints},
       {"samples_left_out", fit.samples_left_out}};
   document["settings"] = Json::object();

@@ -42,9 +42,10 @@ Json parse_document(std::string_view text, const std::string& name) {
   if (!document.is_object() || !document.contains("format") || !document["format"].is_number()) {
     fail("{} is not a Surestep file: it has no \"format\" number", name);
   }
-  if (document["format"] != kFormat && document["format"] != kNewestFormat) {
-    fail("{} has format {}, and this release reads formats up to {}; use a newer Surestep", name,
-         compact(document["format"]), kNewestFormat);
+  const bool adds_gravity = document.contains("/residual/robot_adds_gravity"_json_pointer);
+  if (document["format"] != kFormat && !(adds_gravity && document["format"] == kGravityFormat)) {
+    fail("{} has format {}, which this release does not read in such a file; use a newer Surestep",
+         name, compact(document["format"]));
   }
   return document;
 }

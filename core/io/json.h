@@ -12,7 +12,7 @@ using Json = nlohmann::ordered_json;
 // The format version of the JSON files that this release writes.
 inline constexpr int kFormat = 1;
 // That of a fit whose robot adds gravity, to which a reader of format 1 would send it twice.
-inline constexpr int kNewestFormat = 2;
+inline constexpr int kGravityFormat = 2;
 
 // Parses one of our files and checks its format version.
 Json parse_document(std::string_view text, const std::string& name);

@@ -162,9 +162,9 @@ TEST_CASE("the watch stops a force that swings, and not one that comes and goes 
   for (; step < 1000 && !stop; ++step) {
     const double error = swings ? 0.1 * std::sin(0.25 * step) : step > 100 && step < 150 ? 0.4 : 0;
     law.run_pid(state, {Vector{0, error}, Vector(2)}, state);
-    stop = watch.check_loop(
-        InnerState(state).watches(),
-        {law, bench.drive, arm, false, state.newest(), InnerState(state).sensors(), state});
+    stop = watch.check_loop(InnerState(state).watches(),
+                            {Vector(2), law, bench.drive, arm, false, state.newest(),
+                             InnerState(state).sensors(), state});
   }
   CHECK(stop.cause == (swings ? StopCause::kOscillation : StopCause::kNone));
   if (swings) CHECK(step < 150);

@@ -26,7 +26,8 @@ enum : size_t {
 };
 
 void run_until_tracking(Simulation& simulation) {
-  while (simulation.status().phase() < Phase::kTrack) simulation.run(1);
+  while (simulation.status().phase() < Phase::kTrack && simulation.data->time < 30)
+    simulation.run(1);
   REQUIRE(simulation.status().phase() == Phase::kTrack);
 }
 
