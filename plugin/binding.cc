@@ -97,7 +97,7 @@ LoopDesign Binding::read_design(const mjModel* model, int instance) {
         : options.learning.nominal.empty()
             ? own_nominal(model)
             : read_nominal_key(model, options.learning.nominal, plant.joint_names());
-    for (size_t j = 0; j < drives.size(); ++j)
+    for (size_t j = 0; from_fit && j < drives.size(); ++j)
       nominal.links[j].speed_limit = std::min(nominal.links[j].speed_limit, drives[j].speed_limit);
     plant.nominal = std::make_shared<NominalModel>(std::move(nominal));
     if (from_fit && named_fit->residual->robot_adds_gravity &&
@@ -137,6 +137,7 @@ NominalModel Binding::with_limits(NominalModel nominal) const {
   for (size_t j = 0; j < drives.size(); ++j) {
     const Drive& drive = drives[j];
     nominal.links[j].gear = drive.gear;
+    nominal.links[j].speed_limit = std::min(nominal.links[j].speed_limit, drive.speed_limit);
     nominal.links[j].force_range =
         extent(Vector{drive.gear * std::max(drive.force_range.low, drive.line.low),
                       drive.gear * std::min(drive.force_range.high, drive.line.high)});

@@ -32,11 +32,13 @@ class Measurer {
             double elapsed);
   // Over that period.
   ConstSpan accelerations() const { return accelerations_; }
+  // What was not expected of them.
+  ConstSpan surprises() const { return surprises_; }
 
  private:
   double period_;
   WindowShape shape_;
-  Vector accelerations_;
+  Vector accelerations_, surprises_;
 };
 
 }  // namespace surestep

@@ -9,8 +9,10 @@
 namespace surestep {
 namespace {
 
-bool may_promise(const ResidualStatus& status) {
-  return status.alarm.raised == 0 && status.left_promise == 0 && status.inertia_doubt == 0;
+bool may_promise(const ResidualState& state) {
+  const ResidualStatus& status = state.status;
+  return InnerState(state).whole().is_easing == 0 && status.alarm.raised == 0 &&
+         status.left_promise == 0 && status.inertia_doubt == 0;
 }
 
 }  // namespace
@@ -35,7 +37,7 @@ void PromiseMaker::check_inertia(const ResidualState& state, ArmModel& arm,
   constexpr double kRenewalTime = 0.16;
   ResidualStatus& status = state.status;
   const auto count = static_cast<double>(directions_.size());
-  const bool whole = status.promising == 0 && status.alarm.raised == 0 && status.inertia_doubt == 0;
+  const bool whole = status.promising == 0 && may_promise(state);
   const InnerState inner(state);
   InertiaRound& round = inner.whole().inertia_round;
   round.owed = std::min(round.owed + count * keeper_.loop().period / kRenewalTime, 2.0);
@@ -57,7 +59,7 @@ bool PromiseMaker::prepare(const ResidualState& state, ArmModel& arm, const Pred
   }
   arm.held().advance(InnerState(state).held(), arm.learned(),
                      {positions, velocities, scratch_, accelerations_}, change_covariance);
-  if (!may_promise(state.status)) state.status.promising = 0;
+  if (!may_promise(state)) state.status.promising = 0;
   keeper_.allow_for_stiction(state, arm, velocities, directions_);
   return keeper_.choose_gains(state);
 }
@@ -74,7 +76,7 @@ void PromiseMaker::promise(const ResidualState& state, ArmModel& arm, const Pred
     command.spreading += sensing.velocity_lag * (keeper_.loop().bandwidth + command.gain) *
                          (command.model_bound + command.stiction_bound);
   if (sensing.fresh) bound_earlier_commands(state, arm, predicted.motion().velocities);
-  if (!may_promise(state.status)) return;
+  if (!may_promise(state)) return;
   keeper_.promise(state, state.status.promising == 0 ? predicted.errors() : ConstSpan());
   if (sensing.fresh) keeper_.promise_start(state);
   state.status.promising = 1;

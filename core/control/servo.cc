@@ -118,7 +118,8 @@ ServoState Servo::shared_state() {
 
 void Servo::take_readout() {
   for (size_t j = 0; j < promise_.size(); ++j) promise_[j] = layout_.promise(state_, j);
-  alarm_ = layout_.status_in(state_).alarm.raised != 0;
+  alarm_ = layout_.status_in(state_).alarm.raised != 0 ||
+           InnerState(layout_.live(state_)).whole().is_easing != 0;
 }
 
 ConstSpan Servo::step(ConstSpan position, ConstSpan velocity, ConstSpan target,

@@ -183,19 +183,27 @@ bool ServoParts::predict(Step& step) {
   return true;
 }
 
+// A rate limit that has fallen behind is a lag, and an alarm's firm gains would ring behind it.
+// Returns the highest gain that is safe.
+double ServoParts::ease(const Step& step) const {
+  constexpr double kRateTimesLag = 0.5;
+  InnerState::Whole& whole = step.inner.whole();
+  const bool is_behind = whole.drive.backlog * design_.tuning.gain_max > kRateTimesLag;
+  whole.is_easing =
+      is_behind && (whole.is_easing != 0 || step.state.status.alarm.raised != 0) ? 1 : 0;
+  return whole.is_easing != 0 ? kRateTimesLag / whole.drive.backlog : kInfinity;
+}
+
 void ServoParts::run_with_promise(const Step& step) {
   const ResidualState& state = step.state;
   const ConstSpan change_covariance = step.knowledge.change_covariance;
   // A higher gain is no answer to a force that was held back for its rate.
   for (Command& command : state.newest()) command.shortfall *= step.inner.whole().drive.was_clipped;
+  const double fastest_rate = ease(step);
   promise_.check_inertia(state, *step.arm, change_covariance);
   step.shared.readout.capped = promise_.prepare(state, *step.arm, predictor_, change_covariance);
-  // A rate limit that has fallen behind is a lag, and an alarm's firm gains would ring behind it.
-  constexpr double kRateTimesLag = 0.5;
+  law_.run_learned(state, predictor_, state, *step.arm, promise_.directions(), fastest_rate);
   const AlarmState& alarm = state.status.alarm;
-  const double backlog = step.inner.whole().drive.backlog;
-  law_.run_learned(state, predictor_, state, *step.arm, promise_.directions(),
-                   alarm.raised != 0 && backlog > 0 ? kRateTimesLag / backlog : kInfinity);
   send(step, alarm.raised != 0             ? double{kAlarmed} + alarm.calm
              : state.status.promising != 0 ? double{kPromising}
                                            : double{kUnpromising});
@@ -237,9 +245,10 @@ void ServoParts::watch_promise(const Step& step) const {
 }
 
 void ServoParts::watch_loop(const Step& step) const {
-  step.stop(watch_.check_loop(step.inner.watches(),
-                              {step.seen.velocities, law_, drive_, *step.arm, step.fitted,
-                               step.state.newest(), step.inner.sensors(), step.state}));
+  step.stop(watch_.check_loop(
+      step.inner.watches(),
+      {step.seen.velocities, step.fresh ? ConstSpan() : measurer_.surprises(), law_, drive_,
+       *step.arm, step.fitted, step.state.newest(), step.inner.sensors(), step.state}));
 }
 
 void ServoParts::report(const Step& step) const {
@@ -291,7 +300,7 @@ void ServoParts::finish(const ServoState& shared, const ResidualState& state,
   ++shared.clock.updates;
   shared.clock.time += design_.plant.period;
   if (const Stop stop = condition.stopped(pose_.size())) {
-    state.status.alarm.raised = state.status.left_promise = 0;
+    state.status.alarm.raised = state.status.left_promise = InnerState(whole).whole().is_easing = 0;
     if (std::exchange(condition.told_of_stop, 1.0) == 0)
       warnings.push_back(stop_reason(stop, design_.plant));
     return;

@@ -28,7 +28,12 @@ void SoftStop::move_joint(const State& state, const ArmMotion& seen, size_t j, d
   Motion& reference = own.output;
   // A measurement that returns finds the joint somewhere else, and it is held there.
   if (starts || (!is_blind && own.is_cut != 0)) {
-    reference = {seen.positions[j], is_blind ? reference.velocity : seen.velocities[j]};
+    // A speed that the last reference did not have is a swing, which is to be damped and not
+    // followed.
+    const Interval between = extent(std::array{0.0, reference.velocity});
+    reference = {
+        seen.positions[j],
+        is_blind ? reference.velocity : std::clamp(seen.velocities[j], between.low, between.high)};
     state.integrals[j] = 0;
   } else {
     reference.velocity += elapsed * reference.acceleration;

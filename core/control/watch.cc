@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "core/base/loops.h"
+
 namespace surestep {
 namespace {
 
@@ -15,6 +17,7 @@ Watch::Watch(const ServoDesign& design)
       delay_(design.tuning.known_delay),
       smoothing_(period_ / (period_ + kSmoothingTime)),
       kept_swings_(std::exp(-period_ / std::max(kSwingMemory, 50 * period_))),
+      has_rate_limit_(!design.task.force_rate_limit.empty()),
       scales_(force_scales(design.plant)) {
   for (const Link& link : design.plant.nominal->links) units_.push_back(unit_of(link));
 }
@@ -36,6 +39,7 @@ Stop Watch::check_loop(std::span<Memory> state, const Loop& loop) const {
   Stop stop;
   for (size_t j = 0; j < state.size(); ++j) {
     if (is_overloaded(state[j], loop, j)) stop = {StopCause::kOverload, j};
+    if (loop.is_fitted && reverses(state[j], loop, j)) stop = {StopCause::kOscillation, j};
     if (oscillates(state[j], loop, j)) stop = {StopCause::kOscillation, j};
     if (is_unanswered(state[j], loop, j)) stop = {StopCause::kFrozen, j};
   }
@@ -47,11 +51,46 @@ bool Watch::is_wary(std::span<const Memory> state) {
                              [](const Memory& memory) { return memory.unanswered_time > 0; });
 }
 
+// A load or a push leaves an unexplained force of one sign. A drive that is behind its commands
+// leaves one that turns round with them, which shows long before a slow swing has ended.
+bool Watch::reverses(Memory& memory, const Loop& loop, size_t joint) const {
+  constexpr double kFrictions = 1.5, kDeviations = 4, kLeast = 0.02, kEnough = 0.2,
+                   kDoubtedTime = 0.1;
+  // The bound and the estimate of the noise both grow in an oscillation, which must not hide it.
+  constexpr double kMost = 0.08;
+  const size_t count = scales_.size();
+  const ConstSpan inertias = loop.arm.inertia().subspan(joint * count, count);
+  const double weight = smoothing_ / 2;
+  memory.unexplained +=
+      weight * (quick_dot(loop.surprises, inertias) - memory.unexplained) + 1e-100;
+  memory.reversals = memory.reversals > 1e-3 ? kept_swings_ * memory.reversals : 0;
+  memory.doubted_time = std::max(0.0, memory.doubted_time - period_);
+  if (memory.doubted_time == 0) memory.lobe = memory.last_lobe = 0;
+  double beyond = std::abs(memory.unexplained) - kFrictions * loop.arm.static_friction(joint) -
+                  std::min(inertias[joint] * loop.sent[joint].model_bound, kMost * scales_[joint]) -
+                  kLeast * scales_[joint];
+  if (beyond <= 0) return false;
+  double noise = 0;
+  for (size_t k = 0; k < count; ++k) noise += square(inertias[k]) * loop.noise[k].white_variance;
+  beyond = beyond / scales_[joint] -
+           std::min(kDeviations * weight * std::sqrt(noise) / (period_ * scales_[joint]), kMost);
+  if (beyond <= 0) return false;
+  memory.doubted_time = std::max(kDoubtedTime, 5 * period_);
+  if (memory.lobe * memory.unexplained < 0) {
+    memory.reversals += std::min(std::abs(memory.lobe), memory.last_lobe);
+    memory.last_lobe = std::abs(std::exchange(memory.lobe, 0.0));
+  }
+  memory.lobe = std::copysign(std::max(std::abs(memory.lobe), beyond), memory.unexplained);
+  return memory.reversals + std::min(std::abs(memory.lobe), memory.last_lobe) > kEnough;
+}
+
 // Quick swings of the feedback force add up by their size. A push gives two, so it takes three of
 // the whole force, or many smaller ones, that are larger than noise and friction make.
 bool Watch::oscillates(Memory& memory, const Loop& loop, size_t joint) const {
-  constexpr double kLeastSwing = 0.1, kMostNoise = 0.5, kNoiseDeviations = 6, kEnough = 2.2;
+  constexpr double kLeastSwing = 0.1, kMostNoise = 0.3, kNoiseDeviations = 6, kEnough = 2,
+                   kGrowth = 1.2;
   constexpr double kSlowestSwing = 0.2;  // seconds
+  constexpr double kFar = 0.05;
   const double scale = scales_[joint];
   memory.feedback += smoothing_ * (loop.law.feedback()[joint] - memory.feedback);
   memory.swings = memory.swings > 1e-3 ? kept_swings_ * memory.swings : 0;
@@ -68,17 +107,26 @@ bool Watch::oscillates(Memory& memory, const Loop& loop, size_t joint) const {
                         loop.noise[joint].deviations().velocity;
   const double least = std::clamp(kNoiseDeviations * jitter / scale, kLeastSwing, kMostNoise);
   if (std::abs(back) < least * scale) return false;
-  if (memory.turn_age < std::max(kSlowestSwing, 10 * (period_ + delay_)))
-    memory.swings +=
-        std::max(0.0, std::min(std::abs(memory.extreme - memory.turn) / scale, 1.0) - least);
+  const double size = std::min(std::abs(memory.extreme - memory.turn) / scale, 1.0);
+  // A force may swing as it likes while the joint does what the fit expects, unless it swings the
+  // joint far about behind its rate limit.
+  const bool counts =
+      !loop.is_fitted || memory.doubted_time > 0 ||
+      (has_rate_limit_ && std::abs(loop.law.errors()[joint]) > kFar * units_[joint]);
+  const bool is_quick =
+      counts && memory.turn_age < std::max(kSlowestSwing, 10 * (period_ + delay_));
+  // One that outgrows the swing before it counts double.
+  const double weight = memory.last_swing > 0 && size > kGrowth * memory.last_swing ? 2 : 1;
+  memory.swings += is_quick ? weight * std::max(0.0, size - least) : 0;
+  memory.last_swing = is_quick ? size : 0;
   memory.turn = std::exchange(memory.extreme, memory.feedback);
   memory.turn_age = std::exchange(memory.extreme_age, 0.0);
   memory.heading = back > 0 ? -1 : 1;
   return memory.swings > kEnough;
 }
 
-// At its limit, a joint may lag a reference that is too fast for it. It must not be driven far away
-// against its force, nor press one way for long.
+// At its limit, a joint may lag a reference that is too fast for it. It must not stall or be driven
+// away against its force while it is far off, nor press one way for long.
 bool Watch::is_overloaded(Memory& memory, const Loop& loop, size_t joint) const {
   constexpr double kFar = 0.2, kBehind = 0.02, kShortest = 0.05, kLongest = 2, kEarlier = 0.03;
   const double error = loop.law.errors()[joint], velocity = loop.velocities[joint];
@@ -92,8 +140,9 @@ bool Watch::is_overloaded(Memory& memory, const Loop& loop, size_t joint) const 
   memory.pressing_time =
       (memory.pressing_time * error > 0 ? memory.pressing_time : 0) + std::copysign(period_, error);
   const double force = loop.law.forces()[joint];
+  const bool is_stalled = std::abs(velocity) < kRestSpeed * units_[joint];
   memory.losing_time =
-      force * velocity < 0 && force * gained < 0 ? memory.losing_time + period_ : 0;
+      is_stalled || (force * velocity < 0 && force * gained < 0) ? memory.losing_time + period_ : 0;
   return std::abs(memory.pressing_time) > kLongest ||
          (memory.losing_time > kShortest && std::abs(error) > kFar * units_[joint]);
 }

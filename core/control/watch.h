@@ -17,8 +17,11 @@ class Watch {
     double feedback;                // smoothed
     double extreme, turn, heading;  // of the swing under way, where that began, and its sign
     double extreme_age, turn_age;
-    double swings;       // a fading sum of their sizes, in force limits
-    double still_force;  // when the position last changed
+    double unexplained;              // the force that the model did not expect, smoothed
+    double lobe, last_lobe;          // its peaks beyond what is allowed, in force limits
+    double doubted_time, reversals;  // for how much longer the last one counts; their fading sum
+    double last_swing, swings;       // a fading sum of their sizes, in force limits
+    double still_force;              // when the position last changed
     double unanswered_time;
     double pressing_time;  // at the force limit, with the sign of the error
     double losing_time, earlier_velocity;
@@ -26,6 +29,7 @@ class Watch {
   // What an update has done.
   struct Loop {
     ConstSpan velocities;
+    ConstSpan surprises;  // of the accelerations; empty at a start
     const ControlLaw& law;
     const ForceDrive& drive;
     const ArmModel& arm;
@@ -45,12 +49,14 @@ class Watch {
   static bool is_wary(std::span<const Memory> state);
 
  private:
+  bool reverses(Memory& memory, const Loop& loop, size_t joint) const;
   bool oscillates(Memory& memory, const Loop& loop, size_t joint) const;
   bool is_overloaded(Memory& memory, const Loop& loop, size_t joint) const;
   bool is_unanswered(Memory& memory, const Loop& loop, size_t joint) const;
 
   double period_, bandwidth_, delay_;
   double smoothing_, kept_swings_;
+  bool has_rate_limit_;
   Vector scales_, units_;
 };
 

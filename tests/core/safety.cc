@@ -162,9 +162,15 @@ TEST_CASE("the watch stops a force that swings, and not one that comes and goes 
   for (; step < 1000 && !stop; ++step) {
     const double error = swings ? 0.1 * std::sin(0.25 * step) : step > 100 && step < 150 ? 0.4 : 0;
     law.run_pid(state, {Vector{0, error}, Vector(2)}, state);
-    stop = watch.check_loop(InnerState(state).watches(),
-                            {Vector(2), law, bench.drive, arm, false, state.newest(),
-                             InnerState(state).sensors(), state});
+    stop = watch.check_loop(InnerState(state).watches(), {Vector(2),
+                                                          {},
+                                                          law,
+                                                          bench.drive,
+                                                          arm,
+                                                          false,
+                                                          state.newest(),
+                                                          InnerState(state).sensors(),
+                                                          state});
   }
   CHECK(stop.cause == (swings ? StopCause::kOscillation : StopCause::kNone));
   if (swings) CHECK(step < 150);
@@ -182,7 +188,7 @@ TEST_CASE("the stop adds a fifth of the force at most to the weight, and nothing
   for (int step = 0; step < 1000; ++step)
     stop.move(state, {Vector{2, 2}, Vector(2)}, 0.002, false, second_is_blind);
   stop.find_forces(state, arm);
-  CHECK(stop.motions()[0].position == near(0.1, 0.1));
+  CHECK(stop.motions()[0].position == near(0, 1e-9));
   CHECK(stop.forces()[0] == near(-9.81 * 2 * (0.2 + 0.6) - 8, 1e-9));
   stop.move(state, {Vector{2, 2}, Vector(2)}, 0.002, false, all_blind);
   stop.find_forces(state, arm);

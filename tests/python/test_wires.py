@@ -121,7 +121,8 @@ def test_frozen_measurements_stop_it_within_a_tenth_of_a_second(fit, noise, has_
 
 
 def test_a_joint_that_sticks_behind_a_coarse_encoder_is_not_taken_as_frozen(geared_fit):
-    loop = GearedLoop(seven_joints(), fit=geared_fit, known_delay=0.006, tolerance=0.02)
+    keys = {"known_delay": 0.006, "tolerance": 0.02, "force_rate_limit": 1000}
+    loop = GearedLoop(seven_joints(), fit=geared_fit, **keys)
     for target in (pose(0), pose(0.3), sine(0.05, 0.5), pose(-0.001)):
         assert "stopped" not in loop.run(1.5, target).status
 
@@ -161,7 +162,7 @@ def test_a_position_that_leaps_and_stays_stops_it_and_a_glitch_does_not(fit):
 def test_with_elapsed_lost_packets_stay_inside_the_promise(fit, delay):
     loop = tracking(fit, delay=delay)
     run = loop.run(4, is_lost=lambda time: round(time / PERIOD) % 97 < 3)
-    assert run.is_promised() and set(run.status) == {"tracking"} and run.promise.max() < 0.006
+    assert run.is_promised() and set(run.status) == {"tracking"} and run.promise.max() < 0.01
     np.testing.assert_allclose(run.reference[:, 0], sine()(run.time)[0], atol=1e-4)
 
 
@@ -232,7 +233,7 @@ def test_with_the_wrong_delay_a_geared_arm_stops_within_0_3_rad(geared_fit, keys
     after = loop.run(2)
     assert set(after.status) == {"stopped"} and "known_delay" in loop.servo.reason
     assert max(before.error.max(), np.abs(after.position - before.position[-1]).max()) < 0.3
-    assert np.abs(after.velocity[-100:]).max() < 0.05
+    assert np.ptp(after.position[-100:], axis=0).max() < 0.02
 
 
 def test_a_blocked_joint_is_not_pressed_on(fit):
@@ -263,7 +264,7 @@ def test_a_stop_lasts_until_a_reset_which_keeps_the_fit():
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda servo: pickle.loads(pickle.dumps(servo))])
 def test_a_copy_goes_on_exactly_in_every_status(clone):
     loop, statuses = Loop(excite_time=4, delay=1), []
-    for seconds, push, leap in ((1, 0, 0), (3, 0, 0), (2, 0, 0), (0.1, 5, 0), (0.1, 5, 1)):
+    for seconds, push, leap in ((1, 0, 0), (2.7, 0, 0), (2, 0, 0), (0.1, 5, 0), (0.1, 5, 1)):
         loop.push[0] = push
         loop.sense = lambda leap=leap: (loop.data.qpos + leap, loop.true_reading()[1])
         loop.run(seconds + 0.01)

@@ -95,6 +95,7 @@ class Loop:
         self.model = mujoco.MjModel.from_xml_path("robot.xml")
         self.limits = self.model.actuator_ctrlrange[:, 1] * self.model.actuator_gear[:, 0]
         self.nominal = mujoco.MjModel.from_xml_path("robot.xml")
+        self.still = mujoco.MjData(self.nominal)
         self.model.body_mass[:] *= 1.1
         self.model.body_inertia[:] *= 1.1
         self.data = mujoco.MjData(self.model)
@@ -110,10 +111,9 @@ class Loop:
         self.rate_limit = np.inf
 
     def weight(self):
-        still = mujoco.MjData(self.nominal)
-        still.qpos[:] = self.data.qpos
-        mujoco.mj_forward(self.nominal, still)
-        return still.qfrc_bias.copy()
+        self.still.qpos[:] = self.data.qpos
+        mujoco.mj_forward(self.nominal, self.still)
+        return self.still.qfrc_bias.copy()
 
     def true_reading(self):
         noise = self.random.normal(0, 1, (2, self.count)) * np.array(self.noise)[:, None]
@@ -124,7 +124,7 @@ class Loop:
 
     def act(self, command):
         step = self.rate_limit * PERIOD
-        self.force = np.clip(command, self.force - step, self.force + step)
+        self.force = np.minimum(np.maximum(command, self.force - step), self.force + step)
         return self.force + (self.weight() if self.added_gravity else 0)
 
     def advance(self, command):
@@ -151,7 +151,9 @@ class Loop:
         return Run(*map(np.array, zip(*rows, strict=True)))
 
     def learn(self):
-        self.run(90, pose(0), until="tracking")
+        rest = np.zeros(self.count)
+        while self.servo.phase < 2 and self.data.time < 90:
+            self.advance(self.servo.step(*self.sense(), rest))
         return self.servo.fit
 
 
