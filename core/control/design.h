@@ -31,6 +31,8 @@ struct ServoDesign : LearningDesign {
   // The sensors are a simulator's, whose host may put the arm elsewhere between two updates.
   bool is_simulated = false;
 
+  // approach_time = 0 asks for a step, which only a speed limit that someone has stated forbids.
+  bool takes_steps() const { return tuning.approach_time == 0 && !is_speed_given; }
   size_t delay_periods() const { return periods_of_delay(tuning.known_delay, plant.period); }
   LoopRates residual_rates() const;
 

@@ -25,7 +25,7 @@ class InnerState {
     SensorCheck::Whole sensors;
     ForceDrive::Whole drive;
     double is_braking;
-    double is_easing;  // its gains are lowered, from an alarm until the rate limit has caught up
+    double is_easing;  // its gains are lowered, until the rate limit has caught up
     double judging_steps_left;
     InertiaRound inertia_round;
   };

@@ -31,6 +31,14 @@ ReferenceMotion::ReferenceMotion(const ServoDesign& design)
       velocities_(positions_),
       set_point_(positions_) {
   for (const Link& link : design.plant.nominal->links) units_.push_back(unit_of(link));
+  // A jump builds its acceleration up in about 20 ms, and may use half of the force's rate for
+  // that.
+  constexpr double kBuildingTime = 0.01;
+  const Vector &rates = design.task.force_rate_limit,
+               inertias = ModelScales(*design.plant.nominal).inertia;
+  for (size_t j = 0; j < rates.size(); ++j)
+    limits_[j].acceleration =
+        std::min(limits_[j].acceleration, kBuildingTime * rates[j] / inertias[j]);
 }
 
 // Without positions in `asked`, the last target stands.
@@ -103,9 +111,11 @@ void ReferenceMotion::govern(const State& state, const ServoDesign& design, cons
     auto& [governor, margin] = state.joints[j];
     FollowerLimits limits = limits_[j];
     limits.period = now.elapsed;
-    limits.speed = (exciting ? kExcitingSpeedShare : kSpeedShare) *
-                   (complete && !design.is_speed_given ? design.plant.nominal->links[j].speed_limit
-                                                       : design.task.speed_limit[j]);
+    const bool is_open =
+        !exciting && (design.takes_steps() || (complete && !design.is_speed_given));
+    limits.speed =
+        (exciting ? kExcitingSpeedShare : kSpeedShare) *
+        (is_open ? design.plant.nominal->links[j].speed_limit : design.task.speed_limit[j]);
     // The margin follows the promise's peaks, and slowly, so that the reference can come to rest.
     const double promise = now.last[j].promise;
     const double wanted = promise > 0             ? kPromises * promise
@@ -117,7 +127,11 @@ void ReferenceMotion::govern(const State& state, const ServoDesign& design, cons
     limits.range = {limits.range.low + margin, limits.range.high - margin};
 
     const Motion asked = motions_[j];
-    if (now.fresh) {
+    if (now.fresh && design.takes_steps() && std::isinf(limits.speed)) {
+      governor.start({std::clamp(asked.position, limits.range.low, limits.range.high),
+                      asked.velocity, asked.acceleration},
+                     asked);
+    } else if (now.fresh) {
       const double velocity = now.seen.velocities[j];
       governor.start({now.seen.positions[j] + limits.lead * velocity, velocity,
                       now.last[j].reference.acceleration},
@@ -126,7 +140,7 @@ void ReferenceMotion::govern(const State& state, const ServoDesign& design, cons
     const Limit limit =
         now.fresh ? governor.govern(limits, asked) : governor.advance(limits, asked);
     motions_[j] = governor.output;
-    if (governor.is_off_target()) condition.is_off_target = 1;
+    if (std::abs(governor.offset.position) > 1e-9) condition.is_off_target = 1;
     // Braking for a target just inside the range is nothing to tell of.
     const bool is_outside = asked.position > limits.range.high || asked.position < limits.range.low;
     if (limit == Limit::kNone || condition.is_at(Limit::kRange) ||

@@ -85,6 +85,7 @@ class ResidualRules : public SchemeRules {
   void add_warnings(ServoDesign&) const override {}
 
   void keep_own_keys(const ServoDesign& design, ServoOptions& options) const override {
+    if (design.takes_steps()) options.task.speed_limit = {};
     options.tuning.known_delay = design.tuning.known_delay;
     options.tuning.integral_rate = design.tuning.integral_rate;
     options.tuning.filter_frequency = options.learning.excite_grid = std::nullopt;

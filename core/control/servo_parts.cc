@@ -183,14 +183,15 @@ bool ServoParts::predict(Step& step) {
   return true;
 }
 
-// A rate limit that has fallen behind is a lag, and an alarm's firm gains would ring behind it.
-// Returns the highest gain that is safe.
+// A rate limit that has fallen behind is a lag. An alarm's firm gains would ring behind it, and so
+// would any behind a long one. Returns the highest gain that is safe.
 double ServoParts::ease(const Step& step) const {
-  constexpr double kRateTimesLag = 0.5;
+  constexpr double kRateTimesLag = 0.5, kRinging = 1.5;
   InnerState::Whole& whole = step.inner.whole();
   const bool is_behind = whole.drive.backlog * design_.tuning.gain_max > kRateTimesLag;
+  const bool rings = whole.drive.backlog * design_.tuning.bandwidth > kRinging;
   whole.is_easing =
-      is_behind && (whole.is_easing != 0 || step.state.status.alarm.raised != 0) ? 1 : 0;
+      is_behind && (whole.is_easing != 0 || rings || step.state.status.alarm.raised != 0) ? 1 : 0;
   return whole.is_easing != 0 ? kRateTimesLag / whole.drive.backlog : kInfinity;
 }
 

@@ -126,25 +126,21 @@ bool Watch::oscillates(Memory& memory, const Loop& loop, size_t joint) const {
 }
 
 // At its limit, a joint may lag a reference that is too fast for it. It must not stall or be driven
-// away against its force while it is far off, nor press one way for long.
+// away against its force while it is far off, nor make no headway for long.
 bool Watch::is_overloaded(Memory& memory, const Loop& loop, size_t joint) const {
-  constexpr double kFar = 0.2, kBehind = 0.02, kShortest = 0.05, kLongest = 2, kEarlier = 0.03;
+  constexpr double kFar = 0.2, kBehind = 0.02, kShortest = 0.08, kLongest = 2, kEarlier = 0.03;
   const double error = loop.law.errors()[joint], velocity = loop.velocities[joint];
   const double gained = velocity - memory.earlier_velocity;
   memory.earlier_velocity += std::min(period_ * (1 / kEarlier), 1.0) * gained + 1e-100;
-  if (!loop.drive.is_clipped(joint) || std::abs(error) < kBehind * units_[joint]) {
-    memory.pressing_time -= std::clamp(memory.pressing_time, -period_, period_);
-    memory.losing_time = 0;
-    return false;
-  }
-  memory.pressing_time =
-      (memory.pressing_time * error > 0 ? memory.pressing_time : 0) + std::copysign(period_, error);
-  const double force = loop.law.forces()[joint];
-  const bool is_stalled = std::abs(velocity) < kRestSpeed * units_[joint];
+  const double force = loop.law.forces()[joint], creep = kRestSpeed * units_[joint];
+  const double headway = force > 0 ? velocity : -velocity;
+  const bool presses =
+      loop.drive.is_clipped(joint) && std::abs(error) > kBehind * units_[joint] && headway < creep;
+  memory.pressing_time = std::max(0.0, memory.pressing_time + (presses ? period_ : -period_));
   memory.losing_time =
-      is_stalled || (force * velocity < 0 && force * gained < 0) ? memory.losing_time + period_ : 0;
-  return std::abs(memory.pressing_time) > kLongest ||
-         (memory.losing_time > kShortest && std::abs(error) > kFar * units_[joint]);
+      presses && (headway > -creep || force * gained < 0) ? memory.losing_time + period_ : 0;
+  return memory.pressing_time > kLongest ||
+         (memory.losing_time > kShortest + delay_ && std::abs(error) > kFar * units_[joint]);
 }
 
 // Friction can swallow a change of twice its static level, and no more.

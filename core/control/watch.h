@@ -23,7 +23,7 @@ class Watch {
     double last_swing, swings;       // a fading sum of their sizes, in force limits
     double still_force;              // when the position last changed
     double unanswered_time;
-    double pressing_time;  // at the force limit, with the sign of the error
+    double pressing_time;  // at the force limit, with no headway
     double losing_time, earlier_velocity;
   };
   // What an update has done.

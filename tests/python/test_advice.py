@@ -68,13 +68,13 @@ CASES = {
 
 
 RESIDUAL_CASES = {
-    "gains too high": CASES["gains too high"],
+    "gains too high": (*CASES["gains too high"][:2], "servo stopped"),
     "early saturation": CASES["early saturation"],
     "late saturation": CASES["late saturation"],
     "wrong known delay": (
         link(FREE),
         {"methods": "fixed", "controller.input_delay": 0.03, "controller.known_delay": 0},
-        "diverged",
+        "servo stopped",
     ),
     "promise too wide": (link(), {"controller.tolerance": 1e-6}, "wider than the tolerance"),
     "slow stream": (link(), {"stream.rate": 10}, "motion that was streamed"),

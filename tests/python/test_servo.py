@@ -1,5 +1,6 @@
 """surestep.Servo in a loop of its own: the promise, changes of load, and bad input."""
 
+import copy
 import os
 
 import numpy as np
@@ -57,10 +58,15 @@ def test_each_joint_keeps_its_own_tolerance(learned):
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 40.0])
 def test_on_a_bad_measurement_it_holds_the_weight_and_says_so(bench, bad):
+    last = bench.sent[-1]
     weight = pin.computeGeneralizedGravity(bench.model, bench.data, bench.q).copy()
     with pytest.warns(RuntimeWarning, match="holds the arm up"):
         force = bench.servo.step([bench.q[0], bad, bench.q[2]], bench.v, *sine(bench.time))
-    np.testing.assert_allclose(force, weight, atol=0.3)
+    np.testing.assert_allclose(force, last + 2 / 17 * (weight - last), atol=0.05)  # it fades
+    held = copy.deepcopy(bench.servo)
+    for _ in range(60):
+        faded = held.step([np.nan] * 3, bench.v, *sine(bench.time))
+    np.testing.assert_allclose(faded, weight, atol=0.3)
     assert bench.servo.fault and np.isinf(bench.servo.promise).all()
     bench.advance(force)
     bench.run(3)
@@ -134,8 +140,8 @@ def test_bad_input_names_its_cause(bench):
 @pytest.mark.parametrize(("keys", "swing"), [({}, 0), ({"reference_amplitude": 0.2}, 0.2)])
 def test_a_servo_made_from_a_scenario_does_not_play_the_scenarios_motion(keys, swing):
     servo = surestep.Servo("pendulum", {"method": "computed_torque", **keys})
-    references = []
+    references = [0.0]
     for _ in range(4000):
-        servo.step([0.0], [0.0], [0.0], [0.0])
+        servo.step(references[-1:], None, [0.0], [0.0])
         references.append(servo.reference[0])
     assert np.abs(references[2000:]).max() == pytest.approx(swing, abs=1e-3)

@@ -120,7 +120,7 @@ def test_frozen_measurements_stop_it_within_a_tenth_of_a_second(fit, noise, has_
     assert np.ptp(run.position, axis=0).max() < 0.3
 
 
-def test_a_joint_that_sticks_behind_a_coarse_encoder_is_not_taken_as_frozen(geared_fit):
+def test_neither_sticking_behind_a_coarse_encoder_nor_a_jump_at_a_known_rate_stops_it(geared_fit):
     keys = {"known_delay": 0.006, "tolerance": 0.02, "force_rate_limit": 1000}
     loop = GearedLoop(seven_joints(), fit=geared_fit, **keys)
     for target in (pose(0), pose(0.3), sine(0.05, 0.5), pose(-0.001)):
@@ -264,7 +264,7 @@ def test_a_stop_lasts_until_a_reset_which_keeps_the_fit():
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda servo: pickle.loads(pickle.dumps(servo))])
 def test_a_copy_goes_on_exactly_in_every_status(clone):
     loop, statuses = Loop(excite_time=4, delay=1), []
-    for seconds, push, leap in ((1, 0, 0), (2.7, 0, 0), (2, 0, 0), (0.1, 5, 0), (0.1, 5, 1)):
+    for seconds, push, leap in ((1, 0, 0), (2.7, 0, 0), (2, 0, 0), (0.2, 5, 0), (0.1, 5, 1)):
         loop.push[0] = push
         loop.sense = lambda leap=leap: (loop.data.qpos + leap, loop.true_reading()[1])
         loop.run(seconds + 0.01)
@@ -282,7 +282,7 @@ def test_a_copy_goes_on_exactly_in_every_status(clone):
 def test_the_excitation_goes_on_until_a_late_fit_is_there():
     # Steps of 10 ms use up the fit's time in under a hundred calls.
     Path("robot.xml").write_text(seven_joints())
-    servo = surestep.Servo("robot.xml", {"period": 0.01, "samples": 100, "inference": "nuts"})
+    servo = surestep.Servo("robot.xml", {"period": 0.01, "samples": 100, "inference": "laplace"})
     position, velocity, fitting = np.zeros(7), np.zeros(7), []
     while servo.phase < 2:
         servo.step(position, velocity, np.zeros(7))

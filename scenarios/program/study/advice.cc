@@ -23,9 +23,7 @@ Cause first_cause(const TrialResult& result) {
   // A stop that an obstacle or a weak actuator led to is explained by those.
   const bool overloaded = metrics[kStopCause] == static_cast<int>(StopCause::kOverload);
   const bool was_obstructed = metrics[kObstructedAt] <= metrics[kStoppedAt];
-  if (has_stopped(result) &&
-      (!std::isnan(metrics[kStoppedExciting]) || !(overloaded || was_obstructed)))
-    return Cause::kStop;
+  if (has_stopped(result) && !overloaded && !was_obstructed) return Cause::kStop;
   // A miss is not explained by what was over before the judged time began.
   const bool late = result.status == TrialStatus::kMissed && !has_stopped(result);
   const bool obstructed = metrics[late ? kLateInContact : kInContact] > 0;
@@ -61,7 +59,11 @@ class CauseFinder {
       groups.erase(Cause::kSaturation);
     for (const bool of_misses : {true, false}) {
       for (const auto& [cause, group] : groups) {
-        if (any_missed(group) == of_misses) explain(cause, group);
+        if (any_missed(group) != of_misses) continue;
+        explain(cause, group);
+        Trials stopped = group;
+        std::erase_if(stopped, [](const TrialResult* result) { return !has_stopped(*result); });
+        if (!stopped.empty()) found_.push_back(explain_stops(robot_, stopped, summary_.trials));
       }
     }
     if (learns(summary_.method)) declared();
@@ -79,8 +81,7 @@ class CauseFinder {
  private:
   void explain(Cause cause, const Trials& group) {
     if (cause == Cause::kWarning) return warning(group);
-    if (cause == Cause::kStop)
-      return found_.push_back(explain_stops(robot_, group, summary_.trials));
+    if (cause == Cause::kStop) return;
     if (cause == Cause::kDivergence) return divergence(group);
     if (cause == Cause::kObstruction) return obstruction(group);
     if (cause == Cause::kSaturation) return saturation(group);

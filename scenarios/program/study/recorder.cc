@@ -60,7 +60,11 @@ void Recorder::note_first_causes(const Status& now, const Engine& engine) {
   if (now.saturated != 0 && std::isnan(metrics[kSaturatedAt])) metrics[kSaturatedAt] = time;
   if (now.constrained == 0 || !std::isnan(metrics[kObstructedAt])) return;
   const Obstruction met = engine.obstruction();
-  if (!met) return;  // it came and went within the period
+  if (met) note_obstruction(met, time);  // or it came and went within the period
+}
+
+void Recorder::note_obstruction(const Obstruction& met, double time) {
+  auto& metrics = result_.metrics;
   metrics[kObstructedAt] = time;
   metrics[kObstructionKind] = static_cast<int>(met.kind);
   metrics[kObstructionFirst] = met.first;
@@ -79,7 +83,7 @@ Recorder::Errors Recorder::judged_errors(ConstSpan state) {
   const bool by_target =
       updates_ >= timeline_.first_judged &&
       (((blends || streams_) && against_ == JudgedAgainst::kTarget) || judge_bandwidth_ ||
-       condition_in(robot_.layout.residual, state).is_off_target != 0);
+       (!blends && condition_in(robot_.layout.residual, state).is_off_target != 0));
   const double own = status_of(state).error;
   double squares = judge_bandwidth_ ? 0 : square(own), largest = 0, share = 0;
   for (size_t j = 0; j < joints; ++j) {
@@ -202,9 +206,18 @@ TrialResult Recorder::diverged(double time) {
   return result;
 }
 
-TrialResult Recorder::never_began(const Stop& stop, double time) {
-  note_stop(stop, 0);
-  result_.metrics[kStoppedExciting] = time;
+// The excitation's last update stands for the trial, since it shows the cause.
+TrialResult Recorder::never_began(const ExcitationStopped& stopped) {
+  auto& metrics = result_.metrics;
+  note_stop(stopped.stop, 0);
+  metrics[kStoppedExciting] = stopped.time;
+  metrics[kPeakInput] = stopped.peak_input;
+  if (stopped.stop.cause == StopCause::kOverload)
+    metrics[kSaturated] = saturations_[stopped.stop.joint] = 1;
+  if (stopped.obstruction) {
+    metrics[kInContact] = 1;
+    note_obstruction(stopped.obstruction, 0);
+  }
   return with_unbounded_errors(summed(false));
 }
 

@@ -26,8 +26,8 @@ class Recorder {
   void record(ConstSpan state, const Engine& engine);
   TrialResult finished();
   TrialResult diverged(double time);
-  // A trial that could not begin, because the excitation for its fit was stopped at this time.
-  TrialResult never_began(const Stop& stop, double time);
+  // A trial that could not begin, because the excitation for its fit was stopped.
+  TrialResult never_began(const ExcitationStopped& stopped);
 
  private:
   struct Errors {
@@ -38,6 +38,7 @@ class Recorder {
   // Against the target itself, where the controller's reference may be a blend that lags it.
   Errors judged_errors(ConstSpan state);
   void note_first_causes(const Status& now, const Engine& engine);
+  void note_obstruction(const Obstruction& met, double time);
   void note_stop(const Stop& stop, double time);
   void close_point();
   TrialResult summed(bool diverged);

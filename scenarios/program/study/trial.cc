@@ -35,22 +35,26 @@ void excite(const Scenario& scenario, const Robot& robot, Engine& engine, size_t
       fail("the controller does not run; is its actuator group disabled?");
     if (observer) observer(time, state);
     if (const Stop stop = condition_in(robot.layout.residual, state).stopped(robot.joint_count()))
-      throw ExcitationStopped(robot, dataset, stop, time);
+      throw ExcitationStopped(robot, dataset, stop, time, engine);
   }
 }
 
 ExcitationStopped::ExcitationStopped(const Robot& robot, size_t dataset, const Stop& found,
-                                     double at)
+                                     double at, Engine& engine)
     : InputError(fmt::format(
           "the servo stopped {:.3g} s into the excitation of dataset {}, because {}. {}", at,
           dataset, describe_stop(found, robot.design().plant), stop_advice(found.cause))),
       stop(found),
-      time(at) {}
+      time(at),
+      obstruction(engine.obstruction()) {
+  for (const double input : robot.layout.input(engine.controller_state()))
+    peak_input = std::max(peak_input, std::abs(input));
+}
 
 TrialResult trial_without_fit(const Scenario& scenario, const Robot& robot, size_t trial,
                               const ExcitationStopped& stopped, Detail detail) {
   return Recorder(scenario, robot, trial_conditions(scenario, robot, trial), trial, detail)
-      .never_began(stopped.stop, stopped.time);
+      .never_began(stopped);
 }
 
 TrialRun::TrialRun(const Scenario& scenario, const Robot& robot, Engine& engine, size_t trial,

@@ -55,10 +55,12 @@ inline Stop stop_of(const TrialResult& result, const Robot& robot) {
 
 // What excite() throws if the servo stops.
 struct ExcitationStopped : InputError {
-  ExcitationStopped(const Robot& robot, size_t dataset, const Stop& found, double at);
+  ExcitationStopped(const Robot& robot, size_t dataset, const Stop& found, double at,
+                    Engine& engine);
 
   Stop stop;
-  double time;
+  double time, peak_input = 0;
+  Obstruction obstruction;
 };
 // The result of each trial that was to use that excitation's fit.
 TrialResult trial_without_fit(const Scenario& scenario, const Robot& robot, size_t trial,
