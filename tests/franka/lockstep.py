@@ -10,7 +10,7 @@ with MujocoSimulator() as simulator:
     with SimulationServer(simulator) as server:
         robot = server.robot_servers[0]
         while True:
-            is_driven = robot.robot_state.robot_mode.name == "kMove"
+            is_driven = robot._FrankaRobotServer__current_motion_id > 0
             server.run_once(realtime=not is_driven)
             if is_driven and robot.udp_connected:
                 select.select([robot._FrankaServer__udp_socket], [], [], 0.2)
