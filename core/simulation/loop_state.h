@@ -90,6 +90,8 @@ struct LoopLayout {
   Slice samples;  // rows of measured state, then labels
   size_t sample_width = 0;
   Slice fit;  // hyperparameters only; factorisations are rebuilt from these and the samples
+  // What a host's own model of the sensors adds to the true positions, and then to the velocities.
+  Slice sensor_errors;
 };
 
 // Where a joint is asked to be, by its set point and the task's sine or path, at the state's time.

@@ -29,6 +29,10 @@ void SimulatedSensors::read(const TrueState& truth, double seed, double update) 
   }
 }
 
+void SimulatedSensors::add_errors(ConstSpan errors) {
+  for (size_t k = 0; k < errors.size(); ++k) measured_[k] += errors[k];
+}
+
 ConstSpan SimulatedSensors::label_noise(double seed, double sample) {
   Random noise = stream_of(seed, Stream::kLabels).fork(as_count(sample));
   for (double& value : label_noise_) {

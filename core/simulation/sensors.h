@@ -18,6 +18,8 @@ class SimulatedSensors {
   explicit SimulatedSensors(const LoopDesign& design);
 
   void read(const TrueState& truth, double seed, double update);
+  // To the last reading.
+  void add_errors(ConstSpan errors);
   // The noise on the labels of the sample with this number.
   ConstSpan label_noise(double seed, double sample);
 

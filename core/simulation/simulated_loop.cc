@@ -71,6 +71,7 @@ ConstSpan SimulatedLoop::update(ConstSpan state, const TrueState& truth) {
   const ServoState own = layout_.servo(next);
 
   sensors_.read(truth, own.clock.seed, own.clock.updates);
+  sensors_.add_errors(layout_.sensor_errors(state));
   const ConstSpan command =
       servo_->update({design_, layout_, sensors_}, state, next, truth.set_point);
   // A servo that has no usable measurement answers that at once.

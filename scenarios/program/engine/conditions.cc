@@ -9,7 +9,7 @@
 namespace surestep {
 namespace {
 
-enum class Draw { kExcitation, kTrial, kPlant, kStart, kPushes, kParts, kLoad };
+enum class Draw { kExcitation, kTrial, kPlant, kStart, kPushes, kParts, kLoad, kDrives };
 
 Random source(const Scenario& scenario, Draw draw, size_t index) {
   return Random(scenario.seed).fork(draw).fork(index);
@@ -32,6 +32,22 @@ void draw_parts(const PlantOptions& plant, const Robot& robot, Random random, Pl
     change.bodies.push_back({draw(plant.link_mass_scale),
                              direction * (draw({0, plant.centre_shift}) / direction.norm())});
   }
+}
+
+std::vector<DriveChange> draw_drives(const DriveEffects<Interval>& ranges, size_t joints,
+                                     Random random) {
+  const auto draw = [&](const Interval& range) { return random.uniform(range.low, range.high); };
+  const double bits = std::round(draw(ranges.encoder_bits)), filter = draw(ranges.velocity_filter),
+               delay = draw(ranges.delay), lost = draw(ranges.lost_commands);
+  std::vector<DriveChange> drives;
+  for (size_t j = 0; j < joints; ++j) {
+    drives.push_back(
+        {{bits, filter, delay, draw(ranges.lag), lost, draw(ranges.force_rate),
+          draw(ranges.load_friction), draw(ranges.ripple), draw(ranges.force_constant),
+          draw(ranges.stiffness), draw(ranges.damping), draw(ranges.backlash), ranges.encoder},
+         draw({0, kTwoPi})});
+  }
+  return drives;
 }
 
 // A load that is there from the start is the one that this trial's fit saw.
@@ -61,6 +77,9 @@ PlantChange draw_plant(const Scenario& scenario, const Robot& robot, size_t inde
       draw(plant.payload),
       {draw(plant.inductance_scale), draw(plant.resistance_scale), draw(plant.back_emf_scale)}};
   draw_parts(plant, robot, source(scenario, Draw::kParts, index), change);
+  if (plant.is_geared())
+    change.drives =
+        draw_drives(plant.drives, robot.joint_count(), source(scenario, Draw::kDrives, index));
   return change;
 }
 

@@ -16,6 +16,10 @@ struct JointChange {
   double stribeck = 0, stribeck_speed = 1;
 };
 
+struct DriveChange : DriveEffects<double> {
+  double ripple_phase;
+};
+
 struct PlantChange {
   double mass = 1, damping = 1, gravity = 1;  // factors
   double friction = 0, payload = 0;
@@ -23,6 +27,7 @@ struct PlantChange {
   // By body and by driven joint; empty if nothing changes.
   std::vector<BodyChange> bodies = {};
   std::vector<JointChange> joints = {};
+  std::vector<DriveChange> drives = {};
 };
 
 struct Push {

@@ -2,6 +2,7 @@
 
 #include "plugin/obstruction.h"
 #include "scenarios/program/engine/changing_plant.h"
+#include "scenarios/program/engine/drivetrain.h"
 
 namespace surestep {
 
@@ -53,6 +54,7 @@ class MujocoEngine : public Engine {
   DataPointer data_;
   ObstructionCheck obstructed_;
   ChangingPlant changes_;
+  std::optional<Drivetrain> drivetrain_;
   double start_time_ = 0;  // a keyframe may set one
 };
 

@@ -40,15 +40,19 @@ bool MujocoEngine::start(const Conditions& conditions) {
   foreign_warning().clear();
   start_time_ = data_->time;
   mj_fwdPosition(model(), data());
+  drivetrain_.reset();
+  if (!conditions.plant.drives.empty())
+    drivetrain_.emplace(conditions, robot_, varied_.get(), data());
   return clear && !obstruction();
 }
 
 bool MujocoEngine::advance(ConstSpan push) {
+  if (drivetrain_) drivetrain_->sense(data(), robot_.layout.sensor_errors(controller_state()));
   for (int step = 0; step < robot_.binding.steps_per_update; ++step) {
     for (size_t j = 0; j < robot_.joint_count(); ++j)
       data_->qfrc_applied[robot_.binding.drives[j].dof] = push.empty() ? 0 : push[j];
     if (varied_) changes_.act(robot_, varied_.get(), data(), data_->time - start_time_);
-    mj_step(model(), data());
+    drivetrain_ ? drivetrain_->step(varied_.get(), data(), step == 0) : mj_step(model(), data());
     const mjWarningStat* warnings = data_->warning;
     if (warnings[mjWARN_BADQPOS].number + warnings[mjWARN_BADQVEL].number +
             warnings[mjWARN_BADQACC].number >

@@ -112,6 +112,7 @@ class OdeintEngine : public Engine {
 }  // namespace
 
 std::unique_ptr<Engine> make_odeint_engine(const Scenario& scenario, const Robot& robot) {
+  if (scenario.plant.is_geared()) fail("the keys of a geared plant need engine = \"mujoco\"");
   return std::make_unique<OdeintEngine>(scenario, robot);
 }
 

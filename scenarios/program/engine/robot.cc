@@ -76,7 +76,9 @@ ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment,
   if (binding.believes_own_model())
     attachment.embed("nominal", nominal_text({*binding.design.plant.nominal, {}}));
   model = attachment.file().compile();
-  if (scenario.plant.friction.high + scenario.plant.friction_share.high > 0)
+  if (scenario.plant.friction.high + scenario.plant.friction_share.high +
+          scenario.plant.drives.load_friction.high >
+      0)
     allow_friction_alone(model.get());
   // The compiler's bounds on mass and inertia are not meant for the payload's empty body.
   if (const int payload = mj_name2id(model.get(), mjOBJ_BODY, kPayloadName); payload >= 0) {

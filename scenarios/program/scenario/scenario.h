@@ -22,6 +22,24 @@ struct AskedOptions {
   Vector set_point, reference_amplitude;
 };
 
+enum class Encoder { kMotor, kLink };
+
+// What lies between a controller and its links. A 0 leaves an effect out.
+template <typename Value>
+struct DriveEffects {
+  Value encoder_bits, velocity_filter;
+  Value delay, lag, lost_commands, force_rate;
+  Value load_friction, ripple, force_constant;
+  Value stiffness, damping, backlash;
+  Encoder encoder = Encoder::kMotor;
+
+  bool operator==(const DriveEffects&) const = default;
+};
+inline constexpr Interval kAbsent{0, 0};
+inline constexpr DriveEffects<Interval> kIdealDrives{kAbsent, kAbsent, kAbsent,      kAbsent,
+                                                     kAbsent, kAbsent, kAbsent,      kAbsent,
+                                                     {1, 1},  kAbsent, {0.25, 0.25}, kAbsent};
+
 struct PlantOptions {
   Interval mass_scale{1, 1}, damping_scale{1, 1}, gravity_scale{1, 1};
   Interval friction{0, 0}, payload{0, 0};
@@ -34,10 +52,12 @@ struct PlantOptions {
   Interval armature{0, 0}, viscous_share{0, 0}, friction_share{0, 0};
   Interval cable_share{0, 0}, stribeck{0, 0}, friction_drift{1, 1};
   Interval payload_share{0, 0};
+  DriveEffects<Interval> drives = kIdealDrives;
   bool after_fit = false;
 
   bool operator==(const PlantOptions&) const = default;
   bool varies() const;
+  bool is_geared() const { return drives != kIdealDrives; }
 };
 
 struct PushOptions {

@@ -7,6 +7,7 @@ OptionTable declare_options(Scenario& scenario) {
   constexpr Allowed kScale{1e-3, 1e3};
   InitialOptions& initial = scenario.initial;
   PlantOptions& plant = scenario.plant;
+  DriveEffects<Interval>& drives = plant.drives;
   return {
       {"model", field(scenario.model, "a path"), "",
        "An MJCF, URDF or MJZ file, with or without the plugin, relative to the scenario file. The "
@@ -115,6 +116,37 @@ OptionTable declare_options(Scenario& scenario) {
        "to 0.15 rad/s wide."},
       {"plant.friction_drift", field(plant.friction_drift, {0, 1e3}), "",
        "Factor that dry friction reaches by the end of a trial, at an even rate."},
+      {"plant.delay", field(drives.delay, {0, 10}), "s",
+       "From a command to the drives, rounded to time steps. The controller is told nothing of "
+       "this key or the next twelve. All joints share one draw of it, and of the next three."},
+      {"plant.lost_commands", field(drives.lost_commands, {0, 0.9}), "",
+       "The share of commands that never arrive. The drives then hold the last."},
+      {"plant.encoder_bits", field(drives.encoder_bits, {0, 40}), "",
+       "Bits of a turn, or of 1.57 m of a slide. 0 is an exact encoder."},
+      {"plant.velocity_filter", field(drives.velocity_filter, kNonNegative), "Hz",
+       "The velocity is the encoder's difference through a first-order filter with this corner. 0 "
+       "gives the true velocity."},
+      {"plant.lag", field(drives.lag, {0, 10}), "s",
+       "The time constant in which a motor's force follows its command. Each joint draws its own "
+       "value of this key and the next seven."},
+      {"plant.force_rate", field(drives.force_rate, kNonNegative), "N m/s or N/s",
+       "The drive's limit on the rate of its force. 0 is none."},
+      {"plant.force_constant", field(drives.force_constant, {0.01, 100}), "",
+       "Factor on the motor's force, as from a wrong torque constant."},
+      {"plant.load_friction", field(drives.load_friction, {0, 0.9}), "",
+       "Dry friction added to a joint, as a share of its motor's force."},
+      {"plant.ripple", field(drives.ripple, kShare), "",
+       "The peak of a gear's ripple, as a share of the force limit. It is a sine of 200 times the "
+       "angle."},
+      {"plant.gear_stiffness", field(drives.stiffness, {0, 1e6}), "force limits a radian",
+       "Flex between the rotor, which has the joint's armature and friction, and the link. 0 is a "
+       "rigid gear."},
+      {"plant.gear_damping", field(drives.damping, {0, 1e3}), "force limits at 1 rad/s",
+       "The damping of that flex. It is at least 0.6 time steps times the stiffness."},
+      {"plant.backlash", field(drives.backlash, {0, 1}), "rad or m",
+       "The gap between the rotor and the link, each way."},
+      {"plant.encoder", choice(drives.encoder, {"motor", "link"}), "",
+       "Which side of flex and backlash is measured. Errors are judged at the link."},
       {"plant.payload_body", field(plant.payload_body, "a body name"), "",
        "By default the last driven joint's body."},
       {"plant.payload_position", field(plant.payload_position, kAnyNumber), "m",

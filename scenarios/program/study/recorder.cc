@@ -43,7 +43,9 @@ Recorder::Recorder(const Scenario& scenario, const Robot& robot, const Condition
       judge_bandwidth_(scenario.judge_bandwidth),
       streams_(scenario.stream.rate),
       peaks_(kFirstJointTrace + (robot.promises() ? 3 : 2) * robot.joint_count()),
-      saturations_(robot.joint_count()) {
+      saturations_(robot.joint_count()),
+      last_inputs_(robot.joint_count()),
+      squared_steps_(robot.joint_count()) {
   result_.method = robot.design().method;
   result_.trial = trial;
   std::fill(&result_.metrics[kDivergedAt], result_.metrics.end(), kNotANumber);
@@ -129,6 +131,9 @@ void Recorder::record(ConstSpan state, const Engine& engine) {
     raise_to(peaks_[kFirstJointTrace + joints + j], input);
     raise_to(metrics[kPeakInput], input);
     metrics[kRmsInput] += input * input;
+    const double before = std::exchange(last_inputs_[j], layout.input(state)[j]);
+    if (updates_ > 0 && updates_ >= timeline_.first_judged)
+      squared_steps_[j] += square(last_inputs_[j] - before);
     if (now.saturated == 0) continue;
     const Interval& range = robot_.design().plant.joints[j].input_range;
     saturations_[j] += layout.demand(state)[j] < range.low || layout.demand(state)[j] > range.high;
@@ -183,6 +188,11 @@ TrialResult Recorder::summed(bool diverged) {
   metrics[kLimited] /= late;
   metrics[kRmsInput] = std::sqrt(metrics[kRmsInput]);
   metrics[kRmsError] = std::sqrt(metrics[kRmsError] / late);
+  metrics[kJitter] = 0;
+  for (size_t j = 0; j < squared_steps_.size(); ++j)
+    raise_to(metrics[kJitter], std::sqrt(squared_steps_[j] / late) *
+                                   std::abs(robot_.binding.drives[j].gear) /
+                                   robot_.force_scales[j]);
   const auto most = std::max_element(saturations_.begin(), saturations_.end());
   metrics[kSaturatedJoint] =
       *most > 0 ? static_cast<double>(most - saturations_.begin()) : kNotANumber;

@@ -52,7 +52,7 @@ class Recorder {
   std::optional<PromiseRecorder> promises_;
   TrialResult result_;  // sums and counts until it is finished
   Vector peaks_;        // of the trace point under way
-  Vector saturations_;
+  Vector saturations_, last_inputs_, squared_steps_;
   size_t updates_ = 0, points_ = 0, point_end_ = 0;
 };
 

@@ -91,7 +91,8 @@ std::vector<std::pair<std::string, double>> MethodSummary::figures() const {
           {"false_alarms", std::round(mean[kFalseAlarms] * count(trials))},
           {"alarm_delay", worst[kAlarmDelay]},
           {"recovery_time", worst[kRecoveryTime]},
-          {"stops", count(stopped)}};
+          {"stops", count(stopped)},
+          {"jitter", worst[kJitter]}};
 }
 
 std::vector<MethodSummary> summarise(const PointResults& point) {

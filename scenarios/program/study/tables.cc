@@ -20,7 +20,7 @@ std::string trials_header(Names first_columns) {
   first_columns.insert(first_columns.end(), {"dataset", "broken_premises"});
   for (size_t metric = kAskedError; metric <= kRecoveryTime; ++metric)
     first_columns.push_back(metric_names()[metric]);
-  first_columns.insert(first_columns.end(), {"stopped_at", "stop_cause"});
+  first_columns.insert(first_columns.end(), {"stopped_at", "stop_cause", "jitter"});
   return csv_line(first_columns);
 }
 
@@ -39,6 +39,7 @@ std::string trial_rows(const PointResults& point, const Names& first_cells) {
         cells.push_back(cell_text(result->metrics[metric]));
       cells.push_back(cell_text(result->metrics[kStoppedAt]));
       cells.push_back(stop_names()[static_cast<size_t>(stop_of(*result, point.robots[m]).cause)]);
+      cells.push_back(cell_text(result->metrics[kJitter]));
       text += csv_line(cells);
     }
   }

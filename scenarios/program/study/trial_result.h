@@ -59,6 +59,9 @@ enum Metric : size_t {
   kStopCause,
   kStopJoint,
   kStoppedExciting,  // when, or NaN
+  // The root mean square of a command's change from one update to the next, over its force limit,
+  // at the joint where that is most.
+  kJitter,
   kMetricCount
 };
 const Names& metric_names();

@@ -1,0 +1,142 @@
+#include "scenarios/program/engine/drivetrain.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/base/fail.h"
+
+namespace surestep {
+namespace {
+
+constexpr double kRippleCycles = 200;  // radians of the ripple's phase, in one of the joint
+
+void set_armature(mjModel* model, int dof, double armature) {
+  // MuJoCo takes a lone body's inertia from dof_M0.
+  model->dof_M0[dof] += armature - model->dof_armature[dof];
+  model->dof_armature[dof] = armature;
+}
+
+}  // namespace
+
+Drivetrain::Drivetrain(const Conditions& conditions, const Robot& robot, mjModel* varied,
+                       mjData* data)
+    : timestep_(varied->opt.timestep),
+      period_(robot.design().plant.period),
+      losses_(Random(conditions.stream).fork(content_hash("lost commands"))) {
+  if (robot.binding.has_motors())
+    fail("the keys of a geared plant need joints that are driven by force, and not the key motor");
+  if (varied->opt.integrator == mjINT_RK4 || varied->opt.integrator > mjINT_IMPLICITFAST)
+    fail("the keys of a geared plant need the integrator euler, implicit or implicitfast");
+  mj_fwdVelocity(varied, data);
+  for (size_t j = 0; j < robot.joint_count(); ++j) {
+    const Drive& own = robot.binding.drives[j];
+    const DriveChange& change = conditions.plant.drives[j];
+    const double limit = robot.force_scales[j], unit = unit_of(robot.own_model.links[j]);
+    const double load = data->qfrc_bias[own.dof] - data->qfrc_gravcomp[own.dof];
+    const double holding = std::clamp(load / change.force_constant, -limit, limit);
+    Axis& axis = axes_.emplace_back(
+        Axis{own, change, limit, unit,
+             Vector(static_cast<size_t>(std::round(change.delay / timestep_)), holding), holding,
+             holding, holding, 0, data->qvel[own.dof], std::nullopt});
+    if (change.stiffness > 0 || change.backlash > 0) {
+      const double rotor = varied->dof_armature[own.dof];
+      axis.gear.emplace(Gear::Make{std::max(rotor, 1e-6 * limit / unit),
+                                   varied->dof_damping[own.dof], change.stiffness * limit / unit,
+                                   change.damping * limit / unit, change.backlash, timestep_},
+                        data->qpos[own.qpos], data->qvel[own.dof], load);
+      varied->dof_damping[own.dof] = 0;
+    }
+    axis.counted = encoder_position(axis, data) - period_ * axis.speed;
+  }
+}
+
+double Drivetrain::encoder_position(const Axis& axis, const mjData* data) {
+  return axis.gear && axis.change.encoder == Encoder::kMotor ? axis.gear->position()
+                                                             : data->qpos[axis.drive.qpos];
+}
+
+void Drivetrain::sense(const mjData* data, Span errors) {
+  for (size_t j = 0; j < axes_.size(); ++j) {
+    Axis& axis = axes_[j];
+    const DriveChange& change = axis.change;
+    double position = encoder_position(axis, data);
+    if (change.encoder_bits > 0) {
+      const double count = kTwoPi * axis.unit / std::exp2(change.encoder_bits);
+      position = count * std::round(position / count);
+    }
+    const double truth = data->qvel[axis.drive.dof];
+    if (change.velocity_filter > 0) {
+      axis.speed -= std::expm1(-kTwoPi * change.velocity_filter * period_) *
+                    ((position - axis.counted) / period_ - axis.speed);
+    } else {
+      axis.speed = axis.gear && change.encoder == Encoder::kMotor ? axis.gear->velocity() : truth;
+    }
+    axis.counted = position;
+    errors[j] = position - data->qpos[axis.drive.qpos];
+    errors[axes_.size() + j] = axis.speed - truth;
+  }
+}
+
+// Returns the motor's mean force over the time step.
+double Drivetrain::drive(Axis& axis, double command, bool updates, bool is_lost) const {
+  const DriveChange& change = axis.change;
+  if (updates && !is_lost) axis.held = command;
+  const double arrived =
+      axis.under_way.empty()
+          ? axis.held
+          : std::exchange(axis.under_way[steps_ % axis.under_way.size()], axis.held);
+  const double most = change.force_rate > 0 ? change.force_rate * timestep_ : kInfinity;
+  axis.slewed = std::clamp(arrived, axis.slewed - most, axis.slewed + most);
+  if (change.lag == 0) return change.force_constant * axis.slewed;
+  const double closed = std::expm1(-timestep_ / change.lag) * (axis.lagging - axis.slewed);
+  axis.lagging += closed;
+  return change.force_constant * (axis.slewed - closed * change.lag / timestep_);
+}
+
+void Drivetrain::step(mjModel* varied, mjData* data, bool updates) {
+  for (Axis& axis : axes_) {
+    if (!axis.gear) continue;
+    const int dof = axis.drive.dof;
+    set_armature(varied, dof, axis.gear->engage(data->qpos[axis.drive.qpos], data->qvel[dof]));
+  }
+  std::array<double, kMostJoints> frictions{};
+  for (size_t j = 0; j < axes_.size(); ++j) {
+    double& friction = varied->dof_frictionloss[axes_[j].drive.dof];
+    frictions[j] = friction;
+    const double load = std::abs(axes_[j].change.force_constant * axes_[j].lagging);
+    friction = axes_[j].gear ? 0 : friction + axes_[j].change.load_friction * load;
+  }
+  mj_step1(varied, data);
+  mj_fwdActuation(varied, data);
+
+  // One packet carries the commands of all joints.
+  const double luck = updates ? losses_.uniform() : 1;
+  for (size_t j = 0; j < axes_.size(); ++j) {
+    Axis& axis = axes_[j];
+    const DriveChange& change = axis.change;
+    const int dof = axis.drive.dof;
+    const double command = axis.drive.gear * data->actuator_force[axis.drive.force];
+    const double motor = drive(axis, command, updates, luck < change.lost_commands);
+    if (change.lag == 0) axis.lagging = axis.slewed;
+    const double position = axis.gear ? axis.gear->position() : data->qpos[axis.drive.qpos];
+    double force = motor + change.ripple * axis.limit *
+                               std::sin(kRippleCycles * position / axis.unit + change.ripple_phase);
+    if (axis.gear)
+      force = axis.gear->transmit(force, frictions[j] + change.load_friction * std::abs(motor));
+    data->qfrc_actuator[dof] += force - command;
+  }
+  ++steps_;
+
+  mj_fwdAcceleration(varied, data);
+  mj_fwdConstraint(varied, data);
+  mj_sensorAcc(varied, data);
+  mj_checkAcc(varied, data);
+  varied->opt.integrator == mjINT_EULER ? mj_Euler(varied, data) : mj_implicit(varied, data);
+  for (size_t j = 0; j < axes_.size(); ++j) {
+    const int dof = axes_[j].drive.dof;
+    varied->dof_frictionloss[dof] = frictions[j];
+    if (axes_[j].gear) axes_[j].gear->follow(data->qvel[dof]);
+  }
+}
+
+}  // namespace surestep

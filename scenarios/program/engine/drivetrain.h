@@ -1,0 +1,43 @@
+#pragma once
+
+#include "core/base/random.h"
+#include "scenarios/program/engine/conditions.h"
+#include "scenarios/program/engine/gear.h"
+
+namespace surestep {
+
+// All that lies between a study's controller and its links: the bus, each motor's drive, its gear
+// and its encoder. The controller is told none of it.
+class Drivetrain {
+ public:
+  // `varied` has had the conditions' change applied, and `data` is at the start. The drives begin
+  // with the force that holds the arm there.
+  Drivetrain(const Conditions& conditions, const Robot& robot, mjModel* varied, mjData* data);
+
+  // Before each update. It writes how far each reading is from the truth: positions, then
+  // velocities.
+  void sense(const mjData* data, Span errors);
+  // In place of mj_step, since a command must pass the drive within the step that makes it.
+  void step(mjModel* varied, mjData* data, bool updates);
+
+ private:
+  struct Axis {
+    Drive drive;
+    DriveChange change;
+    double limit, unit;
+    Vector under_way;  // a ring of commands, one for each time step of the delay
+    double held, slewed, lagging;
+    double counted, speed;  // as the encoder last gave them
+    std::optional<Gear> gear;
+  };
+
+  double drive(Axis& axis, double command, bool updates, bool is_lost) const;
+  static double encoder_position(const Axis& axis, const mjData* data);
+
+  std::vector<Axis> axes_;
+  double timestep_, period_;
+  Random losses_;
+  size_t steps_ = 0;
+};
+
+}  // namespace surestep

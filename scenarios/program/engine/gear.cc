@@ -1,0 +1,51 @@
+#include "scenarios/program/engine/gear.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace surestep {
+
+Gear::Gear(const Make& make, double link_position, double link_velocity, double load)
+    : make_(make), inertia_(make.rotor + make.timestep * make.viscous), velocity_(link_velocity) {
+  const double step = make.timestep;
+  if (make.stiffness == 0) {
+    constexpr double kRigid = 100;  // times what the rotor's inertia resists within a step
+    make_.damping = kRigid * inertia_ / step;
+    make_.stiffness = make_.damping / step / 2;
+  }
+  // Below this a link without inertia would make the spring's explicit part unstable.
+  make_.damping = std::max(make_.damping, 0.6 * step * make_.stiffness);
+  position_ = link_position + load / make_.stiffness + std::copysign(make.backlash, load);
+}
+
+double Gear::engage(double link_position, double link_velocity) {
+  const double step = make_.timestep, twist = position_ - link_position;
+  const double ahead = twist + step * (velocity_ - link_velocity);
+  const double side = std::abs(twist) >= make_.backlash ? twist : ahead;
+  spring_ = make_.stiffness * (twist - std::copysign(make_.backlash, side));
+  // Teeth push and never pull.
+  const bool pulls =
+      side * (spring_ + make_.damping * (velocity_ - link_velocity)) < 0 && side * force_ <= 0;
+  const bool touches = make_.backlash == 0 || (std::abs(side) >= make_.backlash && !pulls);
+  damping_ = touches ? make_.damping : 0;
+  if (!touches) spring_ = 0;
+  link_velocity_ = link_velocity;
+  return armature_ = step * damping_ / (1 + step * damping_ / inertia_);
+}
+
+double Gear::transmit(double motor_force, double dry_friction) {
+  const double step = make_.timestep;
+  const double momentum = make_.rotor * velocity_ + step * motor_force;
+  const double stopping = (momentum - step * (spring_ - damping_ * link_velocity_)) / step;
+  free_velocity_ = (momentum - step * std::clamp(stopping, -dry_friction, dry_friction)) / inertia_;
+  return force_ = (spring_ + damping_ * (free_velocity_ - link_velocity_)) /
+                  (1 + step * damping_ / inertia_);
+}
+
+void Gear::follow(double new_link_velocity) {
+  force_ -= armature_ * (new_link_velocity - link_velocity_) / make_.timestep;
+  velocity_ = free_velocity_ - make_.timestep * force_ / inertia_;
+  position_ += make_.timestep * velocity_;
+}
+
+}  // namespace surestep
