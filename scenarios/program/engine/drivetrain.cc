@@ -10,10 +10,10 @@ namespace {
 
 constexpr double kRippleCycles = 200;  // radians of the ripple's phase, in one of the joint
 
-void set_armature(mjModel* model, int dof, double armature) {
-  // MuJoCo takes a lone body's inertia from dof_M0.
-  model->dof_M0[dof] += armature - model->dof_armature[dof];
-  model->dof_armature[dof] = armature;
+// MuJoCo takes a lone body's inertia from dof_M0, so that changes too.
+void swap_armature(mjModel* model, int dof, std::pair<double, double>& other) {
+  std::swap(model->dof_armature[dof], other.first);
+  std::swap(model->dof_M0[dof], other.second);
 }
 
 }  // namespace
@@ -33,7 +33,14 @@ Drivetrain::Drivetrain(const Conditions& conditions, const Robot& robot, mjModel
     const DriveChange& change = conditions.plant.drives[j];
     const double limit = robot.force_scales[j], unit = unit_of(robot.own_model.links[j]);
     const double load = data->qfrc_bias[own.dof] - data->qfrc_gravcomp[own.dof];
-    const double holding = std::clamp(load / change.force_constant, -limit, limit);
+    const double speed = data->qvel[own.dof];
+    const double friction =
+        (varied->dof_frictionloss[own.dof] + change.load_friction * std::abs(load)) * (speed > 0 ? 1
+                                                                                       : speed < 0
+                                                                                           ? -1
+                                                                                           : 0) +
+        varied->dof_damping[own.dof] * speed;
+    const double holding = std::clamp((load + friction) / change.force_constant, -limit, limit);
     Axis& axis = axes_.emplace_back(
         Axis{own, change, limit, unit,
              Vector(static_cast<size_t>(std::round(change.delay / timestep_)), holding), holding,
@@ -94,19 +101,25 @@ double Drivetrain::drive(Axis& axis, double command, bool updates, bool is_lost)
 }
 
 void Drivetrain::step(mjModel* varied, mjData* data, bool updates) {
-  for (Axis& axis : axes_) {
-    if (!axis.gear) continue;
-    const int dof = axis.drive.dof;
-    set_armature(varied, dof, axis.gear->engage(data->qpos[axis.drive.qpos], data->qvel[dof]));
-  }
-  std::array<double, kMostJoints> frictions{};
+  std::array<double, kMostJoints> frictions;
+  std::array<std::pair<double, double>, kMostJoints> armatures;
   for (size_t j = 0; j < axes_.size(); ++j) {
-    double& friction = varied->dof_frictionloss[axes_[j].drive.dof];
+    Axis& axis = axes_[j];
+    const int dof = axis.drive.dof;
+    double& friction = varied->dof_frictionloss[dof];
     frictions[j] = friction;
-    const double load = std::abs(axes_[j].change.force_constant * axes_[j].lagging);
-    friction = axes_[j].gear ? 0 : friction + axes_[j].change.load_friction * load;
+    const double load = std::abs(axis.change.force_constant * axis.lagging);
+    friction = axis.gear ? 0 : friction + axis.change.load_friction * load;
+    if (!axis.gear) continue;
+    const double armature = axis.gear->engage(data->qpos[axis.drive.qpos], data->qvel[dof]);
+    armatures[j] = {armature, varied->dof_M0[dof] - varied->dof_armature[dof] + armature};
+    swap_armature(varied, dof, armatures[j]);
   }
   mj_step1(varied, data);
+  // The plugin would take another armature for another model, and start anew.
+  for (size_t j = 0; j < axes_.size(); ++j) {
+    if (axes_[j].gear) swap_armature(varied, axes_[j].drive.dof, armatures[j]);
+  }
   mj_fwdActuation(varied, data);
 
   // One packet carries the commands of all joints.

@@ -11,7 +11,7 @@ namespace surestep {
 class Drivetrain {
  public:
   // `varied` has had the conditions' change applied, and `data` is at the start. The drives begin
-  // with the force that holds the arm there.
+  // with the force that keeps the arm as it is.
   Drivetrain(const Conditions& conditions, const Robot& robot, mjModel* varied, mjData* data);
 
   // Before each update. It writes how far each reading is from the truth: positions, then
