@@ -31,7 +31,7 @@ ArmModel::ArmModel(std::shared_ptr<const LearnedArm> learned)
       inertia_(inverse_inertia_),
       change_(change_size(believed_.size())),
       near_(2 * believed_.size(), kNotANumber) {
-  for (Vector* values : {&directions_, &breakaways_, &extra_inertia_, &zeros_, &unit_})
+  for (Vector* values : {&directions_, &breakaways_, &extra_inertia_, &zeros_, &unit_, &loads_})
     values->resize(believed_.size());
 }
 
@@ -43,6 +43,16 @@ WindowForecaster& ArmModel::forecaster() { return work_->window; }
 double ArmModel::static_friction(size_t joint) const {
   return (1 + kUnseenFriction) * std::abs(believed_.links[joint].friction) +
          learned_->extra_rest_friction[joint];
+}
+
+double ArmModel::static_friction(size_t joint, double force) const {
+  return static_friction(joint) +
+         (1 + kUnseenFriction) * learned_->load_friction[joint] * std::abs(force);
+}
+
+double ArmModel::dry_friction(size_t joint, double force) const {
+  return std::abs(believed_.links[joint].friction) +
+         learned_->load_friction[joint] * std::abs(force);
 }
 
 void ArmModel::take_change(ConstSpan change) {
@@ -68,6 +78,12 @@ bool ArmModel::place(ConstSpan positions, ConstSpan velocities, ConstSpan extra_
   for (size_t j = 0; j < count; ++j) {
     inverse_inertia_[j * count + j] +=
         learned_->period * damping_slope(believed_.links[j], velocities[j]) + extra_inertia_[j];
+  }
+  if (!learned_->force_errors.empty()) {
+    work_->point.body.write_inertia(learned_->bare, inertia_);
+    for (size_t j = 0; j < count; ++j)
+      add_multiple(learned_->force_errors[j], ConstSpan(inertia_).subspan(j * count),
+                   Span(inverse_inertia_).subspan(j * count, count));
   }
   std::ranges::copy(inverse_inertia_, inertia_.begin());
   return invert_in_place(inverse_inertia_, count);
@@ -98,8 +114,9 @@ void ArmModel::write_physical_forces(ConstSpan velocities, ConstSpan acceleratio
   std::ranges::copy(velocities, Span(work.inputs).last(arm.size()).begin());
   work.body.move(velocities, accelerations);
   work.body.write_forces(believed_, arm.period, forces);
-  const TermMotion motion{work.body,   velocities, accelerations, directions_,
-                          breakaways_, 1,          arm.period};
+  if (arm.needs_loads) work.body.write_forces(arm.bare, 0, loads_);
+  const TermMotion motion{work.body, velocities, accelerations, directions_, breakaways_,
+                          loads_,    1,          arm.period};
   for (size_t j = 0; j < arm.size(); ++j) {
     const Link& link = believed_.links[j];
     directions_[j] = directions[j];

@@ -38,6 +38,9 @@ class ArmModel {
   const NominalModel& believed() const { return believed_; }
   // The most that friction can take of a joint at rest.
   double static_friction(size_t joint) const;
+  // The same, and the level in motion, with what the joint's force adds.
+  double static_friction(size_t joint, double force) const;
+  double dry_friction(size_t joint, double force) const;
 
   void take_change(ConstSpan change);
   // Finds the inertia M̂, which has the period's damping and `extra_inertia` on its diagonal.
@@ -77,6 +80,7 @@ class ArmModel {
   NominalModel believed_;
   Hidden<Workspaces> work_;
   Vector directions_, breakaways_, extra_inertia_, zeros_, unit_, inverse_inertia_, inertia_;
+  Vector loads_;
   Vector change_, near_;  // that `believed_` and `inverse_inertia_` are for
 };
 

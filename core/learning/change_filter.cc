@@ -56,7 +56,11 @@ ChangeFilter::ChangeFilter(const ArmModel& arm)
 double ChangeFilter::label_variance(const ArmModel& arm, const Window& window,
                                     const WindowForecast& forecast, size_t joint) const {
   const bool rests = rest_->rests(window, joint);
-  return forecast.variances[joint] + (rests ? square(arm.static_friction(joint) / 2) : 0);
+  // Just above rest, the bound allows for friction that no fit has seen, so that is no surprise.
+  const double open =
+      rests ? 1
+            : kUnseenFriction * breakaway_share(arm.nominal().links[joint], window.least_speed());
+  return forecast.variances[joint] + square(open * arm.static_friction(joint, window.force) / 2);
 }
 
 void ChangeFilter::close(const ChangeBelief& belief) {

@@ -44,11 +44,11 @@ std::vector<JointQuality> assess_fit(const Fit& fit, const ResidualFit& samples)
                          &after = fitted.forecast(sample, samples.spread);
     for (size_t j = 0; j < joints.size(); ++j) {
       const bool rests = rest.rests(sample[j], j);
-      joints[j].measured.push_back(sample[j].force);
+      joints[j].measured.push_back(sample[j].force + unmeasured_force(*fit.residual, sample[j], j));
       joints[j].nominal.push_back(before.forces[j]);
       joints[j].predicted.push_back(after.forces[j]);
       joints[j].half_width.push_back(factor * std::sqrt(after.variances[j]) +
-                                     (rests ? fitted.static_friction(j) : 0));
+                                     (rests ? fitted.static_friction(j, sample[j].force) : 0));
       joints[j].moving.push_back(!rests);
     }
   }

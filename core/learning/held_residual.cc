@@ -126,8 +126,9 @@ void HeldResidual::find_features(const LearnedArm& arm, ConstSpan point) {
   work_.body.move(velocities, accelerations);
   std::ranges::fill(squares_, 0.0);
   work_.features.set(work_.body, velocities, accelerations, directions, breakaways, true);
-  const TermMotion turned{work_.body, velocities, accelerations, directions,
-                          breakaways, 1,          arm.period};
+  const TermMotion turned{work_.body, velocities, accelerations,
+                          directions, breakaways, work_.features.loads(),
+                          1,          arm.period};
   for (size_t j = 0; j < count; ++j) {
     directions[j] = 1;
     breakaways[j] = breakaway_share(arm.nominal.links[j], velocities[j]);

@@ -5,7 +5,14 @@
 namespace surestep {
 
 LearnedArm::LearnedArm(const NominalModel& model, double own_period)
-    : period(own_period), nominal(model), fitted(model), extra_rest_friction(model.size()) {}
+    : period(own_period),
+      nominal(model),
+      fitted(model),
+      bare(model),
+      extra_rest_friction(model.size()),
+      load_friction(model.size()) {
+  for (Link& link : bare.links) link.damping = link.stiffness = {};
+}
 
 LearnedArm::LearnedArm(const Fit& fit, Method method, double own_period)
     : LearnedArm(fit.residual->nominal, own_period) {
@@ -23,6 +30,14 @@ LearnedArm::LearnedArm(const Fit& fit, Method method, double own_period)
       loose_terms.back().values.push_back(values[place]);
       if (term.holds_at_rest) extra_rest_friction[j] += std::max(values[place], 0.0);
     }
+    if (term.is_optional && dot(loose_terms.back().values, loose_terms.back().values) == 0)
+      loose_terms.pop_back();
+  }
+
+  for (const LooseTerm& loose : loose_terms) {
+    needs_loads |= loose.term.is_optional;
+    if (loose.index == kLoadFriction) load_friction = loose.values;
+    if (loose.index == kForceError) force_errors = loose.values;
   }
   for (size_t j = 0; j < size(); ++j)
     extra_rest_friction[j] += residual->factor() * residual->deviation_of(at_rest.row(j));

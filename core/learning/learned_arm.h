@@ -27,9 +27,13 @@ struct LearnedArm {
   double period;
   NominalModel nominal;
   NominalModel fitted;  // with the linear part's mean folded in
+  NominalModel bare;    // the nominal bodies and rotors alone, which give a joint's load
   std::optional<ResidualPosterior> residual;
   std::vector<LooseTerm> loose_terms;
   Vector extra_rest_friction;  // from the loose terms, and from the doubt about friction at rest
+  Vector load_friction;        // per unit of a joint's force
+  Vector force_errors;         // the share by which each motor is weak; empty if none is
+  bool needs_loads = false;
 };
 
 // The space in which one point, or one window, of a LearnedArm is evaluated.

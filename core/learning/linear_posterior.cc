@@ -34,10 +34,11 @@ std::vector<JointLabels> labels_of(const ResidualFit& fit) {
       JointLabels& joint = joints[j];
       Vector scaled(features.row(j).begin(), features.row(j).end());
       for (size_t k = 0; k < scaled.size(); ++k) scaled[k] *= fit.prior[joint.columns[k]];
+      if (fit.is_behind_gears) scaled[scaled.size() - features.terms(j).size() + kArmature] = 0;
       joint.rows.push_back(row);
       joint.inputs.append(inputs);
       joint.features.append(scaled);
-      joint.labels.push_back(sample[j].force - forces[j]);
+      joint.labels.push_back(sample[j].force + unmeasured_force(fit, sample[j], j) - forces[j]);
     }
   }
   return joints;
@@ -67,9 +68,8 @@ Whitened::Whitened(const JointLabels& data, ConstSpan deviations)
   }
 }
 
-LinearPosterior::LinearPosterior(const std::vector<Whitened>& joints, size_t terms,
-                                 size_t left_out) {
-  Matrix precision(terms, terms);
+LinearPosterior::LinearPosterior(const std::vector<Whitened>& joints, size_t terms, size_t left_out)
+    : precision(terms, terms) {
   Vector pull(terms);
   for (size_t k = 0; k < terms; ++k) precision(k, k) = 1;
   for (size_t j = 0; j < joints.size(); ++j) {
@@ -85,6 +85,28 @@ LinearPosterior::LinearPosterior(const std::vector<Whitened>& joints, size_t ter
   }
   root = inverse_factor(precision);
   mean = product(transposed(root), product(root, pull));
+}
+
+void LinearPosterior::move_by(ConstSpan step, double factor) {
+  const Vector pull = product(precision, step);
+  const double size = dot(pull, step);
+  if (size == 0) return;
+  for (size_t a = 0; a < mean.size(); ++a) {
+    mean[a] += step[a];
+    for (size_t b = 0; b < mean.size(); ++b)
+      precision(a, b) -= pull[a] * pull[b] / (square(factor) + size);
+  }
+  root = inverse_factor(precision);
+}
+
+double LinearPosterior::evidence(const std::vector<Whitened>& joints) const {
+  double sum = -dot(mean, mean) / 2;
+  for (size_t k = 0; k < mean.size(); ++k) sum += std::log(root(k, k));
+  for (const Whitened& joint : joints) {
+    const Vector left = misfit(joint.columns, joint.features, joint.labels);
+    sum -= dot(left, left) / 2;
+  }
+  return sum;
 }
 
 Vector LinearPosterior::mean_of(std::span<const size_t> columns) const {

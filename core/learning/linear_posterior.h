@@ -36,12 +36,18 @@ struct LinearPosterior {
   // From every joint but `left_out`.
   LinearPosterior(const std::vector<Whitened>& joints, size_t terms, size_t left_out = SIZE_MAX);
 
+  // Moves the mean, and widens the covariance so that `factor` deviations still reach the old one.
+  void move_by(ConstSpan step, double factor);
+  // The logarithm of the labels' likelihood, less what no prior changes.
+  double evidence(const std::vector<Whitened>& joints) const;
+
   // The entries of the mean, and the columns of the root, for some terms.
   Vector mean_of(std::span<const size_t> columns) const;
   Matrix root_of(std::span<const size_t> columns) const;
   // What the mean leaves of these labels.
   Vector misfit(std::span<const size_t> columns, const Matrix& features, Vector labels) const;
 
+  Matrix precision;
   Vector mean;
   Matrix root;  // the covariance is rootᵀ·root
 };

@@ -34,6 +34,7 @@ class MismatchFinder {
     constexpr double kFrictionRoom = 20, kPayloadRoom = 2;
     for (const PlacedTerm& placed : placed_terms(model.size())) {
       if (placed.term.is_friction) prior_[placed.first] *= kFrictionRoom;
+      if (placed.term.is_optional) prior_[placed.first] = 0;
     }
     for (size_t k = 0; k < kBodyParameters; ++k) prior_[layout_.of_payload() + k] *= kPayloadRoom;
   }

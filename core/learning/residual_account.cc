@@ -11,7 +11,7 @@ std::vector<Estimate> physical_estimates(const Fit& fit) {
   std::vector<Estimate> estimates;
   for (const auto& [term, site, first] : placed_terms(nominal.size())) {
     const Term::Account& account = term.account;
-    if (account.label == nullptr) continue;
+    if (account.label == nullptr || (term.is_optional && fit.residual->prior[first] == 0)) continue;
     const Link& link = nominal.links[site];
     Vector weights(fit.residual->prior.size());
     weights[first] = 1;

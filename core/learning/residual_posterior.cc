@@ -3,7 +3,7 @@
 #include "core/base/loops.h"
 #include "core/gp/gp.h"
 #include "core/inference/dense.h"
-#include "core/learning/linear_posterior.h"
+#include "core/learning/physical_terms.h"
 
 namespace surestep {
 namespace {
@@ -43,8 +43,13 @@ Ensemble make_ensemble(const Fit& fit, const std::vector<JointLabels>& labels,
                          ? means[j]
                          : Whitened(labels[j], fit.models[j].kernel, thetas[j].variance_at));
   }
-  const LinearPosterior mean(means, prior.size());
-  LinearPosterior spread(variances, prior.size()), whole(wholes, prior.size());
+  LinearPosterior mean(means, prior.size()), spread(variances, prior.size()),
+      whole(wholes, prior.size());
+  if (fit.residual->is_physical) {
+    constexpr double kReach = 3;  // deviations
+    const Vector step = step_to_physical(mean, *fit.residual);
+    for (LinearPosterior* posterior : {&mean, &spread, &whole}) posterior->move_by(step, kReach);
+  }
   Ensemble ensemble{{}, mean.mean, {}, {}};
   for (size_t k = 0; k < prior.size(); ++k) {
     ensemble.terms[k] *= prior[k];

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/base/loops.h"
 #include "core/learning/terms.h"
 
 namespace surestep {
@@ -42,16 +43,22 @@ Features::Features(const NominalModel& model, double period)
     take(layout.of_joint(j, 0), joint_terms_);
     rows_.emplace_back(columns_[j].size());
     weights_.push_back(unlifted_share(model.links[j]));
+    Vector& values = nominal_.emplace_back();
+    for (size_t link = 0; link < model.size(); ++link) {
+      const auto& own = model.links[link].body.values;
+      if (body.carries(j, link)) values.insert(values.end(), own.begin(), own.end());
+    }
+    armatures_.push_back(model.links[j].armature);
   }
   earlier_ = rows_;
+  loads_.resize(model.size());
 }
 
 void Features::set(const RigidBody& body, ConstSpan velocities, ConstSpan accelerations,
                    ConstSpan directions, ConstSpan breakaways, bool gravity) {
   const size_t count = rows_.size();
-  const TermMotion motion{body,       velocities, accelerations,
-                          directions, breakaways, gravity ? 1.0 : 0.0,
-                          period_,    tool_,      weights_};
+  const TermMotion motion{body,   velocities,          accelerations, directions, breakaways,
+                          loads_, gravity ? 1.0 : 0.0, period_,       tool_,      weights_};
   for (size_t j = 0; j < count; ++j) {
     Span rest = rows_[j];
     const auto write = [&](const Term& term, size_t site) {
@@ -62,6 +69,7 @@ void Features::set(const RigidBody& body, ConstSpan velocities, ConstSpan accele
       if (body.carries(j, link)) write(link_term(), link);
     }
     write(payload_term(), count - 1);
+    loads_[j] = quick_dot(nominal_[j], rows_[j]) + armatures_[j] * accelerations[j];
     for (const Term& term : joint_terms()) write(term, j);
   }
 }

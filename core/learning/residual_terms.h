@@ -37,6 +37,7 @@ class Features {
   ConstSpan row(size_t joint) const { return rows_[joint]; }
   ConstSpan payload(size_t joint) const { return own(joint, 0).first(kBodyParameters); }
   ConstSpan terms(size_t joint) const { return own(joint, kBodyParameters); }
+  ConstSpan loads() const { return loads_; }
   double term(size_t joint, JointTerm term) const { return terms(joint)[term]; }
 
   // At the motion that `body` was last given, with the features of dry friction. Without
@@ -59,6 +60,8 @@ class Features {
   std::vector<std::vector<size_t>> columns_;
   std::vector<Vector> rows_, earlier_;
   Matrix scratch_;
+  std::vector<Vector> nominal_;  // per joint, the values of the links that it carries
+  Vector armatures_, loads_;
 };
 
 }  // namespace surestep

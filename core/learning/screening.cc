@@ -5,6 +5,7 @@
 
 #include "core/learning/linear_posterior.h"
 #include "core/learning/sticking.h"
+#include "core/learning/terms.h"
 
 namespace surestep {
 namespace {
@@ -29,28 +30,53 @@ double robust_deviation(Vector values) {
   return values.empty() ? 0 : 1.483 * quantile(values, 0.5);
 }
 
+// Cauchy's weights, from what the last pass left.
+std::vector<Whitened> weighted(const std::vector<JointLabels>& joints,
+                               const std::vector<Vector>& misfits, const Vector& forces) {
+  constexpr double kSharedMisfit = 3;  // neighbouring labels share theirs, so each tells less
+  std::vector<Whitened> whitened;
+  for (size_t j = 0; j < joints.size(); ++j) {
+    const double usual = robust_deviation(misfits[j]) + kFinestMisfit * forces[j];
+    Vector deviations;
+    for (const double misfit : misfits[j])
+      deviations.push_back(kSharedMisfit * std::hypot(usual, misfit / 2));
+    whitened.emplace_back(joints[j], deviations);
+  }
+  return whitened;
+}
+
+// A term that an arm lacks would only widen its bound, and slow each update.
+void drop_idle_terms(ResidualFit& fit, const std::vector<Vector>& misfits, const Vector& forces) {
+  constexpr double kWorthIt = 2;  // in log likelihood
+  const auto evidence = [&] {
+    const std::vector<Whitened> whitened = weighted(labels_of(fit), misfits, forces);
+    return LinearPosterior(whitened, fit.prior.size()).evidence(whitened);
+  };
+  const double with = evidence();
+  const Vector whole = fit.prior;
+  for (const PlacedTerm& placed : placed_terms(fit.nominal.size())) {
+    if (placed.term.is_optional) fit.prior[placed.first] = 0;
+  }
+  if (with > evidence() + kWorthIt) fit.prior = whole;
+}
+
 // The linear part alone, with Cauchy's weights. Returns each label's misfit.
 std::vector<Vector> robust_misfits(ResidualFit& fit, const Vector& forces) {
-  constexpr double kSharedMisfit = 3;  // neighbouring labels share theirs, so each tells less
   // Real joints may have many times the friction that the usual prior expects. So it begins wide,
   // and then keeps the width only where the data are sure that they need it.
   constexpr double kFirstWidth = 20;
   const Vector usual_prior = fit.prior;
-  const size_t first_joint_term = TermLayout{fit.nominal.size()}.of_joint(0, 0);
-  for (size_t k = first_joint_term; k < fit.prior.size(); ++k) fit.prior[k] *= kFirstWidth;
+  for (const auto& [term, site, first] : placed_terms(fit.nominal.size())) {
+    const bool is_unseen =
+        fit.is_behind_gears && first == TermLayout{forces.size()}.of_joint(site, kArmature);
+    if (term.place == Term::Place::kJoint && !term.is_optional && !is_unseen)
+      fit.prior[first] *= kFirstWidth;
+  }
   std::vector<Vector> misfits;
   for (int pass = 0; pass < kReweightings; ++pass) {
     const std::vector<JointLabels> joints = labels_of(fit);
-    std::vector<Whitened> whitened;
-    for (size_t j = 0; j < joints.size(); ++j) {
-      if (pass == 0) misfits.push_back(joints[j].labels);
-      const double usual = robust_deviation(misfits[j]) + kFinestMisfit * forces[j];
-      Vector deviations;
-      for (const double misfit : misfits[j])
-        deviations.push_back(kSharedMisfit * std::hypot(usual, misfit / 2));
-      whitened.emplace_back(joints[j], deviations);
-    }
-    const LinearPosterior posterior(whitened, fit.prior.size());
+    for (size_t j = 0; pass == 0 && j < joints.size(); ++j) misfits.push_back(joints[j].labels);
+    const LinearPosterior posterior(weighted(joints, misfits, forces), fit.prior.size());
     for (size_t j = 0; j < joints.size(); ++j)
       misfits[j] = posterior.misfit(joints[j].columns, joints[j].features, joints[j].labels);
     for (size_t k = 0; pass >= kReweightings / 2 && k < fit.prior.size(); ++k) {
@@ -88,7 +114,12 @@ Screening screen_samples(ResidualFit& fit) {
   }
   const Vector forces = ModelScales(fit.nominal).force;
   fit.prior = prior_deviations(fit.nominal, fit.period);
+  constexpr double kRotorDoubt = 0.2;  // of the model's, where nothing else is known
+  for (size_t j = 0; fit.is_behind_gears && j < count; ++j)
+    fit.prior[TermLayout{count}.of_joint(j, kArmature)] =
+        kRotorDoubt * fit.nominal.links[j].armature;
   const std::vector<Vector> misfits = robust_misfits(fit, forces);
+  drop_idle_terms(fit, misfits, forces);
   const std::vector<JointLabels> joints = labels_of(fit);
   for (size_t j = 0; j < count; ++j) {
     screening.misfits.push_back(robust_deviation(misfits[j]) + kFinestMisfit * forces[j]);

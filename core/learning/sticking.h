@@ -18,6 +18,11 @@ inline double sure_speed(const Link& link, double stopping) {
   return std::max(kAboveNoise * unit_of(link), stopping);
 }
 
+// The share of its dry friction that a joint which is found at this velocity has been meeting.
+inline double moving_direction(const Link& link, double velocity) {
+  return std::clamp(velocity / (kRestSpeed * unit_of(link)), -1.0, 1.0);
+}
+
 // Tells the windows in which a joint's friction may be anything up to its static level.
 class RestRule {
  public:

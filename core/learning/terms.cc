@@ -63,6 +63,7 @@ constexpr Term kPayloadTerm{
                                         row.first<kBodyParameters>());
         },
     .add_to = [](ConstSpan values, size_t, NominalModel& model) { add_payload(values, model); },
+    .least = [](const TermSite&) { return 0.0; },
     .account = {"payload", "kg", "kg"}};
 
 constexpr Term kArmatureTerm{
@@ -79,6 +80,11 @@ constexpr Term kArmatureTerm{
                          Span row) { row[0] = motion.accelerations[j]; },
     .add_to = [](ConstSpan value, size_t j,
                  NominalModel& model) { model.links[j].armature += value[0]; },
+    .least =
+        [](const TermSite& at) {
+          const Link& link = at.link();
+          return link.armature > 0 ? -link.armature : -at.period * std::abs(link.damping[0]) / 2;
+        },
     .account = {"armature", "kg m²", "kg", [](const Link& link) { return link.armature; }}};
 
 constexpr Term kViscousTerm{
@@ -93,6 +99,7 @@ constexpr Term kViscousTerm{
         },
     .add_to = [](ConstSpan value, size_t j,
                  NominalModel& model) { model.links[j].damping[0] += value[0]; },
+    .least = [](const TermSite& at) { return -std::max(at.link().damping[0], 0.0); },
     .is_friction = true,
     .account = {"viscous friction", "N m s", "N s/m",
                 [](const Link& link) { return link.damping[0]; }}};
@@ -105,6 +112,7 @@ constexpr Term kDryTerm{
                          Span row) { row[0] = motion.directions[j]; },
     .add_to = [](ConstSpan value, size_t j,
                  NominalModel& model) { model.links[j].friction += value[0]; },
+    .least = [](const TermSite& at) { return -at.link().friction; },
     .is_friction = true,
     .holds_at_rest = true,
     .account = {"dry friction", "N m", "N", [](const Link& link) { return link.friction; }}};
@@ -125,7 +133,26 @@ constexpr Term kOffsetTerm{
                          Span row) { row[0] = motion.gravity; },
     .account = {"offset", "N m", "N"}};
 
-constexpr std::array kEachJoint{kArmatureTerm, kViscousTerm, kDryTerm, kBreakawayTerm, kOffsetTerm};
+// These two go with the nominal load and not with the measured force, which would explain itself.
+constexpr Term kLoadFrictionTerm{
+    .name = "load_friction",
+    .write_prior = [](const TermSite&, Span prior) { prior[0] = 0.15; },
+    .write_features = [](const TermMotion& motion, size_t j, size_t,
+                         Span row) { row[0] = motion.directions[j] * std::abs(motion.loads[j]); },
+    .least = [](const TermSite&) { return 0.0; },
+    .is_optional = true,
+    .account = {"friction per load", "", ""}};
+
+constexpr Term kForceErrorTerm{.name = "force_error",
+                               .write_prior = [](const TermSite&, Span prior) { prior[0] = 0.07; },
+                               .write_features = [](const TermMotion& motion, size_t j, size_t,
+                                                    Span row) { row[0] = motion.loads[j]; },
+                               .least = [](const TermSite&) { return -0.5; },
+                               .is_optional = true,
+                               .account = {"torque constant's error", "", ""}};
+
+constexpr std::array kEachJoint{kArmatureTerm, kViscousTerm,      kDryTerm,       kBreakawayTerm,
+                                kOffsetTerm,   kLoadFrictionTerm, kForceErrorTerm};
 
 // The sites of the named terms in a stored prior: links, the tool, and then joint by joint.
 std::vector<PlacedTerm> stored_terms(const Names& names, size_t joints) {

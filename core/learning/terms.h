@@ -18,7 +18,8 @@ struct TermSite {
 struct TermMotion {
   const RigidBody& body;
   ConstSpan velocities, accelerations, directions, breakaways;
-  double gravity;  // 1, or 0 for the features of the inertia alone
+  ConstSpan loads;  // the nominal bodies' and rotors' forces
+  double gravity;   // 1, or 0 for the features of the inertia alone
   double period;
   Vec3 tool = {};
   ConstSpan weights = {};  // per link, the share that no gravity compensation carries
@@ -40,6 +41,8 @@ struct Term {
   void (*write_features)(const TermMotion&, size_t joint, size_t site, Span features);
   // Null for a joint's term that has no place in a rigid-body model.
   void (*add_to)(ConstSpan values, size_t site, NominalModel&) = nullptr;
+  double (*least)(const TermSite&) = nullptr;  // that physics allows of its first value
+  bool is_optional = false;                    // a fit has it only if the data call for it
   bool is_friction = false;
   bool holds_at_rest = false;  // it is part of the static friction
   Account account = {};
@@ -53,6 +56,7 @@ inline double unlifted_share(const Link& link) {
 
 const Term& link_term();
 const Term& payload_term();
+inline constexpr size_t kLoadFriction = kJointTerms, kForceError = kJointTerms + 1;
 // The first of them are in the order of JointTerm.
 std::span<const Term> joint_terms();
 

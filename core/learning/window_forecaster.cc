@@ -6,7 +6,8 @@ WindowForecaster::WindowForecaster(const LearnedArm& arm)
     : stages_(arm.size() + 1, arm.size() * kDoublesIn<Window>),
       work_(arm),
       forecast_{Vector(arm.size()), Vector(arm.size()),
-                Matrix(arm.size(), change_size(arm.size()))} {}
+                Matrix(arm.size(), change_size(arm.size()))},
+      extra_variances_(arm.size()) {}
 
 void WindowForecaster::work_on(const LearnedArm& arm, std::span<const Window> sample, double spread,
                                size_t step, size_t steps) {
@@ -28,7 +29,7 @@ void WindowForecaster::add_joint(const LearnedArm& arm, size_t joint) {
   forecast_.forces[joint] += learned + arm.residual->locate(*work_.posterior, joint, work_.inputs);
   arm.residual->explain(*work_.posterior, features, joint, work_.inputs);
   forecast_.variances[joint] = arm.residual->covariance(*work_.posterior, joint, joint) +
-                               arm.residual->label_variance(joint);
+                               arm.residual->label_variance(joint) + extra_variances_[joint];
   std::ranges::copy(features.payload(joint), forecast_.features.row(joint).begin());
   forecast_.features(joint, viscous_change(joint)) = features.term(joint, kViscous);
   forecast_.features(joint, dry_change(joint, arm.size())) = features.term(joint, kDry);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+
 #include "core/learning/learned_arm.h"
 #include "core/learning/stages.h"
 
@@ -13,6 +15,8 @@ class WindowForecaster {
   // Does the share of update number `step`. The forecast is whole after the last of `steps`.
   void work_on(const LearnedArm& arm, std::span<const Window> sample, double spread,
                size_t step = 0, size_t steps = 1);
+  // Adds these to the labels' variances. Call it before any forecast.
+  void allow_for(ConstSpan variances) { std::ranges::copy(variances, extra_variances_.begin()); }
   const WindowForecast& forecast() const { return forecast_; }
 
  private:
@@ -22,6 +26,7 @@ class WindowForecaster {
   double spread_ = 0;
   ArmWorkspace work_;
   WindowForecast forecast_;
+  Vector extra_variances_;
 };
 
 }  // namespace surestep

@@ -50,7 +50,9 @@ TEST_CASE("a fit finds the rotor and the friction that its model lacks, contact 
 TEST_CASE("the residual's posterior is that of one GP over all joints' labels") {
   Fit fit =
       fit_residual(windows_of(geared_plant(), 40), parse_fit_options({{"inference", "laplace"}}));
-  const ResidualFit& data = *fit.residual;
+  ResidualFit data = *fit.residual;
+  data.is_physical = false;  // that moves the mean
+  fit.residual = std::make_shared<ResidualFit>(data);
   const std::vector<JointLabels> joints = labels_of(data);
   RigidBody body(data.nominal);
   Features features(data.nominal, data.period);
