@@ -119,10 +119,9 @@ FittedModel read_model(const Place& place) {
 }  // namespace
 
 std::string fit_text(const Fit& fit) {
-  Json document{
-      {"format", fit.residual && fit.residual->robot_adds_gravity ? kGravityFormat : kFormat},
-      {"joints", fit.joints},
-      {"samples_left_out", fit.samples_left_out}};
+  Json document{{"format", fit.residual ? kResidualFormat : kFormat},
+                {"joints", fit.joints},
+                {"samples_left_out", fit.samples_left_out}};
   document["settings"] = Json::object();
   for (const auto& [key, value] : fit.settings) document["settings"][key] = value;
   for (const FittedModel& model : fit.models) document["models"].push_back(model_json(model));

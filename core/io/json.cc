@@ -42,8 +42,8 @@ Json parse_document(std::string_view text, const std::string& name) {
   if (!document.is_object() || !document.contains("format") || !document["format"].is_number()) {
     fail("{} is not a Surestep file: it has no \"format\" number", name);
   }
-  const bool adds_gravity = document.contains("/residual/robot_adds_gravity"_json_pointer);
-  if (document["format"] != kFormat && !(adds_gravity && document["format"] == kGravityFormat)) {
+  if (document["format"] != kFormat &&
+      !(document.contains("residual") && document["format"] == kResidualFormat)) {
     fail("{} has format {}, which this release does not read in such a file; use a newer Surestep",
          name, compact(document["format"]));
   }

@@ -11,8 +11,9 @@ using Json = nlohmann::ordered_json;
 
 // The format version of the JSON files that this release writes.
 inline constexpr int kFormat = 1;
-// That of a fit whose robot adds gravity, to which a reader of format 1 would send it twice.
-inline constexpr int kGravityFormat = 2;
+// That of a residual fit with a measured loop, physical limits or a robot that adds gravity. A
+// reader of format 1 would run the wrong gains, or send the gravity twice.
+inline constexpr int kResidualFormat = 2;
 
 // Parses one of our files and checks its format version.
 Json parse_document(std::string_view text, const std::string& name);

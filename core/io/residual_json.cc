@@ -2,6 +2,7 @@
 
 #include "core/dynamics/plant.h"
 #include "core/io/nominal_file.h"
+#include "core/learning/loop_response.h"
 #include "core/learning/terms.h"
 
 namespace surestep {
@@ -50,6 +51,43 @@ Interval read_range(const Place& place) {
   const std::vector<Place> ends = place.list(2, 2);
   return {ends[0].is_null() ? -kInfinity : ends[0].number(),
           ends[1].is_null() ? kInfinity : ends[1].number()};
+}
+
+Json loop_json(const JointResponse& response) {
+  Json result{{"revealed", response.is_revealed != 0},
+              {"delay", response.delay},
+              {"lag", response.lag},
+              {"doubt", response.doubt},
+              {"velocity_lag", response.velocity_lag},
+              {"position_noise", response.position_noise},
+              {"flex", response.flex},
+              {"knocks", response.knocks},
+              {"scatter", response.scatter}};
+  for (const Tone& tone : response.tones)
+    result["tones"].push_back({tone.frequency, tone.real, tone.imaginary, tone.deviation});
+  return result;
+}
+
+JointResponse read_response(const Place& place) {
+  constexpr Interval kTime{0, 1e7};
+  JointResponse response{place["revealed"].flag() ? 1.0 : 0.0,
+                         place["delay"].number(kTime),
+                         place["lag"].number(kTime),
+                         place["doubt"].number(kTime),
+                         place["velocity_lag"].number({-1e5, 1e5}),
+                         place["position_noise"].number({0, 1e12}),
+                         place["flex"].number({0, 1e12}),
+                         place["knocks"].number({0, 1e12}),
+                         place["scatter"].number({0, 1e12}),
+                         {}};
+  const std::vector<Place> tones = place["tones"].list(kTones, kTones);
+  for (size_t k = 0; k < kTones; ++k) {
+    const Vector values = tones[k].numbers(4, kPhysical);
+    if (!(values[0] > (k > 0 ? response.tones[k - 1].frequency : 0) && values[3] > 0))
+      tones[k].refuse("a frequency above the last, two parts, and a deviation above 0");
+    response.tones[k] = {values[0], values[1], values[2], values[3]};
+  }
+  return response;
 }
 
 NominalModel read_nominal_model(const Place& place) {
@@ -102,6 +140,10 @@ Json residual_json(const ResidualFit& residual) {
   }
   if (!residual.roughness.empty()) result["roughness"] = residual.roughness;
   if (residual.robot_adds_gravity) result["robot_adds_gravity"] = true;
+  if (residual.is_physical) result["physical"] = true;
+  if (residual.is_behind_gears) result["behind_gears"] = true;
+  for (const JointResponse& response : responses_of(residual))
+    result["loop"].push_back(loop_json(response));
   result["samples"] = matrix_json(residual.samples);
   return result;
 }
@@ -123,8 +165,13 @@ ResidualFit read_residual(const Place& place, const Fit& fit) {
                velocities = place["velocity_noise"].numbers(count, kSize);
   for (size_t j = 0; j < count; ++j) residual.noise.push_back({positions[j], velocities[j]});
   if (place.has("roughness")) residual.roughness = place["roughness"].numbers(count, kSize);
-  residual.robot_adds_gravity =
-      place.has("robot_adds_gravity") && place["robot_adds_gravity"].flag();
+  const auto flag = [&](const char* key) { return place.has(key) && place[key].flag(); };
+  residual.robot_adds_gravity = flag("robot_adds_gravity");
+  residual.is_physical = flag("physical");
+  residual.is_behind_gears = flag("behind_gears");
+  for (const Place& joint :
+       place.has("loop") ? place["loop"].list(count, count) : std::vector<Place>())
+    residual.loop.append(doubles_of(read_response(joint)));
   residual.samples = place["samples"].matrix(kMostWindows, count * kDoublesIn<Window>, kPhysical);
   const auto belongs = [&](const FittedModel& model) {
     return model.inputs.size() == 2 * count && model.kernel.frequencies.rows() == 0;

@@ -169,6 +169,7 @@ Fit fit_residual(ResidualFit data, const FitOptions& options, const Execution& e
   if (data.samples.rows() > 0 &&
       !(all_finite(data.samples.values()) && values.width() < kLargestValue))
     fail("the samples hold values that are not finite, or past {:g}", kLargestValue);
+  data.is_physical = true;
   const Screening screening = screen_samples(data);
   const std::vector<JointLabels> joints = labels_of(data);
   check_labels(data, joints, screening.obstructed);

@@ -30,9 +30,21 @@ struct ResidualFit {
   Vector roughness = {};
   // The robot that gave the samples holds its own weight. Their forces include it all the same.
   bool robot_adds_gravity = false;
+  // A row per joint, or empty: the loop's measured response, as in docs/files.md.
+  Matrix loop = {};
+  // The mean is held to what physics allows. The first fits' was not.
+  bool is_physical = false;
+  // The samples' forces were measured behind the gears, so they say nothing of the rotors.
+  bool is_behind_gears = false;
 
   std::span<const Window> sample(size_t row) const { return records_in<Window>(samples.row(row)); }
 };
+
+// What a motor gave beyond a window's force: its rotor's share, if that was measured behind the
+// gear.
+inline double unmeasured_force(const ResidualFit& fit, const Window& window, size_t joint) {
+  return fit.is_behind_gears ? fit.nominal.links[joint].armature * window.acceleration : 0;
+}
 
 // `data` needs no prior, and no choice of labels. Those near rest, at a joint's limit, or with
 // a force that looks like contact are left out.

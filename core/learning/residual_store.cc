@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "core/base/fail.h"
+#include "core/learning/loop_response.h"
 #include "core/learning/residual_terms.h"
 #include "core/learning/stored_fit.h"
 #include "core/learning/streams.h"
@@ -45,6 +46,13 @@ ResidualFit stored_samples(const LearningDesign& design, const ResidualView& sto
                   {},
                   {noise.begin(), noise.end()}};
   std::copy_n(stored.rows.begin(), fit.samples.values().size(), fit.samples.values().begin());
+  fit.is_physical = true;
+  // A fit that a host has put there may have no loop.
+  if (stored.loop.empty() || records_in<JointResponse>(stored.loop)[0].tones[0].frequency == 0)
+    return fit;
+  if (!all_finite(stored.loop)) fail("the state holds no valid loop");
+  fit.loop = Matrix(noise.size(), kDoublesIn<JointResponse>);
+  std::ranges::copy(stored.loop, fit.loop.values().begin());
   return fit;
 }
 
@@ -60,6 +68,13 @@ Fit stored_residual_fit(const LearningDesign& design, const ResidualView& stored
     fit.models.push_back(take_stored_model(design, 2 * joints, rest));
   fit.residual = std::make_shared<ResidualFit>(std::move(residual));
   return fit;
+}
+
+ResidualFit with_loop_identified(ResidualFit samples, double known_delay) {
+  if (samples.loop.rows() == 0) return samples;
+  identify_loop(samples);
+  align_samples(samples, known_delay);
+  return samples;
 }
 
 Fit fit_stored_windows(ResidualFit samples, FitOptions options, double seed,
@@ -81,7 +96,10 @@ double store_residual_fit(const LearningDesign& design, const Fit& fit,
   std::ranges::copy(residual.samples.values(), store.rows.begin());
   std::ranges::copy(residual.noise, records_in<SensorNoise>(store.noise).begin());
   std::ranges::copy(numbers, store.numbers.begin());
-  return stamp_of({store.model, residual.samples.values(), numbers});
+  std::ranges::fill(store.loop, 0.0);
+  if (residual.loop.values().size() == store.loop.size())
+    std::ranges::copy(residual.loop.values(), store.loop.begin());
+  return stamp_of({store.model, residual.samples.values(), numbers, store.loop});
 }
 
 }  // namespace surestep

@@ -13,6 +13,8 @@ struct ResidualStoreOf {
   Values rows;   // samples
   Values noise;  // a SensorNoise per joint
   Values numbers;
+  Values loop = {};   // a JointResponse per joint
+  Values probe = {};  // the sums from which those come
 };
 using ResidualStore = ResidualStoreOf<Span>;
 using ResidualView = ResidualStoreOf<ConstSpan>;
@@ -29,6 +31,8 @@ ResidualFit stored_samples(const LearningDesign& design, const ResidualView& sto
 // As much of it as an ArmModel needs.
 Fit stored_residual_fit(const LearningDesign& design, const ResidualView& stored, double kept);
 
+// Once the excitation has ended. It identifies the loop, and aligns the samples with it.
+ResidualFit with_loop_identified(ResidualFit samples, double known_delay);
 Fit fit_stored_windows(ResidualFit samples, FitOptions options, double seed,
                        const Execution& execution = {});
 // Writes a fit that was made under the same design. Returns its stamp.

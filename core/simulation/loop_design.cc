@@ -73,6 +73,7 @@ LoopDesign design_loop(const LoopOptions& options, const Plant& plant) {
   timed.tuning.period = options.tuning.period.value_or(plant.period);
   ServoDesign servo = design_servo(with_faults_known(timed), plant);
   LoopDesign design{std::move(servo), options.faults};
+  design.is_delay_given = options.tuning.known_delay || design.tuning.known_delay > 0;
   SimulatedFaults& faults = design.faults;
   const OptionTable table = declare_faults(faults);
   apply_settings(table, current_settings(table));  // a C++ caller's fields meet the same rules

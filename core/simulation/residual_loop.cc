@@ -69,8 +69,8 @@ class ResidualLoop : public LoopScheme {
     const Status& now = status_of(state);
     ResidualFit samples = stored_samples(design, layout.residual.store(state), now.samples_kept);
     samples.robot_adds_gravity = design.task.robot_adds_gravity == Switch::kOn;
-    return fit_stored_windows(std::move(samples), design.learning.statistics, now.stream,
-                              execution);
+    return fit_stored_windows(with_loop_identified(std::move(samples), design.rounded_delay()),
+                              design.learning.statistics, now.stream, execution);
   }
 
   void keep_fit(const LoopDesign& design, const LoopLayout& layout, const Fit& fit,
