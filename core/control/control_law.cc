@@ -11,67 +11,136 @@ namespace surestep {
 ControlLaw::ControlLaw(const ServoDesign& design)
     : period_(design.plant.period),
       bandwidth_(design.tuning.bandwidth),
-      nominal_{design.tuning.bandwidth, design.tuning.gain,
-               design.method == Method::kFixed ? 0 : design.tuning.integral_rate},
+      gain_(design.tuning.gain),
+      integral_rate_(design.method == Method::kFixed ? 0 : design.tuning.integral_rate),
       pid_(design),
       pid_bandwidth_(design.tuning.pid_bandwidth),
+      gentle_rates_(gentle_rates(design)),
+      scales_(force_scales(design.plant)),
       errors_(2 * design.plant.joints.size()) {
-  // The excitation ignores the user's gains, so that tuning them leaves the data as they are. Its
-  // integral is slow enough for an arm a hundred times as heavy as the model.
-  constexpr double kExcitationShare = 1.0 / 3, kExcitationIntegral = 1;
-  const double gentle = kExcitationShare * design.residual_rates().gain_max;
-  if (learns(design.method)) nominal_ = {gentle, gentle, kExcitationIntegral};
+  // A joint that is slowed for its gear's sake has the time to smooth what could excite that gear.
+  const double fastest = std::min(kGentlest, design.residual_rates().gain_max / 3);
+  for (const double rate : gentle_rates_) smoothing_times_.push_back((1 / rate - 1 / fastest) / 4);
   for (const Joint& joint : design.plant.joints) gears_.push_back(joint.gear);
-  accelerations_ = directions_ = forces_ = feedback_ = scratch_ = Vector(gears_.size());
+  velocities_ = bandwidths_ = accelerations_ = directions_ = forces_ = feedback_ = withheld_ =
+      scratch_ = Vector(gears_.size());
 }
 
 void ControlLaw::start(const State& integrals) const {
   for (size_t j = 0; j < gears_.size(); ++j) integrals[j] = 0;
 }
 
-void ControlLaw::demand(const State& integrals, ConstSpan errors, std::span<const Command> newest,
-                        const Rates& rates, const ArmModel& arm) {
+void ControlLaw::demand(const State& integrals, const Predictor& predicted,
+                        std::span<const Command> newest, double integral_rate) {
   const size_t count = gears_.size();
   const bool winds =
       std::ranges::all_of(newest, [](const Command& before) { return before.shortfall == 0; });
-  std::ranges::copy(errors, errors_.begin());
+  std::ranges::copy(predicted.errors(), errors_.begin());
+  std::ranges::copy(predicted.motion().velocities, velocities_.begin());
+  const ConstSpan errors = errors_;
   for (size_t j = 0; j < count; ++j) {
-    const double error_rate = errors[count + j], sliding = error_rate + rates.bandwidth * errors[j];
+    const double bandwidth = bandwidths_[j], error_rate = errors[count + j],
+                 sliding = error_rate + bandwidth * errors[j];
     integrals[j] =
-        rates.integral == 0 ? 0 : integrals[j] + (winds ? period_ * rates.integral * sliding : 0);
+        integral_rate == 0 ? 0 : integrals[j] + (winds ? period_ * integral_rate * sliding : 0);
     accelerations_[j] = newest[j].reference.acceleration -
-                        (rates.bandwidth * error_rate + newest[j].gain * (sliding + integrals[j])) /
-                            (1 + rates.bandwidth * period_);
-    scratch_[j] = accelerations_[j] - newest[j].reference.acceleration;
+                        (bandwidth * error_rate + newest[j].gain * (sliding + integrals[j])) /
+                            (1 + bandwidth * period_);
   }
+}
+
+void ControlLaw::find_feedback(std::span<const Command> newest, const ArmModel& arm) {
+  for (size_t j = 0; j < scratch_.size(); ++j)
+    scratch_[j] = accelerations_[j] - newest[j].reference.acceleration;
   multiply(arm.inertia(), scratch_, feedback_);
+}
+
+// A force that cannot be taken back by the time the error is gone would overshoot, and behind a
+// rate limit each overshoot is larger than the last. So a large one grows only as a square root.
+void ControlLaw::keep_to_rates(std::span<const Command> newest, const ArmModel& arm,
+                               const LoopTuning& measured) {
+  for (size_t j = 0; j < scratch_.size(); ++j) {
+    const double knee = measured.joints[j].force_rate / (bandwidths_[j] + newest[j].gain),
+                 size = std::abs(feedback_[j]);
+    scratch_[j] =
+        size > knee ? std::copysign(size - std::sqrt(knee * (2 * size - knee)), feedback_[j]) : 0;
+    feedback_[j] -= scratch_[j];
+  }
+  multiply(arm.inverse_inertia(), scratch_, withheld_);
+  for (size_t j = 0; j < scratch_.size(); ++j) accelerations_[j] -= withheld_[j];
 }
 
 void ControlLaw::run_learned(const State& integrals, const Predictor& predicted,
                              const CommandQueue& commands, ArmModel& arm, ConstSpan directions,
-                             double fastest_rate) {
-  for (Command& command : commands.newest()) command.gain = std::min(command.gain, fastest_rate);
-  demand(integrals, predicted.errors(), commands.newest(),
-         {std::min(bandwidth_, fastest_rate), 0, 0}, arm);
+                             double fastest_rate, const LoopTuning* measured) {
+  for (size_t j = 0; j < bandwidths_.size(); ++j) {
+    const double bandwidth = measured != nullptr ? measured->joints[j].bandwidth : bandwidth_;
+    // A measured loop keeps to its rates anyway, and would let the arm drift if it eased further.
+    const double most = measured != nullptr ? std::max(fastest_rate, bandwidth / 3) : fastest_rate;
+    commands.newest()[j].gain = std::min(commands.newest()[j].gain, most);
+    bandwidths_[j] = std::min(bandwidth, most);
+  }
+  demand(integrals, predicted, commands.newest(), 0);
+  find_feedback(commands.newest(), arm);
+  if (measured != nullptr) keep_to_rates(commands.newest(), arm, *measured);
   arm.write_physical_forces(predicted.motion().velocities, accelerations_, directions, forces_);
   for (size_t j = 0; j < forces_.size(); ++j) forces_[j] += arm.held().means()[j];
 }
 
-void ControlLaw::run_nominal(const State& integrals, const Predictor& predicted,
-                             const CommandQueue& commands, ArmModel& arm) {
+// From the reference, so that friction which the plant lacks cannot feed back.
+void ControlLaw::turn_friction(std::span<Command> newest, const ArmModel& arm, double least_knee) {
   const size_t count = gears_.size();
   for (size_t j = 0; j < count; ++j) {
-    Command& command = commands.newest()[j];
-    command.gain = nominal_.gain;
+    Command& command = newest[j];
     command.model_bound = command.stiction_bound = command.spreading = 0;
-    // From the reference, so that friction which the plant lacks cannot feed back.
     const Link& link = arm.nominal().links[j];
-    const double knee =
-        sure_speed(link, stopping_speed(link.friction, arm.inverse_inertia()[j * count + j]));
+    const double knee = sure_speed(
+        link, std::max(least_knee * unit_of(link),
+                       stopping_speed(link.friction, arm.inverse_inertia()[j * count + j])));
     directions_[j] = std::clamp(command.reference.velocity / knee, -1.0, 1.0);
   }
-  demand(integrals, predicted.errors(), commands.newest(), nominal_, arm);
+}
+
+void ControlLaw::run_nominal(const State& integrals, const Predictor& predicted,
+                             const CommandQueue& commands, ArmModel& arm) {
+  for (Command& command : commands.newest()) command.gain = gain_;
+  std::ranges::fill(bandwidths_, bandwidth_);
+  turn_friction(commands.newest(), arm, 0);
+  demand(integrals, predicted, commands.newest(), integral_rate_);
+  find_feedback(commands.newest(), arm);
   arm.write_forces(predicted.motion().velocities, accelerations_, directions_, forces_);
+}
+
+// It ignores the user's gains, so that tuning them leaves the data as they are. Gains this low
+// cannot overpower a gear's friction, so it takes over from the feedback what that pushes along the
+// motion.
+void ControlLaw::run_gentle(const State& integrals, const Predictor& predicted,
+                            const CommandQueue& commands, ArmModel& arm, const Gentle& gentle) {
+  constexpr double kIntegralRate = 1;  // slow enough for an arm a hundred times the model's weight
+  constexpr double kFrictionRate = 1, kMostFriction = 0.12, kKnee = 0.05;
+  const std::span<Command> newest = commands.newest();
+  for (size_t j = 0; j < newest.size(); ++j)
+    newest[j].gain = bandwidths_[j] = std::min(gentle.softness * gentle_rates_[j],
+                                               std::max(gentle.fastest_rate, gentle_rates_[j] / 4));
+  turn_friction(newest, arm, kKnee);
+  demand(integrals, predicted, newest, kIntegralRate);
+  for (size_t j = 0; j < newest.size(); ++j) {
+    double& feedback = gentle.joints[j].feedback;
+    const double wanted = newest[j].reference.acceleration;
+    feedback += (accelerations_[j] - wanted - feedback) * period_ / (period_ + smoothing_times_[j]);
+    accelerations_[j] = wanted + feedback;
+    // Damping that is made up for from a late velocity would drive the joint.
+    velocities_[j] = newest[j].reference.velocity;
+  }
+  find_feedback(newest, arm);
+  for (size_t j = 0; j < gentle.tones.size(); ++j) accelerations_[j] += gentle.tones[j];
+  arm.write_forces(velocities_, accelerations_, directions_, forces_);
+  for (size_t j = 0; j < newest.size(); ++j) {
+    double& friction = gentle.joints[j].friction;
+    friction = std::clamp(friction + period_ * kFrictionRate * feedback_[j] * directions_[j],
+                          -arm.nominal().links[j].friction, kMostFriction * scales_[j]);
+    forces_[j] += friction * directions_[j];
+  }
 }
 
 void ControlLaw::run_pid(const State& integrals, const ArmMotion& seen,
@@ -79,6 +148,7 @@ void ControlLaw::run_pid(const State& integrals, const ArmMotion& seen,
   const size_t count = gears_.size();
   for (size_t j = 0; j < count; ++j) {
     const Motion& reference = commands.newest()[j].reference;
+    velocities_[j] = seen.velocities[j];
     errors_[j] = seen.positions[j] - reference.position;
     errors_[count + j] = seen.velocities[j] - reference.velocity;
     scratch_[j] = integrals[j];

@@ -13,18 +13,36 @@ class ControlLaw {
  public:
   using State = PerJoint<&JointMemory::integral>;
 
+  // Of a learning method, while it has no fit.
+  struct Memory {
+    double feedback;  // an acceleration, smoothed
+    double friction;  // beyond the model's
+  };
+  struct Gentle {
+    std::span<Memory> joints;
+    double softness;  // a factor on the gains
+    double fastest_rate;
+    ConstSpan tones;  // accelerations to add; may be empty
+  };
+
   explicit ControlLaw(const ServoDesign& design);
 
   void start(const State& integrals) const;
   // With the gains that the newest commands have, and these shares of the dry friction. Neither
   // those nor the bandwidth exceed `fastest_rate`.
   void run_learned(const State& integrals, const Predictor& predicted, const CommandQueue& commands,
-                   ArmModel& arm, ConstSpan directions, double fastest_rate);
+                   ArmModel& arm, ConstSpan directions, double fastest_rate,
+                   const LoopTuning* measured = nullptr);
   // These set the newest commands' gains themselves.
   void run_nominal(const State& integrals, const Predictor& predicted, const CommandQueue& commands,
                    ArmModel& arm);
+  // At gains that are safe on a loop of which nothing is known.
+  void run_gentle(const State& integrals, const Predictor& predicted, const CommandQueue& commands,
+                  ArmModel& arm, const Gentle& gentle);
   void run_pid(const State& integrals, const ArmMotion& seen, const CommandQueue& commands);
 
+  // At which the forces give those accelerations.
+  ConstSpan velocities() const { return velocities_; }
   ConstSpan accelerations() const { return accelerations_; }
   ConstSpan forces() const { return forces_; }
   // The part of them that answers the errors.
@@ -32,19 +50,23 @@ class ControlLaw {
   // Those that it answered: positions, then velocities.
   ConstSpan errors() const { return errors_; }
 
+  // On a measured loop: the accelerations that it left out of its feedback for the drive's sake.
+  ConstSpan withheld() const { return withheld_; }
+
  private:
-  struct Rates {
-    double bandwidth, gain, integral;
-  };
+  void keep_to_rates(std::span<const Command> newest, const ArmModel& arm,
+                     const LoopTuning& measured);
+  // With the newest commands' gains, and `bandwidths_`.
+  void demand(const State& integrals, const Predictor& predicted, std::span<const Command> newest,
+              double integral_rate);
+  void find_feedback(std::span<const Command> newest, const ArmModel& arm);
+  void turn_friction(std::span<Command> newest, const ArmModel& arm, double least_knee);
 
-  void demand(const State& integrals, ConstSpan errors, std::span<const Command> newest,
-              const Rates& rates, const ArmModel& arm);
-
-  double period_, bandwidth_;
-  Rates nominal_;
+  double period_, bandwidth_, gain_, integral_rate_;
   PidLaw pid_;
   double pid_bandwidth_;
-  Vector gears_, errors_, accelerations_, directions_, forces_, feedback_, scratch_;
+  Vector gentle_rates_, smoothing_times_, scales_, bandwidths_, velocities_;
+  Vector gears_, errors_, accelerations_, directions_, forces_, feedback_, withheld_, scratch_;
 };
 
 }  // namespace surestep

@@ -30,10 +30,13 @@ struct ServoDesign : LearningDesign {
   double excitation_pace = 1;
   // The sensors are a simulator's, whose host may put the arm elsewhere between two updates.
   bool is_simulated = false;
+  // Someone has stated known_delay, so it is believed where a fit has not measured the loop.
+  bool is_delay_given = false;
 
   // approach_time = 0 asks for a step, which only a speed limit that someone has stated forbids.
   bool takes_steps() const { return tuning.approach_time == 0 && !is_speed_given; }
   size_t delay_periods() const { return periods_of_delay(tuning.known_delay, plant.period); }
+  double rounded_delay() const { return static_cast<double>(delay_periods()) * plant.period; }
   LoopRates residual_rates() const;
 
   // How long after the start of the tracking the target's own time begins.

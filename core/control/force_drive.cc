@@ -9,13 +9,15 @@ namespace surestep {
 ForceDrive::ForceDrive(const ServoDesign& design)
     : period_(design.plant.period),
       gravity_(*design.plant.nominal, design.task.robot_adds_gravity) {
-  const Vector scales = force_scales(design.plant), &rates = design.task.force_rate_limit;
+  const Vector scales = force_scales(design.plant), &rates = design.task.force_rate_limit,
+               cautious = cautious_rates(design);
   for (size_t j = 0; j < scales.size(); ++j) {
     constexpr double kRounding = 1 - 1e-9;  // so that no host finds the rate a bit too high
     const Joint& joint = design.plant.joints[j];
     actuators_.push_back(
         {joint.input_range, joint.gear, 1 / joint.gear, scales[j] / std::abs(joint.gear),
-         rates.empty() ? kInfinity : kRounding * rates[j] * period_ / std::abs(joint.gear)});
+         rates.empty() ? kInfinity : kRounding * rates[j] * period_ / std::abs(joint.gear),
+         kRounding * cautious[j] * period_ / std::abs(joint.gear)});
   }
   inputs_ = surpluses_ = shortfalls_ = clipped_ = Vector(scales.size());
 }
@@ -23,7 +25,7 @@ ForceDrive::ForceDrive(const ServoDesign& design)
 void ForceDrive::take_over(const State& state, ConstSpan positions, ConstSpan forces) {
   const ConstSpan added = gravity_.at(positions);
   for (size_t j = 0; j < actuators_.size(); ++j)
-    state.joints[j] = {(forces[j] - added[j]) / actuators_[j].gear, forces[j], 0};
+    state.joints[j] = {(forces[j] - added[j]) / actuators_[j].gear, forces[j], 0, 0};
 }
 
 bool ForceDrive::limit(const State& state, const Order& order) {
@@ -32,10 +34,8 @@ bool ForceDrive::limit(const State& state, const Order& order) {
   const ConstSpan added = gravity_.at(order.positions);
   const bool hands_over = state.whole.has_sent != 0 && state.whole.law != order.law;
   const double kept = order.fading_time / (order.fading_time + period_);
-  state.whole = {1, order.law, 0,
-                 state.whole.backlog > 1e-6
-                     ? state.whole.backlog * (1 - std::min(period_ / kBacklogMemory, 1.0))
-                     : 0};
+  const double kept_backlog = 1 - std::min(period_ / kBacklogMemory, 1.0);
+  state.whole = {1, order.law, 0, 0};
   bool differs = false;
   for (size_t j = 0; j < actuators_.size(); ++j) {
     const Actuator& actuator = actuators_[j];
@@ -52,21 +52,24 @@ bool ForceDrive::limit(const State& state, const Order& order) {
     if (std::abs(memory.offset) < kFaded * actuator.scale) memory.offset = 0;
 
     const double wanted = within(possible + memory.offset) - own;
-    const double step = order.is_wary
-                            ? std::min(actuator.largest_step, kWaryRate * actuator.scale * period_)
-                            : actuator.largest_step;
+    const double largest = order.is_cautious ? actuator.cautious_step : actuator.largest_step;
+    const double step =
+        order.is_wary ? std::min(largest, kWaryRate * actuator.scale * period_) : largest;
     inputs_[j] = memory.input =
         within(std::clamp(wanted, memory.input - step, memory.input + step));
+    memory.backlog = memory.backlog > 1e-6 ? kept_backlog * memory.backlog : 0;
     if (inputs_[j] != wanted)
-      state.whole.backlog =
-          std::max(state.whole.backlog,
-                   period_ * std::abs(within(wanted) - inputs_[j]) / actuator.largest_step);
+      memory.backlog =
+          std::max(memory.backlog, period_ * std::abs(within(wanted) - inputs_[j]) / largest);
+    state.whole.backlog = std::max(state.whole.backlog, memory.backlog);
     memory.force = (inputs_[j] + own) * actuator.gear;
     surpluses_[j] =
         (inputs_[j] - wanted + (within(possible + memory.offset) - demand)) * actuator.gear;
     clipped_[j] = possible != demand || within(wanted) != wanted ? 1 : 0;
     if (clipped_[j] != 0) state.whole.was_clipped = 1;
-    if (clipped_[j] != 0 || inputs_[j] != wanted) state.readout.saturated = 1;
+    // Caution is the servo's own choice, and no limit of the actuator.
+    const bool is_own_choice = step == largest && largest < actuator.largest_step;
+    if (clipped_[j] != 0 || (inputs_[j] != wanted && !is_own_choice)) state.readout.saturated = 1;
     differs |= surpluses_[j] != 0;
   }
   return differs;

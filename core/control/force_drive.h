@@ -11,14 +11,15 @@ namespace surestep {
 class ForceDrive {
  public:
   struct Memory {
-    double input;   // the last that was sent
-    double force;   // the same at the joint, with the gravity that the robot adds
-    double offset;  // from the law's force
+    double input;    // the last that was sent
+    double force;    // the same at the joint, with the gravity that the robot adds
+    double offset;   // from the law's force
+    double backlog;  // the time that the rate limit has lately needed to catch up
   };
   struct Whole {
     double has_sent, law;
     double was_clipped;  // by a limit on the force's size
-    double backlog;      // the time that the rate limit has lately needed to catch up
+    double backlog;      // the longest of any joint
   };
   struct State {
     Whole& whole;
@@ -30,7 +31,8 @@ class ForceDrive {
     ConstSpan positions, forces;
     double law;  // any number, which changes when the forces may jump
     double fading_time;
-    bool is_wary = false;  // a sensor is in doubt, so the force must not run away meanwhile
+    bool is_wary = false;      // a sensor is in doubt, so the force must not run away meanwhile
+    bool is_cautious = false;  // it keeps to cautious_rates()
   };
 
   explicit ForceDrive(const ServoDesign& design);
@@ -52,7 +54,7 @@ class ForceDrive {
   struct Actuator {
     Interval range;
     double gear, per_force;
-    double scale, largest_step;  // of the input
+    double scale, largest_step, cautious_step;  // of the input
   };
 
   // Returns whether any force is not the one that was ordered.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/control/measured_promise.h"
 #include "core/control/reference_motion.h"
 #include "core/control/watch.h"
 #include "core/learning/held_residual.h"
@@ -25,7 +26,10 @@ class InnerState {
     SensorCheck::Whole sensors;
     ForceDrive::Whole drive;
     double is_braking;
-    double is_easing;  // its gains are lowered, until the rate limit has caught up
+    double is_easing;             // its gains are lowered, until the rate limit has caught up
+    double softenings;            // of the excitation's gains, because the loop rang
+    double rings, told_of_rings;  // on a measured loop
+    double is_estimating;
     double judging_steps_left;
     InertiaRound inertia_round;
   };
@@ -42,6 +46,11 @@ class InnerState {
   }
   std::span<ForceDrive::Memory> drives() const { return each<ForceDrive::Memory>(kDrives); }
   std::span<Watch::Memory> watches() const { return each<Watch::Memory>(kWatches); }
+  std::span<ControlLaw::Memory> laws() const { return each<ControlLaw::Memory>(kLaws); }
+  std::span<Predictor::Estimate> estimates() const { return each<Predictor::Estimate>(kEstimates); }
+  std::span<MeasuredPromise::Memory> promises() const {
+    return each<MeasuredPromise::Memory>(kPromises);
+  }
   EndedWindow ended_window() const { return {whole().judging_steps_left, each<Window>(kWindows)}; }
   Span inertia_place() const {
     return values_.subspan(kDoublesIn<Whole> + kPlace * joints_, 2 * joints_);
@@ -55,7 +64,10 @@ class InnerState {
   static constexpr size_t kReferences = kDoublesIn<SensorCheck::Memory>;
   static constexpr size_t kDrives = kReferences + kDoublesIn<ReferenceMotion::Memory>;
   static constexpr size_t kWatches = kDrives + kDoublesIn<ForceDrive::Memory>;
-  static constexpr size_t kWindows = kWatches + kDoublesIn<Watch::Memory>;
+  static constexpr size_t kLaws = kWatches + kDoublesIn<Watch::Memory>;
+  static constexpr size_t kEstimates = kLaws + kDoublesIn<ControlLaw::Memory>;
+  static constexpr size_t kPromises = kEstimates + kDoublesIn<Predictor::Estimate>;
+  static constexpr size_t kWindows = kPromises + kDoublesIn<MeasuredPromise::Memory>;
   static constexpr size_t kPlace = kWindows + kDoublesIn<Window>, kEnd = kPlace + 2;
 
   template <typename Record>

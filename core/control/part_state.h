@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/control/design.h"
 #include "core/control/residual_state.h"
 
 namespace surestep {
@@ -33,6 +34,19 @@ inline Vector force_scales(const Plant& plant) {
   return scales;
 }
 
+// The fastest that a joint's force is changed while its loop is unknown, or is not the stated one.
+// Drives limit that rate, and one that has fallen behind its commands makes any loop unstable. So
+// unless force_rate_limit says, it is the lowest that we know of, Franka's, or two limits a second.
+inline Vector cautious_rates(const ServoDesign& design) {
+  constexpr double kLowestKnown = 1000, kLimitsPerSecond = 2;
+  if (!design.task.force_rate_limit.empty()) return design.task.force_rate_limit;
+  Vector rates = force_scales(design.plant);
+  for (size_t j = 0; j < rates.size(); ++j)
+    rates[j] = std::max(kLowestKnown / unit_of(design.plant.nominal->links[j]),
+                        kLimitsPerSecond * rates[j]);
+  return rates;
+}
+
 // The commands under way. Each part fills in its own fields of the newest.
 class CommandQueue {
  public:
@@ -61,10 +75,7 @@ class CommandQueue {
     for (size_t k = 0; k <= delay(); ++k) {
       for (size_t j = 0; j < joints_; ++j) {
         Command& command = acting_in(k)[j];
-        Motion reference = command.reference;
-        reference.position +=
-            lateness * (reference.velocity + lateness * reference.acceleration / 2);
-        reference.velocity += lateness * reference.acceleration;
+        const Motion reference = extrapolated(command.reference, lateness);
         command = acting_in(std::min(k + lost, delay()))[j];
         command.reference = reference;
       }

@@ -27,6 +27,8 @@ PromiseKeeper::PromiseKeeper(const ServoDesign& design)
       gains_{design.tuning.gain_min, design.tuning.gain_max} {
   const size_t count = design.plant.joints.size();
   for (size_t j = 0; j < count; ++j) tolerances_.push_back(design.task.tolerance_of(j));
+  backlash_ = design.task.backlash;
+  backlash_.resize(count);
   bounds_ = spread_ = next_ = Vector(count);
   matrix_ = scratch_ = widening_ = Vector(count * count);
   doubt_ = matrix_;
@@ -94,7 +96,8 @@ void PromiseKeeper::allow_for_stiction(const ResidualState& state, const ArmMode
   const ConstSpan inverse = arm.inverse_inertia();
   for (size_t j = 0; j < count; ++j) {
     const JointMemory& joint = state.joints[j];
-    const double sign = std::copysign(1.0, velocities[j]), friction = arm.static_friction(j);
+    const double sign = std::copysign(1.0, velocities[j]),
+                 friction = arm.static_friction(j, state.newest()[j].force);
     const double ahead = velocities[j] + kFrictionLookAhead * state.newest()[j].acceleration;
     const double least = std::min({sign * joint.velocity, sign * velocities[j], sign * ahead}) -
                          3 * joint.noise.deviations().velocity;
@@ -130,7 +133,8 @@ bool PromiseKeeper::choose_gains(const ResidualState& state) const {
     }
     expected.saturation = state.newest()[j].shortfall;
     const double budget =
-        (tolerances_[j] - joint.parts[kNoise] - in_flight(state, j, delay_)) / kGainReserve;
+        (tolerances_[j] - backlash_[j] - joint.parts[kNoise] - in_flight(state, j, delay_)) /
+        kGainReserve;
     const double needed =
         state.status.promising != 0 ? gain_for(loop_, expected, budget) : kInfinity;
     capped |= needed > gains_.high && state.status.promising != 0;
@@ -182,7 +186,8 @@ double PromiseKeeper::in_flight(const ResidualState& state, size_t joint, size_t
 void PromiseKeeper::promise_start(const ResidualState& state) const {
   for (size_t k = 0; k < delay_; ++k) {
     for (size_t j = 0; j < tolerances_.size(); ++j)
-      state.acting_in(k)[j].promise = state.joints[j].parts[kNoise] + in_flight(state, j, k);
+      state.acting_in(k)[j].promise =
+          3 * backlash_[j] + state.joints[j].parts[kNoise] + in_flight(state, j, k);
   }
 }
 
@@ -191,11 +196,14 @@ void PromiseKeeper::promise(const ResidualState& state, ConstSpan errors) const 
   for (size_t j = 0; j < count; ++j) {
     JointMemory& joint = state.joints[j];
     const SensorNoise noise = joint.noise.deviations();
+    // The link may have a whole gap to cross before it is driven.
     if (!errors.empty())
-      joint.tube.start(loop_, errors[j], errors[count + j], noise.position, noise.velocity);
+      joint.tube.start(loop_, std::abs(errors[j]) + 2 * backlash_[j], errors[count + j],
+                       noise.position, noise.velocity);
     const double under_way = in_flight(state, j, delay_);
     joint.parts = joint.tube.parts(noise.position, under_way);
-    joint.narrowest = joint.tube.narrowest(joint.parts, under_way);
+    joint.narrowest = joint.tube.narrowest(joint.parts, under_way) + backlash_[j];
+    joint.parts[kMotion] += backlash_[j];
     double& half_width = state.newest()[j].promise = 0;
     for (const double part : joint.parts) half_width += part;
     if (!is_usable(half_width)) half_width = kNoPromise;

@@ -32,20 +32,24 @@ class PromiseKeeper {
              ConstSpan change_covariance, ConstSpan damping_rates);
   // The same from bounds that leave out the doubt about the inertia.
   void take_bounds(const ResidualState& state, ConstSpan bounds, ConstSpan damping_rates);
+  // Adds to bounds on the error in acceleration what the doubt about the inertia makes of them.
+  void widen_for_inertia(const ResidualState& state, Span bounds);
   // Sets the newest command's promise. With `errors` (positions, then velocities) the tubes start.
   void promise(const ResidualState& state, ConstSpan errors) const;
 
   // At a first update: sets the promises for the commands that were under way already.
   void promise_start(const ResidualState& state) const;
 
+  // In place of the design's backlash, unless `gaps` is empty.
+  void allow_for_gaps(ConstSpan gaps) { std::copy(gaps.begin(), gaps.end(), backlash_.begin()); }
+
  private:
   double in_flight(const ResidualState& state, size_t joint, size_t periods) const;
-  void widen_for_inertia(const ResidualState& state, Span bounds);
 
   LoopConstants loop_;
   size_t delay_;
   Interval gains_;
-  Vector tolerances_;
+  Vector tolerances_, backlash_;
   Vector bounds_, spread_, next_, matrix_, scratch_;
   Vector doubt_, widening_;  // the last K, and (I − K)⁻¹
 };

@@ -19,11 +19,16 @@ bool may_promise(const ResidualState& state) {
 
 PromiseMaker::PromiseMaker(const ServoDesign& design)
     : keeper_(design),
+      measured_(design),
       window_steps_(window_steps(design.plant.period)),
       directions_(design.plant.joints.size()),
       accelerations_(directions_),
       forces_(directions_),
       scratch_(directions_) {}
+
+MeasuredPromise::State PromiseMaker::measured_state(const ResidualState& state) const {
+  return {state, InnerState(state).promises(), *tuning_};
+}
 
 void PromiseMaker::advance(const ResidualState& state, std::span<const Motion> references,
                            const Predictor& predicted) const {
@@ -60,6 +65,9 @@ bool PromiseMaker::prepare(const ResidualState& state, ArmModel& arm, const Pred
   arm.held().advance(InnerState(state).held(), arm.learned(),
                      {positions, velocities, scratch_, accelerations_}, change_covariance);
   if (!may_promise(state)) state.status.promising = 0;
+  if (tuning_ != nullptr)
+    return measured_.prepare(measured_state(state), arm, predicted, keeper_, is_fresh_,
+                             directions_);
   keeper_.allow_for_stiction(state, arm, velocities, directions_);
   return keeper_.choose_gains(state);
 }
@@ -70,6 +78,7 @@ void PromiseMaker::promise(const ResidualState& state, ArmModel& arm, const Pred
     accelerations_[j] = state.newest()[j].acceleration;
   arm.held().write_bound(InnerState(state).held(), arm.learned(), accelerations_, directions_,
                          arm.inverse_inertia(), state.inertia_doubt, scratch_);
+  if (tuning_ != nullptr) MeasuredPromise::take_bounds(measured_state(state), arm, scratch_);
   keeper_.take_bounds(state, scratch_, predicted.damping_rates());
   // A lagging estimate misses what the disturbance has added to the velocity, and the law with it.
   for (Command& command : sensing.velocity_lag > 0 ? state.newest() : std::span<Command>())
@@ -77,8 +86,12 @@ void PromiseMaker::promise(const ResidualState& state, ArmModel& arm, const Pred
                          (command.model_bound + command.stiction_bound);
   if (sensing.fresh) bound_earlier_commands(state, arm, predicted.motion().velocities);
   if (!may_promise(state)) return;
-  keeper_.promise(state, state.status.promising == 0 ? predicted.errors() : ConstSpan());
-  if (sensing.fresh) keeper_.promise_start(state);
+  if (tuning_ != nullptr) {
+    measured_.promise(measured_state(state), predicted, sensing.fresh);
+  } else {
+    keeper_.promise(state, state.status.promising == 0 ? predicted.errors() : ConstSpan());
+    if (sensing.fresh) keeper_.promise_start(state);
+  }
   state.status.promising = 1;
   for (size_t j = 0; j < sensing.slips.size(); ++j) {
     if (state.newest()[j].promise < 0) continue;
@@ -88,6 +101,7 @@ void PromiseMaker::promise(const ResidualState& state, ArmModel& arm, const Pred
 
 void PromiseMaker::cover_gap(const ResidualState& state, const ArmMotion& seen,
                              const Predictor& predicted) const {
+  if (tuning_ != nullptr) return measured_.cover_gap(measured_state(state), predicted);
   const size_t count = directions_.size();
   const LoopConstants& loop = keeper_.loop();
   for (size_t j = 0; j < count; ++j) {

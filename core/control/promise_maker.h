@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/control/measured_promise.h"
 #include "core/control/predictor.h"
 #include "core/control/promise.h"
 
@@ -16,6 +17,11 @@ class PromiseMaker {
 
   explicit PromiseMaker(const ServoDesign& design);
 
+  // Before each update: the loop as it was measured, or null where it is as stated.
+  void use(const LoopTuning* measured, bool fresh) {
+    tuning_ = measured;
+    is_fresh_ = fresh;
+  }
   // Before the commands move up.
   void advance(const ResidualState& state, std::span<const Motion> references,
                const Predictor& predicted) const;
@@ -31,13 +37,19 @@ class PromiseMaker {
   void promise(const ResidualState& state, ArmModel& arm, const Predictor& predicted,
                const Sensing& sensing);
   // After lost periods, in which the loop was open: widens the tubes to the errors that it left.
+  void allow_for_gaps(ConstSpan gaps) { keeper_.allow_for_gaps(gaps); }
   void cover_gap(const ResidualState& state, const ArmMotion& seen,
                  const Predictor& predicted) const;
 
  private:
   void bound_earlier_commands(const ResidualState& state, ArmModel& arm, ConstSpan velocities);
 
+  MeasuredPromise::State measured_state(const ResidualState& state) const;
+
   PromiseKeeper keeper_;
+  MeasuredPromise measured_;
+  const LoopTuning* tuning_ = nullptr;
+  bool is_fresh_ = false;
   double window_steps_;
   Vector directions_, accelerations_, forces_, scratch_;
 };

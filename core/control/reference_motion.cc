@@ -17,8 +17,7 @@ std::vector<FollowerLimits> follower_limits(const ServoDesign& design) {
     limits.push_back(
         {std::min(design.task.speed_limit[j], 2 * force / damping),
          std::min(kHighestAcceleration * unit_of(model.links[j]), force / scales.inertia[j]),
-         joint.range, design.plant.period,
-         static_cast<double>(design.delay_periods()) * design.plant.period,
+         joint.range, design.plant.period, design.rounded_delay(),
          design.paces_jumps ? design.tuning.approach_time : 0});
   }
   return limits;
@@ -34,11 +33,13 @@ ReferenceMotion::ReferenceMotion(const ServoDesign& design)
   // A jump builds its acceleration up in about 20 ms, and may use half of the force's rate for
   // that.
   constexpr double kBuildingTime = 0.01;
-  const Vector &rates = design.task.force_rate_limit,
+  const Vector rates = cautious_rates(design),
                inertias = ModelScales(*design.plant.nominal).inertia;
-  for (size_t j = 0; j < rates.size(); ++j)
-    limits_[j].acceleration =
-        std::min(limits_[j].acceleration, kBuildingTime * rates[j] / inertias[j]);
+  for (size_t j = 0; j < rates.size(); ++j) {
+    cautious_accelerations_.push_back(
+        std::min(limits_[j].acceleration, kBuildingTime * rates[j] / inertias[j]));
+    if (!design.task.force_rate_limit.empty()) limits_[j].acceleration = cautious_accelerations_[j];
+  }
 }
 
 // Without positions in `asked`, the last target stands.
@@ -47,6 +48,7 @@ void ReferenceMotion::follow(Follower& follower, const Moment& now, const Asked&
   constexpr double kOverrun = 0.1;  // past the range, so that the governor does the braking
   FollowerLimits limits = limits_[joint];
   limits.period = now.elapsed;
+  if (now.is_cautious) limits.acceleration = cautious_accelerations_[joint];
   const bool complete = !asked.velocities.empty();
   Motion target{!asked.positions.empty() ? asked.positions[joint]
                 : now.fresh              ? now.seen.positions[joint]

@@ -30,6 +30,7 @@ class ReferenceMotion {
     std::span<const Command> last;  // the newest commands so far
     double elapsed;
     bool fresh;  // it starts from what is seen, at the acceleration of the last reference
+    bool is_cautious = false;  // the forces keep to cautious_rates()
   };
 
   explicit ReferenceMotion(const ServoDesign& design);
@@ -43,7 +44,7 @@ class ReferenceMotion {
   void govern(const State& state, const ServoDesign& design, const Moment& now, bool complete);
 
   std::vector<FollowerLimits> limits_;
-  Vector units_;
+  Vector units_, cautious_accelerations_;
   std::vector<Motion> motions_;
   Vector positions_, velocities_, set_point_;  // at a start
 };

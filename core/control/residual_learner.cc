@@ -4,6 +4,8 @@
 
 #include "core/base/fail.h"
 #include "core/control/inner_state.h"
+#include "core/control/loop_probe.h"
+#include "core/control/loop_tuning.h"
 #include "core/learning/stored_fit.h"
 #include "core/learning/streams.h"
 #include "core/learning/window_forecaster.h"
@@ -18,21 +20,25 @@ double stamp_of_model(const NominalModel& model) {
 }
 
 ResidualView view_of(const ResidualStore& store) {
-  return {store.model, store.rows, store.noise, store.numbers};
+  return {store.model, store.rows, store.noise, store.numbers, store.loop, store.probe};
 }
 
 }  // namespace
 
 // What tracking needs of a fit. Making it takes far longer than an update may.
 struct ResidualLearner::Prepared {
-  Prepared(const LearningDesign& design, const Fit& fit)
+  Prepared(const ServoDesign& design, const Fit& fit)
       : arm(fit, design.method, design.plant.period),
         watch(arm, design.learning.online),
-        noise(fit.residual->noise) {}
+        noise(fit.residual->noise),
+        tuning(std::make_shared<LoopTuning>(design, *fit.residual, arm.learned())) {
+    arm.forecaster().allow_for(tuning->crossing_variances);
+  }
 
   ArmModel arm;
   ChangeWatch watch;
   std::vector<SensorNoise> noise;
+  std::shared_ptr<const LoopTuning> tuning;
 };
 
 double fit_pause(const ServoDesign& design) {
@@ -54,6 +60,7 @@ ResidualLearner::ResidualLearner(const ServoDesign& design, const std::optional<
       nominal_(*design.plant.nominal, design.plant.period),
       model_stamp_(stamp_of_model(*design.plant.nominal)),
       is_saved_(learns(design.method) && !design.learning.fit.empty()),
+      probe_(Hidden<LoopProbe>::make(design)),
       judging_steps_(judging_steps(design.plant.period)),
       spare_(InnerState::size(design.plant.joints.size())) {
   if (!is_saved_) return;
@@ -67,6 +74,7 @@ void ResidualLearner::adopt(Prepared prepared) {
   fitted_ = std::move(prepared.arm);
   watch_ = std::move(prepared.watch);
   noise_ = std::move(prepared.noise);
+  tuning_ = std::move(prepared.tuning);
 }
 
 ArmModel& ResidualLearner::nominal(const ServoDesign& design, ConstSpan stored_model) {
@@ -97,12 +105,17 @@ void ResidualLearner::finish(const ServoDesign& design, const RunClock& clock,
                              const ResidualState& live, const State& state, Names& warnings) {
   const bool ended = live.status.window_step >= static_cast<double>(shape_.steps());
   if (ended) live.status.window_step = 0;
+  if (clock.phase() == Phase::kExcite)
+    probe_->listen(records_in<LoopProbe::Memory>(state.store.probe), live, clock.time);
+  // On the second update, because MuJoCo's compiler takes one step of its own.
+  if (is_saved_ && clock.updates == 2 && !tuning_->warning.empty())
+    warnings.push_back(tuning_->warning);
   if (clock.phase() == Phase::kExcite && ended) {
     keep_window(design, clock, live, state);
   } else if (clock.phase() == Phase::kFit) {
     await_fit(design, clock, state, warnings);
   } else if (clock.phase() == Phase::kTrack && fitted_ && state.change) {
-    watch(with_inner(live, spare_), state, ended);
+    watch(with_inner(live, spare_), state, ended, design.rounded_delay());
   }
 }
 
@@ -121,6 +134,8 @@ void ResidualLearner::keep_window(const ServoDesign& design, const RunClock& clo
   if (live.status.windows < all || state.store.noise.empty()) return;
   for (size_t j = 0; j < joints; ++j)
     records_in<SensorNoise>(state.store.noise)[j] = live.joints[j].noise.deviations();
+  probe_->write_heard(records_in<LoopProbe::Memory>(state.store.probe),
+                      records_in<JointResponse>(state.store.loop));
   // Until there is a fit, its stamp is that of the samples.
   state.fit_stamp =
       stamp_of({state.store.model, state.store.rows, state.store.noise, ConstSpan(&clock.seed, 1)});
@@ -133,13 +148,14 @@ BackgroundFit::Work ResidualLearner::fitting(const ServoDesign& design, const Ru
   ResidualFit samples = stored_samples(design, view_of(state.store), state.kept);
   samples.robot_adds_gravity = design.task.robot_adds_gravity == Switch::kOn;
   prepared_ = std::make_shared<std::optional<Prepared>>();
-  return [samples = std::move(samples), own = LearningDesign(design), seed = clock.seed,
-          prepared = prepared_, sizes = view_of(state.store)] {
-    Fit fit = fit_stored_windows(samples, own.learning.statistics, seed);
+  return [samples = std::move(samples), own = design, seed = clock.seed, prepared = prepared_,
+          sizes = view_of(state.store)] {
+    Fit fit = fit_stored_windows(with_loop_identified(samples, own.rounded_delay()),
+                                 own.learning.statistics, seed);
     Vector model(sizes.model.size()), rows(sizes.rows.size()), noise(sizes.noise.size()),
-        numbers(sizes.numbers.size());
-    store_residual_fit(own, fit, {model, rows, noise, numbers});
-    prepared->emplace(own, stored_residual_fit(own, {model, rows, noise, numbers},
+        numbers(sizes.numbers.size()), loop(sizes.loop.size());
+    store_residual_fit(own, fit, {model, rows, noise, numbers, loop});
+    prepared->emplace(own, stored_residual_fit(own, {model, rows, noise, numbers, loop},
                                                static_cast<double>(samples.samples.rows())));
     return fit;
   };
@@ -159,6 +175,7 @@ void ResidualLearner::await_fit(const ServoDesign& design, const RunClock& clock
     store_fit(design, fit, clock, state);
     adopt(**std::exchange(prepared_, nullptr));
     fit_stamp_ = state.fit_stamp;
+    if (!tuning_->warning.empty()) warnings.push_back(tuning_->warning);
     for (const FittedModel& model : fit.models) {
       for (const std::string& warning : model.warnings)
         warnings.push_back(model.target + ": " + warning);
@@ -171,7 +188,8 @@ void ResidualLearner::await_fit(const ServoDesign& design, const RunClock& clock
   }
 }
 
-void ResidualLearner::watch(const ResidualState& live, const State& state, bool window_ended) {
+void ResidualLearner::watch(const ResidualState& live, const State& state, bool window_ended,
+                            double known_delay) {
   ResidualStatus& status = live.status;
   if (status.watching == 0) watch_->start(status.alarm, *state.change);
   status.watching = 1;
@@ -181,7 +199,11 @@ void ResidualLearner::watch(const ResidualState& live, const State& state, bool 
     status.left_promise = status.window_step = steps_left =
         0;  // the next window lies wholly after it
   } else if (window_ended) {
-    for (size_t j = 0; j < sample.size(); ++j) sample[j] = live.joints[j].window;
+    for (size_t j = 0; j < sample.size(); ++j) {
+      sample[j] = live.joints[j].window;
+      if (!tuning_->is_as_stated && tuning_->is_revealed)
+        align_window(sample[j], tuning_->responses[j], known_delay);
+    }
     steps_left = static_cast<double>(judging_steps_);
   }
   const size_t left = std::min<size_t>(as_count(steps_left), judging_steps_);

@@ -6,6 +6,9 @@
 
 namespace surestep {
 
+struct LoopTuning;
+class LoopProbe;
+
 // The residual servo's slow half: it keeps the excitation's windows, has them fitted, and watches
 // for change afterwards. It also caches the models that a state stands for.
 class ResidualLearner {
@@ -20,6 +23,8 @@ class ResidualLearner {
   ArmModel* fitted(const ServoDesign& design, const ResidualView& store, double kept, double stamp);
   // Of the fit that was last returned.
   const SensorNoise& fitted_noise(size_t joint) const { return noise_[joint]; }
+  const LoopTuning& loop_tuning() const { return *tuning_; }
+  LoopProbe& probe() { return *probe_; }
   // The last one that it made itself.
   const std::shared_ptr<const Fit>& latest_fit() const { return latest_fit_; }
   const WindowShape& shape() const { return shape_; }
@@ -42,7 +47,7 @@ class ResidualLearner {
                    const State& state) const;
   void await_fit(const ServoDesign& design, const RunClock& clock, const State& state,
                  Names& warnings);
-  void watch(const ResidualState& live, const State& state, bool window_ended);
+  void watch(const ResidualState& live, const State& state, bool window_ended, double known_delay);
 
   WindowShape shape_;
   ArmModel nominal_;
@@ -52,6 +57,8 @@ class ResidualLearner {
   std::optional<ArmModel> fitted_;
   std::optional<ChangeWatch> watch_;
   std::vector<SensorNoise> noise_;
+  std::shared_ptr<const LoopTuning> tuning_;
+  Hidden<LoopProbe> probe_;
   size_t judging_steps_;
   Vector spare_;
   BackgroundFit background_;

@@ -2,6 +2,8 @@
 #include <cmath>
 
 #include "core/base/fail.h"
+#include "core/control/loop_probe.h"
+#include "core/control/part_state.h"
 #include "core/control/scheme.h"
 #include "core/control/sines.h"
 #include "core/control/usual_values.h"
@@ -11,18 +13,27 @@ namespace surestep {
 namespace {
 
 // A light joint with much friction needs more, or its inertia would be lost in that friction.
-Vector usual_ripples(const Plant& plant) {
+// A heavy joint gets less, or the rate of its force would be more than a drive may allow.
+Vector usual_ripples(const ServoDesign& design) {
+  const Plant& plant = design.plant;
+  constexpr double kRippleRate = 16;                            // rad/s
   constexpr Interval kRipples{2, 8};                            // typical moves per s²
   constexpr double kFrictionShare = 0.05, kRippleBudget = 0.1;  // the latter of the force limit
+  constexpr double kLimitShare = 0.01;                          // about a gear's own ripple
+  const Vector scales = force_scales(plant);
   Vector ripples;
   for (size_t j = 0; j < plant.joints.size(); ++j) {
     const Joint& joint = plant.joints[j];
     const double inertia = std::abs(joint.inertia), move = typical_move(joint);
     const double wanted =
-        kFrictionShare * plant.nominal->links[j].friction / std::abs(joint.gear) / inertia;
+        std::max(kFrictionShare * plant.nominal->links[j].friction, kLimitShare * scales[j]) /
+        std::abs(joint.gear) / inertia;
     ripples.push_back(std::clamp(kRippleBudget * largest_input(joint) / inertia, 0.0,
                                  std::clamp(wanted, kRipples.low * move, kRipples.high * move)));
   }
+  for (size_t j = 0; j < ripples.size(); ++j)
+    ripples[j] = std::min(ripples[j], probing_rate(design, j) / kRippleRate /
+                                          std::abs(plant.joints[j].inertia * plant.joints[j].gear));
   return ripples;
 }
 
@@ -43,6 +54,7 @@ class ResidualRules : public SchemeRules {
                    std::max(kUsualSpeed * unit_of(link), kRoom * design.target.peak_speed(j))));
     }
     task.speed_limit = per_joint(task.speed_limit, count, "speed_limit");
+    if (!task.backlash.empty()) task.backlash = per_joint(task.backlash, count, "backlash");
     if (!task.force_rate_limit.empty())
       task.force_rate_limit = per_joint(task.force_rate_limit, count, "force_rate_limit");
   }
@@ -51,6 +63,7 @@ class ResidualRules : public SchemeRules {
     constexpr double kFloorShare = 0.1, kIntegralShare = 0.2;
     Tuning& tuning = design.tuning = choose_tuning(given, design);
     tuning.known_delay = given.known_delay.value_or(0);
+    design.is_delay_given = given.known_delay.has_value();
     const LoopRates rates = design.residual_rates();
     tuning.bandwidth = given.bandwidth.value_or(rates.bandwidth);
     tuning.gain_max = given.gain_max.value_or(std::max(given.gain_min.value_or(0), rates.gain_max));
@@ -77,7 +90,7 @@ class ResidualRules : public SchemeRules {
                   slowed, wanted * learning.excite_grid}));
     learning.samples =
         static_cast<size_t>(std::min(wanted, window_count(learning.excite_time, period)));
-    const Vector usual = usual_ripples(design.plant);
+    const Vector usual = usual_ripples(design);
     learning.excite_ripple = per_joint(given.excite_ripple.empty() ? usual : given.excite_ripple,
                                        usual.size(), "excite_ripple");
   }
@@ -86,7 +99,7 @@ class ResidualRules : public SchemeRules {
 
   void keep_own_keys(const ServoDesign& design, ServoOptions& options) const override {
     if (design.takes_steps()) options.task.speed_limit = {};
-    options.tuning.known_delay = design.tuning.known_delay;
+    if (design.is_delay_given) options.tuning.known_delay = design.tuning.known_delay;
     options.tuning.integral_rate = design.tuning.integral_rate;
     options.tuning.filter_frequency = options.learning.excite_grid = std::nullopt;
   }

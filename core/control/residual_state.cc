@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "core/control/inner_state.h"
+#include "core/control/loop_probe.h"
 
 namespace surestep {
 namespace {
@@ -35,6 +36,8 @@ void lay_out_store(ResidualLayout& layout, size_t joints, Method method,
   layout.noise = take_slice(used, fits * joints * kDoublesIn<SensorNoise>);
   layout.numbers =
       take_slice(used, fits * stored_numbers_size(learning.statistics, method, joints));
+  layout.loop = take_slice(used, fits * joints * kDoublesIn<JointResponse>);
+  layout.probe = take_slice(used, fits * joints * kDoublesIn<LoopProbe::Memory>);
   layout.present = take_slice(used, belief);
   layout.settled = take_slice(used, belief);
 }

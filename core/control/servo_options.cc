@@ -42,6 +42,9 @@ OptionTable declare_task(Task& task) {
        "out. In a simulation the plugin plays that robot too. auto follows a fit that says so, or "
        "else the model's gravcomp.",
        kAffectsFit},
+      {"backlash", field(task.backlash, {0, 1}, "none"), "rad or m",
+       "Residual scheme: how far each link may be from where its encoder says, each way. It is "
+       "added to the promise."},
       {"reference_amplitude", field(task.reference_amplitude, kAnyNumber), "rad or m",
        "A sine about the set point, per joint.", kAffectsFit},
       {"reference_frequency", field(task.reference_frequency, kNonNegative), "Hz",
@@ -84,7 +87,8 @@ OptionTable declare_tuning(TuningOptions& tuning) {
        "Method computed_torque: the corner of its integral term. auto is a fifth of gain."},
       {"known_delay", field(tuning.known_delay, kNonNegative), "s",
        "Residual scheme: the delay from a measurement to the force that answers it, rounded to "
-       "whole periods. auto is the middle of input_delay, plus the actuators' own delay and lag.",
+       "whole periods. The excitation measures the loop, and the measurement wins. Until then auto "
+       "is the middle of input_delay, plus the actuators' own delay and lag.",
        kAffectsFit},
       {"approach_time", field(tuning.approach_time, {0, 1e5}), "s",
        "Time in which the reference blends from the measured state, or an old set point, into the "

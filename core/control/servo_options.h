@@ -24,6 +24,7 @@ struct Task {
   bool streamed = false;
   Vector force_rate_limit = {};
   Switch robot_adds_gravity = Switch::kAuto;
+  Vector backlash = {};
 
   double tolerance_of(size_t joint) const {
     return tolerances.empty() ? tolerance : tolerances[joint];

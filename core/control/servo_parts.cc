@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "core/control/loop_probe.h"
+#include "core/learning/sticking.h"
 #include "core/learning/streams.h"
 
 namespace surestep {
@@ -11,7 +13,8 @@ namespace {
 enum Law { kBlind, kStopped, kPromising, kUnpromising, kNominal, kAlarmed };
 // A stop has to be rid of the last force quickly.
 constexpr double kFadingTime = 0.03, kStopFadingTime = 0.015;
-constexpr double kLongestGap = 0.1;  // between updates, after which the reference starts again
+constexpr double kRateTimesLag = 0.5;  // the most that a loop bears
+constexpr double kLongestGap = 0.1;    // between updates, after which the reference starts again
 
 }  // namespace
 
@@ -27,7 +30,10 @@ struct ServoParts::Step {
   ArmMotion seen = {};
   std::span<const Motion> references = {};
   ArmModel* arm = nullptr;
-  bool fitted = false;  // `arm` has a fit
+  bool fitted = false;                   // `arm` has a fit
+  const LoopTuning* tuning = nullptr;    // with a fit
+  const LoopTuning* measured = nullptr;  // the same, unless the loop is as stated
+  bool is_cautious = false;              // the loop is unknown, or not as stated
 
   Condition& condition() const { return inner.whole().condition; }
   bool is_stopped() const { return condition().stop >= 1; }
@@ -80,7 +86,8 @@ ConstSpan ServoParts::update(const ServoState& shared, const ResidualState& stat
   bool sound = measure(step, reading, asked);
   if (sound) {
     move_reference(step, asked);
-    sound = predict(step);
+    sound = (step.measured != nullptr && predict_measured(step)) || predict(step);
+    step.inner.whole().is_estimating = step.measured != nullptr ? 1 : 0;
   }
   if (sound && step.is_stopped()) {
     run_stop(step);
@@ -103,6 +110,13 @@ void ServoParts::choose_model(Step& step) {
     if (step.arm == nullptr) clock.enter(Phase::kFailed);
   }
   step.fitted = step.arm != nullptr;
+  if (step.fitted) {
+    step.tuning = &learner_.loop_tuning();
+    for (size_t k = 0; step.tuning->softer && k < as_count(step.inner.whole().rings); ++k)
+      step.tuning = step.tuning->softer.get();
+    if (!step.tuning->is_as_stated) step.measured = step.tuning;
+  }
+  step.is_cautious = step.measured != nullptr || (learns(design_.method) && !step.fitted);
   step.fitted ? step.arm->take_change(known.change_mean)
               : static_cast<void>(step.arm = &learner_.nominal(design_, known.store.model));
 }
@@ -145,9 +159,11 @@ void ServoParts::move_reference(Step& step, const Asked& asked) {
     });
     step.references = stop_.motions();
   } else {
-    if (!reference_.move({step.shared.clock, step.shared.blend, state, step.inner.references(),
-                          step.condition()},
-                         design_, {step.seen, state.newest(), step.elapsed, step.fresh}, asked))
+    if (!reference_.move(
+            {step.shared.clock, step.shared.blend, state, step.inner.references(),
+             step.condition()},
+            design_,
+            {step.seen, state.newest(), step.elapsed, step.fresh, step.measured != nullptr}, asked))
       step.shared.readout.fault = 1;
     step.references = reference_.motions();
   }
@@ -162,19 +178,18 @@ void ServoParts::move_reference(Step& step, const Asked& asked) {
 // False if not even the nominal model has an inertia there.
 bool ServoParts::predict(Step& step) {
   const ResidualState& state = step.state;
+  promise_.use(step.measured = nullptr, step.fresh);
+  if (step.fitted) promise_.allow_for_gaps(step.tuning->gaps);
   const auto [positions, velocities] = predictor_.guess(step.seen, state);
-  if (step.fitted &&
-      !predictor_.place_lazily(*step.arm, step.inner.inertia_place(), state, step.fresh)) {
+  if (step.fitted && !predictor_.place_lazily(*step.arm, {positions, velocities},
+                                              step.inner.inertia_place(), state, step.fresh)) {
     step.fitted = false;
     state.status.inertia_doubt = 1;
     step.arm = &learner_.nominal(design_, step.knowledge.store.model);
   }
   if (!step.fitted && !step.arm->place(positions, velocities, rotors_.extra_inertia(state)))
     return false;
-  if (step.inner.whole().drive.has_sent == 0) {
-    step.arm->write_forces(zeros_, zeros_, zeros_, weight_);
-    drive_.take_over(step.drive(), positions, weight_);
-  }
+  take_over(step);
   predictor_.take_damping(*step.arm);
   promise_.advance(state, step.references, predictor_);
   CommandQueue(state).move_up(step.references);
@@ -183,13 +198,51 @@ bool ServoParts::predict(Step& step) {
   return true;
 }
 
+// False where the plain predictor has to serve: in a stop, or without an inertia.
+bool ServoParts::predict_measured(Step& step) {
+  const ResidualState& state = step.state;
+  if (step.is_stopped()) return false;
+  if (!predictor_.place_lazily(*step.arm, step.seen, step.inner.inertia_place(), state, step.fresh))
+    return false;
+  promise_.use(step.measured, step.fresh);
+  CommandQueue(state).move_up(step.references);
+  const bool starts = step.fresh || step.inner.whole().is_estimating == 0;
+  predictor_.predict_measured(step.inner.estimates(), state, *step.measured, step.seen, state,
+                              step.elapsed, starts);
+  step.arm->place_near(predictor_.motion().positions, step.inner.inertia_place());
+  take_over(step);
+  predictor_.take_damping(*step.arm);
+  if (step.elapsed > 1.5 * design_.plant.period) promise_.cover_gap(state, step.seen, predictor_);
+  return true;
+}
+
+void ServoParts::take_over(const Step& step) {
+  if (step.inner.whole().drive.has_sent != 0) return;
+  // Behind a limit on the force's rate, it matters that a moving arm has been driven against
+  // friction.
+  const ConstSpan velocities = step.measured != nullptr ? step.seen.velocities : zeros_;
+  for (size_t j = 0; j < pose_.size(); ++j)
+    pose_[j] = moving_direction(step.arm->nominal().links[j], velocities[j]);
+  step.arm->write_forces(velocities, zeros_, pose_, weight_);
+  drive_.take_over(step.drive(), predictor_.motion().positions, weight_);
+}
+
 // A rate limit that has fallen behind is a lag. An alarm's firm gains would ring behind it, and so
 // would any behind a long one. Returns the highest gain that is safe.
 double ServoParts::ease(const Step& step) const {
-  constexpr double kRateTimesLag = 0.5, kRinging = 1.5;
+  constexpr double kRinging = 1.5, kFar = 0.01;
   InnerState::Whole& whole = step.inner.whole();
-  const bool is_behind = whole.drive.backlog * design_.tuning.gain_max > kRateTimesLag;
-  const bool rings = whole.drive.backlog * design_.tuning.bandwidth > kRinging;
+  bool is_behind = false, rings = false;
+  for (size_t j = 0; whole.drive.backlog > 0 && j < pose_.size(); ++j) {
+    const double backlog = step.inner.drives()[j].backlog;
+
+    const JointLoop* loop = step.measured != nullptr ? &step.measured->joints[j] : nullptr;
+    is_behind |= backlog * (loop ? loop->gain_max : design_.tuning.gain_max) > kRateTimesLag;
+    rings |=
+        backlog * (loop ? loop->bandwidth : design_.tuning.bandwidth) > kRinging &&
+        // On a measured loop each reversal of friction has a backlog, and a small error.
+        (!loop || std::abs(predictor_.errors()[j]) > kFar * unit_of(step.arm->nominal().links[j]));
+  }
   whole.is_easing =
       is_behind && (whole.is_easing != 0 || rings || step.state.status.alarm.raised != 0) ? 1 : 0;
   return whole.is_easing != 0 ? kRateTimesLag / whole.drive.backlog : kInfinity;
@@ -199,15 +252,24 @@ void ServoParts::run_with_promise(const Step& step) {
   const ResidualState& state = step.state;
   const ConstSpan change_covariance = step.knowledge.change_covariance;
   // A higher gain is no answer to a force that was held back for its rate.
-  for (Command& command : state.newest()) command.shortfall *= step.inner.whole().drive.was_clipped;
+  if (step.measured == nullptr) {
+    for (Command& command : state.newest())
+      command.shortfall *= step.inner.whole().drive.was_clipped;
+  }
   const double fastest_rate = ease(step);
   promise_.check_inertia(state, *step.arm, change_covariance);
   step.shared.readout.capped = promise_.prepare(state, *step.arm, predictor_, change_covariance);
-  law_.run_learned(state, predictor_, state, *step.arm, promise_.directions(), fastest_rate);
+  law_.run_learned(state, predictor_, state, *step.arm, promise_.directions(), fastest_rate,
+                   step.measured);
   const AlarmState& alarm = state.status.alarm;
   send(step, alarm.raised != 0             ? double{kAlarmed} + alarm.calm
              : state.status.promising != 0 ? double{kPromising}
                                            : double{kUnpromising});
+  if (step.measured != nullptr) {
+    Predictor::remember_sent(step.inner.estimates(), state, *step.measured, state);
+    for (size_t j = 0; j < pose_.size(); ++j)
+      state.newest()[j].shortfall += std::abs(law_.withheld()[j]);
+  }
   promise_.promise(
       state, *step.arm, predictor_,
       {step.fresh, step.has_velocities ? 0 : SensorCheck::kEstimateLag, sensors_.slips()});
@@ -217,25 +279,39 @@ void ServoParts::run_with_promise(const Step& step) {
 void ServoParts::run_without_promise(const Step& step) {
   const ResidualState& state = step.state;
   state.status.promising = step.inner.held().is_valid = 0;
-  if (learns(design_.method)) rotors_.adapt(state, *step.arm, predictor_.errors(), state);
-  design_.method == Method::kPid ? law_.run_pid(state, step.seen, state)
-                                 : law_.run_nominal(state, predictor_, state, *step.arm);
+  if (learns(design_.method)) {
+    constexpr double kSoftening = 0.6;
+    rotors_.adapt(state, *step.arm, predictor_.errors(), state);
+    const RunClock& clock = step.shared.clock;
+    law_.run_gentle(
+        state, predictor_, state, *step.arm,
+        {step.inner.laws(), std::pow(kSoftening, step.inner.whole().softenings),
+         kRateTimesLag / step.inner.whole().drive.backlog,
+         clock.phase() == Phase::kExcite ? learner_.probe().play(clock.time, step.arm->inertia())
+                                         : ConstSpan()});
+  } else if (design_.method == Method::kPid) {
+    law_.run_pid(state, step.seen, state);
+  } else {
+    law_.run_nominal(state, predictor_, state, *step.arm);
+  }
   send(step, kNominal);
 }
 
 void ServoParts::run_stop(const Step& step) {
   stop_.find_forces({step.inner.references(), step.state}, *step.arm);
-  drive_.send(step.drive(), {step.seen.positions, stop_.forces(), kStopped, kStopFadingTime},
-              step.seen.velocities, stop_.accelerations(), step.arm->inverse_inertia());
+  drive_.send(
+      step.drive(),
+      {step.seen.positions, stop_.forces(), kStopped, kStopFadingTime, false, step.is_cautious},
+      step.seen.velocities, stop_.accelerations(), step.arm->inverse_inertia());
   for (Command& command : step.state.newest())
     command.gain = command.model_bound = command.stiction_bound = 0;
 }
 
 void ServoParts::send(const Step& step, double law) {
-  const auto [positions, velocities] = predictor_.motion();
   drive_.send(step.drive(),
-              {positions, law_.forces(), law, kFadingTime, Watch::is_wary(step.inner.watches())},
-              velocities, law_.accelerations(), step.arm->inverse_inertia());
+              {predictor_.motion().positions, law_.forces(), law, kFadingTime,
+               Watch::is_wary(step.inner.watches()), step.is_cautious},
+              law_.velocities(), law_.accelerations(), step.arm->inverse_inertia());
 }
 
 void ServoParts::watch_promise(const Step& step) const {
@@ -246,10 +322,34 @@ void ServoParts::watch_promise(const Step& step) const {
 }
 
 void ServoParts::watch_loop(const Step& step) const {
-  step.stop(watch_.check_loop(
-      step.inner.watches(),
-      {step.seen.velocities, step.fresh ? ConstSpan() : measurer_.surprises(), law_, drive_,
-       *step.arm, step.fitted, step.state.newest(), step.inner.sensors(), step.state}));
+  const Stop found = watch_.check_loop(step.inner.watches(),
+                                       {step.seen.velocities,
+                                        step.fresh                 ? ConstSpan()
+                                        : step.measured != nullptr ? predictor_.surprises()
+                                                                   : measurer_.surprises(),
+                                        law_, drive_, *step.arm, step.fitted, step.state.newest(),
+                                        step.inner.sensors(), step.state});
+  // Backlash that the excitation never crossed is told from an unstable loop by trying softer
+  // gains.
+  if (step.fitted && step.tuning->softer && Watch::forgive_ringing(step.inner.watches(), found)) {
+    ++step.inner.whole().rings;
+    step.state.status.promising = 0;
+    return;
+  }
+  step.stop(found);
+  // Before there is a fit, a loop that rings is given softer gains a few times before it is
+  // stopped.
+  constexpr double kMostSoftenings = 3;
+  double& softenings = step.inner.whole().softenings;
+  if (!step.fitted && learns(design_.method) && softenings < kMostSoftenings &&
+      Watch::forgive_ringing(step.inner.watches(), {}))
+    ++softenings;
+  // Gains can be too soft to hold the arm, too.
+  constexpr double kAstray = 0.15;
+  for (size_t j = 0; !step.fitted && softenings > 0 && j < pose_.size(); ++j) {
+    if (std::abs(law_.errors()[j]) > kAstray * unit_of(step.arm->nominal().links[j]))
+      step.stop({StopCause::kOscillation, j});
+  }
 }
 
 void ServoParts::report(const Step& step) const {
@@ -260,7 +360,8 @@ void ServoParts::report(const Step& step) const {
   double gains = 0, bounds = 0, sliding = 0;
   for (size_t j = 0; j < count; ++j) {
     const Command& acting = step.state.acting_in(0)[j];
-    if (CommandQueue(step.state).delay() == 0) step.state.joints[j].expected = acting.acceleration;
+    if (CommandQueue(step.state).delay() == 0 && step.measured == nullptr)
+      step.state.joints[j].expected = acting.acceleration;
     readout.reference[j] = acting.reference.position;
     gains += step.state.newest()[j].gain;
     bounds += square(acting.model_bound + acting.stiction_bound);
@@ -305,6 +406,12 @@ void ServoParts::finish(const ServoState& shared, const ResidualState& state,
     if (std::exchange(condition.told_of_stop, 1.0) == 0)
       warnings.push_back(stop_reason(stop, design_.plant));
     return;
+  }
+  if (InnerState::Whole& own = InnerState(whole).whole();
+      own.rings > 0 && std::exchange(own.told_of_rings, 1.0) == 0) {
+    warnings.emplace_back(
+        "the loop rang at the gains that its measurement allowed, as it does with backlash; the "
+        "gains are softer and the promise wider until a reset");
   }
   if (condition.is_at(Limit::kRange) && std::exchange(condition.told_of_range, 1.0) == 0)
     warnings.push_back(limit_reason(condition, design_));

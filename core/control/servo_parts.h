@@ -38,6 +38,8 @@ class ServoParts {
   bool measure(Step& step, const Reading& reading, const Asked& asked);
   void move_reference(Step& step, const Asked& asked);
   bool predict(Step& step);
+  bool predict_measured(Step& step);
+  void take_over(const Step& step);
   double ease(const Step& step) const;
   void run_with_promise(const Step& step);
   void run_without_promise(const Step& step);

@@ -16,6 +16,12 @@ struct Motion {
   }
 };
 
+// Where it is `time` later, at the same acceleration.
+inline Motion extrapolated(const Motion& motion, double time) {
+  return {motion.position + time * (motion.velocity + time * motion.acceleration / 2),
+          motion.velocity + time * motion.acceleration, motion.acceleration};
+}
+
 // What is left of `offset` at `time`, when a quintic takes it to rest at zero within `duration`.
 Motion fading(const Motion& offset, double duration, double time);
 

@@ -8,6 +8,7 @@ namespace surestep {
 namespace {
 
 constexpr double kSmoothingTime = 0.002, kSwingMemory = 0.7;  // seconds
+constexpr double kEnoughSwings = 2;                           // force limits
 
 }  // namespace
 
@@ -51,6 +52,15 @@ bool Watch::is_wary(std::span<const Memory> state) {
                              [](const Memory& memory) { return memory.unanswered_time > 0; });
 }
 
+bool Watch::forgive_ringing(std::span<Memory> state, const Stop& found) {
+  const auto rings = [](const Memory& memory) { return memory.swings > kEnoughSwings / 4; };
+  if (found ? found.cause != StopCause::kOscillation : std::ranges::none_of(state, rings))
+    return false;
+  for (Memory& memory : state)
+    memory.swings = memory.reversals = memory.lobe = memory.last_lobe = 0;
+  return true;
+}
+
 // A load or a push leaves an unexplained force of one sign. A drive that is behind its commands
 // leaves one that turns round with them, which shows long before a slow swing has ended.
 bool Watch::reverses(Memory& memory, const Loop& loop, size_t joint) const {
@@ -66,7 +76,8 @@ bool Watch::reverses(Memory& memory, const Loop& loop, size_t joint) const {
   memory.reversals = memory.reversals > 1e-3 ? kept_swings_ * memory.reversals : 0;
   memory.doubted_time = std::max(0.0, memory.doubted_time - period_);
   if (memory.doubted_time == 0) memory.lobe = memory.last_lobe = 0;
-  double beyond = std::abs(memory.unexplained) - kFrictions * loop.arm.static_friction(joint) -
+  double beyond = std::abs(memory.unexplained) -
+                  kFrictions * loop.arm.static_friction(joint, loop.sent[joint].force) -
                   std::min(inertias[joint] * loop.sent[joint].model_bound, kMost * scales_[joint]) -
                   kLeast * scales_[joint];
   if (beyond <= 0) return false;
@@ -87,8 +98,7 @@ bool Watch::reverses(Memory& memory, const Loop& loop, size_t joint) const {
 // Quick swings of the feedback force add up by their size. A push gives two, so it takes three of
 // the whole force, or many smaller ones, that are larger than noise and friction make.
 bool Watch::oscillates(Memory& memory, const Loop& loop, size_t joint) const {
-  constexpr double kLeastSwing = 0.1, kMostNoise = 0.3, kNoiseDeviations = 6, kEnough = 2,
-                   kGrowth = 1.2;
+  constexpr double kLeastSwing = 0.1, kMostNoise = 0.3, kNoiseDeviations = 6, kGrowth = 1.2;
   constexpr double kSlowestSwing = 0.2;  // seconds
   constexpr double kFar = 0.05;
   const double scale = scales_[joint];
@@ -122,7 +132,7 @@ bool Watch::oscillates(Memory& memory, const Loop& loop, size_t joint) const {
   memory.turn = std::exchange(memory.extreme, memory.feedback);
   memory.turn_age = std::exchange(memory.extreme_age, 0.0);
   memory.heading = back > 0 ? -1 : 1;
-  return memory.swings > kEnough;
+  return memory.swings > kEnoughSwings;
 }
 
 // At its limit, a joint may lag a reference that is too fast for it. It must not stall or be driven
@@ -148,7 +158,7 @@ bool Watch::is_unanswered(Memory& memory, const Loop& loop, size_t joint) const 
   constexpr double kFrictions = 2.5, kUnforeseen = 0.05, kUnknownFriction = 0.3, kAnswerTime = 0.03;
   const double force = loop.law.feedback()[joint] + loop.drive.surpluses()[joint];
   if (loop.sensors[joint].still_time == 0) memory.still_force = force;
-  const double swallowed = kFrictions * loop.arm.static_friction(joint) +
+  const double swallowed = kFrictions * loop.arm.static_friction(joint, loop.sent[joint].force) +
                            (loop.is_fitted ? kUnforeseen : kUnknownFriction) * scales_[joint];
   memory.unanswered_time =
       std::abs(force - memory.still_force) > swallowed ? memory.unanswered_time + period_ : 0;

@@ -47,6 +47,8 @@ class Watch {
   Stop check_loop(std::span<Memory> state, const Loop& loop) const;
   // Some joint may not be answering its force.
   static bool is_wary(std::span<const Memory> state);
+  // If some joint is a quarter of the way to a stop for its swings, it forgets all swings.
+  static bool forgive_ringing(std::span<Memory> state, const Stop& found);
 
  private:
   bool reverses(Memory& memory, const Loop& loop, size_t joint) const;
