@@ -266,7 +266,7 @@ class RecordingReader {
     for (const Interval& span : spans) {
       if (span.width() < kWindowTime + 5 * period) continue;
       const Matrix empty(static_cast<size_t>(span.width() / period + 1e-3) + 1, model_.size());
-      recording.stretches.push_back({span.low, empty, empty, empty});
+      recording.stretches.push_back({span.low, empty, empty, empty, empty});
     }
     if (recording.stretches.empty())
       fail("{} has no stretch of {:g} s with every column and without a gap; record for longer",
@@ -284,7 +284,7 @@ class RecordingReader {
       for (size_t row = 0; row < stretch.positions.rows(); ++row) {
         const double time = stretch.start + static_cast<double>(row) * period;
         stretch.positions(row, j) = positions.between(time);
-        stretch.forces(row, j) = forces.held(time, time + period);
+        stretch.raw_forces(row, j) = stretch.forces(row, j) = forces.held(time, time + period);
         if (derives && row == 0) continue;
         stretch.velocities(row, j) =
             derives ? (stretch.positions(row, j) - stretch.positions(row - 1, j)) / period

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "core/learning/loop_response.h"
 #include "core/learning/noise_estimate.h"
 #include "core/learning/residual_terms.h"
 
@@ -100,6 +101,9 @@ ResidualFit samples_at(const std::vector<Recording>& recordings,
     }
   }
   fit.robot_adds_gravity = mending.adds_gravity;
+  fit.is_behind_gears = mending.is_behind_gears;
+  fit.loop = mending.loop;
+  align_samples(fit, mending.lag);
   if (mending.adds_gravity) add_gravity(fit);
   return fit;
 }

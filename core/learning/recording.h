@@ -9,6 +9,7 @@ namespace surestep {
 struct Stretch {
   double start;  // seconds into its recording
   Matrix positions, velocities, forces;
+  Matrix raw_forces = {};  // before any smoothing; empty if `forces` are those
 };
 
 struct Recording {
@@ -25,6 +26,9 @@ struct Mending {
   Vector motion_scales, force_scales;
   bool adds_gravity = false;
   double lag = 0;  // from a force in the recording to its effect
+  // These two are measured, and become those of a ResidualFit.
+  Matrix loop;
+  bool is_behind_gears = false;
 };
 
 // Where a window begins.

@@ -40,7 +40,8 @@ Settings servo_settings(const Robot& robot) {
            setting.first == "nominal";
   });
   settings["period"] = exact_text(robot.design().plant.period);
-  settings["known_delay"] = exact_text(robot.design().tuning.known_delay);
+  settings["known_delay"] =
+      robot.design().is_delay_given ? exact_text(robot.design().tuning.known_delay) : "auto";
   if (robot.design().task.robot_adds_gravity == Switch::kOn)
     settings["robot_adds_gravity"] = "true";
   // The model's force limits are cut to this already, and at the joint's side of the gear.

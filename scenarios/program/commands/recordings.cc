@@ -5,10 +5,13 @@
 #include "core/io/fit_file.h"
 #include "core/learning/log_check.h"
 #include "core/learning/log_fit.h"
+#include "core/learning/log_loop.h"
 #include "scenarios/program/commands/commands.h"
 #include "scenarios/program/report/fit_figures.h"
+#include "scenarios/program/report/loop_report.h"
 #include "scenarios/program/report/quality_report.h"
 #include "scenarios/program/study/progress.h"
+#include "scenarios/program/task/promise_reach.h"
 
 namespace surestep {
 namespace {
@@ -67,6 +70,7 @@ struct CheckedLogs {
     for (const Path& log : options.logs)
       recordings.push_back(read_recording(CsvTable::read(log), model, format, notes));
     if (!options.trusts_log) hold_against_model(options);
+    mending.loop = recorded_loop(recordings, model, mending);
     for (const std::string& note : notes) warn(note);
   }
 
@@ -119,6 +123,12 @@ void fit_residual_log(const LogOptions& options, const Robot& robot, const Path&
                       size_t threads) {
   const NominalModel model = limited_nominal(robot);
   CheckedLogs logs(options, model);
+  logs.mending.is_behind_gears = lacks_rotors(logs.recordings, model, logs.mending);
+  if (logs.mending.is_behind_gears) {
+    warn(logs.notes.emplace_back(
+        "the torques lack the rotors' inertia, so they were measured behind the gears. The fit "
+        "keeps the model's armature, and knows nothing of friction ahead of the sensor"));
+  }
   LogFit found;
   {
     Progress progress("fitting", 1);
@@ -139,15 +149,16 @@ void fit_residual_log(const LogOptions& options, const Robot& robot, const Path&
     for (const std::string& warning : own.warnings)
       warn(logs.notes.emplace_back(own.target + ": " + warning));
   }
-  const FitCheck check = logs.check(
+  FitCheck check = logs.check(
       found.quality, found.held_back,
       "a quarter of the time that was held back; the saved fit has then learned from that too");
+  check.promised_share = share_with_promise(fit);
   write_fit(out, fit);
   const bool is_file = std::filesystem::is_regular_file(out);
   const Path folder = out.parent_path() / (out.stem().string() + "-report");
   if (is_file) check.write(folder, fit);
-  fmt::print("{}\n{}Wrote {}{}\n", check.text(), fit_account(fit), out.string(),
-             is_file ? "\nReport: " + (folder / "report.html").string() : "");
+  fmt::print("{}{}\n\n{}Wrote {}{}\n", check.text(), loop_sentence(fit), fit_account(fit),
+             out.string(), is_file ? "\nReport: " + (folder / "report.html").string() : "");
 }
 
 int check_command(const Path& fit_file, const LogOptions& options, const Path& folder) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include "core/io/json.h"
 #include "scenarios/program/report/fit_figures.h"
+#include "scenarios/program/report/loop_report.h"
 #include "scenarios/program/report/page.h"
 #include "scenarios/program/study/verdict.h"
 
@@ -89,6 +90,11 @@ Names FitCheck::faults() const {
                      ")");
   if (!unexplained.empty())
     faults.push_back("it leaves much of the force of " + join(unexplained) + " unexplained");
+  if (promised_share < 1)
+    faults.push_back(
+        fmt::format("it knows the inertia too poorly to promise anything at {} of its own poses; "
+                    "record the motion that `surestep excitation` writes",
+                    percent(1 - promised_share)));
   return faults;
 }
 
@@ -108,6 +114,7 @@ void FitCheck::write(const Path& folder, const Fit& fit) const {
   page.heading("What the fit found");
   page.paragraph(kEstimatesNote);
   page.table(estimates_table(fit));
+  add_loop(page, fit, nullptr);
   page.write();
   Json summary{{"format", kFormat},
                {"kind", "check"},

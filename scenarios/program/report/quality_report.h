@@ -12,6 +12,7 @@ struct FitCheck {
   std::vector<JointQuality> quality;
   std::string basis;  // what the labels are, in words
   Names notes;
+  double promised_share = 1;  // of the fit's own poses
 
   // Why the fit is not to be trusted, or nothing.
   Names faults() const;

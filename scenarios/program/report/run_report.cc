@@ -4,6 +4,7 @@
 
 #include "core/bounds/scaling.h"
 #include "scenarios/program/report/fit_figures.h"
+#include "scenarios/program/report/loop_report.h"
 #include "scenarios/program/report/run_figures.h"
 
 namespace surestep {
@@ -35,12 +36,13 @@ void add_worst_trials(Page& page, const PointResults& point) {
   page.table(rows);
 }
 
-void add_fits(Page& page, const std::map<size_t, Fit>& fits) {
+void add_fits(Page& page, const std::map<size_t, Fit>& fits, const ServoDesign& design) {
   const Fit& first = fits.begin()->second;
   if (first.residual) {
     page.heading("What the first fit found");
     page.paragraph(kEstimatesNote);
     page.table(estimates_table(first));
+    add_loop(page, first, &design);
   } else {
     page.figure(posterior_figure(first));
   }
@@ -145,12 +147,12 @@ void write_run_report(const Study& study, const PointResults& point,
   add_worst_trials(page, point);
   if (!point.fits.empty()) {
     page.figure(excitation_figure(point));
-    add_fits(page, point.fits);
+    add_fits(page, point.fits, std::ranges::find_if(point.robots, &Robot::needs_fit)->design());
   }
   for (const Robot& robot : point.robots) {
     const std::optional<Fit> saved = robot.binding.saved_fit();
     if (!saved) continue;
-    add_fits(page, {{0, *saved}});
+    add_fits(page, {{0, *saved}}, robot.design());
     break;
   }
   finish_page(page, study);

@@ -1,0 +1,107 @@
+#include "scenarios/program/report/loop_report.h"
+
+#include "core/base/fail.h"
+#include "core/base/random.h"
+#include "core/control/loop_tuning.h"
+
+namespace surestep {
+namespace {
+
+double decibels(const Complex& value) { return 20 * std::log10(std::abs(value)); }
+double degrees(double angle) { return angle * 360 / kTwoPi; }
+
+void add_bode_panels(Figure& figure, const std::string& joint, const JointResponse& response,
+                     double period) {
+  using Kind = Series::Kind;
+  constexpr double kClear = 0.5, kGrowth = 1.05;
+  Series gains{Kind::kPoints, {}, {}, style_of(Method::kRobust), "measured"},
+      phases = gains, model_gains{Kind::kLine, {}, {}, kInk, "delay and lag, as fitted"},
+      model_phases = model_gains;
+  const auto model_at = [&](double frequency) {
+    return small_model(response.delay, response.lag, period, frequency);
+  };
+  // Angles are taken from the pure delay's, so that they need no unwrapping.
+  const auto model_phase = [&](double frequency) {
+    const double delayed = kTwoPi * frequency * response.delay;
+    return std::arg(model_at(frequency) * std::polar(1.0, delayed)) - delayed;
+  };
+  const double lowest = response.tones.front().frequency,
+               span = response.tones.back().frequency / lowest;
+  for (int k = 0; std::pow(kGrowth, k - 1) < span; ++k) {
+    const double frequency = model_gains.x.emplace_back(lowest * std::pow(kGrowth, k));
+    model_gains.y.push_back(decibels(model_at(frequency)));
+    model_phases.y.push_back(degrees(model_phase(frequency)));
+  }
+  for (const Tone& tone : response.tones) {
+    if (!(tone.deviation < kClear * std::abs(tone.value()))) continue;
+    gains.x.push_back(tone.frequency);
+    gains.y.push_back(decibels(tone.value()));
+    phases.y.push_back(
+        degrees(model_phase(tone.frequency) + std::arg(tone.value() / model_at(tone.frequency))));
+  }
+  model_phases.x = model_gains.x;
+  phases.x = gains.x;
+  const Axis frequency{"frequency (Hz)", true};
+  figure.panels.push_back({joint, frequency, {"gain (dB)"}, {model_gains, gains}});
+  figure.panels.push_back({joint, frequency, {"phase (°)"}, {model_phases, phases}});
+}
+
+}  // namespace
+
+std::string loop_sentence(const Fit& fit) {
+  const std::span<const JointResponse> joints = responses_of(*fit.residual);
+  if (joints.empty() || joints.front().is_revealed == 0)
+    return "The data reveal nothing of the loop's delay, so the controller starts with soft gains "
+           "unless known_delay is set.";
+  Vector delays, lags;
+  for (const JointResponse& joint : joints) {
+    delays.push_back(1e3 * joint.delay);
+    lags.push_back(1e3 * joint.lag);
+  }
+  return fmt::format("The loop has a measured delay of {:.3g} ms and a lag of {:.3g} ms.",
+                     quantile(delays, 0.5), quantile(lags, 0.5));
+}
+
+void add_loop(Page& page, const Fit& fit, const ServoDesign* design) {
+  const ResidualFit& residual = *fit.residual;
+  const std::span<const JointResponse> joints = responses_of(residual);
+  if (joints.empty()) return;
+  if (joints.front().is_revealed == 0) return page.paragraph(loop_sentence(fit));
+  Figure figure{
+      "loop", "The measured loop",
+      loop_sentence(fit) +
+          " Each panel shows the measured acceleration over the commanded one; a rigid joint with "
+          "no delay would lie at 0 dB and 0°. Tones that were lost in noise are left out.",
+      2, 170};
+  std::vector<Names> rows{
+      {"joint", "delay (ms)", "lag (ms)", "velocity's lag (ms)", "resonance (Hz)"}};
+  for (size_t j = 0; j < joints.size(); ++j) {
+    add_bode_panels(figure, residual.nominal.names[j], joints[j], residual.period);
+    const std::optional<Tone> peak = joints[j].resonance(residual.period);
+    rows.push_back({residual.nominal.names[j], short_number(1e3 * joints[j].delay),
+                    short_number(1e3 * joints[j].lag),
+                    fmt::format("{:.1f}", 1e3 * std::max(joints[j].velocity_lag, 0.0)),
+                    peak ? short_number(peak->frequency) : "none"});
+  }
+  page.figure(figure);
+  if (design == nullptr) return page.table(rows);
+  const LoopTuning tuning(*design, residual, LearnedArm(fit, design->method, design->plant.period));
+  rows[0].insert(rows[0].end(),
+                 {"bandwidth (1/s)", "highest gain (1/s)", "margin", "backlash allowed for"});
+  for (size_t j = 0; j < joints.size(); ++j) {
+    const JointLoop& loop = tuning.joints[j];
+    for (const double value : {loop.bandwidth, loop.gain_max, loop.margin, tuning.gaps[j]})
+      rows[j + 1].push_back(short_number(value));
+  }
+  page.table(rows);
+  page.paragraph(fmt::format(
+      "The margin is the least distance of the Nyquist curve from −1. {}",
+      tuning.is_as_stated
+          ? "The loop is as the controller was told, so it keeps its own gains."
+          : fmt::format(
+                "The gains are the highest that keep {:g}, whatever the measurement leaves open.",
+                kLeastMargin)));
+  if (!tuning.warning.empty()) page.paragraph("Warning: " + tuning.warning + ".");
+}
+
+}  // namespace surestep
