@@ -35,6 +35,31 @@ void add_nominal(CLI::App& app) {
   add_list(command, "--joints", given.robot.joints, "A,B; by default those that `run` would drive");
 }
 
+void add_excitation(CLI::App& app) {
+  struct Arguments : Common {
+    AttachOptions robot;
+    double seconds = 0, rate = 500;
+  };
+  const auto [command, given] = add_command<Arguments>(
+      app, "excitation",
+      "Write a motion for the robot's own controller to play, and to record for fit --log",
+      [](const Arguments& own) {
+        excitation_command(own.robot, own.settings(), own.seconds, own.rate);
+      });
+  command
+      ->add_option("model", given.robot.model,
+                   "An MJCF, URDF or MJZ file, or a scenario with the task")
+      ->required();
+  command->add_option("--out", given.robot.out, "The CSV file")->required();
+  add_list(command, "--joints", given.robot.joints, "A,B; by default those that `run` would drive");
+  command
+      ->add_option("--seconds", given.seconds, "Its length; by default 30, or what the task takes")
+      ->check(CLI::Range(8.0, 600.0));
+  command->add_option("--rate", given.rate, "Rows a second")
+      ->check(CLI::Range(20.0, 2000.0))
+      ->capture_default_str();
+}
+
 void add_forecast(CLI::App& app, int& code) {
   struct Arguments : Common {
     std::string scenario;
@@ -101,6 +126,7 @@ void add_robot_commands(CLI::App& app, int& code) {
   add_forecast(app, code);
   add_attach(app);
   add_nominal(app);
+  add_excitation(app);
   add_view(app);
   add_plugin(app);
 }

@@ -57,6 +57,10 @@ void attach_command(const AttachOptions& options, const Settings& controller, si
 Settings servo_settings(const Robot& robot);
 // Its nominal model, with the force limits that are in use.
 NominalModel limited_nominal(const Robot& robot);
+// Writes a motion for the robot's own controller to play. `seconds` is 0 for the usual length.
+void excitation_command(const AttachOptions& options, const Settings& controller, double seconds,
+                        double rate);
+
 // Writes what a Servo needs of a model.
 void nominal_command(const AttachOptions& options, Settings controller);
 

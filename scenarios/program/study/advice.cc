@@ -69,7 +69,9 @@ class CauseFinder {
     if (learns(summary_.method)) declared();
     const bool explained =
         !robot_.plan.obstacles.empty() ||
-        (any_missed(trials) && !(found_.empty() && robot_.plan.suspects.empty()));
+        (any_missed(trials) && !(found_.empty() && robot_.plan.suspects.empty()) &&
+         (has_own_cause_ || !robot_.plan.suspects.empty() ||
+          2 * groups[Cause::kOther].size() <= trials.size() || !any_missed(groups[Cause::kOther])));
     if (robot_.promises() && !explained) {
       // Where nothing missed, saturation has only widened the promise, and is not the first cause.
       const std::vector<Finding> own = promise_causes(scenario_, robot_, summary_, trials);
@@ -85,7 +87,9 @@ class CauseFinder {
     if (cause == Cause::kDivergence) return divergence(group);
     if (cause == Cause::kObstruction) return obstruction(group);
     if (cause == Cause::kSaturation) return saturation(group);
-    if (any_missed(group) && (unfinished_approach() || slow_stream() || speed_limit(group))) return;
+    has_own_cause_ =
+        any_missed(group) && (unfinished_approach() || slow_stream() || speed_limit(group));
+    if (has_own_cause_) return;
     if (has_nominal_model(design_) || (any_missed(group) && slow_sampling())) return;
     if (!learns(summary_.method)) return;
     if (any_above_zero(group, kBoundViolated)) violation(group);
@@ -216,6 +220,9 @@ class CauseFinder {
     Finding& finding = found_.emplace_back(Finding{
         where + " saturates", fmt::format("The input saturated in {}{}, most often at {}. ",
                                           count(group), when(group, kLateSaturated), where)});
+    if (robot_.promises() &&
+        loop_delay(design_) - design_.tuning.known_delay >= design_.tuning.period / 2)
+      finding.brief += " at a delay that is not the known_delay";
     const PlantOptions& plant = scenario_.plant;
     const bool loaded = scenario_.has_payload() || scenario_.load.exists() ||
                         plant.mass_scale.high > 1 || plant.gravity_scale.high > 1 ||
@@ -351,6 +358,7 @@ class CauseFinder {
   const LoopDesign& design_;
   const MethodSummary& summary_;
   std::vector<Finding> found_;
+  bool has_own_cause_ = false;  // the misses that no event in a trial explains
 };
 
 }  // namespace

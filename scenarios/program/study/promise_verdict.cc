@@ -48,7 +48,7 @@ const std::string& widest_joint(const Robot& robot, const TrialResult& result) {
 const char* cure_for(size_t cause) {
   constexpr std::array<const char*, kCauses> kCures{
       "more samples, from a motion nearer to this one",
-      "a shorter period, which allows higher gains. Friction at rest cannot be learned, and counts "
+      "a quicker loop, which allows higher gains. Friction at rest cannot be learned, and counts "
       "as its force over the joint's inertia, so check that the model has the rotor's",
       "quieter sensors",
       "a shorter delay",
@@ -122,14 +122,20 @@ Finding too_wide(const Robot& robot, const MethodSummary& summary, const TrialRe
   const double offer =
       rounded_up(kRoom * std::max(widest.metrics[kTightest], widest.metrics[kPromised]), 2);
   const size_t cause = largest_cause(widest);
-  return {fmt::format("{} of joint \"{}\" widens the promise",
-                      cause == kModel ? "the model's error" : "the " + cause_names()[cause],
-                      widest_joint(robot, widest)),
-          fmt::format("In {} of {} trials the promise was wider than the tolerance. The gain was "
-                      "at its cap of {:.3g} in {} of steps.",
-                      count, summary.trials, robot.design().tuning.gain_max,
-                      percent(summary.mean[kGainCapped])),
-          {{"controller.tolerance", exact_text(offer)}}};
+  const std::string& joint = widest_joint(robot, widest);
+  const NominalModel& model = *robot.design().plant.nominal;
+  const Link& link = model.links[std::ranges::find(model.names, joint) - model.names.begin()];
+  // Any force counts over the joint's inertia, which in a geared wrist is mostly the rotor's.
+  const bool lacks_rotor = link.armature == 0 && widest.metrics[kTightest] > 4 * summary.tolerance;
+  return {
+      fmt::format("{} of joint \"{}\" widens the promise{}",
+                  cause == kModel ? "the model's error" : "the " + cause_names()[cause], joint,
+                  lacks_rotor ? "; if it has a gear, add its rotor's inertia as an armature" : ""),
+      fmt::format("In {} of {} trials the promise was wider than the tolerance. The gain was "
+                  "at its cap of {:.3g} in {} of steps.",
+                  count, summary.trials, robot.design().tuning.gain_max,
+                  percent(summary.mean[kGainCapped])),
+      {{"controller.tolerance", exact_text(offer)}}};
 }
 
 }  // namespace
@@ -215,8 +221,16 @@ std::vector<Finding> promise_causes(const Scenario& scenario, const Robot& robot
   }
   if (doubted > 0) {
     const LoopDesign& design = robot.design();
+    Names bare;
+    const NominalModel& model = *design.plant.nominal;
+    for (size_t j = 0; j < model.size(); ++j) {
+      if (model.links[j].armature == 0) bare.push_back(model.names[j]);
+    }
     findings.push_back(
-        {"the fit leaves the inertia in doubt",
+        {bare.empty() ? "the fit leaves the inertia in doubt"
+                      : fmt::format("the fit leaves the inertia in doubt; add the rotor's inertia "
+                                    "as an armature to {}",
+                                    bare.size() == model.size() ? "each joint" : join(bare)),
          fmt::format("In {} of {} trials nothing was promised for a while, because the fit could "
                      "not tell the inertia well enough. That takes more samples or a wider "
                      "excitation, and is hardest for a joint with friction and almost no inertia. "
