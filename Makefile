@@ -16,7 +16,7 @@ setup:
 	@cmake/setup.sh build
 
 demo: all
-	build/bin/surestep run hardware --set trials=20 --set datasets=10 --out build/demo-hardware --overwrite
+	build/bin/surestep run geared --set trials=20 --set datasets=10 --out build/demo-geared --overwrite
 	build/bin/surestep run scenarios/paper.toml --out build/demo --overwrite
 
 wheel:

@@ -13,7 +13,6 @@ import surestep
 
 KEYS = {
     "period": 0.001,
-    "known_delay": 0.001,
     "tolerance": 0.01,
     "robot_adds_gravity": True,
     "force_rate_limit": 900,  # the robot's reflex comes at 1,000 N m/s

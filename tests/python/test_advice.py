@@ -102,7 +102,7 @@ def test_an_arm_that_falls_on_the_floor_is_weak_and_not_obstructed():
     done = study(link(world=FLOOR.format(-0.4)), {"plant.payload": 2, "plant.after_fit": "true"})
     assert done.summary["in_contact"] > 0 and done.summary["bound_violated"] > 0
     assert 'joint "j" (limit 6) saturates' in done.first_line
-    assert done.stdout.count("\n  - ") == 1
+    assert "hits" not in done.stdout
 
 
 @pytest.mark.parametrize("method", ["fixed", "pid"])

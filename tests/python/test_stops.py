@@ -41,8 +41,15 @@ def record(model, data, seconds):
     return np.array(states).transpose(1, 0, 2)
 
 
-def test_a_delay_that_is_not_known_stops_the_excitation_and_the_study_names_it():
+def test_a_delay_that_is_not_known_is_measured_and_named():
     keys = {"methods": "robust", "controller.input_delay": 0.02, "controller.known_delay": 0}
+    _, summary = run("hardware", keys)
+    assert (summary["stops"], summary["promise_held"]) == (0, 2)
+    assert "the fit measured a delay of 0.02 s" in Path("out/report.html").read_text()
+
+
+def test_a_far_longer_delay_stops_the_excitation_and_the_study_names_it():
+    keys = {"methods": "robust", "controller.input_delay": 0.055, "controller.known_delay": 0}
     text, summary = run("hardware", keys | {"require.met": 1}, code=3)
     assert (summary["stops"], summary["met"], summary["diverged"]) == (2, 0, 0)
     assert "stopped in 2" in text.splitlines()[0] and "known_delay" in text.splitlines()[0]
@@ -67,10 +74,10 @@ def test_a_trial_that_stops_is_missed_however_wide_the_tolerance():
 
 
 def test_the_plugin_stays_stopped_until_a_reset_and_shows_it():
-    model, data = attached(input_delay=0.03, known_delay=0)
+    model, data = attached(input_delay=0.055, known_delay=0)
     assert list(model.sensor_dim) == [15, 7, 3]
     positions, velocities, _ = record(model, data, 6)
-    assert np.abs(positions).max() < 0.3 and np.abs(velocities[-1]).max() < 0.01
+    assert np.ptp(positions[-500:], axis=0).max() < 0.02 and np.abs(velocities[-1]).max() < 0.01
     assert data.sensordata[-3] == 1 and (data.sensordata[15:17] == -1).all()
     scene = mujoco.MjvScene(model, 100)
     mujoco.mjv_updateScene(model, data, mujoco.MjvOption(), None, mujoco.MjvCamera(), 7, scene)

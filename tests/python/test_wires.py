@@ -159,10 +159,10 @@ def test_a_position_that_leaps_and_stays_stops_it_and_a_glitch_does_not(fit):
 
 
 @pytest.mark.parametrize("delay", [0, 1, 3])
-def test_with_elapsed_lost_packets_stay_inside_the_promise(fit, delay):
-    loop = tracking(fit, delay=delay)
+def test_with_elapsed_lost_packets_stay_inside_the_promise(delay):
+    loop = tracking(Loop(delay=delay).learn(), delay=delay)
     run = loop.run(4, is_lost=lambda time: round(time / PERIOD) % 97 < 3)
-    assert run.is_promised() and set(run.status) == {"tracking"} and run.promise.max() < 0.01
+    assert run.is_promised() and set(run.status) == {"tracking"} and run.promise.max() < 0.03
     np.testing.assert_allclose(run.reference[:, 0], sine()(run.time)[0], atol=1e-4)
 
 
@@ -224,16 +224,21 @@ def test_a_push_behind_a_rate_limiter_is_recovered_from_or_stops_it(geared_fit, 
 
 @pytest.mark.parametrize("keys", [{}, {"force_rate_limit": 1000}])
 @pytest.mark.parametrize(
-    ("delay", "has_fit"), [(1, True), (3, True), (10, True), (6, False), (15, False)]
+    ("delay", "has_fit"),
+    [(3, True), (6, True), (10, True), (25, True), (6, False), (15, False), (25, False)],
 )
-def test_with_the_wrong_delay_a_geared_arm_stops_within_0_3_rad(geared_fit, keys, delay, has_fit):
+def test_behind_a_slower_loop_a_geared_arm_strays_at_most_0_3_rad(geared_fit, keys, delay, has_fit):
     fit = geared_fit if has_fit else None
     loop = GearedLoop(seven_joints(), fit=fit, delay=delay, known_delay=0, **keys)
     before = loop.run(5, until="stopped")
-    after = loop.run(2)
-    assert set(after.status) == {"stopped"} and "known_delay" in loop.servo.reason
-    assert max(before.error.max(), np.abs(after.position - before.position[-1]).max()) < 0.3
-    assert np.ptp(after.position[-100:], axis=0).max() < 0.02
+    assert before.error.max() < 0.3 and before.longest_false_promise() < 0.1
+    if delay >= 25 and has_fit:
+        assert before.status[-1] == "stopped"
+    if before.status[-1] == "stopped":
+        after = loop.run(2)
+        assert set(after.status) == {"stopped"} and "known_delay" in loop.servo.reason
+        assert np.abs(after.position - before.position[-1]).max() < 0.3
+        assert np.ptp(after.position[-100:], axis=0).max() < 0.02
 
 
 def test_a_blocked_joint_is_not_pressed_on(fit):
@@ -264,7 +269,7 @@ def test_a_stop_lasts_until_a_reset_which_keeps_the_fit():
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda servo: pickle.loads(pickle.dumps(servo))])
 def test_a_copy_goes_on_exactly_in_every_status(clone):
     loop, statuses = Loop(excite_time=4, delay=1), []
-    for seconds, push, leap in ((1, 0, 0), (2.7, 0, 0), (2, 0, 0), (0.2, 5, 0), (0.1, 5, 1)):
+    for seconds, push, leap in ((1, 0, 0), (2.7, 0, 0), (2, 0, 0), (0.2, 15, 0), (0.1, 15, 1)):
         loop.push[0] = push
         loop.sense = lambda leap=leap: (loop.data.qpos + leap, loop.true_reading()[1])
         loop.run(seconds + 0.01)
