@@ -149,7 +149,9 @@ JointLoop tuned(const ServoDesign& design, const JointFacts& facts, size_t rings
     }
   }
   loop = best.value_or(loop);
-  for (double* own : {&loop.bandwidth, &loop.gain_max}) *own *= std::pow(kSoftening, rings);
+  // A rotor that rattles is first given more play alone.
+  const size_t cuts = rings - (facts.rattles && rings > 0 ? 1 : 0);
+  for (double* own : {&loop.bandwidth, &loop.gain_max}) *own *= std::pow(kSoftening, cuts);
   return loop;
 }
 
@@ -248,9 +250,12 @@ void add_drive(JointLoop& loop, const JointFacts& facts, double gap) {
   loop.slow_rate = loop.bandwidth / facts.rotor_ratio;
 }
 
-std::string warning_about(const LoopTuning& tuning, const ServoDesign& design, bool is_on_time) {
+std::string warning_about(const LoopTuning& tuning, const ServoDesign& design,
+                          const ResidualFit& fit, bool is_on_time) {
   const JointResponse& first = tuning.responses.front();
   Names parts;
+  if (design.is_simulated && !fit.faults.empty())
+    parts.push_back(distrust_of(fit));  // a Servo has said so
   if (tuning.is_revealed && !is_on_time && design.is_delay_given) {
     parts.push_back(fmt::format(
         "known_delay is {:g} s, and the fit measured a delay of {:.2g} s, a lag of {:.2g} s and a "
@@ -329,7 +334,7 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
   }
   if (is_revealed && rings < kMostRings)
     softer = std::make_shared<LoopTuning>(design, fit, arm, rings + 1);
-  warning = warning_about(*this, design, is_on_time);
+  warning = warning_about(*this, design, fit, is_on_time);
 }
 
 }  // namespace surestep

@@ -117,13 +117,14 @@ bool MeasuredPromise::prepare(const State& state, const ArmModel& arm, const Pre
   return capped;
 }
 
-// The link's distance from the encoder, and what the law lets pass within the play.
+// The link's distance from the encoder, and what the law lets pass within the play. A light link
+// has no play, but rattles in its gap.
 double MeasuredPromise::outside_tube(const State& state, size_t j) const {
   const JointLoop& loop = state.tuning.joints[j];
   const Command& command = state.all.newest()[j];
   const double lagging = std::numbers::sqrt2 * loop.slow_rate *
                          (1 / loop.bandwidth + 1 / std::max(command.gain, loop.gain_max / 2));
-  return state.tuning.gaps[j] + loop.play * (1 + lagging) +
+  return state.tuning.gaps[j] + std::max(state.tuning.gaps[j], loop.play * (1 + lagging)) +
          loop.compliance * std::abs(command.force);
 }
 

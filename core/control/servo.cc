@@ -78,6 +78,7 @@ Servo::Servo(ServoDesign design, std::optional<Fit> fit)
   offsets_.resize(3 * count);
   wait_for_fit(false);
   reset();
+  if (fit_ && !fit_->residual->faults.empty()) warnings_.push_back(distrust_of(*fit_->residual));
   if (design_.task.robot_adds_gravity == Switch::kAuto && is_compensated(*design_.plant.nominal)) {
     warnings_.emplace_back(
         "the model has gravcomp, so the forces leave that gravity out; set robot_adds_gravity to "

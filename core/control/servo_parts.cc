@@ -331,22 +331,33 @@ void ServoParts::watch_loop(const Step& step) const {
                                         step.inner.sensors(), step.state});
   // Backlash that the excitation never crossed is told from an unstable loop by trying softer
   // gains.
-  if (step.fitted && step.tuning->softer && Watch::forgive_ringing(step.inner.watches(), found)) {
+  // A stated loop swings after a new load too, so there it takes a stop's own evidence.
+  const bool is_suspect =
+      found || (step.measured != nullptr && step.state.status.alarm.raised == 0);
+  if (step.fitted && is_suspect && step.tuning->softer &&
+      Watch::forgive_ringing(step.inner.watches(), found)) {
     ++step.inner.whole().rings;
     step.state.status.promising = 0;
     return;
   }
   step.stop(found);
-  // Before there is a fit, a loop that rings is given softer gains a few times before it is
-  // stopped.
-  constexpr double kMostSoftenings = 3;
-  double& softenings = step.inner.whole().softenings;
-  if (!step.fitted && learns(design_.method) && softenings < kMostSoftenings &&
-      Watch::forgive_ringing(step.inner.watches(), {}))
-    ++softenings;
+  if (!step.fitted && learns(design_.method)) watch_excitation(step);
+}
+
+// Before there is a fit, a loop that rings is given softer gains a few times before it is stopped.
+void ServoParts::watch_excitation(const Step& step) const {
+  constexpr double kMostSoftenings = 3, kAstray = 0.28;
+  // A rough start may ring once, so the first softenings are slowly taken back.
+  constexpr double kMostRecovered = 3, kRecoveryRate = 1;
+  InnerState::Whole& whole = step.inner.whole();
+  const double recovery = std::min(
+      {kRecoveryRate * design_.plant.period, whole.softenings, kMostRecovered - whole.recovered});
+  whole.recovered += recovery;
+  whole.softenings -= recovery;
+  if (whole.softenings < kMostSoftenings - 0.5 && Watch::forgive_ringing(step.inner.watches(), {}))
+    ++whole.softenings;
   // Gains can be too soft to hold the arm, too.
-  constexpr double kAstray = 0.15;
-  for (size_t j = 0; !step.fitted && softenings > 0 && j < pose_.size(); ++j) {
+  for (size_t j = 0; whole.softenings > kMostSoftenings / 2 && j < pose_.size(); ++j) {
     if (std::abs(law_.errors()[j]) > kAstray * unit_of(step.arm->nominal().links[j]))
       step.stop({StopCause::kOscillation, j});
   }

@@ -47,6 +47,7 @@ class ServoParts {
   void send(const Step& step, double law);
   void watch_promise(const Step& step) const;
   void watch_loop(const Step& step) const;
+  void watch_excitation(const Step& step) const;
   void report(const Step& step) const;
   void hold(const Step& step, ConstSpan raw_positions);
 

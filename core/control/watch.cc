@@ -77,7 +77,7 @@ bool Watch::reverses(Memory& memory, const Loop& loop, size_t joint) const {
   memory.doubted_time = std::max(0.0, memory.doubted_time - period_);
   if (memory.doubted_time == 0) memory.lobe = memory.last_lobe = 0;
   if (std::abs(memory.unexplained) <= kLeast * scales_[joint]) return false;
-double beyond = std::abs(memory.unexplained) -
+  double beyond = std::abs(memory.unexplained) -
                   kFrictions * loop.arm.static_friction(joint, loop.sent[joint].force) -
                   std::min(inertias[joint] * loop.sent[joint].model_bound, kMost * scales_[joint]) -
                   kLeast * scales_[joint];

@@ -59,7 +59,7 @@ def test_a_flexible_gear_resonates_where_two_masses_and_a_spring_do():
     "keys",
     [
         {},
-        {"plant.backlash": 0.001},
+        {"plant.backlash": 0.001, "plant.lag": 0, "plant.ripple": 0, "plant.friction_share": 0.01},
         {"plant.gear_stiffness": 120, "plant.encoder": "link"},
         {"plant.delay": 0.006, "plant.lag": 0.006, "plant.encoder_bits": 15},
     ],

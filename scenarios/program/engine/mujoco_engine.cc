@@ -47,7 +47,8 @@ bool MujocoEngine::start(const Conditions& conditions) {
 }
 
 bool MujocoEngine::advance(ConstSpan push) {
-  if (drivetrain_) drivetrain_->sense(data(), robot_.layout.sensor_errors(controller_state()));
+  if (drivetrain_ && robot_.layout.sensor_errors.size > 0)
+    drivetrain_->sense(data(), robot_.layout.sensor_errors(controller_state()));
   for (int step = 0; step < robot_.binding.steps_per_update; ++step) {
     for (size_t j = 0; j < robot_.joint_count(); ++j)
       data_->qfrc_applied[robot_.binding.drives[j].dof] = push.empty() ? 0 : push[j];

@@ -61,6 +61,15 @@ void allow_friction_alone(mjModel* model) {
   std::fill_n(model->tendon_frictionloss, model->ntendon, 0);
 }
 
+// A saved fit may not have measured its loop. A scenario without drives states all of the delay.
+Attachment& with_delay_told(const Scenario& scenario, PlannedModel& planned) {
+  const LoopOptions options = parse_loop_options(planned.given);
+  if (!options.learning.fit.empty() && !options.tuning.known_delay && !scenario.plant.is_geared() &&
+      with_faults_known(options).tuning.known_delay == 0.0)
+    planned.attachment.reconfigure({{"known_delay", "0"}});
+  return planned.attachment;
+}
+
 ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment, Method method) {
   attachment.reconfigure({{"method", name_of(method)}});
   if (scenario.has_payload() && mjs_findBody(attachment.spec(), kPayloadName) == nullptr)
@@ -91,7 +100,7 @@ ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment,
 }  // namespace
 
 Robot::Robot(const Scenario& scenario, PlannedModel& planned, Method method)
-    : model(compile_for_study(scenario, planned.attachment, method)),
+    : model(compile_for_study(scenario, with_delay_told(scenario, planned), method)),
       instance(planned.attachment.instance_in(model.get())),
       binding(model.get(), instance),
       layout(design()),
@@ -103,6 +112,14 @@ Robot::Robot(const Scenario& scenario, PlannedModel& planned, Method method)
       own_model(binding.read_joints(model.get())),
       force_scales(ModelScales(own_model).force),
       content_hash(planned.content_hash) {
+  const DriveEffects<Interval>& drives = scenario.plant.drives;
+  const bool hides_link =
+      drives.encoder == Encoder::kMotor && drives.stiffness.high + drives.backlash.high > 0;
+  if (!has_nominal_model(design()) &&
+      (hides_link || drives.encoder_bits.high + drives.velocity_filter.high > 0))
+    fail(
+        "the paper's scheme reads the simulator's own state, so it takes no plant.encoder_bits, "
+        "plant.velocity_filter, or encoder on the motor");
   home.resize(design().plant.state_size());
   for (size_t j = 0; model->nkey > 0 && j < joint_count(); ++j) {
     const Drive& drive = binding.drives[j];
