@@ -61,6 +61,12 @@ Json model_json(const FittedModel& model) {
   return result;
 }
 
+// A fit that an earlier release made can still be read by it after it has been saved again.
+bool needs_second_format(const Fit& fit) {
+  const ResidualFit* own = fit.residual.get();
+  return own != nullptr && (own->is_physical || own->robot_adds_gravity || own->loop.rows() > 0);
+}
+
 constexpr Interval kValue{-1e50, 1e50};
 constexpr Interval kScale{1e-140, 1e140};
 
@@ -119,9 +125,14 @@ FittedModel read_model(const Place& place) {
 }  // namespace
 
 std::string fit_text(const Fit& fit) {
-  Json document{{"format", fit.residual ? kResidualFormat : kFormat},
+  Json document{{"format", needs_second_format(fit) ? kResidualFormat : kFormat},
                 {"joints", fit.joints},
                 {"samples_left_out", fit.samples_left_out}};
+  if (fit.residual && (!fit.residual->logs.empty() || !fit.residual->faults.empty())) {
+    document["outcome"] = outcome_json(fit.residual->faults);
+    for (const LogMark& log : fit.residual->logs)
+      document["logs"].push_back({{"name", log.name}, {"hash", log.hash}});
+  }
   document["settings"] = Json::object();
   for (const auto& [key, value] : fit.settings) document["settings"][key] = value;
   for (const FittedModel& model : fit.models) document["models"].push_back(model_json(model));
@@ -138,8 +149,13 @@ Fit parse_fit(std::string_view text, const std::string& name) {
   fit.joints = root["joints"].names(0, kMostInputs);
   fit.samples_left_out = root["samples_left_out"].count();
   fit.settings = root["settings"].settings();
-  if (root.has("residual"))
-    fit.residual = std::make_shared<ResidualFit>(read_residual(root["residual"], fit));
+  if (root.has("residual")) {
+    ResidualFit residual = read_residual(root["residual"], fit);
+    if (root.has("outcome")) residual.faults = root["outcome"]["reasons"].names(0, 1000);
+    for (const Place& log : root.has("logs") ? root["logs"].list(0, 1000000) : std::vector<Place>())
+      residual.logs.push_back({log["name"].text(), log["hash"].text()});
+    fit.residual = std::make_shared<ResidualFit>(std::move(residual));
+  }
   // Earlier releases stored each model's own probability, whatever the inference.
   if (std::ranges::any_of(fit.models, [](const FittedModel& model) {
         return model.scaling.probability.has_value();

@@ -17,6 +17,10 @@ inline constexpr int kResidualFormat = 2;
 
 // Parses one of our files and checks its format version.
 Json parse_document(std::string_view text, const std::string& name);
+// The block that says whether a job was passed, from the codes of the reasons against.
+inline Json outcome_json(const std::vector<std::string>& reasons) {
+  return {{"passed", reasons.empty()}, {"reasons", reasons}};
+}
 // Indented, with each list of numbers on one line.
 std::string document_text(const Json& document);
 

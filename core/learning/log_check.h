@@ -13,6 +13,10 @@ struct Mismatch {
   bool lag_is_certain = false;  // mending it takes away about half of the misfit, or more
 };
 
+// Whether some of the fit's own samples come from these recordings, in whatever form they are now.
+bool has_learned_from(const ResidualFit& fit, const std::vector<Recording>& recordings,
+                      const Mending& mending);
+
 // A cause is named only if mending it makes the recordings far likelier under the model's prior.
 Mismatch find_mismatch(const std::vector<Recording>& recordings, const NominalModel& model,
                        const Mending& given);

@@ -29,6 +29,10 @@ struct Mending {
   // These two are measured, and become those of a ResidualFit.
   Matrix loop;
   bool is_behind_gears = false;
+
+  double mended_position(double recorded, size_t joint) const {
+    return motion_scales[joint] * recorded;
+  }
 };
 
 // Where a window begins.

@@ -17,6 +17,10 @@ struct SensorNoise {
   double position, velocity;
 };
 
+struct LogMark {
+  std::string name, hash;  // of the file, and of its bytes
+};
+
 // What a fit of the residual scheme holds beside its GPs, which are one per joint.
 struct ResidualFit {
   NominalModel nominal;
@@ -36,9 +40,20 @@ struct ResidualFit {
   bool is_physical = false;
   // The samples' forces were measured behind the gears, so they say nothing of the rotors.
   bool is_behind_gears = false;
+  // Of a fit from logs: those, and the codes of the reasons not to trust it.
+  std::vector<LogMark> logs = {};
+  Names faults = {};
 
   std::span<const Window> sample(size_t row) const { return records_in<Window>(samples.row(row)); }
 };
+
+// What a controller says of a fit with faults, or "".
+inline std::string distrust_of(const ResidualFit& fit) {
+  return fit.faults.empty()
+             ? ""
+             : "this fit is marked as not to be trusted (" + join(fit.faults) +
+                   "), so its promise may be false; fit again, to a richer recording";
+}
 
 // What a motor gave beyond a window's force: its rotor's share, if that was measured behind the
 // gear.
