@@ -82,6 +82,8 @@ struct StreamOptions {
 struct Requirements {
   std::optional<double> met, peak_input, bound_violated, promised;
   Names methods;
+
+  bool is_stated() const { return met || peak_input || bound_violated || promised; }
 };
 
 struct TuneOptions {

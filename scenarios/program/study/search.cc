@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "core/base/fail.h"
+#include "scenarios/program/study/promise_verdict.h"
 
 namespace surestep {
 namespace {
@@ -123,6 +124,13 @@ double Search::shortfall(const MethodSummary& summary, double margin) const {
                                      static_cast<double>(summary.trials);
     if (lack > 0) ratio = std::max(ratio, 1 + lack);
   }
+  // A narrow bound saves gain. Where nothing surprises the controller, that must not break its
+  // promise.
+  const bool has_surprises =
+      scenario.load.exists() || scenario.push.count > 0 || scenario.plant.after_fit;
+  if (summary.promises && !has_surprises && scenario.tune_ranges.contains("controller.beta") &&
+      summary.mean[kBoundViolated] >= kMostViolations)
+    ratio = std::max(ratio, 1 + summary.mean[kBoundViolated]);
   return std::min(std::log(ratio), 20.0);
 }
 

@@ -16,12 +16,29 @@
 namespace surestep {
 namespace {
 
+// A search over these would make the job easier, and not the controller better.
+bool states_the_job(const std::string& key) {
+  if (!key.starts_with(kControllerPrefix)) return key != "timestep";
+  const std::string name = key.substr(kControllerPrefix.size());
+  return name.starts_with("reference_") || name.starts_with("actuator_") ||
+         std::ranges::count(split("tolerance backlash position_noise velocity_noise label_noise "
+                                  "input_delay inertia_scale motor seed"),
+                            name) > 0;
+}
+
 // Meets every fault of the scenario before a folder is touched.
 Robot checked_robot(const Scenario& scenario, const std::string& kind) {
   if (kind == "sweep" && scenario.sweep.empty())
     fail("there is nothing to sweep; add a [sweep] table, or --over KEY=A,B,C");
   if (kind == "tune" && scenario.tune_ranges.empty())
     fail("there is nothing to tune; add a [tune.ranges] table, or --range \"KEY=LOW HIGH\"");
+  for (const auto& [key, range] : scenario.tune_ranges) {
+    if (kind == "tune" && states_the_job(key))
+      fail(
+          "{} cannot be tuned: it states the job, and a search would only make that easier; use "
+          "surestep sweep to see what it costs",
+          key);
+  }
   const std::vector<Method> methods = scenario.method_list();
   if (kind == "tune" && scenario.tune.effort == Effort::kMeanGain &&
       std::ranges::count(methods, Method::kPid) > 0) {

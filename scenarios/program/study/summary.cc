@@ -27,7 +27,8 @@ MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const
     premises_held_late += promised && broken_premises(*result, robot.design(), true).empty();
     const bool kept = promises && promised && kept_promise(*result);
     promise_held += kept;
-    tolerance_promised += kept && result->metrics[kPromiseShare] <= 1;
+    tolerance_promised +=
+        kept && result->metrics[kPromiseShare] <= 1 && result->status == TrialStatus::kMet;
     // Where the joints' tolerances differ, errors are scaled to the least.
     judged_errors.push_back(has_stopped(*result) ? kInfinity
                             : scenario.judge_under(robot.design().scheme) == Judge::kWeighted
@@ -102,12 +103,6 @@ std::vector<MethodSummary> summarise(const PointResults& point) {
   return summaries;
 }
 
-Names PointSummary::values() const {
-  Names result;
-  for (const auto& [key, value] : overrides) result.push_back(value);
-  return result;
-}
-
 double effort_of(const MethodSummary& summary, Effort effort) {
   return effort == Effort::kRmsInput    ? summary.mean[kRmsInput]
          : effort == Effort::kPeakInput ? summary.worst[kPeakInput]
@@ -149,46 +144,6 @@ Names broken_premises(const TrialResult& result, const LoopDesign& design, bool 
 bool kept_promise(const TrialResult& result) {
   return std::isfinite(result.metrics[kPromised]) && result.metrics[kPromiseLeft] == 0 &&
          std::isnan(result.metrics[kWarningType]);
-}
-
-Names missed_requirements(const Requirements& requirements, const MethodSummary& summary) {
-  Names missed;
-  const std::string& method = name_of(summary.method);
-  if (requirements.met && summary.met_share() < *requirements.met) {
-    missed.push_back(
-        fmt::format("{} met the tolerance in {} of {} trials, below require.met = {:g}", method,
-                    summary.met, summary.trials, *requirements.met));
-  }
-  if (requirements.promised && static_cast<double>(summary.tolerance_promised) <
-                                   *requirements.promised * static_cast<double>(summary.trials)) {
-    missed.push_back(
-        fmt::format("{} promised the tolerance, and kept that promise, in {} of {} trials, below "
-                    "require.promised = {:g}",
-                    method, summary.tolerance_promised, summary.trials, *requirements.promised));
-  }
-  if (requirements.peak_input && summary.worst[kPeakInput] > *requirements.peak_input) {
-    missed.push_back(fmt::format("{} used a peak input of {:.4g}, above require.peak_input = {:g}",
-                                 method, summary.worst[kPeakInput], *requirements.peak_input));
-  }
-  if (requirements.bound_violated && !learns(summary.method)) {
-    missed.push_back(method + " has no bound, so it cannot meet require.bound_violated");
-  } else if (requirements.bound_violated &&
-             summary.mean[kBoundViolated] > *requirements.bound_violated) {
-    missed.push_back(fmt::format(
-        "{} violated its bound in a share {:.4g} of steps, above require.bound_violated = {:g}",
-        method, summary.mean[kBoundViolated], *requirements.bound_violated));
-  }
-  return missed;
-}
-
-Names missed_requirements(const Scenario& scenario, const std::vector<MethodSummary>& summaries) {
-  Names missed;
-  for (const MethodSummary& summary : summaries) {
-    if (!scenario.must_meet_requirements(summary.method)) continue;
-    for (std::string& miss : missed_requirements(scenario.require, summary))
-      missed.push_back(std::move(miss));
-  }
-  return missed;
 }
 
 Envelope envelope_of(const Trials& trials, size_t trace, size_t count) {

@@ -26,7 +26,7 @@ struct MethodSummary {
   bool promises = false;
   size_t promise_held =
       0;  // trials with a promise throughout the judged time, and never outside one
-  size_t tolerance_promised = 0;  // those of them in which it was no wider than the tolerance
+  size_t tolerance_promised = 0;  // those of them that met the tolerance, and promised as much
   size_t independent = 0;         // groups of trials that share neither a fit nor a plant
   Interval met_interval;
   Vector judged_errors;  // each trial's, in ascending order
@@ -40,8 +40,7 @@ struct PointSummary {
   Settings overrides;
   MethodSummary summary;
 
-  // The overrides' values, in the order of their keys.
-  Names values() const;
+  Names cells = {};  // in a sweep: the point's number, and what ran
 };
 
 double effort_of(const MethodSummary& summary, Effort effort);
@@ -52,10 +51,6 @@ Names declared_breaches(const LoopDesign& design);
 Names broken_premises(const TrialResult& result, const LoopDesign& design, bool late_only = false);
 
 bool kept_promise(const TrialResult& result);
-
-// The requirements of the scenario that a method misses, in words.
-Names missed_requirements(const Requirements& requirements, const MethodSummary& summary);
-Names missed_requirements(const Scenario& scenario, const std::vector<MethodSummary>& summaries);
 
 struct Envelope {
   Vector q10, q50, q90, max;

@@ -73,8 +73,11 @@ std::string envelope_csv(const PointResults& point) {
 }
 
 std::string summary_json(const Manifest& manifest, const std::vector<SummaryEntry>& methods,
-                         const Names& missed_requirements) {
-  Json document{{"format", kFormat}, {"kind", manifest.kind}, {"methods", Json::object()}};
+                         const judged::Outcome& outcome) {
+  Json document{{"format", kFormat},
+                {"kind", manifest.kind},
+                {"outcome", outcome_json(outcome.codes())},
+                {"methods", Json::object()}};
   for (const SummaryEntry& entry : methods) {
     Json& method = document["methods"][entry.name];
     // JSON has no infinity: that and NaN become null.
@@ -85,7 +88,7 @@ std::string summary_json(const Manifest& manifest, const std::vector<SummaryEntr
     }
     for (const auto& [name, text] : entry.texts) method[name] = text;
   }
-  document["missed_requirements"] = missed_requirements;
+  document["missed_requirements"] = outcome.gates ? outcome.clauses() : Names{};
   document["versions"] = {{"surestep", manifest.surestep_version},
                           {"mujoco", manifest.mujoco_version}};
   return document_text(document);

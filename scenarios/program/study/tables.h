@@ -1,5 +1,6 @@
 #pragma once
 
+#include "scenarios/program/study/outcome.h"
 #include "scenarios/program/study/summary.h"
 
 // The machine-readable files of a study.
@@ -23,6 +24,6 @@ struct SummaryEntry {
   Settings texts;
 };
 std::string summary_json(const Manifest& manifest, const std::vector<SummaryEntry>& methods,
-                         const Names& missed_requirements);
+                         const judged::Outcome& outcome);
 
 }  // namespace surestep

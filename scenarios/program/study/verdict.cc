@@ -28,6 +28,21 @@ std::string premises_text(const Robot& robot, const MethodSummary& summary, cons
       percent(summary.mean[kSaturated]));
 }
 
+// A key that only the paper's scheme heeds must not change the controller in silence.
+std::string scheme_clause(const Scenario& scenario, const Robot& robot) {
+  LoopOptions options = parse_loop_options(robot.given);
+  if (has_nominal_model(robot.design()) || !learns(robot.design().method) ||
+      (options.scheme != Scheme::kAuto &&
+       !(scenario.controller.contains("scheme") && !scenario.given.contains("controller.scheme"))))
+    return "";
+  Names keys = paper_keys(options);
+  if (!options.faults.motor.empty()) keys.emplace_back("motor");
+  if (options.faults.label_noise.high > 0) keys.emplace_back("label_noise");
+  if (keys.empty())
+    keys.emplace_back(options.learning.fit.empty() ? "a key that is varied" : "its fit");
+  return fmt::format(" (under the paper's scheme, because of {})", join(keys));
+}
+
 // So that a reader of the first line alone learns the cause, and whose task it was.
 std::string headline_ending(const TaskPlan& plan, const std::vector<Finding>& causes, bool missed) {
   Names changes;
@@ -62,17 +77,16 @@ Verdict judge_method(const Scenario& scenario, const Robot& robot, const MethodS
   const bool all_met = summary.met == summary.trials;
   const bool held =
       summary.promises ? promise_is_sound(summary) : summary.premises_held == summary.trials;
-  verdict.grade = !all_met ? Verdict::Grade::kMissed
-                  : held   ? Verdict::Grade::kGuaranteed
-                           : Verdict::Grade::kObserved;
+
   verdict.headline =
       summary.stopped > 0
           ? fmt::format("tolerance missed in {} of {} trials, and stopped in {}",
                         summary.trials - summary.met, summary.trials, summary.stopped)
       : !all_met ? fmt::format("tolerance missed in {} of {} trials", summary.trials - summary.met,
                                summary.trials)
-      : summary.promises       ? promise_headline(robot, summary)
-      : held                   ? "tolerance met, and the premises held"
+      : summary.promises ? promise_headline(robot, summary)
+      : held
+          ? fmt::format("tolerance met, and the premises held in {0} of {0} trials", summary.trials)
       : learns(summary.method) ? "tolerance met, but the premises did not always hold"
                                : "tolerance met, with no guarantee";
   verdict.outcome = fmt::format(
@@ -96,7 +110,14 @@ Verdict judge_method(const Scenario& scenario, const Robot& robot, const MethodS
   verdict.causes = find_causes(scenario, robot, summary, trials);
   verdict.headline +=
       headline_ending(robot.plan, verdict.causes, !all_met || (summary.promises && !held));
+  verdict.headline += scheme_clause(scenario, robot);
   verdict.task = robot.plan.findings();
+  const TaskPlan& plan = robot.plan;
+  // What stands in the way explains the trials, and what was merely noticed comes last.
+  verdict.by_use = plan.obstacles;
+  for (const auto* group : {&plan.departures, &plan.suspects, &std::as_const(verdict.causes),
+                            &plan.changes, &plan.remarks})
+    verdict.by_use.insert(verdict.by_use.end(), group->begin(), group->end());
   return verdict;
 }
 

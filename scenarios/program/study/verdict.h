@@ -6,14 +6,13 @@ namespace surestep {
 
 // What a method's trials mean, in plain words.
 struct Verdict {
-  enum class Grade { kGuaranteed, kObserved, kMissed };
-
-  Grade grade;
   std::string headline;
   std::vector<Finding> task;    // what the check of the task found, which is told first
   std::string outcome;          // how many trials met the tolerance
   std::string premises;         // whether the guarantee applied
   std::vector<Finding> causes;  // why not, and what would help
+
+  std::vector<Finding> by_use;  // both lists, the most useful first
 
   // Both lists, as sentences.
   Names reasons() const;

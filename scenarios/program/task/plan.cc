@@ -122,7 +122,7 @@ class Planner {
                                      design_.task.reference_amplitude, "asked.reference_amplitude");
     if (!shrunk.empty()) {
       plan_.changes.push_back(
-          {"a shrunk amplitude",
+          {kShrunkAmplitude,
            fmt::format("This is not the task as it was asked. The amplitude was shrunk where the "
                        "joint's range cannot hold it: {}.",
                        join(shrunk))});

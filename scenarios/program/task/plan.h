@@ -5,6 +5,8 @@
 
 namespace surestep {
 
+inline constexpr const char* kShrunkAmplitude = "a shrunk amplitude";  // that change's brief
+
 // A scenario's task, held against the model before any time is spent on it.
 struct TaskPlan {
   Timing timing;

@@ -10,6 +10,8 @@ namespace {
 
 constexpr double kUsualDuration = 10, kLongestDuration = 1e5;
 
+}  // namespace
+
 double slowest_period(const ServoDesign& design) {
   double longest = 0;
   for (size_t j = 0; j < design.task.reference_amplitude.size(); ++j) {
@@ -18,8 +20,6 @@ double slowest_period(const ServoDesign& design) {
   }
   return longest;
 }
-
-}  // namespace
 
 Timing choose_timing(const Scenario& scenario, const LoopDesign& design) {
   const double period = design.plant.period;

@@ -11,6 +11,9 @@ struct Timing {
   double duration = 0, settle = 0;
 };
 
+// Of the task's sines, or 0 without any.
+double slowest_period(const ServoDesign& design);
+
 // What the scenario leaves open is chosen so that the whole motion is judged.
 Timing choose_timing(const Scenario& scenario, const LoopDesign& design);
 

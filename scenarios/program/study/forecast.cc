@@ -1,0 +1,67 @@
+#include "scenarios/program/study/forecast.h"
+
+#include "core/base/random.h"
+#include "core/control/servo.h"
+#include "core/learning/residual_fit.h"
+#include "scenarios/program/engine/servo_export.h"
+#include "scenarios/program/study/recorder.h"
+
+namespace surestep {
+
+Forecast run_forecast(const Robot& robot, Fit fit) {
+  const size_t count = robot.joint_count();
+  auto limited = std::make_shared<ResidualFit>(*fit.residual);
+  for (size_t j = 0; j < count; ++j)
+    limited->nominal.links[j].force_range = limited_nominal(robot).links[j].force_range;
+  fit.residual = limited;
+  Settings settings = servo_settings(robot);
+  settings.erase("streamed");
+  settings["approach_time"] = exact_text(robot.design().tuning.approach_time);
+  Servo servo(fit, settings);
+  const Timeline timeline(robot);
+  const SimulatedFaults& faults = robot.design().faults;
+  Vector positions = robot.plan.pose, velocities(count), seen(count), seen_rates(count),
+         promises(count), forces(count);
+  Forecast forecast{{}, {}, {}, forces, forces, forces, forces};
+  Random random(0);
+  for (size_t update = 0; update <= timeline.last_update; ++update) {
+    for (size_t j = 0; j < count; ++j) {
+      const SensorNoise& noise = fit.residual->noise[j];
+      seen[j] =
+          positions[j] +
+          (faults.position_noise > 0 ? faults.position_noise : noise.position) * random.normal();
+      seen_rates[j] =
+          velocities[j] +
+          (faults.velocity_noise > 0 ? faults.velocity_noise : noise.velocity) * random.normal();
+    }
+    const ConstSpan command = servo.step(seen, seen_rates, robot.set_point);
+    for (size_t j = 0; j < count; ++j) {
+      velocities[j] += timeline.period * servo.expected_acceleration(j);
+      positions[j] += timeline.period * velocities[j];
+      promises[j] = std::max(promises[j], servo.promise()[j]);
+      if (std::abs(command[j]) > std::abs(forces[j])) forces[j] = command[j];
+      forecast.peak_force[j] = std::max(forecast.peak_force[j], std::abs(command[j]));
+      const Interval& limit = limited->nominal.links[j].force_range;
+      forecast.saturates |= command[j] <= limit.low || command[j] >= limit.high;
+      if (update < timeline.first_judged) continue;
+      const double time =
+          static_cast<double>(update) * timeline.period - robot.design().lead_time();
+      if (!robot.design().target.follows_file() || time < robot.design().target.end_time()) {
+        const double target = robot.design().target.at(j, robot.set_point[j], time).position;
+        forecast.off_target[j] =
+            std::max(forecast.off_target[j], std::abs(servo.reference()[j] - target));
+      }
+      forecast.widest[j] = std::max(forecast.widest[j], servo.promise()[j]);
+      forecast.tightest[j] =
+          std::max(forecast.tightest[j],
+                   std::isinf(servo.promise()[j]) ? kInfinity : servo.joint(j).narrowest);
+    }
+    if (update < timeline.last_update_of(forecast.times.size())) continue;
+    forecast.times.push_back(std::round(static_cast<double>(update) * timeline.period * 1e9) / 1e9);
+    forecast.promises.append(std::exchange(promises, Vector(count)));
+    forecast.forces.append(std::exchange(forces, Vector(count)));
+  }
+  return forecast;
+}
+
+}  // namespace surestep
