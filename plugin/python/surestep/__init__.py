@@ -4,6 +4,7 @@ import mujoco
 
 from ._core import InputError
 from ._program import MODELS, PLUGIN
+from .outcome import Outcome
 from .recordings import Check, check, fit_log, read_bag
 from .regression import Fit, Prediction, fit, predict
 from .servo import Servo
@@ -17,6 +18,7 @@ __all__ = [
     "Check",
     "Fit",
     "InputError",
+    "Outcome",
     "Prediction",
     "Run",
     "Servo",

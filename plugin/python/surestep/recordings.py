@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._core import InputError
 from ._program import PathLike, Value, call, set_flags
+from .outcome import Judged, read_outcome
 from .regression import Fit
 
 # `time`, and then `position`, `torque` and perhaps `velocity` with a column per joint; or columns
@@ -25,7 +26,7 @@ _JOINT_STATE = "sensor_msgs/msg/JointState"
 
 
 @dataclass(frozen=True)
-class Check:
+class Check(Judged):
     """A fit against labels that it has not seen."""
 
     fit: Fit
@@ -122,7 +123,9 @@ def _log_flags(
 
 def _read_check(fit: Fit, folder: Path) -> Check:
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
-    return Check(fit, summary["trusted"], summary["verdict"], summary["joints"])
+    return Check(
+        fit, summary["trusted"], summary["verdict"], summary["joints"], outcome=read_outcome(folder)
+    )
 
 
 def fit_log(

@@ -27,6 +27,8 @@ from ._program import (
     spelled,
 )
 
+from .outcome import Judged, read_outcome
+
 Columns: TypeAlias = dict[str, NDArray[Any]]
 Figures: TypeAlias = dict[str, dict[str, Any]]
 
@@ -41,22 +43,22 @@ class Flags(TypedDict, total=False):
 
 
 @dataclass(frozen=True)
-class Run:
+class Run(Judged):
     summary: Figures  # by method
     trials: Columns
     envelope: Columns
-    requirements_met: bool
+    requirements_met: bool  # true too where there are none
 
 
 @dataclass(frozen=True)
-class Sweep:
+class Sweep(Judged):
     points: Columns  # one row per point and method
     trials: Columns
     requirements_met: bool
 
 
 @dataclass(frozen=True)
-class Tuning:
+class Tuning(Judged):
     summary: Figures  # by method: the winning settings, and their figures on fresh seeds
     search: Columns
     requirements_met: bool
@@ -121,7 +123,7 @@ def run(
     """Runs a scenario file, a shipped scenario or an MJCF file. `settings` has dotted keys."""
     with _study("run", scenario, settings or {}, flags) as (folder, met):
         trials, envelope = (_read_columns(folder / name) for name in ("trials.csv", "envelope.csv"))
-        return Run(_read_figures(folder), trials, envelope, met)
+        return Run(_read_figures(folder), trials, envelope, met, outcome=read_outcome(folder))
 
 
 def sweep(
@@ -133,7 +135,12 @@ def sweep(
     """Runs the scenario at every combination of the values in `over` and its own [sweep]."""
     axes = {f"sweep.{key}": ",".join(map(spelled, values)) for key, values in (over or {}).items()}
     with _study("sweep", scenario, {**(settings or {}), **axes}, flags) as (folder, met):
-        return Sweep(_read_columns(folder / "sweep.csv"), _read_columns(folder / "trials.csv"), met)
+        return Sweep(
+            _read_columns(folder / "sweep.csv"),
+            _read_columns(folder / "trials.csv"),
+            met,
+            outcome=read_outcome(folder),
+        )
 
 
 def tune(
@@ -145,4 +152,9 @@ def tune(
     """Searches `ranges`, and the scenario's own [tune.ranges], for the least effort."""
     bounds = {f"tune.ranges.{key}": ends for key, ends in (ranges or {}).items()}
     with _study("tune", scenario, {**(settings or {}), **bounds}, flags) as (folder, met):
-        return Tuning(_read_figures(folder), _read_columns(folder / "search.csv"), met)
+        return Tuning(
+            _read_figures(folder),
+            _read_columns(folder / "search.csv"),
+            met,
+            outcome=read_outcome(folder),
+        )

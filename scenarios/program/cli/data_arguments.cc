@@ -79,7 +79,7 @@ void add_check(CLI::App& app, int& code) {
   add_log_flags(command, given.log, given.columns)->required();
 }
 
-void add_fit(CLI::App& app) {
+void add_fit(CLI::App& app, int& code) {
   struct Arguments : Common {
     DataOptions data;
     LogOptions log;
@@ -88,10 +88,12 @@ void add_fit(CLI::App& app) {
   };
   const auto [command, given] = add_command<Arguments>(
       app, "fit", "Fit a bound to a CSV file, or a controller's fit to a log",
-      [](const Arguments& own) {
-        if (!own.log.logs.empty())
-          return fit_log_command(with_columns(own.log, own.columns), own.settings(), own.out,
+      [&code](const Arguments& own) {
+        if (!own.log.logs.empty()) {
+          code = fit_log_command(with_columns(own.log, own.columns), own.settings(), own.out,
                                  own.study.threads);
+          return;
+        }
         if (own.data.file.empty() || own.data.target.empty())
           fail("fit needs DATA.csv with --target, or --log with --model");
         fit_command(own.data, own.settings(), own.out, own.study.threads);
@@ -166,7 +168,7 @@ void add_reproduce(CLI::App& app) {
 }  // namespace
 
 void add_data_commands(CLI::App& app, int& code) {
-  add_fit(app);
+  add_fit(app, code);
   add_check(app, code);
   add_validate(app);
   add_predict(app);

@@ -25,8 +25,9 @@ int run_program(int count, char** arguments) {
   app.set_version_flag("--version",
                        "surestep " SURESTEP_VERSION " (MuJoCo " SURESTEP_MUJOCO_VERSION ")");
   app.require_subcommand(0, 1);
-  app.footer("Shipped scenarios: " + join(shipped_scenarios()) +
-             "\nExit codes: 0 done, 2 bad input, 3 a requirement was missed.");
+  app.footer(
+      "Shipped scenarios: " + join(shipped_scenarios()) +
+      "\nExit codes: 0 done, 2 bad input, 3 not passed; a study with no requirement exits 0.");
   int code = kDone;
   add_study_commands(app, code);
   add_robot_commands(app, code);

@@ -31,34 +31,6 @@ void attach_command(const AttachOptions& options, const Settings& controller, si
              join(robot.design().plant.joint_names()), fit ? ", from an embedded fit" : "");
 }
 
-Settings servo_settings(const Robot& robot) {
-  ServoOptions unused;
-  const Settings servo_keys = current_settings(declare_options(unused));
-  Settings settings = robot.binding.settings;
-  std::erase_if(settings, [&](const auto& setting) {
-    return !servo_keys.contains(setting.first) || setting.first == "fit" ||
-           setting.first == "nominal";
-  });
-  settings["period"] = exact_text(robot.design().plant.period);
-  settings["known_delay"] =
-      robot.design().is_delay_given ? exact_text(robot.design().tuning.known_delay) : "auto";
-  if (robot.design().task.robot_adds_gravity == Switch::kOn)
-    settings["robot_adds_gravity"] = "true";
-  // The model's force limits are cut to this already, and at the joint's side of the gear.
-  settings.erase("input_limit");
-  return settings;
-}
-
-NominalModel limited_nominal(const Robot& robot) {
-  NominalModel nominal = *robot.design().plant.nominal;
-  for (size_t j = 0; j < nominal.size(); ++j) {
-    const Joint& joint = robot.design().plant.joints[j];
-    nominal.links[j].force_range =
-        extent(Vector{joint.gear * joint.input_range.low, joint.gear * joint.input_range.high});
-  }
-  return nominal;
-}
-
 void nominal_command(const AttachOptions& options, Settings controller) {
   // A servo's period need not suit the model's time step.
   if (controller.contains("period")) controller.emplace("timestep", controller.at("period"));
@@ -72,6 +44,9 @@ void nominal_command(const AttachOptions& options, Settings controller) {
   for (const Finding& finding : robot.plan.suspects) warn(finding.advice());
   // A study's motion must not be added, unasked, to the targets of a real arm.
   Settings settings = servo_settings(robot);
+  // Nor is a simulation's lack of delay that of a real arm.
+  if (robot.design().tuning.known_delay == 0 && !parse_loop_options(robot.given).tuning.known_delay)
+    settings["known_delay"] = "auto";
   std::erase_if(settings, [&](const auto& setting) {
     const std::string& key = setting.first;
     return key.starts_with("reference_") && !controller.contains(key) &&

@@ -3,7 +3,9 @@
 #include <optional>
 
 #include "core/io/log_file.h"
+#include "scenarios/program/engine/servo_export.h"
 #include "scenarios/program/regression/validation.h"
+#include "scenarios/program/study/decide.h"
 #include "scenarios/program/study/study.h"
 
 // What each subcommand does. Results go to stdout and files, progress and warnings to stderr.
@@ -13,6 +15,10 @@ namespace surestep {
 inline constexpr int kDone = 0;
 inline constexpr int kBadInput = 2;
 inline constexpr int kRequirementMissed = 3;
+
+inline int exit_code(const judged::Outcome& outcome) {
+  return outcome.fails_the_command() ? kRequirementMissed : kDone;
+}
 
 int run_command(Study& study);
 int sweep_command(Study& study);
@@ -53,10 +59,6 @@ struct AttachOptions {
   Path out;
 };
 void attach_command(const AttachOptions& options, const Settings& controller, size_t threads);
-// The keys of a robot's controller that a Servo takes, with its period and its delay.
-Settings servo_settings(const Robot& robot);
-// Its nominal model, with the force limits that are in use.
-NominalModel limited_nominal(const Robot& robot);
 // Writes a motion for the robot's own controller to play. `seconds` is 0 for the usual length.
 void excitation_command(const AttachOptions& options, const Settings& controller, double seconds,
                         double rate);
@@ -77,12 +79,12 @@ struct LogOptions {
   double lag = 0;
   bool trusts_log = false;  // whatever the model says
 };
-void fit_log_command(const LogOptions& options, const Settings& controller, const Path& out,
-                     size_t threads);
+int fit_log_command(const LogOptions& options, const Settings& controller, const Path& out,
+                    size_t threads);
 
 // The part of that for the residual scheme.
-void fit_residual_log(const LogOptions& options, const Robot& robot, const Path& out,
-                      size_t threads);
+int fit_residual_log(const LogOptions& options, const Robot& robot, const Path& out,
+                     size_t threads);
 int check_command(const Path& fit_file, const LogOptions& options, const Path& folder);
 int forecast_command(const Scenario& scenario, const StudyOptions& options);
 void predict_command(const Path& fit_file, const Path& points_file, const std::string& target,

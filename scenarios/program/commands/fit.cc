@@ -51,8 +51,8 @@ void fit_command(const DataOptions& data, const Settings& settings, const Path& 
                out, threads);
 }
 
-void fit_log_command(const LogOptions& options, const Settings& controller, const Path& out,
-                     size_t threads) {
+int fit_log_command(const LogOptions& options, const Settings& controller, const Path& out,
+                    size_t threads) {
   const Robot robot(load_controller_scenario(options.model, options.joints, controller)
                         .with({{"check_task", "false"}}),
                     Method::kRobust);
@@ -78,6 +78,7 @@ void fit_log_command(const LogOptions& options, const Settings& controller, cons
         return fit;
       },
       out, threads);
+  return kDone;
 }
 
 void predict_command(const Path& fit_file, const Path& points_file, const std::string& target,

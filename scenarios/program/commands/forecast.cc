@@ -5,7 +5,7 @@
 #include "core/control/servo.h"
 #include "core/io/json.h"
 #include "scenarios/program/commands/commands.h"
-#include "scenarios/program/report/page.h"
+#include "scenarios/program/report/opening.h"
 #include "scenarios/program/report/run_figures.h"
 #include "scenarios/program/study/progress.h"
 #include "scenarios/program/study/recorder.h"
@@ -14,64 +14,6 @@ namespace surestep {
 namespace {
 
 using Kind = Series::Kind;
-
-// Peaks over short intervals of time, with a row for each.
-struct Forecast {
-  Vector times;
-  Matrix promises, forces;
-  Vector widest, tightest, peak_force;  // per joint; the first two while judged
-  bool saturates = false;
-};
-
-// The servo runs on an arm that does just what the fit expects, seen through the fit's own noise.
-Forecast run_forecast(const Robot& robot, Fit fit) {
-  const size_t count = robot.joint_count();
-  auto limited = std::make_shared<ResidualFit>(*fit.residual);
-  for (size_t j = 0; j < count; ++j)
-    limited->nominal.links[j].force_range = limited_nominal(robot).links[j].force_range;
-  fit.residual = limited;
-  Settings settings = servo_settings(robot);
-  settings.erase("streamed");
-  settings["approach_time"] = exact_text(robot.design().tuning.approach_time);
-  Servo servo(fit, settings);
-  const Timeline timeline(robot);
-  const SimulatedFaults& faults = robot.design().faults;
-  Vector positions = robot.plan.pose, velocities(count), seen(count), seen_rates(count),
-         promises(count), forces(count);
-  Forecast forecast{{}, {}, {}, forces, forces, forces};
-  Random random(0);
-  for (size_t update = 0; update <= timeline.last_update; ++update) {
-    for (size_t j = 0; j < count; ++j) {
-      const SensorNoise& noise = fit.residual->noise[j];
-      seen[j] =
-          positions[j] +
-          (faults.position_noise > 0 ? faults.position_noise : noise.position) * random.normal();
-      seen_rates[j] =
-          velocities[j] +
-          (faults.velocity_noise > 0 ? faults.velocity_noise : noise.velocity) * random.normal();
-    }
-    const ConstSpan command = servo.step(seen, seen_rates, robot.set_point);
-    for (size_t j = 0; j < count; ++j) {
-      velocities[j] += timeline.period * servo.expected_acceleration(j);
-      positions[j] += timeline.period * velocities[j];
-      promises[j] = std::max(promises[j], servo.promise()[j]);
-      if (std::abs(command[j]) > std::abs(forces[j])) forces[j] = command[j];
-      forecast.peak_force[j] = std::max(forecast.peak_force[j], std::abs(command[j]));
-      const Interval& limit = limited->nominal.links[j].force_range;
-      forecast.saturates |= command[j] <= limit.low || command[j] >= limit.high;
-      if (update < timeline.first_judged) continue;
-      forecast.widest[j] = std::max(forecast.widest[j], servo.promise()[j]);
-      forecast.tightest[j] =
-          std::max(forecast.tightest[j],
-                   std::isinf(servo.promise()[j]) ? kInfinity : servo.joint(j).narrowest);
-    }
-    if (update < timeline.last_update_of(forecast.times.size())) continue;
-    forecast.times.push_back(std::round(static_cast<double>(update) * timeline.period * 1e9) / 1e9);
-    forecast.promises.append(std::exchange(promises, Vector(count)));
-    forecast.forces.append(std::exchange(forces, Vector(count)));
-  }
-  return forecast;
-}
 
 Figure forecast_figure(const Robot& robot, const Forecast& forecast) {
   Figure figure{"forecast", "The promise and the force along the reference",
@@ -121,9 +63,10 @@ int forecast_command(const Scenario& scenario, const StudyOptions& options) {
     fail("{} holds a study; choose another --out", options.out.string());
   if (robot.needs_fit())
     warn("controller.fit names no fit, so one is made now, from a simulated excitation");
-  const Forecast forecast =
-      run_forecast(robot, robot.needs_fit() ? learn(scenario, robot, 0, {options.threads, {}})
-                                            : *robot.binding.saved_fit());
+  const Fit fit = robot.needs_fit() ? learn(scenario, robot, 0, {options.threads, {}})
+                                    : *robot.binding.saved_fit();
+  const Forecast forecast = run_forecast(robot, fit);
+  const judged::Outcome outcome = judged::decide(scenario, robot, fit, forecast);
 
   const Names joints = robot.design().plant.joint_names();
   const double widest = extent(forecast.widest).high, tightest = extent(forecast.tightest).high;
@@ -131,11 +74,11 @@ int forecast_command(const Scenario& scenario, const StudyOptions& options) {
       {"joint", "tolerance", "largest promise", "tightest tolerance", "peak force"}};
   Json summary{{"format", kFormat},
                {"kind", "forecast"},
+               {"outcome", outcome_json(outcome.codes())},
                {"promised", widest},
                {"tightest_tolerance", tightest}};
-  bool within = true;
+
   for (size_t j = 0; j < joints.size(); ++j) {
-    within &= forecast.widest[j] <= robot.design().task.tolerance_of(j);
     rows.push_back({joints[j], short_number(robot.design().task.tolerance_of(j)),
                     short_number(forecast.widest[j]), short_number(forecast.tightest[j]),
                     short_number(forecast.peak_force[j])});
@@ -143,32 +86,28 @@ int forecast_command(const Scenario& scenario, const StudyOptions& options) {
                                     {"tightest_tolerance", forecast.tightest[j]},
                                     {"peak_force", forecast.peak_force[j]}};
   }
-  const std::string headline = std::isinf(widest)
-                                   ? "Forecast: this fit knows the inertia too poorly to promise "
-                                     "anything along this reference."
-                                   : fmt::format(
-                                         "Forecast: a promise of {:g} {}, {} the tolerance. The "
-                                         "tightest tolerance on offer is {:g}.",
-                                         rounded_up(widest, 2), position_unit(robot),
-                                         within ? "within" : "wider than", rounded_up(tightest, 2));
-  Names remarks = advice_of(robot.plan.findings());
-  if (forecast.saturates) remarks.emplace_back("A force reaches its limit.");
-  remarks.emplace_back(
+  std::vector<Finding> remarks = robot.plan.findings();
+  if (forecast.saturates) remarks.push_back({"", "A force reaches its limit."});
+  const Opening opening(outcome,
+                        std::isinf(widest)
+                            ? ""
+                            : fmt::format("a promise of {:g} {} is forecast", rounded_up(widest, 2),
+                                          position_unit(robot)),
+                        rows, remarks);
+  const std::string caveat =
       "This is a forecast and no guarantee: the bound is taken on the reference, not on the true "
-      "path, and nothing here tests the fit.");
+      "path, and nothing here tests the fit.";
   Page page(options.out, "Forecast: " + Path(scenario.model).filename().string(),
             fmt::format("{:g} s, judged from {:g} s on. Surestep {}.", robot.plan.timing.duration,
                         robot.plan.timing.settle, SURESTEP_VERSION));
-  page.card(within && robot.plan.obstacles.empty() ? Page::Tone::kDoubtful : Page::Tone::kBad,
-            headline, remarks, {});
-  page.table(rows);
+  opening.add_to(page);
+  page.paragraph(caveat);
   page.figure(forecast_figure(robot, forecast));
   page.write();
   write_file(options.out / "forecast.csv", forecast_csv(joints, forecast));
   write_file(options.out / "summary.json", document_text(summary));
-  fmt::print("{}\n  {}\n{}Report: {}\n", headline, join(remarks, "\n  "), text_table(rows),
-             (options.out / "report.html").string());
-  return scenario.require.promised > 0.0 && !within ? kRequirementMissed : kDone;
+  fmt::print("{}{}\nReport: {}\n", opening.text(), caveat, (options.out / "report.html").string());
+  return exit_code(outcome);
 }
 
 }  // namespace surestep

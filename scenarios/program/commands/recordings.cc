@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "core/base/fail.h"
+#include "core/base/random.h"
 #include "core/io/fit_file.h"
 #include "core/learning/log_check.h"
 #include "core/learning/log_fit.h"
@@ -67,8 +68,16 @@ struct CheckedLogs {
       : model(nominal), mending(mending_of(options, nominal.size())) {
     LogFormat format = options.format;
     format.has_torque_constants = !options.torque_constants.empty();
-    for (const Path& log : options.logs)
-      recordings.push_back(read_recording(CsvTable::read(log), model, format, notes));
+    for (const Path& log : options.logs) {
+      const std::string bytes = read_bytes(log);
+      const LogMark mark{log.filename().string(), fmt::format("{:016x}", content_hash(bytes))};
+      // Twice the same would put what is held back among what is learned from.
+      if (std::ranges::count(marks, mark.hash, &LogMark::hash) > 0)
+        fail("{} is given twice, or is a copy of another log", log.string());
+      marks.push_back(mark);
+      recordings.push_back(read_recording(CsvTable(decode_text(bytes, log.string()), log.string()),
+                                          model, format, notes));
+    }
     if (!options.trusts_log) hold_against_model(options);
     mending.loop = recorded_loop(recordings, model, mending);
     for (const std::string& note : notes) warn(note);
@@ -101,7 +110,7 @@ struct CheckedLogs {
 
   FitCheck check(std::vector<JointQuality> quality, std::span<const WindowPlace> places,
                  std::string basis) const {
-    FitCheck result{model.names, {}, std::move(quality), std::move(basis), notes};
+    FitCheck result{{model.names, {}, std::move(quality)}, std::move(basis), notes};
     for (size_t k = 0; k < places.size(); ++k) {
       const double step =
           k == 0 ? 0 : time_of(recordings, places[k]) - time_of(recordings, places[k - 1]);
@@ -114,13 +123,14 @@ struct CheckedLogs {
   const NominalModel& model;
   Mending mending;
   std::vector<Recording> recordings;
+  std::vector<LogMark> marks;
   Names notes;
 };
 
 }  // namespace
 
-void fit_residual_log(const LogOptions& options, const Robot& robot, const Path& out,
-                      size_t threads) {
+int fit_residual_log(const LogOptions& options, const Robot& robot, const Path& out,
+                     size_t threads) {
   const NominalModel model = limited_nominal(robot);
   CheckedLogs logs(options, model);
   logs.mending.is_behind_gears = lacks_rotors(logs.recordings, model, logs.mending);
@@ -144,7 +154,7 @@ void fit_residual_log(const LogOptions& options, const Robot& robot, const Path&
         "so the fit used windows of {:g} s. What those average out widens the bound",
         found.window)));
   }
-  const Fit& fit = found.fit;
+  Fit& fit = found.fit;
   for (const FittedModel& own : fit.models) {
     for (const std::string& warning : own.warnings)
       warn(logs.notes.emplace_back(own.target + ": " + warning));
@@ -153,12 +163,19 @@ void fit_residual_log(const LogOptions& options, const Robot& robot, const Path&
       found.quality, found.held_back,
       "a quarter of the time that was held back; the saved fit has then learned from that too");
   check.promised_share = share_with_promise(fit);
+  check.is_held_back = true;
+  const judged::Outcome outcome = judged::decide(check, fit);
+  const auto marked = std::make_shared<ResidualFit>(*fit.residual);
+  marked->logs = logs.marks;
+  marked->faults = outcome.codes();
+  fit.residual = marked;
   write_fit(out, fit);
   const bool is_file = std::filesystem::is_regular_file(out);
   const Path folder = out.parent_path() / (out.stem().string() + "-report");
-  if (is_file) check.write(folder, fit);
-  fmt::print("{}{}\n\n{}Wrote {}{}\n", check.text(), loop_sentence(fit), fit_account(fit),
+  if (is_file) check.write(folder, fit, outcome);
+  fmt::print("{}{}\n\n{}Wrote {}{}\n", check.text(outcome), loop_sentence(fit), fit_account(fit),
              out.string(), is_file ? "\nReport: " + (folder / "report.html").string() : "");
+  return exit_code(outcome);
 }
 
 int check_command(const Path& fit_file, const LogOptions& options, const Path& folder) {
@@ -169,12 +186,18 @@ int check_command(const Path& fit_file, const LogOptions& options, const Path& f
   if (has_manifest(folder)) fail("{} holds a study; choose another --out", folder.string());
   const CheckedLogs logs(options, fit.residual->nominal);
   const std::vector<WindowPlace> places = window_places(logs.recordings, kMostCheckedWindows);
-  const FitCheck check =
+  FitCheck check =
       logs.check(assess_fit(fit, samples_at(logs.recordings, places, logs.model, logs.mending)),
                  places, "the whole recording");
-  check.write(folder, fit);
-  fmt::print("{}Report: {}\n", check.text(), (folder / "report.html").string());
-  return check.faults().empty() ? kDone : kRequirementMissed;
+  check.was_seen = has_learned_from(*fit.residual, logs.recordings, logs.mending) ||
+                   std::ranges::any_of(logs.marks, [&](const LogMark& mark) {
+                     return std::ranges::count(fit.residual->logs, mark.hash, &LogMark::hash) > 0;
+                   });
+  check.promised_share = share_with_promise(fit);
+  const judged::Outcome outcome = judged::decide(check, fit);
+  check.write(folder, fit, outcome);
+  fmt::print("{}Report: {}\n", check.text(outcome), (folder / "report.html").string());
+  return exit_code(outcome);
 }
 
 }  // namespace surestep

@@ -10,6 +10,17 @@
 namespace surestep {
 namespace {
 
+// Of those that are judged, the first that fails on its own, or else the first.
+size_t deciding_method(const PointResults& point, const std::vector<MethodSummary>& summaries) {
+  std::optional<size_t> first;
+  for (size_t m = 0; m < summaries.size(); ++m) {
+    if (!point.scenario.must_meet_requirements(summaries[m].method)) continue;
+    if (!judged::decide_method(point, summaries[m], m).passed()) return m;
+    first = first.value_or(m);
+  }
+  return first.value_or(0);
+}
+
 // A long list would bury the verdict.
 void warn_briefly(const Names& warnings) {
   constexpr size_t kShown = 3;
@@ -28,9 +39,9 @@ int run_command(Study& study) {
     return kDone;
   }
   const std::vector<MethodSummary> summaries = summarise(point);
-  // A shard sees only some of the trials; merge judges the whole.
-  const Names missed =
-      study.options().shard.count == 1 ? missed_requirements(point.scenario, summaries) : Names{};
+  const Shard& shard = study.options().shard;
+  const judged::Outcome outcome =
+      shard.count == 1 ? judged::decide(point, summaries) : judged::decide_shard(shard);
   std::vector<Verdict> verdicts;
   std::vector<SummaryEntry> entries;
   for (size_t m = 0; m < summaries.size(); ++m) {
@@ -40,23 +51,19 @@ int run_command(Study& study) {
                        summaries[m].figures(),
                        {{"verdict", verdict.headline}, {"reasons", join(verdict.reasons(), " ")}}});
   }
+  const size_t shown = deciding_method(point, summaries);
+  std::vector<Names> table{brief_header({}, point.robots[0])};
+  for (const MethodSummary& summary : summaries) table.push_back(brief_row({}, summary));
+  const Opening opening(outcome, entries[shown].name + ": " + verdicts[shown].headline, table,
+                        verdicts[shown].by_use);
   write_file(study.folder() / "trials.csv", trials_header() + trial_rows(point));
   write_file(study.folder() / "envelope.csv", envelope_csv(point));
-  write_run_report(study, point, summaries, verdicts, missed);
-  write_file(study.folder() / "summary.json", summary_json(study.manifest(), entries, missed));
+  write_run_report(study, point, summaries, verdicts, opening);
+  write_file(study.folder() / "summary.json", summary_json(study.manifest(), entries, outcome));
 
   if (!study.options().quiet) warn_briefly(fit_warnings(point.fits));
-  for (size_t m = 0; m < verdicts.size(); ++m) {
-    fmt::print("{}: {}\n", entries[m].name, verdicts[m].headline);
-    for (const Finding& finding : verdicts[m].task) {
-      if (m == 0) fmt::print("  {}\n", finding.advice());  // every method has the same task
-    }
-    fmt::print("  {}\n  {}\n", verdicts[m].outcome, verdicts[m].premises);
-    for (const Finding& cause : verdicts[m].causes) fmt::print("  - {}\n", cause.advice());
-  }
-  for (const std::string& miss : missed) fmt::print("Requirement missed: {}\n", miss);
-  fmt::print("Report: {}\n", (study.folder() / "report.html").string());
-  return missed.empty() ? kDone : kRequirementMissed;
+  fmt::print("{}Report: {}\n", opening.text(), (study.folder() / "report.html").string());
+  return exit_code(outcome);
 }
 
 }  // namespace surestep

@@ -31,6 +31,22 @@ class TaskNotes {
   std::map<std::string, Names> points_;
 };
 
+constexpr const char* kAmplitudeKey = "controller.reference_amplitude";
+
+// A row gives the amplitude that ran, and beside it the one that was asked.
+Names point_cells(size_t index, const Settings& shown, const Robot& robot) {
+  Names cells{std::to_string(index)};
+  const Vector& amplitudes = robot.design().task.reference_amplitude;
+  for (const auto& [key, value] : shown) {
+    const bool was_shrunk = key == kAmplitudeKey && !robot.plan.asked.reference_amplitude.empty();
+    cells.push_back(!was_shrunk                       ? value
+                    : extent(amplitudes).width() == 0 ? exact_text(amplitudes[0])
+                                                      : exact_text(amplitudes));
+  }
+  if (shown.contains(kAmplitudeKey)) cells.push_back(shown.at(kAmplitudeKey));
+  return cells;
+}
+
 // Also meets a point that cannot run now, not hours into the sweep.
 double count_trials(const Scenario& scenario, const std::vector<Settings>& points) {
   double total = 0;
@@ -68,9 +84,16 @@ int sweep_command(Study& study) {
   const Scenario& scenario = study.scenario();
   const Shard& shard = study.options().shard;
   const std::vector<Settings> points = sweep_points(scenario);
-  Names columns{"point"}, missed;
+  Names columns{"point"};
+  judged::Outcome outcome;
+  outcome.gates = false;
+  size_t passed = 0;
+  std::vector<Finding> advice;
   TaskNotes notes;
   for (const SweepAxis& axis : scenario.sweep) columns.push_back(axis.key);
+  if (std::ranges::count(columns, kAmplitudeKey) > 0)
+    columns.emplace_back("asked.reference_amplitude");
+  std::vector<Names> brief{brief_header(columns, study.robot())};
   std::vector<PointSummary> rows;
   std::string trials = trials_header(columns), table;
   {
@@ -81,16 +104,21 @@ int sweep_command(Study& study) {
       if (shard.count > 1) continue;
       notes.add(index, point.robots[0].plan);
       const std::vector<MethodSummary> summaries = summarise(point);
-      Names cells{std::to_string(index)};
       const Settings shown = with_relative_paths(points[index], Path(scenario.model).parent_path());
-      for (const auto& [key, value] : shown) cells.push_back(value);
+      const Names cells = point_cells(index, shown, point.robots[0]);
       trials += trial_rows(point, cells);
       for (const MethodSummary& summary : summaries) {
-        rows.push_back({shown, summary});
+        rows.push_back({shown, summary, cells});
+        brief.push_back(brief_row(cells, summary));
         table += summary_row(cells, summary);
       }
-      for (const std::string& miss : missed_requirements(point.scenario, summaries))
-        missed.push_back("at " + settings_text(shown) + ", " + miss);
+      const judged::Outcome own = judged::decide(point, summaries);
+      outcome.include(own, "at " + settings_text(shown));
+      outcome.gates |= own.gates;
+      passed += own.passed() ? 1 : 0;
+      if (!own.passed() && advice.empty())
+        advice =
+            judge_method(point.scenario, point.robots[0], summaries[0], point.trials[0]).causes;
     }
   }
   study.tidy();
@@ -101,16 +129,14 @@ int sweep_command(Study& study) {
   }
   write_file(study.folder() / "trials.csv", trials);
   write_file(study.folder() / "sweep.csv", summary_header(columns, rows[0].summary) + table);
-  const Robot& robot = study.robot();
-  write_sweep_report(study, robot, rows, notes.sentences(points.size()), missed);
-
-  std::vector<Names> shown{comparison_header({columns.begin() + 1, columns.end()}, robot)};
-  for (const PointSummary& row : rows) shown.push_back(comparison_row(row.values(), row.summary));
-  for (const std::string& note : notes.sentences(points.size())) fmt::print("{}\n", note);
-  fmt::print("{}", text_table(shown));
-  for (const std::string& miss : missed) fmt::print("Requirement missed: {}\n", miss);
-  fmt::print("Report: {}\n", (study.folder() / "report.html").string());
-  return missed.empty() ? kDone : kRequirementMissed;
+  const Names sentences = notes.sentences(points.size());
+  for (const std::string& sentence : sentences) advice.push_back({"", sentence});
+  const Opening opening(outcome, fmt::format("{} of {} points passed", passed, points.size()),
+                        brief, advice);
+  write_sweep_report(study, columns, rows, sentences, opening);
+  write_file(study.folder() / "summary.json", summary_json(study.manifest(), {}, outcome));
+  fmt::print("{}Report: {}\n", opening.text(), (study.folder() / "report.html").string());
+  return exit_code(outcome);
 }
 
 }  // namespace surestep

@@ -15,7 +15,7 @@ struct Winner {
   PointSummary found;
   bool feasible;
   MethodSummary confirmation;
-  bool confirmed;
+  judged::Outcome outcome;
   Verdict verdict;
   std::string files;
 };
@@ -50,7 +50,8 @@ Winner confirm(Study& study, const Search& search, Method method) {
   Winner winner{best,
                 search.feasible(best.summary),
                 summary,
-                search.feasible(summary) && summary.met_interval.low >= scenario.tune.met,
+                judged::decide_winner(point, summary, search.feasible(best.summary),
+                                      search.feasible(summary)),
                 judge_method(point.scenario, point.robots[0], summary, point.trials[0]),
                 ""};
   if (!winner.feasible) return winner;
@@ -62,12 +63,11 @@ Winner confirm(Study& study, const Search& search, Method method) {
     return setting.first.starts_with("tune.") || setting.first.starts_with(kSweepPrefix);
   });
   ready.emplace("require.met", exact_text(scenario.tune.met));
-  const std::string mark = winner.confirmed
-                               ? ""
-                               : fmt::format(
-                                     "NOT CONFIRMED: on fresh seeds {} of {} trials met the "
-                                     "tolerance, which does not show a share of {:g}.",
-                                     summary.met, summary.trials, scenario.tune.met);
+  std::string mark =
+      winner.outcome.passed() ? "" : "NOT CONFIRMED: " + join(winner.outcome.clauses(), "; ") + ".";
+  // It stands in a comment of TOML and of XML, and may hold the user's names.
+  std::ranges::replace_if(
+      mark, [](char letter) { return letter == '-' || (letter >= 0 && letter < ' '); }, ' ');
   write_file(study.folder() / (stem + ".toml"),
              (mark.empty() ? "" : "# " + mark + "\n") +
                  toml_text(with_relative_paths(ready, study.folder())));
@@ -81,9 +81,9 @@ Winner confirm(Study& study, const Search& search, Method method) {
 
 std::string headline(const Winner& winner) {
   return name_of(winner.confirmation.method) +
-         (!winner.feasible   ? ": no setting was feasible"
-          : winner.confirmed ? ": tuned and confirmed"
-                             : ": tuned, but fresh seeds did not confirm it");
+         (!winner.feasible          ? ": no setting was feasible"
+          : winner.outcome.passed() ? ": tuned and confirmed"
+                                    : ": tuned, but fresh seeds did not confirm it");
 }
 
 Names account(const Winner& winner, const Scenario& scenario, const Robot& robot) {
@@ -135,31 +135,43 @@ int tune_command(Study& study) {
 
   const Robot& robot = study.robot();
   Page page = study_page(study, "Tuning");
-  std::vector<Names> table{comparison_header({}, robot)};
+  std::vector<Names> table{comparison_header({}, robot)}, brief{brief_header({}, robot)};
+  brief[0].emplace_back("settings");
   std::vector<SummaryEntry> entries;
-  Names missed;
+  judged::Outcome outcome;
+  const Winner* deciding = nullptr;
   for (const Winner& winner : winners) {
-    const bool good = winner.feasible && winner.confirmed;
-    const Names lines = account(winner, scenario, robot);
-    page.card(good ? Page::Tone::kGood : Page::Tone::kBad, headline(winner), lines,
-              advice_of(winner.verdict.causes));
-    fmt::print("{}\n  {}\n", headline(winner), join(lines, "\n  "));
     table.push_back(comparison_row({}, winner.confirmation));
+    brief.emplace_back(brief_row({}, winner.confirmation))
+        .push_back(settings_text(winner.found.overrides) + (winner.outcome.passed() ? ""
+                                                            : winner.feasible ? " (not confirmed)"
+                                                                              : " (nearest miss)"));
     SummaryEntry& entry =
         entries.emplace_back(SummaryEntry{name_of(winner.confirmation.method),
                                           winner.confirmation.figures(), winner.found.overrides});
-    entry.figures.insert(entry.figures.end(), {{"feasible", winner.feasible}, {"confirmed", good}});
-    if (!good && scenario.must_meet_requirements(winner.confirmation.method))
-      missed.push_back(headline(winner));
+    entry.figures.insert(entry.figures.end(),
+                         {{"feasible", winner.feasible}, {"confirmed", winner.outcome.passed()}});
+    if (!scenario.must_meet_requirements(winner.confirmation.method)) continue;
+    if (outcome.passed() && (deciding == nullptr || !winner.outcome.passed())) deciding = &winner;
+    outcome.include(winner.outcome);
   }
+  const Winner& shown = deciding != nullptr ? *deciding : winners.front();
+  std::vector<Finding> advice = shown.verdict.by_use;
+  if (!shown.files.empty()) advice.insert(advice.begin(), {"", shown.files});
+  const Opening opening(outcome, headline(shown), brief, advice);
+  opening.add_to(page);
   page.heading("The confirmation");
+  for (const Winner& winner : winners) {
+    page.paragraph(headline(winner) + ". " + join(account(winner, scenario, robot), " "));
+    page.list(advice_of(winner.verdict.causes));
+  }
   page.table(table);
   page.figure(pareto_figure(scenario, robot, tried, scenario.tune.met));
   write_file(study.folder() / "search.csv", search_csv(scenario, tried));
   finish_page(page, study);
-  write_file(study.folder() / "summary.json", summary_json(study.manifest(), entries, missed));
-  fmt::print("Report: {}\n", (study.folder() / "report.html").string());
-  return missed.empty() ? kDone : kRequirementMissed;
+  write_file(study.folder() / "summary.json", summary_json(study.manifest(), entries, outcome));
+  fmt::print("{}Report: {}\n", opening.text(), (study.folder() / "report.html").string());
+  return exit_code(outcome);
 }
 
 }  // namespace surestep

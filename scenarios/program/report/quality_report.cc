@@ -4,7 +4,7 @@
 #include "core/io/json.h"
 #include "scenarios/program/report/fit_figures.h"
 #include "scenarios/program/report/loop_report.h"
-#include "scenarios/program/report/page.h"
+#include "scenarios/program/report/opening.h"
 #include "scenarios/program/study/verdict.h"
 
 namespace surestep {
@@ -12,15 +12,7 @@ namespace {
 
 using Kind = Series::Kind;
 
-constexpr double kMostOutside = 0.02;
 constexpr size_t kMostDrawnSamples = 600;
-
-std::string quality_headline(const FitCheck& check) {
-  const Names faults = check.faults();
-  return faults.empty()
-             ? "The fit is no worse than the nominal model, and its bound covers the labels."
-             : "This fit is not to be trusted: " + join(faults, "; ") + ".";
-}
 
 std::vector<Names> quality_table(const FitCheck& check) {
   std::vector<Names> rows{{"joint", "nominal error", "fit error", "nominal, moving", "fit, moving",
@@ -33,6 +25,18 @@ std::vector<Names> quality_table(const FitCheck& check) {
                     percent(joint.share_outside())});
   }
   return rows;
+}
+
+Opening opening_of(const FitCheck& check, const judged::Outcome& outcome) {
+  const bool is_wrong = std::ranges::any_of(outcome.reasons(), [](const auto& reason) {
+    return reason.code < judged::Code::kTooLittleJudged;
+  });
+  return {outcome,
+          outcome.passed()
+              ? "the fit is no worse than the nominal model, and its bound covers the labels"
+          : is_wrong ? "this fit is not to be trusted"
+                     : "",
+          quality_table(check)};
 }
 
 Figure force_figure(const FitCheck& check) {
@@ -68,48 +72,18 @@ Figure force_figure(const FitCheck& check) {
 
 }  // namespace
 
-Names FitCheck::faults() const {
-  Names worse, unexplained, uncovered, faults;
-  double outside = 0;
-  for (size_t j = 0; j < joints.size(); ++j) {
-    const JointQuality& joint = quality[j];
-    outside += joint.share_outside() / static_cast<double>(joints.size());
-    if (joint.is_worse_than_nominal()) worse.push_back(joints[j]);
-    if (joint.has_learned_little()) unexplained.push_back(joints[j]);
-    if (joint.share_outside() > kMostOutside)
-      uncovered.push_back(fmt::format("{} of {}", percent(joint.share_outside()), joints[j]));
-  }
-  // One label of a few dozen may lie outside by chance.
-  const bool beyond_chance = std::ranges::any_of(quality, [&](const JointQuality& joint) {
-    return joint.share_outside() > kMostOutside &&
-           joint.share_outside() * static_cast<double>(times.size()) > 2.5;
-  });
-  if (!worse.empty()) faults.push_back("it is worse than the nominal model on " + join(worse));
-  if (outside > kMostOutside || beyond_chance)
-    faults.push_back("its bound does not cover the labels (outside it are " + join(uncovered) +
-                     ")");
-  if (!unexplained.empty())
-    faults.push_back("it leaves much of the force of " + join(unexplained) + " unexplained");
-  if (promised_share < 1)
-    faults.push_back(
-        fmt::format("it knows the inertia too poorly to promise anything at {} of its own poses; "
-                    "record the motion that `surestep excitation` writes",
-                    percent(1 - promised_share)));
-  return faults;
+std::string FitCheck::text(const judged::Outcome& outcome) const {
+  return fmt::format("{}Errors are root mean squares in N m or N, over {}.\n",
+                     opening_of(*this, outcome).text(), basis);
 }
 
-std::string FitCheck::text() const {
-  return fmt::format("{}\n  Errors are root mean squares in N m or N, over {}.\n{}",
-                     quality_headline(*this), basis, text_table(quality_table(*this)));
-}
-
-void FitCheck::write(const Path& folder, const Fit& fit) const {
-  const bool trusted = faults().empty();
+void FitCheck::write(const Path& folder, const Fit& fit, const judged::Outcome& outcome) const {
   Page page(folder, "A fit against recordings",
             fmt::format("{} samples. Surestep {}.", times.size(), SURESTEP_VERSION));
-  page.card(trusted ? Page::Tone::kGood : Page::Tone::kBad, quality_headline(*this),
-            {"Errors are root mean squares in N m or N, over " + basis + "."}, notes);
-  page.table(quality_table(*this));
+  const Opening opening = opening_of(*this, outcome);
+  opening.add_to(page);
+  page.paragraph("Errors are root mean squares in N m or N, over " + basis + ".");
+  page.list(notes);
   page.figure(force_figure(*this));
   page.heading("What the fit found");
   page.paragraph(kEstimatesNote);
@@ -118,8 +92,9 @@ void FitCheck::write(const Path& folder, const Fit& fit) const {
   page.write();
   Json summary{{"format", kFormat},
                {"kind", "check"},
-               {"trusted", trusted},
-               {"verdict", quality_headline(*this)},
+               {"outcome", outcome_json(outcome.codes())},
+               {"trusted", outcome.passed()},
+               {"verdict", opening.first_line},
                {"samples", times.size()}};
   for (size_t j = 0; j < joints.size(); ++j) {
     const JointQuality& joint = quality[j];

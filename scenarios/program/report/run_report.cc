@@ -6,6 +6,7 @@
 #include "scenarios/program/report/fit_figures.h"
 #include "scenarios/program/report/loop_report.h"
 #include "scenarios/program/report/run_figures.h"
+#include "scenarios/program/study/promise_verdict.h"
 
 namespace surestep {
 namespace {
@@ -16,7 +17,7 @@ void add_worst_trials(Page& page, const PointResults& point) {
       "To rerun one exactly: surestep replay FOLDER --method METHOD --trial NUMBER, with --view to "
       "watch it.");
   std::vector<Names> rows{
-      {"method", "trial", "status", "largest error", "peak input", "broken premises"}};
+      {"method", "trial", "status", "largest weighted error", "peak input", "broken premises"}};
   for (size_t m = 0; m < point.robots.size(); ++m) {
     for (const TrialResult* result : worst_trials(point.trials[m], 3)) {
       const Names broken = broken_premises(*result, point.robots[m].design());
@@ -93,11 +94,11 @@ void finish_page(Page& page, const Study& study) {
 }
 
 Names comparison_header(Names first_columns, const Robot& robot) {
-  first_columns.insert(
-      first_columns.end(),
-      {"method", "met", "stops", "median error", "worst error", "worst position error", "RMS error",
-       "settling time (s)", fmt::format("peak input ({})", input_unit(robot)), "RMS input",
-       "mean gain", "bound violated", "gain capped", "largest promise", "promise held"});
+  first_columns.insert(first_columns.end(),
+                       {"method", "met", "stops", "median weighted error", "worst weighted error",
+                        "worst position error", "RMS error", "settling time (s)",
+                        fmt::format("peak input ({})", input_unit(robot)), "RMS input", "mean gain",
+                        "bound violated", "gain capped", "largest promise", "promise held"});
   return first_columns;
 }
 
@@ -119,27 +120,43 @@ Names comparison_row(Names first_cells, const MethodSummary& summary) {
   return first_cells;
 }
 
+Names brief_header(Names first_columns, const Robot& robot) {
+  const std::string unit = " (" + position_unit(robot) + ")";
+  first_columns.insert(first_columns.end(),
+                       {"method", "met", "median error" + unit, "promise" + unit, "held", "stops"});
+  return first_columns;
+}
+
+Names brief_row(Names first_cells, const MethodSummary& summary) {
+  const auto share = [&](size_t count) { return fmt::format("{}/{}", count, summary.trials); };
+  first_cells.insert(
+      first_cells.end(),
+      {name_of(summary.method), share(summary.met),
+       short_number(quantile(summary.judged_errors, 0.5)),
+       std::isinf(summary.worst[kPromised]) ? "withdrawn" : short_number(summary.worst[kPromised]),
+       summary.promises ? share(summary.promise_held) : "–", std::to_string(summary.stopped)});
+  return first_cells;
+}
+
 void write_run_report(const Study& study, const PointResults& point,
                       const std::vector<MethodSummary>& summaries,
-                      const std::vector<Verdict>& verdicts, const Names& missed_requirements) {
+                      const std::vector<Verdict>& verdicts, const Opening& opening) {
   Page page = study_page(study, "Tracking study");
-  page.heading("Verdict");
-  if (!missed_requirements.empty())
-    page.card(Page::Tone::kBad, "A requirement was missed", {}, missed_requirements);
+  opening.add_to(page);
+  const Figure promise = promise_figure(point);
+  page.figure(promise.panels.empty() ? envelope_figure(point) : promise);
+  page.heading("In detail");
+  page.list(advice_of(verdicts[0].task));  // every method has the same task
   std::vector<Names> rows{comparison_header({}, point.robots[0])};
   for (size_t m = 0; m < verdicts.size(); ++m) {
     const Verdict& verdict = verdicts[m];
-    Names paragraphs = m == 0 ? advice_of(verdict.task) : Names{};
-    paragraphs.insert(paragraphs.end(), {verdict.outcome, verdict.premises});
-    page.card(static_cast<Page::Tone>(verdict.grade),
-              name_of(summaries[m].method) + ": " + verdict.headline, paragraphs,
-              advice_of(verdict.causes));
+    page.paragraph(fmt::format("{}: {}. {} {}", name_of(summaries[m].method), verdict.headline,
+                               verdict.outcome, verdict.premises));
+    page.list(advice_of(verdict.causes));
     rows.push_back(comparison_row({}, summaries[m]));
   }
-  page.list(caveats(point));
-  const Figure promise = promise_figure(point);
-  page.figure(promise.panels.empty() ? envelope_figure(point) : promise);
   page.table(rows);
+  page.list(caveats(point));
   if (!promise.panels.empty()) page.figure(envelope_figure(point));
   page.figure(effort_figure(point));
   page.figure(bound_figure(point));

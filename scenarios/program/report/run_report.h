@@ -1,6 +1,6 @@
 #pragma once
 
-#include "scenarios/program/report/page.h"
+#include "scenarios/program/report/opening.h"
 #include "scenarios/program/study/verdict.h"
 
 namespace surestep {
@@ -15,8 +15,12 @@ void finish_page(Page& page, const Study& study);
 Names comparison_header(Names first_columns, const Robot& robot);
 Names comparison_row(Names first_cells, const MethodSummary& summary);
 
+// The same with only what a reader wants first.
+Names brief_header(Names first_columns, const Robot& robot);
+Names brief_row(Names first_cells, const MethodSummary& summary);
+
 void write_run_report(const Study& study, const PointResults& point,
                       const std::vector<MethodSummary>& summaries,
-                      const std::vector<Verdict>& verdicts, const Names& missed_requirements);
+                      const std::vector<Verdict>& verdicts, const Opening& opening);
 
 }  // namespace surestep

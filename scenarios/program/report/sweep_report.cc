@@ -177,14 +177,13 @@ Figure pareto_figure(const Scenario& scenario, const Robot& robot,
           {panel}};
 }
 
-void write_sweep_report(const Study& study, const Robot& robot,
+void write_sweep_report(const Study& study, const Names& columns,
                         const std::vector<PointSummary>& rows, const Names& task_notes,
-                        const Names& missed_requirements) {
+                        const Opening& opening) {
   const Scenario& scenario = study.scenario();
+  const Robot& robot = study.robot();
   Page page = study_page(study, "Sweep");
-  if (!missed_requirements.empty())
-    page.card(Page::Tone::kBad, "A requirement was missed", {}, missed_requirements);
-  if (!task_notes.empty()) page.card(Page::Tone::kDoubtful, "About the task", {}, task_notes);
+  opening.add_to(page);
   if (scenario.sweep.size() == 1) page.figure(curves(scenario, robot, rows));
   for (const Plotted& quantity : quantities(robot)) {
     if (scenario.sweep.size() == 2) page.figure(heat_map(scenario, quantity, rows));
@@ -193,14 +192,9 @@ void write_sweep_report(const Study& study, const Robot& robot,
   page.heading("Every point");
   page.paragraph(
       "To rerun a trial: surestep replay FOLDER --point POINT --method METHOD --trial NUMBER.");
-  Names first{"point"};
-  for (const SweepAxis& axis : scenario.sweep) first.push_back(axis.key);
-  std::vector<Names> table{comparison_header(first, robot)};
-  for (size_t k = 0; k < rows.size(); ++k) {
-    Names cells = rows[k].values();
-    cells.insert(cells.begin(), std::to_string(k / scenario.methods.size()));
-    table.push_back(comparison_row(cells, rows[k].summary));
-  }
+  page.list(task_notes);
+  std::vector<Names> table{comparison_header(columns, robot)};
+  for (const PointSummary& row : rows) table.push_back(comparison_row(row.cells, row.summary));
   page.table(table);
   finish_page(page, study);
 }

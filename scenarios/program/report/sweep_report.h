@@ -1,5 +1,7 @@
 #pragma once
 
+#include "scenarios/program/report/opening.h"
+
 #include "scenarios/program/report/run_report.h"
 
 namespace surestep {
@@ -13,8 +15,9 @@ std::vector<size_t> pareto_front(const Vector& x, const Vector& y);
 Figure pareto_figure(const Scenario& scenario, const Robot& robot,
                      const std::vector<PointSummary>& rows, double error_share);
 
-void write_sweep_report(const Study& study, const Robot& robot,
+// `columns` names the rows' cells.
+void write_sweep_report(const Study& study, const Names& columns,
                         const std::vector<PointSummary>& rows, const Names& task_notes,
-                        const Names& missed_requirements);
+                        const Opening& opening);
 
 }  // namespace surestep

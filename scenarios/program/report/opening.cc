@@ -1,0 +1,26 @@
+#include "scenarios/program/report/opening.h"
+
+namespace surestep {
+
+Opening::Opening(const judged::Outcome& outcome, const std::string& account,
+                 std::vector<Names> rows, const std::vector<Finding>& advice)
+    : tone(outcome.is_green() ? Page::Tone::kGood
+           : outcome.passed() ? Page::Tone::kDoubtful
+                              : Page::Tone::kBad),
+      first_line(outcome.first_line(account)),
+      table(std::move(rows)),
+      things_to_do(outcome.things_to_do(advice)) {}
+
+std::string Opening::text() const {
+  std::string all = first_line + "\n" + text_table(table);
+  for (const std::string& thing : things_to_do) all += "  - " + thing + "\n";
+  return all;
+}
+
+void Opening::add_to(Page& page) const {
+  page.card(tone, first_line, {}, {});
+  page.table(table);
+  page.list(things_to_do);
+}
+
+}  // namespace surestep

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "scenarios/program/report/page.h"
+#include "scenarios/program/study/outcome.h"
+
+namespace surestep {
+
+// How the terminal's text and the report both begin.
+struct Opening {
+  // `account` is what the first line says whatever the outcome, and `advice` follows the outcome's
+  // own.
+  Opening(const judged::Outcome& outcome, const std::string& account, std::vector<Names> rows,
+          const std::vector<Finding>& advice = {});
+
+  std::string text() const;
+  void add_to(Page& page) const;
+
+  Page::Tone tone;
+  std::string first_line;
+  std::vector<Names> table;
+  Names things_to_do;
+};
+
+}  // namespace surestep
