@@ -1,5 +1,6 @@
 """Small models, and a study that takes a fraction of a second."""
 
+import html
 import json
 import re
 import shlex
@@ -90,8 +91,13 @@ class Study:
 
     @property
     def is_green(self):
-        line = self.first_line
-        return "and the premises held" in line or ("the promise held" in line and "but" not in line)
+        card = re.search(r'class="card (\w+)"', Path(self.out, "report.html").read_text())
+        return card.group(1) == "good"
+
+    @property
+    def report(self):
+        page = Path(self.out, "report.html").read_text().partition("<h2>Settings")[0]
+        return html.unescape(re.sub(r"<svg.*?</svg>|<[^>]*>", "", page, flags=re.S))
 
     def log(self, *arguments):
         cli("replay", self.out, "--trial", 0, *arguments, "--out", "log.csv")

@@ -154,7 +154,7 @@ def test_gaps_and_uneven_steps_are_handled_and_counted(recorded):
     table = recorded[0]
     kept = (np.random.default_rng(1).random(len(table)) > 0.03) & (np.abs(table[:, 0] - 4) > 0.3)
     done = fit(save(PLAIN, table[kept]))
-    assert "1 gap(s)" in done.stderr and done.stdout.startswith("The fit is no worse")
+    assert "1 gap(s)" in done.stderr and done.stdout.startswith("Passed: the fit is no worse")
 
 
 def without_gravity(table):
@@ -226,7 +226,10 @@ def test_a_fit_says_what_it_found_passes_a_check_and_drives_a_servo(recorded):
     table, other, _ = recorded
     halves = [save(PLAIN, part, name=f"{k}.csv") for k, part in enumerate(np.split(table, 2))]
     done = fit(halves[0], "--log", halves[1], "--set=samples=125")
-    assert done.stdout.startswith("The fit is no worse") and Path("fit-report/report.html").exists()
+    assert (
+        done.stdout.startswith("Passed: the fit is no worse")
+        and Path("fit-report/report.html").exists()
+    )
     for k, joint in enumerate(JOINTS):
         for term, truth in (("armature", ROTOR[k]), ("dry friction", FRICTION[k])):
             found, width = re.search(rf"{joint} {term} +\S+ +(\S+) +± (\S+)", done.stdout).groups()
@@ -251,7 +254,8 @@ def test_a_check_of_another_plant_says_so_first_and_exits_3(recorded):
     loaded.run(4)
     done = cli("check", "fit.json", "--log", save(PLAIN, loaded.log), "--out", "check", code=3)
     assert (
-        done.stdout.startswith("This fit is not to be trusted") and "does not cover" in done.stdout
+        done.stdout.startswith("Not passed: this fit is not to be trusted")
+        and "does not cover" in done.stdout
     )
 
 
@@ -262,7 +266,7 @@ def test_rattling_does_not_make_the_arm_lighter(recorded):
     phases = table[:, :1, None] * rates + random.uniform(0, 6, (3, 12))
     table[:, Q] += (5 / rates**2 * np.sin(phases)).sum(axis=2)
     table[:, V] += (5 / rates * np.cos(phases)).sum(axis=2)
-    done = fit(save(PLAIN, table), "--set=samples=125")
+    done = fit(save(PLAIN, table), "--set=samples=125", code=3)
     assert "backlash or vibration" in done.stderr
     found = float(re.search(r"j0 armature +\S+ +(\S+)", done.stdout).group(1))
     assert found == pytest.approx(ROTOR[0], abs=0.12)

@@ -26,7 +26,8 @@ def test_the_hardware_study_keeps_its_promise_and_a_forecast_foresees_it():
     small = {"trials": 4, "datasets": 2, "methods": "robust computed_torque"}
     done = cli("run", "hardware", *flags(small), "--out", "study")
     robust, baseline = json.loads(Path("study/summary.json").read_text())["methods"].values()
-    assert done.stdout.startswith("robust: promised") and "stiction" in done.stdout
+    assert done.stdout.startswith("Passed: robust: promised")
+    assert "stiction" in Path("study/report.html").read_text()
     assert robust["promise_held"] == robust["tolerance_promised"] == 4
     assert robust["worst_position_error"] < robust["promised"] <= 0.005
     assert robust["bound_violated"] < 1e-3 and robust["alarms"] == 0
@@ -81,7 +82,7 @@ def test_the_tolerance_that_is_offered_is_promised():
 def test_a_load_is_noticed_and_the_promise_holds_again():
     load = {"load.share": 0.1, "load.pick_at": "4 5", "load.drop_at": "6 7", "duration": 9}
     done = study(arm(), NOISY | load)
-    assert not done.is_green and "After a change of the plant" in done.stdout
+    assert not done.is_green and "After a change of the plant" in done.report
     assert done.summary["alarm_delay"] < 0.15 and done.summary["recovery_time"] < 1
     assert done.summary["alarms"] == 12 and done.summary["false_alarms"] == 0
 
@@ -108,7 +109,7 @@ def test_a_push_that_saturates_is_not_put_down_to_the_delay():
 
 def test_a_promise_that_never_returns_is_counted():
     keys = {"plant.payload": 0.5, "plant.after_fit": "true", "controller.online": "false"}
-    assert "held again in only 0 of 6 trials" in study(arm(), keys).stdout
+    assert "held again in only 0 of 6 trials" in study(arm(), keys).report
 
 
 def test_a_replay_logs_a_promise_that_the_true_position_keeps():
@@ -130,7 +131,7 @@ def test_friction_that_drifts_is_followed():
 def test_a_stream_is_followed_and_judged_against_what_was_asked(rate, within):
     done = study(arm(), {"stream.rate": rate, "controller.reference_amplitude": 0.3})
     assert done.summary["asked_error"] == done.summary["worst_position_error"] < within
-    assert done.summary["saturated"] == 0 and "from what was asked" in done.stdout
+    assert done.summary["saturated"] == 0 and "from what was asked" in done.report
 
 
 def test_a_stream_that_lags_is_missed_although_the_promise_holds():

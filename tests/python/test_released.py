@@ -96,7 +96,7 @@ def test_residual_folders_replay_resume_and_merge():
     resumed = cli("run", "residual/scenario.toml", "--out", "residual/study")
     assert "resuming: 4 finished" in resumed.stderr
     searched = cli("tune", "residual/tune.toml", "--out", "residual/search")
-    assert "resuming" in searched.stderr and "72 of 72" in searched.stdout
+    assert "resuming" in searched.stderr and "72/72" in searched.stdout
     cli("merge", "residual/shards", "--out", "merged")
     now = rows("residual/study/trials.csv") + rows("merged/trials.csv")
     for row, then in zip(now, stored + rows("residual/sweep_trials.csv"), strict=True):

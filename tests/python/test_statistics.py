@@ -25,7 +25,7 @@ TUNE = {**QUICK, "methods": "fixed", "controller.tolerance": 0.01, "tune.evaluat
 def test_an_interval_counts_what_is_independent(settings, groups):
     done = study(link(), settings)
     assert done.all_met and done.summary["met_low"] == pytest.approx(0.025 ** (1 / groups))
-    assert f"{100 * 0.025 ** (1 / groups):.3g}% to 100%" in done.stdout
+    assert f"{100 * 0.025 ** (1 / groups):.3g}% to 100%" in done.report
 
 
 def test_a_sweeps_intervals_do_too():

@@ -206,6 +206,6 @@ def test_tune_says_when_nothing_is_feasible():
     settings = {**QUICK, "methods": "pid", "tune.evaluations": 5, "tune.confirm_trials": 4}
     tune = ["tune", "pendulum", *flags(settings), "--range", "controller.pid_bandwidth=1 2"]
     done = cli(*tune, "--out", "t", code=3)
-    assert "no setting was feasible" in done.stdout and "Nearest miss" in done.stdout
+    assert "no setting was feasible" in done.stdout and "nearest miss" in done.stdout
     assert json.loads(Path("t/summary.json").read_text())["methods"]["pid"]["feasible"] == 0
     assert not Path("t/tuned.toml").exists()
