@@ -57,17 +57,19 @@ void ControlLaw::find_feedback(std::span<const Command> newest, const ArmModel& 
 
 // A force that cannot be taken back by the time the error is gone would overshoot, and behind a
 // rate limit each overshoot is larger than the last. So a large one grows only as a square root.
-void ControlLaw::keep_to_rates(std::span<const Command> newest, const ArmModel& arm,
-                               const LoopTuning& measured) {
-  for (size_t j = 0; j < scratch_.size(); ++j) {
+void ControlLaw::keep_to_rates(std::span<const Command> newest, const LoopTuning& measured) {
+  // All joints give up one share, or joints whose axes are in line would drive each other away.
+  double share = 1;
+  for (size_t j = 0; j < feedback_.size(); ++j) {
     const double knee = measured.joints[j].force_rate / (bandwidths_[j] + newest[j].gain),
                  size = std::abs(feedback_[j]);
-    scratch_[j] =
-        size > knee ? std::copysign(size - std::sqrt(knee * (2 * size - knee)), feedback_[j]) : 0;
-    feedback_[j] -= scratch_[j];
+    if (size > knee) share = std::min(share, std::sqrt(knee * (2 * size - knee)) / size);
   }
-  multiply(arm.inverse_inertia(), scratch_, withheld_);
-  for (size_t j = 0; j < scratch_.size(); ++j) accelerations_[j] -= withheld_[j];
+  for (size_t j = 0; j < feedback_.size(); ++j) {
+    withheld_[j] = (1 - share) * (accelerations_[j] - newest[j].reference.acceleration);
+    accelerations_[j] -= withheld_[j];
+    feedback_[j] *= share;
+  }
 }
 
 void ControlLaw::run_learned(const State& integrals, const Predictor& predicted,
@@ -82,7 +84,7 @@ void ControlLaw::run_learned(const State& integrals, const Predictor& predicted,
   }
   demand(integrals, predicted, commands.newest(), 0);
   find_feedback(commands.newest(), arm);
-  if (measured != nullptr) keep_to_rates(commands.newest(), arm, *measured);
+  if (measured != nullptr) keep_to_rates(commands.newest(), *measured);
   arm.write_physical_forces(predicted.motion().velocities, accelerations_, directions, forces_);
   for (size_t j = 0; j < forces_.size(); ++j) forces_[j] += arm.held().means()[j];
 }

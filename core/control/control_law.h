@@ -54,8 +54,7 @@ class ControlLaw {
   ConstSpan withheld() const { return withheld_; }
 
  private:
-  void keep_to_rates(std::span<const Command> newest, const ArmModel& arm,
-                     const LoopTuning& measured);
+  void keep_to_rates(std::span<const Command> newest, const LoopTuning& measured);
   // With the newest commands' gains, and `bandwidths_`.
   void demand(const State& integrals, const Predictor& predicted, std::span<const Command> newest,
               double integral_rate);

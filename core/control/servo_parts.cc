@@ -341,6 +341,14 @@ void ServoParts::watch_loop(const Step& step) const {
     return;
   }
   step.stop(found);
+  // A slow swing behind the rate limit is all as the fit expects, so the watch would let it grow.
+  constexpr double kFar = 0.15, kLongBacklog = 0.02;
+  for (size_t j = 0; step.measured != nullptr && step.inner.whole().drive.backlog > kLongBacklog &&
+                     j < pose_.size();
+       ++j) {
+    if (std::abs(law_.errors()[j]) > kFar * unit_of(step.arm->nominal().links[j]))
+      step.stop({StopCause::kOscillation, j});
+  }
   if (!step.fitted && learns(design_.method)) watch_excitation(step);
 }
 
