@@ -174,7 +174,14 @@ Fit fit_residual(ResidualFit data, const FitOptions& options, const Execution& e
   const std::vector<JointLabels> joints = labels_of(data);
   check_labels(data, joints, screening.obstructed);
   const size_t count = joints.size(), terms = data.prior.size();
-  const Vector forces = ModelScales(data.nominal).force;
+  // A URDF may give a joint of a few grams the limit of its shoulder, which says nothing of its
+  // errors.
+  constexpr double kMostAcceleration = 2000;
+  const ModelScales scales(data.nominal);
+  Vector forces = scales.force;
+  for (size_t j = 0; j < count; ++j)
+    forces[j] =
+        std::min(forces[j], kMostAcceleration * unit_of(data.nominal.links[j]) * scales.inertia[j]);
   std::vector<JointSearch> searches;
   std::vector<Whitened> whitened;
   for (size_t j = 0; j < count; ++j) {

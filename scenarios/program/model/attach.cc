@@ -42,6 +42,16 @@ const mjsDefault* neutral_class(mjSpec* spec) {
   return found;
 }
 
+std::vector<int> joints_to_drive(const ModelFile& file, const Names& named) {
+  const Names& locked = file.urdf().locked;
+  const bool names_locked = std::ranges::find_first_of(named, locked) != named.end();
+  if (names_locked || (!locked.empty() && file.model->njnt == 0))
+    fail("{}: the range of {} is a single position, so it is locked and is not driven{}",
+         file.path().string(), excerpt(join(locked)),
+         names_locked ? "; leave it out of joints" : ", and no other joint is left");
+  return choose_joints(file.model.get(), named);
+}
+
 void use_instance(mjsPlugin& user, const mjsPlugin& instance, const std::string& name) {
   user.element = instance.element;
   user.active = true;
@@ -52,7 +62,7 @@ void use_instance(mjsPlugin& user, const mjsPlugin& instance, const std::string&
 }  // namespace
 
 Attachment::Attachment(const Path& model_file, const Names& joints, bool weld_base)
-    : file_(model_file), joints_(choose_joints(original(), joints)) {
+    : file_(model_file), joints_(joints_to_drive(file_, joints)) {
   if (joints_.empty())
     fail("{} has no actuator on a hinge or slide joint; name the joints to drive",
          model_file.string());

@@ -5,7 +5,7 @@
 #include "core/base/fail.h"
 #include "plugin/nominal.h"
 #include "scenarios/program/model/assets.h"
-#include "scenarios/program/model/urdf_limits.h"
+
 #include "scenarios/program/scenario/scenario_file.h"
 
 namespace surestep {
@@ -26,6 +26,17 @@ bool has_mass(const mjSpec* spec, const std::string& message) {
     const std::string name = fmt::format("'{}'", mjs_getString(mjs_getName(body)));
     return mjs_asBody(body)->mass > 0 && message.find(name) != std::string::npos;
   });
+}
+
+SpecPointer parse_mended(const std::string& text, const Path& file) {
+  try {
+    SpecPointer spec = parse_model_text(text);
+    mjs_setString(spec->modelfiledir, (std::filesystem::absolute(file).parent_path() / "").c_str());
+    return spec;
+  } catch (const InputError& error) {
+    parse_model(file);  // its message has the line
+    fail("{}: {}", file.string(), error.what());
+  }
 }
 
 // In a temporary folder that goes away with the result.
@@ -55,17 +66,21 @@ ModelFile::ModelFile(const Path& path) : path_(path) {
   if (archive_ && path.extension() != lower_case(path.extension().string()) &&
       std::filesystem::exists(path))
     link_ = lower_case_link(path);
-  spec_ = parse_model(link_ ? *link_ : path, archive_.get());
+  if (std::error_code unknown; !archive_ && std::filesystem::is_regular_file(path, unknown))
+    urdf_ = Urdf(path);
+  spec_ = urdf_.mended.empty() ? parse_model(link_ ? *link_ : path, archive_.get())
+                               : parse_mended(urdf_.mended, path);
   // Fusing changes no motion, and loses the names that a payload or a message needs.
   spec_->compiler.fusestatic = false;
   resolve_addresses(spec(), path);
   model = compile_with_repairs();
   apply_scales();
-  if (!archive_) keep_speed_limits();
+  keep_speed_limits();
+  remarks.insert(remarks.begin(), urdf_.remarks.begin(), urdf_.remarks.end());
 }
 
 void ModelFile::keep_speed_limits() {
-  for (const auto& [joint, speed] : urdf_speed_limits(path_)) {
+  for (const auto& [joint, speed] : urdf_.speed_limits) {
     mjsNumeric* numeric = mjs_addNumeric(spec());
     mjs_setName(numeric->element, speed_limit_name(joint).c_str());
     numeric->size = 1;
@@ -87,8 +102,7 @@ ModelPointer ModelFile::compile_with_repairs() {
       }
       has_dropped = true;
       // Published URDFs often leave out the last link's inertia.
-      const bool is_urdf = lower_case(path_.extension().string()) == ".urdf";
-      if (has_bounded || !is_urdf || message.find("mjMINVAL") == std::string::npos ||
+      if (has_bounded || !urdf_.is_urdf || message.find("mjMINVAL") == std::string::npos ||
           !has_mass(spec(), message))
         throw;
       has_bounded = true;

@@ -2,6 +2,7 @@
 
 #include "core/base/text.h"
 #include "scenarios/program/model/mujoco.h"
+#include "scenarios/program/model/urdf.h"
 
 namespace surestep {
 
@@ -16,6 +17,8 @@ class ModelFile {
   const mjVFS* archive() const { return archive_.get(); }
   ModelPointer compile() const { return surestep::compile(spec(), path_, archive()); }
 
+  const Urdf& urdf() const { return urdf_; }
+
   ModelPointer model;  // before any edit of ours
   Names remarks;       // what had to be left out or mended
 
@@ -25,6 +28,7 @@ class ModelFile {
   void keep_speed_limits();
 
   Path path_;
+  Urdf urdf_;
   std::shared_ptr<const Path> link_;  // to an archive whose own name MuJoCo would not know
   std::unique_ptr<mjVFS, MujocoDeleter> archive_;
   SpecPointer spec_;
