@@ -5,6 +5,7 @@
 
 #include "core/base/fail.h"
 #include "core/base/random.h"
+#include "core/control/path_smoothing.h"
 #include "core/io/log_time.h"
 
 namespace surestep {
@@ -91,6 +92,28 @@ void check_times(const std::string& file, const std::vector<Vector>& all_times,
   warnings.push_back(message);
 }
 
+// Any joint may show the clock's jitter, and those that share its times take the even ones too.
+void smooth_path(const std::string& file, std::vector<Vector>& times, std::vector<Vector>& columns,
+                 const Vector& roundings, Names& warnings) {
+  double shift = 0, move = 0;
+  for (size_t j = 0; j < columns.size(); ++j) {
+    const Vector stamps = times[j];
+    Vector even = stamps;
+    const double own = even_out(even, columns[j], roundings[j]);
+    if (own > 0) std::ranges::replace(times, stamps, even);
+    shift = std::max(shift, own);
+  }
+  for (size_t j = 0; j < columns.size(); ++j)
+    move = std::max(move, smooth_rounding(times[j], columns[j], roundings[j]));
+  if (shift > 0)
+    warnings.push_back(
+        fmt::format("the times in {} jitter, and were evened out by up to {:.2g} s", file, shift));
+  if (move > 0)
+    warnings.push_back(fmt::format(
+        "the positions in {} are rounded to {:.2g}, and were smoothed within that, by up to {:.2g}",
+        file, extent(roundings).high, move));
+}
+
 }  // namespace
 
 std::vector<Spline> read_path(const Task& task, const Plant& plant, Names& warnings) {
@@ -108,6 +131,7 @@ std::vector<Spline> read_path(const Task& task, const Plant& plant, Names& warni
         fmt::format("the columns of {} are numbered, and were taken as {}", file, join(names)));
 
   std::vector<Vector> columns, times;
+  Vector roundings;
   for (const Joint& joint : plant.joints) {
     const size_t j = columns.size();
     const Channel& channel = found.channel(j, kPosition);
@@ -123,11 +147,13 @@ std::vector<Spline> read_path(const Task& task, const Plant& plant, Names& warni
     series.times.front() = 0;  // merged topics begin a little apart
     Vector& positions = columns.emplace_back(std::move(series.values));
     times.push_back(std::move(series.times));
+    roundings.push_back(rounding_step(positions));
     const bool says_degrees = channel.unit.starts_with("deg") || channel.unit == "°";
     const bool degrees = task.reference_angles == AngleUnit::kAuto
                              ? says_degrees
                              : task.reference_angles == AngleUnit::kDegrees;
     for (double& position : positions) position *= degrees && !joint.slides ? kDegree : 1;
+    roundings[j] *= degrees && !joint.slides ? kDegree : 1;
     if (task.reference_angles == AngleUnit::kAuto && channel.unit.empty())
       check_angles(file, joint, times[j], positions, warnings);
     if (joint.slides || std::isfinite(joint.range.width())) continue;
@@ -139,6 +165,7 @@ std::vector<Spline> read_path(const Task& task, const Plant& plant, Names& warni
   }
   if (task.reference_time == TimeUnit::kAuto && !stamps.unit)
     check_times(file, times, columns, warnings);
+  smooth_path(file, times, columns, roundings, warnings);
   std::vector<Spline> splines;
   splines.reserve(columns.size());
   for (size_t j = 0; j < columns.size(); ++j)
