@@ -44,6 +44,24 @@ std::pair<std::string, std::string> without_unit(const std::string& header) {
   return {text, ""};
 }
 
+// A driver that sets no stamp leaves it at 0.
+bool changes(const CsvTable& table, size_t column) {
+  std::string_view first;
+  for (size_t row = 0; row < table.rows(); ++row) {
+    const std::string_view cell = table.text(row, column);
+    if (first.empty()) first = cell;
+    if (!cell.empty() && cell != first) return true;
+  }
+  return false;
+}
+
+bool is_within_second(const CsvTable& table, size_t column) {
+  for (size_t row = 0; row < table.rows(); ++row) {
+    if (parse_number(table.text(row, column)) >= 1e9) return false;
+  }
+  return true;
+}
+
 // What a header says of its column.
 struct Meaning {
   std::optional<size_t> joint;   // by its name
@@ -190,17 +208,61 @@ LogColumns::LogColumns(const CsvTable& table, const Names& joints, const Setting
         excerpt(*unused.begin()));
 }
 
+// A message's own stamp is better than the time at which it was received. Of several topics', it is
+// the one whose name has most in common with a column of positions.
+std::optional<size_t> LogColumns::find_stamp(const Settings& given) {
+  const Names& header = table_.header();
+  const auto fraction_of = [&](size_t column) -> std::optional<size_t> {
+    const std::string name = lower_case(trim(header[column]));
+    const Names words = words_of(name);
+    if (words.empty() || !is_among(words.back(), "sec secs seconds s") ||
+        !name.ends_with(words.back()))
+      return std::nullopt;
+    for (const std::string& word : split("nanosec nanosecs nsec nsecs nanoseconds ns")) {
+      if (const auto found = table_.find(name.substr(0, name.size() - words.back().size()) + word))
+        return found;
+    }
+    return std::nullopt;
+  };
+  if (given.contains("time")) {
+    fraction_ = fraction_of(table_.require(given.at("time")));
+    return table_.require(given.at("time"));
+  }
+  std::optional<size_t> best;
+  size_t most_shared = 0;
+  for (size_t column = 0; column < header.size(); ++column) {
+    const Names words = words_of(lower_case(header[column]));
+    const bool is_header_stamp =
+        words.size() >= 2 && words.back() == "stamp" && words[words.size() - 2] == "header";
+    const std::optional<size_t> fraction = fraction_of(column);
+    if (!(is_header_stamp || fraction) ||
+        !(changes(table_, column) || (fraction && changes(table_, *fraction))))
+      continue;
+    // Beside nanoseconds that run on, a column of seconds is a time of its own.
+    if (fraction && !is_within_second(table_, *fraction)) continue;
+    size_t shared = 1;
+    for (const std::string& other : header) {
+      if (lower_case(other).find("position") != std::string::npos)
+        shared = std::max<size_t>(
+            shared, 1 + std::ranges::mismatch(other, header[column]).in1 - other.begin());
+    }
+    if (shared <= most_shared) continue;
+    most_shared = shared;
+    best = column;
+    fraction_ = fraction;
+  }
+  is_stamped_ = best.has_value();
+  return best;
+}
+
 void LogColumns::find_time(const Settings& given) {
-  // A message's own stamp is better than the time at which it was received.
   const Names known = split(
-      "field.header.stamp time __time %time timestamp time_stamp t stamp datetime date_time "
+      "time __time %time timestamp time_stamp t stamp datetime date_time "
       "seconds secs elapsed elapsed_time time_from_start date");
-  std::optional<size_t> found;
-  if (given.contains("time")) found = table_.require(given.at("time"));
+  std::optional<size_t> found = find_stamp(given);
   for (size_t k = 0; !found && k < known.size(); ++k) {
     for (size_t column = 0; column < table_.header().size(); ++column) {
-      const bool is_set = k > 0 || table_.text(table_.rows() - 1, column) != table_.text(0, column);
-      if (!is_set || without_unit(table_.header()[column]).first != known[k]) continue;
+      if (without_unit(table_.header()[column]).first != known[k]) continue;
       if (found)
         fail("{}: columns {} and {} are both called \"{}\"; rename one", table_.name(), *found + 1,
              column + 1, known[k]);

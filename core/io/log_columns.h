@@ -32,6 +32,10 @@ class LogColumns {
 
   const Channel& channel(size_t joint, Quantity quantity) const { return found_[joint][quantity]; }
   size_t time_column() const { return time_; }
+  // That of the nanoseconds, where the time's own has whole seconds.
+  std::optional<size_t> fraction_column() const { return fraction_; }
+  // The time is a message's own, so rows of other topics have none.
+  bool is_stamped() const { return is_stamped_; }
   std::string unit_of(size_t column) const;
   // 1 if the first row holds units.
   size_t first_row() const { return first_row_; }
@@ -42,12 +46,15 @@ class LogColumns {
 
  private:
   void find_time(const Settings& given);
+  std::optional<size_t> find_stamp(const Settings& given);
 
   const CsvTable& table_;
   Names slots_;  // by joint: the name that the file's rows give it
   std::vector<std::array<Channel, kQuantities>> found_;
   size_t time_ = 0, first_row_ = 0;
   bool numbered_ = false;
+  std::optional<size_t> fraction_;
+  bool is_stamped_ = false;
 };
 
 }  // namespace surestep

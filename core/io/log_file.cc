@@ -100,6 +100,8 @@ class RecordingReader {
         series_(model.size()) {}
 
   Recording read() {
+    const size_t episodes = times_.part_episodes();
+    if (episodes > 1) note("the time starts again, so it was read as {} recordings", episodes);
     if (columns_.is_numbered() && format_.order.empty())
       note("the columns are numbered, and were taken as {}; --order states another order",
            excerpt(join(model_.names)));
@@ -110,14 +112,18 @@ class RecordingReader {
     if (blank_ + doubled_ > 0)
       note("{} blank cell(s) and {} doubled or misplaced row(s) were passed over", blank_,
            doubled_);
+    if (dropouts_ > 0) note("{} value(s) that drop to zero and back were left out", dropouts_);
     const double unit = time_unit();
     for (auto& joint : series_) {
       for (TimeSeries& series : joint) {
         for (double& time : series.times) time *= unit;
       }
     }
-    for (size_t j = 0; j < model_.size(); ++j) check_velocity(j);
-    return resampled();
+    for (size_t j = 0; j < model_.size(); ++j) {
+      check_velocity(j);
+      check_force(j);
+    }
+    return resampled(episodes);
   }
 
  private:
@@ -148,6 +154,7 @@ class RecordingReader {
     }
     if (extent(series.values).width() > 1e9)
       fail("{}: {} spans more than 1e9, which no robot does", table_.name(), key);
+    dropouts_ += drop_dropouts(series);
     blank_ += series.blank;
     doubled_ = std::max(doubled_, series.doubled);
     const double scale = scale_of(channel, j, quantity);
@@ -171,15 +178,42 @@ class RecordingReader {
                                                             : 1;
   }
 
+  // An angle from 0 to a turn is brought into its range. Degrees that no one has declared wrap at
+  // 360,
+  // and are told from radians later.
   void unwrap(size_t j) {
     Vector& positions = series_[j][kPosition].values;
-    if (model_.links[j].slides || extent(positions).width() > kTwoPi + 0.01) return;
+    const Link& link = model_.links[j];
+    const Interval span = extent(positions);
+    const double turn = span.width() > kTwoPi + 0.01 || span.low > 10 * kTwoPi ? 360 : kTwoPi;
+    if (link.slides || span.width() > 360.5) return;
     double turns = 0, before = positions[0];
     for (double& position : positions) {
       const double step = position - std::exchange(before, position);
-      if (std::abs(step) > 0.9 * kTwoPi) turns -= std::copysign(kTwoPi, step);
+      if (std::abs(step) > 0.9 * turn) turns -= std::copysign(turn, step);
       position += turns;
     }
+    const double middle = extent(positions).middle() * kTwoPi / turn;
+    if (!(link.range.width() < kInfinity) ||
+        (middle >= link.range.low && middle <= link.range.high))
+      return;
+    const double whole = std::round((middle - link.range.middle()) / kTwoPi);
+    if (std::abs(whole) != 1 || span.low < -turn / 2 || span.high > turn + 0.01 ||
+        (turn == kTwoPi &&
+         std::abs(middle - whole * kTwoPi - link.range.middle()) > link.range.width() / 2))
+      return;
+    for (double& position : positions) position -= whole * turn;
+  }
+
+  void check_force(size_t j) const {
+    constexpr double kLeastTravel = 0.05;
+    const Interval forces = extent(series_[j][kForce].values);
+    if (forces.width() > 0 || extent(series_[j][kPosition].values).width() < kLeastTravel) return;
+    fail(
+        "{}: the torque of \"{}\" is {} throughout, although the joint moves, so it was not "
+        "recorded. Many drivers publish no effort; record the current or the commanded torque, and "
+        "name it with --column {}.torque=NAME",
+        table_.name(), model_.names[j], forces.low == 0 ? "zero" : "constant", model_.names[j]);
   }
 
   double time_unit() {
@@ -254,7 +288,7 @@ class RecordingReader {
     return spans;
   }
 
-  Recording resampled() {
+  Recording resampled(size_t episodes) {
     // Times are often rounded, so the period is too.
     Recording recording{
         table_.name(),
@@ -262,7 +296,8 @@ class RecordingReader {
         {}};
     const double period = recording.period;
     const std::vector<Interval> spans = covered_spans();
-    if (spans.size() > 1) note("{} gap(s) in time were passed over", spans.size() - 1);
+    if (spans.size() > episodes)
+      note("{} gap(s) in time were passed over", spans.size() - episodes);
     for (const Interval& span : spans) {
       if (span.width() < kWindowTime + 5 * period) continue;
       const Matrix empty(static_cast<size_t>(span.width() / period + 1e-3) + 1, model_.size());
@@ -306,7 +341,7 @@ class RecordingReader {
   LogColumns columns_;
   LogTimes times_;
   std::vector<std::array<TimeSeries, kQuantities>> series_;
-  size_t blank_ = 0, doubled_ = 0;
+  size_t dropouts_ = 0, blank_ = 0, doubled_ = 0;
 };
 
 }  // namespace

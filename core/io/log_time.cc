@@ -87,12 +87,24 @@ LogTimes::LogTimes(const CsvTable& table, const LogColumns& columns) {
   values = dated ? Vector(table.rows() - first) : table.numbers_or_blanks(column, first);
   if (values.size() < 2) fail("{} needs at least two rows", table.name());
   unit = dated ? 1 : seconds_in(columns.unit_of(column));
-  if (!unit) unit = epoch_unit(values[0]);
+  const std::optional<size_t> fraction = columns.fraction_column();
+  const Vector nanoseconds =
+      fraction ? table.numbers_or_blanks(*fraction, first) : Vector(values.size());
+  const auto first_set =
+      std::ranges::find_if(values, [](double value) { return !std::isnan(value); });
+  const size_t first_stamped =
+      columns.is_stamped() && first_set != values.end() ? first_set - values.begin() : 0;
+  if (fraction) unit = 1;
+  if (!unit) unit = epoch_unit(values[first_stamped]);
   long double start = 0, midnights = 0;
   for (size_t row = 0; row < values.size(); ++row) {
     const std::string_view cell = table.text(first + row, column);
+    if (cell.empty() && columns.is_stamped()) {
+      values[row] = kNotANumber;
+      continue;
+    }
     const std::optional<long double> stamp =
-        dated ? parse_date(cell) : exact_stamp(cell, values[row]);
+        dated ? parse_date(cell) : exact_stamp(cell, values[row]) + nanoseconds[row] / 1e9L;
     if (!stamp || std::isnan(*stamp)) {
       fail(
           "{}, line {}, column \"{}\": {}", table.name(), table.line(first + row),
@@ -102,12 +114,68 @@ LogTimes::LogTimes(const CsvTable& table, const LogColumns& columns) {
               : fmt::format("\"{}\" is neither a number nor a date such as 2026-01-31T12:00:00.002",
                             excerpt(cell)));
     }
-    if (row == 0) start = *stamp;
+    if (row == first_stamped) start = *stamp;
     if (dated && row > 0 && *stamp < kDay &&
         *stamp + midnights - start < values[row - 1] - kDay / 2)
       midnights += kDay;
     values[row] = static_cast<double>(*stamp + midnights - start);
   }
+}
+
+size_t LogTimes::part_episodes() {
+  constexpr size_t kShortestEpisode = 20;  // rows
+  constexpr double kGap = 100;             // steps
+  std::vector<size_t> rows;
+  for (size_t row = 0; row < values.size(); ++row) {
+    if (!std::isnan(values[row])) rows.push_back(row);
+  }
+  const Vector given = values;
+  size_t episodes = 1;
+  double offset = 0;
+  for (size_t k = 0; k < rows.size(); ++k) {
+    const auto at = [&](size_t other) { return given[rows[other]]; };
+    // A row that is merely out of place is followed by rows that go on as before.
+    if (k >= kShortestEpisode && k + kShortestEpisode < rows.size() &&
+        at(k) < at(k - kShortestEpisode / 2) && at(k) < at(k - 1)) {
+      const double step = (at(k + kShortestEpisode) - at(k)) / kShortestEpisode;
+      if (step > 0 && at(k + 5) < at(k - 2) && at(k - 1) > at(k - kShortestEpisode)) {
+        offset += at(k - 1) - at(k) + kGap * step;
+        ++episodes;
+      }
+    }
+    values[rows[k]] += offset;
+  }
+  return episodes;
+}
+
+size_t drop_dropouts(TimeSeries& series) {
+  constexpr size_t kLongestRun = 25;
+  constexpr double kJump = 10;  // times the steps beside it
+  const Vector& values = series.values;
+  TimeSeries kept{{}, {}, series.blank, series.doubled};
+  for (size_t row = 0; row < values.size(); ++row) {
+    size_t end = row;
+    while (end < values.size() && values[end] == 0) ++end;
+    bool is_dropout =
+        end > row && end - row <= kLongestRun && kept.values.size() >= 2 && end + 1 < values.size();
+    if (is_dropout) {
+      const double before = kept.values.back(), after = values[end];
+      const double step = std::abs(before - kept.values.end()[-2]) +
+                          (values[end + 1] != 0 ? std::abs(values[end + 1] - after) : 0);
+      // An encoder at rest may flicker between 0 and its first count.
+      is_dropout =
+          before * after > 0 && std::min(std::abs(before), std::abs(after)) > kJump * step + 2e-3;
+    }
+    end = std::max(end, row + 1);
+    for (; !is_dropout && row < end; ++row) {
+      kept.times.push_back(series.times[row]);
+      kept.values.push_back(values[row]);
+    }
+    row = end - 1;
+  }
+  const size_t dropped = values.size() - kept.values.size();
+  series = std::move(kept);
+  return dropped;
 }
 
 TimeSeries rising_series(const CsvTable& table, const LogColumns& columns, const Vector& times,
@@ -117,7 +185,7 @@ TimeSeries rising_series(const CsvTable& table, const LogColumns& columns, const
   TimeSeries series;
   size_t misplaced = 0, first_line = 0;
   for (size_t row = 0; row < values.size(); ++row) {
-    if (std::isnan(values[row])) {
+    if (std::isnan(values[row]) || std::isnan(times[row])) {
       ++series.blank;
     } else if (series.times.empty() || times[row] > series.times.back()) {
       series.times.push_back(times[row]);

@@ -42,10 +42,16 @@ class MismatchFinder {
   Mismatch find(const Mending& given) const {
     Mismatch found{{}, given, std::nullopt};
     if (places_.empty()) return found;
+    const bool agreed = agrees(given);
+    if (!agreed) found.causes = unsigned_forces(given);
+    found.is_unmended = !found.causes.empty();
+    if (found.is_unmended) return found;
     for (double cost = cost_of(given); found.causes.size() < kMostCauses;) {
       std::optional<Candidate> best;
       double least = cost - kConvincing;
-      for (const Candidate& candidate : candidates(found.mending)) {
+      std::vector<Candidate> all = candidates(found.mending);
+      if (!agrees(found.mending)) add_offsets(found.mending, all);
+      for (const Candidate& candidate : all) {
         // The simpler causes come first, and a later one must do clearly better.
         const double own = cost_of(candidate.mending);
         if (!(own < least - (best ? kConvincing / 3 : 0))) continue;
@@ -60,6 +66,12 @@ class MismatchFinder {
     found.lag = better_lag(found.mending);
     Mending shifted = found.mending;
     shifted.lag = found.lag.value_or(shifted.lag);
+    if (!found.causes.empty() && !agrees(shifted)) {
+      found = {{}, given, better_lag(given)};
+      shifted = given;
+      shifted.lag = found.lag.value_or(shifted.lag);
+      found.is_unmended = !agreed && !agrees(shifted);
+    }
     found.lag_is_certain = cost_of(found.mending) - cost_of(shifted) >
                            kConvincing * static_cast<double>(model_.size());
     return found;
@@ -75,8 +87,77 @@ class MismatchFinder {
     return fit;
   }
 
-  // Minus the log likelihood of the recorded forces, with the linear part integrated out.
-  double cost_of(const Mending& mending) const {
+  struct Match {
+    double cost =
+        kInfinity;  // minus the log likelihood of the forces, with the linear part integrated out
+    double strain =
+        kInfinity;  // the part of that for a fit that is far from the model, or impossible
+    double unexplained = kInfinity;  // the share of the forces' variation, at the median joint
+  };
+
+  double cost_of(const Mending& mending) const { return match_of(mending).cost; }
+
+  bool agrees(const Mending& mending) const {
+    constexpr double kMostUnexplained = 0.35, kStrainPerJoint = 4;
+    const Match match = match_of(mending);
+    return match.unexplained < kMostUnexplained &&
+           match.strain < kConvincing + kStrainPerJoint * static_cast<double>(model_.size());
+  }
+
+  // Some drives report the size of their current alone.
+  Names unsigned_forces(const Mending& mending) const {
+    const ResidualFit fit = samples_under(mending);
+    const std::vector<JointLabels> joints = labels_of(fit);
+    Names names;
+    for (size_t j = 0; j < joints.size() && !mending.adds_gravity; ++j) {
+      double with_sign = 0, without = 0, sizes = 1e-300, recorded = 1e-300, lowest = kInfinity;
+      for (size_t row = 0; row < fit.samples.rows(); ++row) {
+        const double force = fit.sample(row)[j].force, expected = force - joints[j].labels[row];
+        with_sign += force * expected;
+        without += force * std::abs(expected);
+        sizes += square(expected);
+        recorded += square(force);
+        lowest = std::min(lowest, force / mending.force_scales[j]);
+      }
+      if (lowest >= 0 && square(without) > 0.6 * sizes * recorded &&
+          std::abs(with_sign) < 0.8 * std::abs(without))
+        names.push_back('"' + excerpt(model_.names[j]) + '"');
+    }
+    if (names.empty()) return {};
+    return {"the torque of " + join(names) +
+            " has no sign: it is never negative, where the model's has both signs"};
+  }
+
+  // For each joint, the zero that suits best. It is a multiple of 90° if that does about as well.
+  void add_offsets(const Mending& now, std::vector<Candidate>& all) const {
+    constexpr int kSteps = 12;
+    for (size_t j = 0; j < model_.size(); ++j) {
+      if (model_.links[j].slides || now.position_offsets[j] != 0) continue;
+      Mending tried = now;
+      double best = 0, least = cost_of(now);
+      const auto attempt = [&](double offset, double room) {
+        tried.position_offsets[j] = offset;
+        const double cost = cost_of(tried);
+        if (!(cost < least + room)) return;
+        best = offset;
+        least = cost;
+      };
+      for (int step = 1 - kSteps / 2; step <= kSteps / 2; ++step)
+        attempt(kTwoPi * step / kSteps, 0);
+      if (best == 0) continue;
+      for (int halving = 1; halving <= 4; ++halving) {
+        const double centre = best, step = std::ldexp(kTwoPi / kSteps, -halving);
+        for (const double side : {-step, step}) attempt(centre + side, 0);
+      }
+      attempt(std::round(best * 4 / kTwoPi) * kTwoPi / 4, kConvincing / 5);
+      tried.position_offsets[j] = best;
+      all.push_back({fmt::format("the zero of \"{}\" is off by {:.0f}°", excerpt(model_.names[j]),
+                                 -best * 360 / kTwoPi),
+                     tried});
+    }
+  }
+
+  Match match_of(const Mending& mending) const {
     constexpr double kFinest = 0.002;  // of a joint's force; nothing below that is a mismatch
     const ResidualFit fit = samples_under(mending);
     const std::vector<JointLabels> joints = labels_of(fit);
@@ -98,13 +179,22 @@ class MismatchFinder {
         posterior.emplace(whitened, prior_.size());
       }
     } catch (const InputError&) {
-      return kInfinity;
+      return {};
     }
-    double cost = dot(posterior->mean, posterior->mean) / 2 + impossibility(fit, *posterior);
+    const double strain =
+        dot(posterior->mean, posterior->mean) / 2 + impossibility(fit, *posterior);
+    double cost = strain;
+    Vector shares;
     for (size_t k = 0; k < prior_.size(); ++k) cost -= std::log(posterior->root(k, k));
-    for (size_t j = 0; j < joints.size(); ++j)
+    for (size_t j = 0; j < joints.size(); ++j) {
       cost += count * std::log(noise[j] / std::abs(mending.force_scales[j]));
-    return cost;
+      Vector forces;
+      for (size_t row = 0; row < fit.samples.rows(); ++row)
+        forces.push_back(fit.sample(row)[j].force);
+      const double floor = square(kFinest * forces_[j]);
+      shares.push_back(std::sqrt((square(noise[j]) - floor + 1e-18) / (variance(forces) + floor)));
+    }
+    return {cost, strain, quantile(shares, 0.5)};
   }
 
   // No joint has friction that drives it, nor a negative inertia, nor lives outside its range.
@@ -161,6 +251,20 @@ class MismatchFinder {
     return scales;
   }
 
+  // Shrunk to a 57th, any motion is next to none, and fits any steady force. So there must be
+  // enough of it left.
+  bool may_be_degrees(const Mending& now) const {
+    constexpr double kLeastTravel = 4;  // degrees
+    const ResidualFit fit = samples_under(now);
+    for (size_t j = 0; j < model_.size(); ++j) {
+      Vector positions;
+      for (size_t row = 0; row < fit.samples.rows(); ++row)
+        positions.push_back(fit.sample(row)[j].position);
+      if (!model_.links[j].slides && extent(positions).width() > kLeastTravel) return true;
+    }
+    return false;
+  }
+
   std::vector<Candidate> candidates(const Mending& now) const {
     const size_t count = model_.size();
     std::vector<Candidate> all;
@@ -168,9 +272,11 @@ class MismatchFinder {
       return all.emplace_back(Candidate{std::move(cause), now}).mending;
     };
     const auto name = [&](size_t j) { return '"' + excerpt(model_.names[j]) + '"'; };
-    Mending& radians = add("the angles are in degrees");
-    for (size_t j = 0; j < count; ++j)
-      radians.motion_scales[j] *= model_.links[j].slides ? 1 : kTwoPi / 360;
+    if (may_be_degrees(now)) {
+      Mending& radians = add("the angles are in degrees");
+      for (size_t j = 0; j < count; ++j)
+        radians.motion_scales[j] *= model_.links[j].slides ? 1 : kTwoPi / 360;
+    }
     add(now.adds_gravity ? "the torques include gravity" : "the torques leave out gravity")
         .adds_gravity = !now.adds_gravity;
     for (double& scale : add("the torques have the wrong sign").force_scales) scale *= -1;

@@ -143,7 +143,7 @@ class Listener {
   };
 
   double position(const Stretch& stretch, size_t row, size_t j) const {
-    return mending_.motion_scales[j] * stretch.positions(row, mending_.order[j]);
+    return mending_.mended_position(stretch.positions(row, mending_.order[j]), j);
   }
   double velocity(const Stretch& stretch, size_t row, size_t j) const {
     return mending_.motion_scales[j] * stretch.velocities(row, mending_.order[j]);

@@ -34,7 +34,8 @@ void add_gravity(ResidualFit& fit) {
 
 }  // namespace
 
-Mending::Mending(size_t joints) : order(joints), motion_scales(joints, 1), force_scales(joints, 1) {
+Mending::Mending(size_t joints)
+    : order(joints), motion_scales(joints, 1), force_scales(joints, 1), position_offsets(joints) {
   std::iota(order.begin(), order.end(), 0);
 }
 
@@ -90,7 +91,7 @@ ResidualFit samples_at(const std::vector<Recording>& recordings,
         const double velocity = scale * stretch.velocities(row, column);
         shapes[place.recording].add(
             records_in<Window>(fit.samples.row(k))[j], model.links[j], step,
-            scale * stretch.positions(row, column), velocity,
+            mending.mended_position(stretch.positions(row, column), j), velocity,
             (scale * stretch.velocities(row + 1, column) - velocity) / period,
             mending.force_scales[j] *
                 force_at(stretch, static_cast<double>(row) - mending.lag / period, column));

@@ -25,13 +25,14 @@ struct Mending {
   std::vector<size_t> order;  // by joint, its column in the recording
   Vector motion_scales, force_scales;
   bool adds_gravity = false;
-  double lag = 0;  // from a force in the recording to its effect
-  // These two are measured, and become those of a ResidualFit.
+  double lag = 0;           // from a force in the recording to its effect
+  Vector position_offsets;  // added after the scale
+                            // These two are measured, and become those of a ResidualFit.
   Matrix loop;
   bool is_behind_gears = false;
 
   double mended_position(double recorded, size_t joint) const {
-    return motion_scales[joint] * recorded;
+    return motion_scales[joint] * recorded + position_offsets[joint];
   }
 };
 

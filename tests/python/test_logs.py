@@ -207,10 +207,7 @@ REFUSED = {
     ),
     "currents": (lambda t: rtde(t)[0], "--torque-constant"),
     "no torque": (lambda t: save(PLAIN[:9], t[:, :9]), "--column j2.torque="),
-    "a clock that restarts": (
-        lambda t: save(PLAIN, np.vstack([t, t + np.r_[0, [0.1] * 9]])),
-        "line 5002",
-    ),
+    "a clock that runs backwards": (lambda t: save(PLAIN, t[::-1]), "line 3"),
     "a bad first time": (lambda t: save(PLAIN, [["soon", *t[0, 1:]], *t[1:].tolist()]), "line 2"),
     "too short": (lambda t: save(PLAIN, t[:200]), "record for longer"),
 }
@@ -321,3 +318,104 @@ def test_a_trajectory_is_read_like_a_log(recorded):
     plain = study(model, keys | {"controller.reference_file": save(PLAIN, table)}, "plain")
     other = study(model, keys | {"controller.reference_file": rostopic(table)}, "other")
     assert other.summary["rms_input"] == pytest.approx(plain.summary["rms_input"], rel=1e-6)
+
+
+def split_time(table, names):
+    stamps = [divmod(nanoseconds(time + 0.37), 10**9) for time in table[:, 0]]
+    return save(
+        [*names, *PLAIN[1:]],
+        [[*s, *row[1:]] for s, row in zip(stamps, table.tolist(), strict=True)],
+    )
+
+
+def with_header_stamp(table):
+    """The receive time jitters, and another topic has rows and stamps of its own."""
+    names = [f"/joint_states/{j}/{q}" for q in ("position", "velocity", "effort") for j in JOINTS]
+    lines, late = [], np.random.default_rng(0).uniform(0, 1e-3, len(table))
+    for (time, *values), delay in zip(table.tolist(), late, strict=True):
+        stamp = f"{EPOCH + time:.6f}"
+        lines += [
+            [f"{EPOCH + time + delay:.6f}", "", stamp, *values],
+            [f"{EPOCH + time + 1.5e-3:.6f}", stamp] + [""] * 10,
+        ]
+    return save(["__time", "/imu/header/stamp", "/joint_states/header/stamp", *names], lines)
+
+
+STAMPS = {
+    "sec and nanosec": lambda t: split_time(t, ["sec", "nanosec"]),
+    "ROS 1's": lambda t: split_time(t, ["header.stamp.secs", "header.stamp.nsecs"]),
+    "PlotJuggler's": with_header_stamp,
+}
+
+
+@pytest.mark.parametrize("case", STAMPS)
+def test_a_messages_own_stamp_gives_the_clean_fit(recorded, case):
+    np.testing.assert_allclose(fitted(STAMPS[case](recorded[0])), recorded[2], atol=1e-4)
+
+
+def test_episodes_whose_time_starts_again_are_recordings(recorded):
+    parts = [part - np.r_[part[0, 0], [0] * 9] for part in np.array_split(recorded[0], 3)]
+    done = fit(save(PLAIN, np.vstack([parts[1], parts[0], parts[2]])))
+    assert "3 recordings" in done.stderr and "gap" not in done.stderr
+
+
+@pytest.mark.parametrize("columns", [[2], [1, 2, 3], list(range(1, 10))])
+def test_values_that_drop_to_zero_are_left_out_and_counted(recorded, columns):
+    table = recorded[0].copy()
+    lost = np.flatnonzero((np.abs(table[:, Q]) > 0.1).all(axis=1))[100::200][:8]
+    table[np.ix_(lost, columns)] = 0
+    done = fit(save(PLAIN, table))
+    count = int(re.search(r"(\d+) value\(s\) that drop", done.stderr).group(1))
+    assert len(lost) * min(len(columns), 3) <= count <= len(lost) * len(columns)
+    np.testing.assert_allclose(forces_in("fit.json"), recorded[2], atol=0.2)
+
+
+def changed(table, columns, change):
+    table = table.copy()
+    table[:, columns] = change(table[:, columns])
+    return table
+
+
+def from_0_to_360(table):
+    return changed(in_degrees(table), Q, lambda angles: angles % 360)
+
+
+UNMENDABLE = {
+    "a torque of zeros": (lambda t: changed(t, 8, np.zeros_like), "zero throughout"),
+    "currents without a sign": (lambda t: changed(t, TAU, np.abs), "no sign"),
+}
+
+
+@pytest.mark.parametrize("case", UNMENDABLE)
+def test_a_log_that_no_flag_mends_is_offered_none(recorded, case):
+    change, cause = UNMENDABLE[case]
+    message = fit(save(PLAIN, change(recorded[0])), code=2).stderr
+    assert re.search(cause, message) and "Try" not in message and "degrees" not in message
+
+
+MENDABLE = {
+    "a zero off by 90°": (lambda t: changed(t, 2, lambda q: q + np.pi / 2), "off by 90°"),
+    "a zero off by 180°": (lambda t: changed(t, 3, lambda q: q - np.pi), "off by -180°"),
+    "degrees from 0 to 360": (from_0_to_360, "degrees"),
+}
+
+
+@pytest.mark.parametrize("case", MENDABLE)
+def test_the_mend_that_is_offered_gives_the_clean_fit(recorded, case):
+    change, cause = MENDABLE[case]
+    log = save(PLAIN, change(recorded[0]))
+    message = fit(log, code=2).stderr
+    assert cause in message
+    mend = shlex.split(re.search(r"Try (.*)\n", message).group(1))
+    np.testing.assert_allclose(fitted(log, *mend), recorded[2], atol=1e-3)
+
+
+def test_radians_from_0_to_a_turn_need_no_mend(recorded):
+    log = save(PLAIN, changed(recorded[0], Q, lambda angles: angles % (2 * np.pi)))
+    np.testing.assert_allclose(fitted(log), recorded[2], atol=1e-6)
+
+
+@pytest.mark.parametrize("path", ["log.bag", "bag2"])
+def test_the_command_names_the_way_to_read_a_bag(recorded, path):
+    write_bag(recorded[0][:50], path)
+    assert "surestep.fit_log(" in fit(path, code=2).stderr

@@ -41,6 +41,12 @@ CLI::Option* add_log_flags(CLI::App* command, LogOptions& log, Names& columns) {
                    "-1 for a joint whose position the log counts the other way; one per joint")
       ->delimiter(',')
       ->allow_extra_args(false);
+  command
+      ->add_option("--position-offset", log.position_offsets,
+                   "What to add to the log's positions, in rad or m, to count from the model's "
+                   "zero; one per joint")
+      ->delimiter(',')
+      ->allow_extra_args(false);
   command->add_flag("--without-gravity", log.without_gravity,
                     "The log's torques leave out gravity, as a Franka's commands do");
   command->add_option("--lag", log.lag, "Seconds from a torque in the log to its effect")

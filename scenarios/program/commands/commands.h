@@ -74,7 +74,7 @@ struct LogOptions {
   std::string model;
   Names joints;
   LogFormat format;
-  Vector torque_constants, position_signs;  // per joint
+  Vector torque_constants, position_signs, position_offsets;  // per joint
   bool without_gravity = false;
   double lag = 0;
   bool trusts_log = false;  // whatever the model says

@@ -57,12 +57,15 @@ int fit_log_command(const LogOptions& options, const Settings& controller, const
                         .with({{"check_task", "false"}}),
                     Method::kRobust);
   for (const Path& log : options.logs) check_destination(out, log);
+  for (const Finding& guess : robot.plan.guesses) warn(guess.advice());
+  for (const std::string& remark : robot.model_remarks) warn(remark);
   if (has_nominal_model(robot.design())) return fit_residual_log(options, robot, out, threads);
   const LogFormat& format = options.format;
   if (options.logs.size() > 1 || options.without_gravity || options.lag != 0 ||
       format.ignores_velocity ||
-      options.torque_constants.size() + options.position_signs.size() + format.columns.size() +
-              format.order.size() + format.time_unit.size() + format.angle_unit.size() >
+      options.torque_constants.size() + options.position_signs.size() +
+              options.position_offsets.size() + format.columns.size() + format.order.size() +
+              format.time_unit.size() + format.angle_unit.size() >
           0)
     fail(
         "the paper's scheme reads one log as `surestep replay` writes it, and takes no flag about "

@@ -25,7 +25,11 @@ Mending mending_of(const LogOptions& options, size_t joints) {
     mending.force_scales = per_joint(options.torque_constants, joints, "--torque-constant");
   if (!options.position_signs.empty())
     mending.motion_scales = per_joint(options.position_signs, joints, "--position-sign");
+  if (!options.position_offsets.empty())
+    mending.position_offsets = per_joint(options.position_offsets, joints, "--position-offset");
   for (size_t j = 0; j < joints; ++j) {
+    if (!(std::abs(mending.position_offsets[j]) < 1e6))
+      fail("--position-offset takes a finite number for each joint");
     if (std::abs(mending.motion_scales[j]) != 1)
       fail("--position-sign takes 1 or -1 for each joint");
     if (!(std::abs(mending.force_scales[j]) > 1e-9 && std::abs(mending.force_scales[j]) < 1e9))
@@ -38,7 +42,7 @@ Mending mending_of(const LogOptions& options, size_t joints) {
 
 std::string list_flag(const char* flag, const Vector& values) {
   Names parts;
-  for (const double value : values) parts.push_back(fmt::format("{:.3g}", value));
+  for (const double value : values) parts.push_back(fmt::format("{:.5g}", value));
   return fmt::format("{}={}", flag, extent(values).width() == 0 ? parts[0] : join(parts, ","));
 }
 
@@ -55,11 +59,30 @@ std::string mending_flags(const LogOptions& options, const NominalModel& model,
   if (signs != mended.motion_scales) flags.emplace_back("--angle-unit=deg");
   if (order != before) flags.push_back(fmt::format("\"--order={}\"", join(order, ",")));
   if (signs != given.motion_scales) flags.push_back(list_flag("--position-sign", signs));
+  if (mended.position_offsets != given.position_offsets)
+    flags.push_back(list_flag("--position-offset", mended.position_offsets));
   if (mended.force_scales != given.force_scales)
     flags.push_back(list_flag("--torque-constant", mended.force_scales));
   if (mended.adds_gravity != given.adds_gravity)
     flags.emplace_back(mended.adds_gravity ? "--without-gravity" : "leaving out --without-gravity");
   return join(flags, " ");
+}
+
+std::string read_log(const Path& log) {
+  std::error_code unknown;
+  const bool is_folder = std::filesystem::is_directory(log, unknown);
+  const std::string extension = lower_case(log.extension().string());
+  const bool is_named = extension == ".bag" || extension == ".mcap" || extension == ".db3" ||
+                        (is_folder && std::filesystem::exists(log / "metadata.yaml", unknown));
+  std::string bytes = is_named ? "" : read_bytes(log);
+  if (is_named || bytes.starts_with("#ROSBAG") || bytes.starts_with("\x89MCAP") ||
+      bytes.starts_with("SQLite format"))
+    fail(
+        "{0} is a bag, which Python reads: after `pip install 'surestep[ros]'`, call "
+        "surestep.fit_log(\"{0}\", MODEL, out=\"fit.json\") or surestep.check(FIT, \"{0}\"). Or "
+        "export its joint states as CSV, as PlotJuggler does",
+        log.string());
+  return bytes;
 }
 
 // The logs, once they have been held against the model.
@@ -69,7 +92,7 @@ struct CheckedLogs {
     LogFormat format = options.format;
     format.has_torque_constants = !options.torque_constants.empty();
     for (const Path& log : options.logs) {
-      const std::string bytes = read_bytes(log);
+      const std::string bytes = read_log(log);
       const LogMark mark{log.filename().string(), fmt::format("{:016x}", content_hash(bytes))};
       // Twice the same would put what is held back among what is learned from.
       if (std::ranges::count(marks, mark.hash, &LogMark::hash) > 0)
@@ -87,6 +110,15 @@ struct CheckedLogs {
     constexpr double kTolerableLag = 0.015;
     const Mismatch mismatch = find_mismatch(recordings, model, mending);
     Names causes = mismatch.causes;
+    if (mismatch.is_unmended) {
+      for (const std::string& note : notes) warn(note);
+      fail(
+          "the log does not match the model, {}.\nIf the log is right and the model is that far "
+          "off, pass --trust-log.",
+          causes.empty() ? "and the cause is unknown: no change of units, signs, zeros, order or "
+                           "lag that was tried makes it agree"
+                         : "because " + causes.front() + ". Record a signed current or torque");
+    }
     std::string flags = mending_flags(options, model, mending, mismatch.mending);
     if (mismatch.lag) {
       const std::string cause =
