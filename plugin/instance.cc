@@ -146,6 +146,10 @@ void Instance::apply_actuator_model(const mjModel* model, mjData* data) {
 }
 
 void Instance::write_act_dot(const mjModel* model, mjData* data) {
+  // A host may begin from a state of zeros, as mujoco.rollout's users do. No run ever has that one.
+  if (plugin_header(model, data, id_).motor_factors.inductance == 0)
+    reset(model,
+          Span(data->plugin_state + model->plugin_stateadr[id_], model->plugin_statenum[id_]));
   if (!continues_step(model, data)) begin_step(model, data);
   if (!binding_.has_motors()) return;
   apply_actuator_model(model, data);

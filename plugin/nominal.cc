@@ -69,8 +69,13 @@ class TreeReader {
   NominalModel read() {
     for (int body = 1; body < model_->nbody; ++body) {
       Pose& pose = poses_[body] = poses_[model_->body_parentid[body]];
-      pose.place = pose.place + pose.turn * vector_at(model_->body_pos, body);
-      pose.turn = pose.turn * rotation_of(model_->body_quat + 4 * static_cast<size_t>(body));
+      // A mocap body stands where the first keyframe has it, like a joint that is not driven.
+      const int mocap = model_->nkey > 0 ? model_->body_mocapid[body] : -1;
+      const auto index_there = static_cast<size_t>(mocap < 0 ? body : mocap);
+      pose.place = pose.place + pose.turn * (mocap < 0 ? vector_at(model_->body_pos, body)
+                                                       : vector_at(model_->key_mpos, mocap));
+      pose.turn = pose.turn * rotation_of((mocap < 0 ? model_->body_quat : model_->key_mquat) +
+                                          4 * index_there);
       for (int k = 0; k < model_->body_jntnum[body]; ++k) {
         const int joint = model_->body_jntadr[body] + k;
         const auto index = std::ranges::find(joints_, joint) - joints_.begin();
@@ -128,7 +133,10 @@ class TreeReader {
         pose.place + pose.turn * vector_at(model_->body_ipos, body) - origins_[pose.link]);
     Link& link = nominal_.links[pose.link];
     link.body.add(moved);
-    for (double& value : moved.values) value *= model_->body_gravcomp[body];
+    // With springs and dampers both off, MuJoCo skips every passive force.
+    constexpr int kPassive = mjDSBL_SPRING | mjDSBL_DAMPER;
+    const bool is_off = (model_->opt.disableflags & kPassive) == kPassive;
+    for (double& value : moved.values) value *= is_off ? 0 : model_->body_gravcomp[body];
     link.lifted.add(moved);
   }
 

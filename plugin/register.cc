@@ -126,10 +126,11 @@ __attribute__((constructor)) void on_load() {
                  "%s: this process has not loaded MuJoCo; load MuJoCo first, then the plugin\n",
                  kPluginName);
   } else if (host().mj_version() != mjVERSION_HEADER) {
-    host().mju_warning(
-        "%s was built for MuJoCo %s and cannot run under MuJoCo %s; rebuild it with MUJOCO_ROOT "
-        "set to that release",
-        kPluginName, SURESTEP_MUJOCO_VERSION, host().mj_versionString());
+    // Not through MuJoCo, which would leave a log file in the user's folder.
+    std::fprintf(stderr,
+                 "%s was built for MuJoCo %s and cannot run under MuJoCo %s; rebuild it with "
+                 "MUJOCO_ROOT set to that release\n",
+                 kPluginName, SURESTEP_MUJOCO_VERSION, host().mj_versionString());
   } else if (int slot = 0; host().mjp_getPlugin(kPluginName, &slot) == nullptr) {
     guarded(register_plugin);  // registering a second copy would be fatal
   }

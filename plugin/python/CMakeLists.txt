@@ -6,6 +6,7 @@ find_package(nanobind CONFIG REQUIRED)
 nanobind_add_module(_core NB_STATIC NB_SUPPRESS_WARNINGS module.cc)
 surestep_target(_core -O1)
 target_link_libraries(_core PRIVATE surestep_core)
+target_compile_definitions(_core PRIVATE SURESTEP_MUJOCO_VERSION="${MUJOCO_VERSION}")
 target_link_options(_core PRIVATE LINKER:--exclude-libs,ALL)
 
 if(SKBUILD)

@@ -153,6 +153,7 @@ void add_servo(nb::module_& module) {
 
 // NOLINTNEXTLINE: the macro's own names and signature
 NB_MODULE(_core, module) {
+  module.attr("MUJOCO_VERSION") = SURESTEP_MUJOCO_VERSION;
   const nb::exception<InputError> input_error(module, "InputError", PyExc_ValueError);
   nb::class_<Fit>(module, "Fit")
       .def("text", fit_text)

@@ -3,14 +3,15 @@
 import mujoco
 
 from ._core import InputError
-from ._program import MODELS, PLUGIN
+from ._program import MODELS, PLUGIN, version_conflict
 from .outcome import Outcome
 from .recordings import Check, check, fit_log, read_bag
 from .regression import Fit, Prediction, fit, predict
 from .servo import Servo
 from .studies import Run, Sweep, Tuning, run, sweep, tune
 
-mujoco.mj_loadPluginLibrary(str(PLUGIN))
+if not version_conflict():
+    mujoco.mj_loadPluginLibrary(str(PLUGIN))
 
 __all__ = [
     "MODELS",

@@ -1,6 +1,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+MUJOCO_VERSION: str
+
 class InputError(ValueError): ...
 
 class Fit:

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import mujoco
 
-from ._core import InputError
+from ._core import MUJOCO_VERSION, InputError
 
 _PACKAGE = Path(__file__).parent
 _BUILT_PLUGIN = _PACKAGE / "bin/mujoco_plugin/libsurestep.so"
@@ -26,8 +26,21 @@ PathLike: TypeAlias = str | os.PathLike[str]
 Value: TypeAlias = float | PathLike | Iterable[float] | Iterable[str]
 
 
+def version_conflict() -> str:
+    """What to say if the installed mujoco is not the one that this was built for, or ""."""
+    found = mujoco.mj_versionString()
+    if found == MUJOCO_VERSION:
+        return ""
+    return (
+        f"this Surestep was built for MuJoCo {MUJOCO_VERSION}, and MuJoCo {found} is installed; "
+        f"run `pip install mujoco=={MUJOCO_VERSION}`, or build Surestep for yours"
+    )
+
+
 def environment() -> dict[str, str]:
     """Lets the program find the installed mujoco's library, wherever pip put that."""
+    if conflict := version_conflict():
+        raise InputError(conflict)
     folders = [str(Path(mujoco.__file__).parent), os.environ.get("LD_LIBRARY_PATH", "")]
     return {**os.environ, "LD_LIBRARY_PATH": ":".join(filter(None, folders))}
 

@@ -2,6 +2,7 @@
 
 #include "core/base/fail.h"
 #include "core/base/parallel.h"
+#include "scenarios/program/scenario/scenario_file.h"
 
 namespace surestep {
 
@@ -22,6 +23,21 @@ Settings Common::settings() const { return parse_assignments(assignments); }
 StudyOptions Common::folder_or(const std::string& name) const {
   StudyOptions options = study;
   if (options.out.empty()) options.out = Path("results") / name;
+  return options;
+}
+
+StudyOptions Common::folder_or(const std::string& name, const Scenario& scenario) const {
+  StudyOptions options = folder_or(name);
+  const Path model = scenario.model;
+  const std::string stem = model.stem();
+  std::string longer = name.starts_with(stem) ? name : stem + "-" + name;
+  for (Path folder = model.parent_path();
+       study.out.empty() && belongs_to_another_model(options.out, model) &&
+       folder.has_relative_path();
+       folder = folder.parent_path()) {
+    longer.insert(0, folder.filename().string() + "-");
+    options = folder_or(longer);
+  }
   return options;
 }
 

@@ -19,6 +19,8 @@ struct Common {
   Settings settings() const;
   // With results/`name` as the folder, unless --out was given.
   StudyOptions folder_or(const std::string& name) const;
+  // The same, with the model's own folders in the name too if that one belongs to another model.
+  StudyOptions folder_or(const std::string& name, const Scenario& scenario) const;
 };
 
 Settings parse_assignments(const Names& assignments, std::string_view prefix = "");

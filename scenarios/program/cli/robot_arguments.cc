@@ -67,8 +67,9 @@ void add_forecast(CLI::App& app, int& code) {
   const auto [command, given] = add_command<Arguments>(
       app, "forecast", "Run the promise along a reference, from a fit alone",
       [&code](const Arguments& own) {
-        code = forecast_command(load_scenario(own.scenario, own.settings()),
-                                own.folder_or(Path(own.scenario).stem().string() + "-forecast"));
+        const Scenario scenario = load_scenario(own.scenario, own.settings());
+        code = forecast_command(
+            scenario, own.folder_or(Path(own.scenario).stem().string() + "-forecast", scenario));
       });
   add_scenario(command, given.scenario);
   command->add_option("--out", given.study.out, "The folder for the results");

@@ -17,13 +17,14 @@ struct StudyArguments : Common {
 int run_study(const StudyArguments& given, const std::string& kind, int (*action)(Study&)) {
   Settings overrides = given.settings();
   overrides.merge(parse_assignments(given.ranges, kind == "sweep" ? kSweepPrefix : kRangePrefix));
-  StudyOptions options =
-      given.folder_or(Path(given.scenario).stem().string() + (kind == "run" ? "" : "-" + kind));
+  const Scenario scenario = load_scenario(given.scenario, overrides);
+  StudyOptions options = given.folder_or(
+      Path(given.scenario).stem().string() + (kind == "run" ? "" : "-" + kind), scenario);
   if (!given.shard.empty()) options.shard = parse_shard(given.shard, options.out);
   // Ranks and array tasks share one command line, and so one --out.
   if (given.shard == "auto" || (!given.shard.empty() && given.study.out.empty()))
     options.out /= fmt::format("shard-{}-of-{}", options.shard.index, options.shard.count);
-  Study opened(load_scenario(given.scenario, overrides), kind, options);
+  Study opened(scenario, kind, options);
   std::signal(SIGINT, [](int) {
     constexpr std::string_view kMessage =
         "\ninterrupted; finished trials are kept, and the same command resumes\n";

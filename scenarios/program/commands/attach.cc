@@ -41,7 +41,10 @@ void nominal_command(const AttachOptions& options, Settings controller) {
     fail("a nominal model serves the residual scheme; leave out the key scheme");
   robot.binding.saved_fit();
   for (const Finding& finding : robot.plan.obstacles) warn(finding.advice());
-  for (const Finding& finding : robot.plan.suspects) warn(finding.advice());
+  for (const auto* group : {&robot.plan.guesses, &robot.plan.suspects}) {
+    for (const Finding& finding : *group) warn(finding.advice());
+  }
+  for (const std::string& remark : robot.model_remarks) warn(remark);
   // A study's motion must not be added, unasked, to the targets of a real arm.
   Settings settings = servo_settings(robot);
   // Nor is a simulation's lack of delay that of a real arm.

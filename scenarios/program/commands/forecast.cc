@@ -7,6 +7,7 @@
 #include "scenarios/program/commands/commands.h"
 #include "scenarios/program/report/opening.h"
 #include "scenarios/program/report/run_figures.h"
+#include "scenarios/program/scenario/scenario_file.h"
 #include "scenarios/program/study/progress.h"
 #include "scenarios/program/study/recorder.h"
 
@@ -14,6 +15,7 @@ namespace surestep {
 namespace {
 
 using Kind = Series::Kind;
+constexpr const char* kForecastMark = "# What this forecast was made from.\n";
 
 Figure forecast_figure(const Robot& robot, const Forecast& forecast) {
   Figure figure{"forecast", "The promise and the force along the reference",
@@ -104,6 +106,10 @@ int forecast_command(const Scenario& scenario, const StudyOptions& options) {
   page.paragraph(caveat);
   page.figure(forecast_figure(robot, forecast));
   page.write();
+  // A user's own scenario may lie in the folder that --out names.
+  if (const Path file = options.out / kScenarioName;
+      !std::filesystem::exists(file) || read_text(file).starts_with(kForecastMark))
+    write_file(file, kForecastMark + toml_text(with_relative_paths(scenario.given, options.out)));
   write_file(options.out / "forecast.csv", forecast_csv(joints, forecast));
   write_file(options.out / "summary.json", document_text(summary));
   fmt::print("{}{}\nReport: {}\n", opening.text(), caveat, (options.out / "report.html").string());

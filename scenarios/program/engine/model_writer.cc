@@ -21,6 +21,18 @@ void make_assets_relative(std::string& xml, const Names& assets, const Path& fol
   }
 }
 
+// PyMJCF drops an element's own text.
+void make_texts_attributes(std::string& xml) {
+  constexpr std::string_view kOpen = "><![CDATA[", kClose = "]]></text>";
+  for (size_t start = xml.find(kOpen); start != std::string::npos;
+       start = xml.find(kOpen, start + 1)) {
+    const size_t first = start + kOpen.size(), end = xml.find(kClose, first);
+    if (end == std::string::npos) return;
+    xml.replace(start, end + kClose.size() - start,
+                fmt::format(" data=\"{}\"/>", escape_markup(xml.substr(first, end - first))));
+  }
+}
+
 // The first keyframe starts the task that was studied.
 void write_start(const PlannedModel& planned, const mjModel* model) {
   const Binding binding(model, planned.attachment.instance_in(model));
@@ -67,6 +79,7 @@ void write_attached_model(const Scenario& scenario, Method method, const std::op
   file.compile();
   std::string xml = xml_text(file.spec(), kDigits);
   make_assets_relative(xml, assets, folder);
+  make_texts_attributes(xml);
 
   const SpecPointer written = parse_model_text(xml);
   mjs_setString(written->modelfiledir, (folder / "").c_str());

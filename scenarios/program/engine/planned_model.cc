@@ -12,6 +12,8 @@
 #include "scenarios/program/model/joint_choice.h"
 #include "scenarios/program/model/model_hash.h"
 #include "scenarios/program/scenario/scenario_file.h"
+
+#include "scenarios/program/task/left_out_forces.h"
 #include "scenarios/program/task/model_findings.h"
 #include "scenarios/program/task/sweep.h"
 
@@ -82,6 +84,7 @@ PlannedModel::PlannedModel(const Scenario& scenario, Method method)
   }
   plan.suspects = describe_floating_bases(model.get(), binding);
   const bool floats = !plan.suspects.empty();
+  note_urdf(attachment.file().urdf(), binding, plan);
   plan.timing = choose_timing(scenario, binding.design);
   for (const std::string& tie : binding.ties)
     plan.suspects.push_back(
@@ -93,6 +96,10 @@ PlannedModel::PlannedModel(const Scenario& scenario, Method method)
     binding = Binding(model.get(), attachment.instance_in(model.get()));
   }
   const DataPointer data = starting_data(model.get());
+  if (has_nominal_model(binding.design)) {
+    for (Finding& finding : find_left_out_forces(model.get(), data.get(), binding))
+      plan.remarks.insert(plan.remarks.begin(), std::move(finding));
+  }
   const bool stands = floats && stands_on_driven_limbs(model.get(), data.get(), binding, plan.pose);
   if (scenario.check_task && stands && learns(method) && binding.design.learning.fit.empty()) {
     fail("{} stands on the limbs that are to be driven, so they cannot be excited freely. {}",

@@ -106,6 +106,7 @@ Robot::Robot(const Scenario& scenario, PlannedModel& planned, Method method)
       layout(design()),
       plan(planned.plan),
       given(planned.given),
+      model_remarks(planned.attachment.file().remarks),
       payload_body(mj_name2id(model.get(), mjOBJ_BODY, kPayloadName)),
       home(plan.pose),
       set_point(plan.set_point),

@@ -124,7 +124,7 @@ struct Scenario {
   std::string model;
   Names joints;
   bool weld_base = false;
-  bool exclude_overlaps = false;
+  bool exclude_overlaps = true;
   bool check_task = true;
   EngineKind engine = EngineKind::kMujoco;
   Names methods{"robust", "vanilla"};

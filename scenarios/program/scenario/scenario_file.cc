@@ -62,6 +62,20 @@ bool is_model_file(const Path& path) {
   return extension == ".xml" || extension == ".mjcf" || extension == ".urdf" || is_archive(path);
 }
 
+bool belongs_to_another_model(const Path& folder, const Path& model) {
+  const Path stored = folder / "scenario.toml";
+  std::error_code unknown;
+  if (!std::filesystem::is_regular_file(stored, unknown)) return false;
+  try {
+    const Path other =
+        folder / parse_toml(read_text(stored, kLargestScenario), stored.string())["model"];
+    return std::filesystem::is_regular_file(other, unknown) &&
+           !std::filesystem::equivalent(other, model, unknown);
+  } catch (const InputError&) {
+    return false;  // whoever opens the folder will say what is wrong with it
+  }
+}
+
 bool is_path_key(const std::string& key) { return std::ranges::count(kPathKeys, key) > 0; }
 
 void anchor_paths(Settings& settings, const Path& folder) {

@@ -22,6 +22,9 @@ Scenario load_scenario(const std::string& source, const Settings& overrides = {}
 Scenario load_controller_scenario(const std::string& source, const Names& joints,
                                   const Settings& controller);
 
+// Whether a folder of results is of a model file that is still there, and is not this one.
+bool belongs_to_another_model(const Path& folder, const Path& model);
+
 bool is_path_key(const std::string& key);
 // The reverse of the next, so that a folder of results can move together with its model.
 Settings with_relative_paths(Settings settings, const Path& folder);

@@ -142,6 +142,7 @@ Outcome decide_task(const Scenario& scenario, const Robot& robot) {
                               plan.timing.settle, plan.timing.duration),
                   {{"duration", "auto"}, {"settle", "auto"}}});
   }
+  for (const Finding& guess : plan.guesses) outcome.caution(guess.brief);
   add_size_of_motion(outcome, robot);
   return outcome;
 }

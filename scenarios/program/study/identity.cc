@@ -41,8 +41,11 @@ std::uint64_t hash_settings(const Settings& settings) {
 }
 
 Scenario as_of_revision(const Scenario& scenario, size_t revision) {
-  if (revision > 1) return scenario;
-  Settings earlier{{"check_task", "false"}, {"judge_against", "reference"}};
+  if (revision > 2) return scenario;
+  Settings earlier;
+  if (!scenario.given.contains("exclude_overlaps")) earlier["exclude_overlaps"] = "false";
+  if (revision == 2) return scenario.with(earlier);
+  earlier.insert({{"check_task", "false"}, {"judge_against", "reference"}});
   if (scenario.judge == Judge::kAuto) earlier["judge"] = "weighted";
   if (!scenario.controller.contains("scheme")) earlier["controller.scheme"] = "paper";
   if (!scenario.duration) earlier["duration"] = "10";

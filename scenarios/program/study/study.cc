@@ -70,7 +70,8 @@ Scenario with_usual_speeds(const Scenario& scenario, const std::string& kind) {
 }
 
 Scenario as_begun(const Scenario& scenario, const std::string& kind, size_t revision) {
-  return revision == 2 ? with_usual_speeds(scenario, kind) : as_of_revision(scenario, revision);
+  const Scenario begun = as_of_revision(scenario, revision);
+  return revision == 2 ? with_usual_speeds(begun, kind) : begun;
 }
 
 }  // namespace

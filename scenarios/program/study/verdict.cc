@@ -115,8 +115,8 @@ Verdict judge_method(const Scenario& scenario, const Robot& robot, const MethodS
   const TaskPlan& plan = robot.plan;
   // What stands in the way explains the trials, and what was merely noticed comes last.
   verdict.by_use = plan.obstacles;
-  for (const auto* group : {&plan.departures, &plan.suspects, &std::as_const(verdict.causes),
-                            &plan.changes, &plan.remarks})
+  for (const auto* group : {&plan.departures, &plan.guesses, &plan.suspects,
+                            &std::as_const(verdict.causes), &plan.changes, &plan.remarks})
     verdict.by_use.insert(verdict.by_use.end(), group->begin(), group->end());
   return verdict;
 }

@@ -23,6 +23,30 @@ std::vector<Finding> describe_floating_bases(const mjModel* model, const Binding
        {{"weld_base", "true"}}}};
 }
 
+void note_urdf(const Urdf& urdf, const Binding& binding, TaskPlan& plan) {
+  Names unlimited;
+  for (const Joint& joint : binding.design.plant.joints) {
+    if (std::ranges::count(urdf.without_effort, joint.name) > 0 &&
+        std::isinf(joint.input_range.width()))
+      unlimited.push_back(joint.name);
+  }
+  if (!unlimited.empty())
+    plan.guesses.push_back({"the URDF gives no effort limit, so the force is unlimited",
+                            fmt::format("The effort of {} is missing, 0 or negative. Put the real "
+                                        "limit into the URDF, or set controller.input_limit.",
+                                        excerpt(join(unlimited)))});
+  if (!urdf.guessed_links.empty())
+    plan.guesses.push_back({"masses are guessed from shapes",
+                            fmt::format("There is no <inertial> for {}, so the mass is that of the "
+                                        "shapes filled with water. Give each link its own.",
+                                        excerpt(join(urdf.guessed_links)))});
+  if (!urdf.locked.empty())
+    plan.changes.push_back(
+        {fmt::format("{} locked and not driven", excerpt(join(urdf.locked))),
+         fmt::format("The range of {} is a single position, so it is locked and is not driven.",
+                     excerpt(join(urdf.locked)))});
+}
+
 std::vector<Finding> describe_overlaps(const mjModel* model, const std::vector<BodyPair>& pairs,
                                        bool excluded) {
   std::vector<Finding> findings;
@@ -36,7 +60,7 @@ std::vector<Finding> describe_overlaps(const mjModel* model, const std::vector<B
         "The bodies \"{}\" and \"{}\" are always touching: they overlap at every pose. {} To part "
         "them in the model, put {} into its <contact> section.",
         first, second,
-        excluded ? "This study has parted them."
+        excluded ? "This study has parted them, and leaves their contact out."
                  : "Their contact stays in the plant, and samples are taken despite it.",
         line);
     if (excluded) continue;

@@ -2,6 +2,7 @@
 
 #include "plugin/binding.h"
 #include "scenarios/program/model/replaced_actuators.h"
+#include "scenarios/program/model/urdf.h"
 #include "scenarios/program/task/plan.h"
 
 // What a model has that bears on any task.
@@ -9,6 +10,9 @@ namespace surestep {
 
 // Empty without a floating base under the driven joints.
 std::vector<Finding> describe_floating_bases(const mjModel* model, const Binding& binding);
+
+// What a URDF leaves open about the driven joints and their links, and the joints that it locks.
+void note_urdf(const Urdf& urdf, const Binding& binding, TaskPlan& plan);
 
 // `excluded` says that the study has parted them.
 std::vector<Finding> describe_overlaps(const mjModel* model, const std::vector<BodyPair>& pairs,

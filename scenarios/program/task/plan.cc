@@ -302,7 +302,7 @@ class Planner {
 
 std::vector<Finding> TaskPlan::findings() const {
   std::vector<Finding> all;
-  for (const auto* group : {&obstacles, &changes, &departures, &suspects, &remarks})
+  for (const auto* group : {&obstacles, &changes, &departures, &guesses, &suspects, &remarks})
     all.insert(all.end(), group->begin(), group->end());
   return all;
 }

@@ -21,6 +21,7 @@ struct TaskPlan {
   std::vector<Finding> obstacles;   // what stands in the task's way
   std::vector<Finding> changes;     // what was moved, shrunk or left unjudged
   std::vector<Finding> departures;  // where the plant that is studied is not the user's
+  std::vector<Finding> guesses;     // what the model leaves open, so that no result on it is green
   std::vector<Finding> suspects;    // what may cost the tolerance, and often does not
   std::vector<Finding> remarks;
 
