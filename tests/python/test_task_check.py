@@ -77,7 +77,8 @@ def test_a_path_that_collides_is_named_without_keys_that_it_does_not_use():
 
 
 def test_bodies_that_always_overlap_are_named_and_keep_their_samples():
-    done = study(TURRET)
+    assert study(TURRET).is_green and "leaves their contact out" in study(TURRET).stdout
+    done = study(TURRET, {"exclude_overlaps": "false"})
     line = '<exclude body1="pedestal" body2="turret"/>'
     assert '"pedestal" and "turret" are always touching' in done.stdout and line in done.stdout
     assert json.loads(Path("study/fits/dataset-0.json").read_text())["samples_left_out"] == 0
