@@ -152,7 +152,8 @@ LEFT_OUT = {
     ),
     "fluid": arm(extra='<option density="1000"/>'),
     "another actuator": with_part(
-        '<actuator><general joint="elbow" gainprm="0" biastype="affine" biasprm="0 0 -1"/></actuator>'
+        '<actuator><general joint="elbow" gainprm="0" biastype="affine" biasprm="0 0 -1"/>'
+        "</actuator>"
     ),
 }
 

@@ -1,9 +1,9 @@
 """Geared joints behind a bus: the plant, the measured loop, the fit, and what to record."""
 
 import json
+import shutil
 from pathlib import Path
 
-import shutil
 import mujoco
 import numpy as np
 import pytest

@@ -12,7 +12,8 @@ from wires import PERIOD, two_joints
 
 FEW = {"trials": 2, "datasets": 1, "controller.inference": "laplace"}
 SLOW = """<robot name="r"><link name="base"/><link name="link"><inertial><origin xyz="0.25 0 0"/>
-  <mass value="1"/><inertia ixx="0.02" iyy="0.02" izz="0.02" ixy="0" ixz="0" iyz="0"/></inertial></link>
+  <mass value="1"/><inertia ixx="0.02" iyy="0.02" izz="0.02" ixy="0" ixz="0" iyz="0"/>
+  </inertial></link>
   <joint name="j" type="revolute"><parent link="base"/><child link="link"/><axis xyz="0 1 0"/>
     <!-- <limit velocity="9"/> -->
     <limit lower="-2" upper="2" effort="6" velocity="{}"/></joint></robot>"""

@@ -14,14 +14,17 @@ LINK = '<geom type="capsule" size="0.03" fromto="0 0 0 0.4 0 0"/>'
 
 def two_joints(body="", joint="", gear=1):
     return f"""<mujoco><option timestep="{PERIOD}"/>
-      <default><joint axis="0 1 0" range="-150 150" damping="0.2" armature="0.02" {joint}/></default>
+      <default><joint axis="0 1 0" range="-150 150" damping="0.2" armature="0.02" {joint}/>
+      </default>
       <worldbody><body pos="0 0 1" {body}><joint name="shoulder"/>{LINK}
         <body pos="0.4 0 0" {body}><joint name="elbow"/>{LINK}</body></body></worldbody>
       <actuator><motor joint="shoulder" gear="{gear}" ctrlrange="{-30 / gear} {30 / gear}"/>
-        <motor joint="elbow" gear="{gear}" ctrlrange="{-10 / gear} {10 / gear}"/></actuator></mujoco>"""
+        <motor joint="elbow" gear="{gear}" ctrlrange="{-10 / gear} {10 / gear}"/>
+      </actuator></mujoco>"""
 
 
-ENDLESS = f"""<mujoco><worldbody><body><joint name="spin" axis="0 1 0" damping="0.1" armature="0.02"/>
+ENDLESS = f"""<mujoco><worldbody><body>
+  <joint name="spin" axis="0 1 0" damping="0.1" armature="0.02"/>
   {LINK}</body></worldbody><actuator><motor joint="spin" ctrlrange="-20 20"/></actuator></mujoco>"""
 
 

@@ -129,7 +129,7 @@ class Servo:
         self._native.reset()
 
     def wait_for_fit(self, waits: bool = True) -> None:
-        """For a simulation that outruns the clock: the step at which the fit is due waits for it."""
+        """For a simulation that outruns the clock: the step that the fit is due at waits."""
         self._waits = waits
         self._native.wait_for_fit(waits)
 

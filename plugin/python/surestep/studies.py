@@ -26,7 +26,6 @@ from ._program import (
     set_flags,
     spelled,
 )
-
 from .outcome import Judged, read_outcome
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
