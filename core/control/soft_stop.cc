@@ -7,7 +7,7 @@
 namespace surestep {
 namespace {
 
-constexpr double kForceShare = 0.2;
+constexpr double kStopForceShare = 0.2;
 constexpr double kStopRate = 10, kIntegralShare = 0.25;
 
 }  // namespace
@@ -60,7 +60,7 @@ void SoftStop::find_forces(const State& state, ArmModel& arm) {
   arm.write_forces(zeros_, zeros_, zeros_, forces_);
   multiply(arm.inertia(), accelerations_, feedback_);
   for (size_t j = 0; j < count; ++j) {
-    const double most = kForceShare * scales_[j];
+    const double most = kStopForceShare * scales_[j];
     const double largest_integral = most / (arm.inertia()[j * count + j] * square(rate_));
     state.integrals[j] = std::clamp(state.integrals[j], -largest_integral, largest_integral);
     feedback_[j] = std::clamp(feedback_[j], -most, most);

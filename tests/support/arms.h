@@ -70,7 +70,7 @@ inline const Fit& geared_fit() {
 
 // The design and the state of a servo for two_links(), for its parts to work on.
 struct PartsBench {
-  explicit PartsBench(Settings settings = {})
+  explicit PartsBench(const Settings& settings = {})
       : design(Servo(NominalFile{two_links(), {{"period", "0.002"}}}, settings).design()) {
     size_t used = 0;
     lay_out_live(layout, 2, design.delay_periods(), used);
