@@ -3,7 +3,10 @@ file(GLOB sources CONFIGURE_DEPENDS */*.cc)
 function(surestep_add_core target kind)
   add_library(${target} ${kind} ${sources})
   surestep_target(${target} -O2)
-  surestep_compile_by_folder(${target} base+io gp+inference+bounds dynamics+learning control+simulation+released)
+  # An update is hundreds of short calls. In one unit, and with these limits, most are inlined.
+  surestep_compile_by_folder(${target} base+io+released gp+inference+bounds dynamics+learning+control+simulation)
+  target_compile_options(${target} PRIVATE -fno-plt -fno-trapping-math
+    $<$<CXX_COMPILER_ID:GNU>:--param=max-inline-insns-auto=60 --param=max-inline-insns-single=200>)
   target_compile_features(${target} PUBLIC cxx_std_20)
   target_compile_options(${target} PRIVATE -fopenmp-simd)
   target_include_directories(${target} PUBLIC

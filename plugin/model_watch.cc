@@ -1,6 +1,7 @@
 #include "plugin/model_watch.h"
 
 #include <array>
+#include <cstdint>
 #include <cstring>
 
 namespace surestep {
@@ -53,11 +54,25 @@ auto appender(std::string& bytes) {
   };
 }
 
+// At every step, on twenty short arrays, for which the calls of memcmp would cost more.
+inline bool has_same_bytes(const char* left, const char* right, size_t size) {
+  std::uint64_t differences = 0;
+  size_t k = 0;
+  for (; k + sizeof differences <= size; k += sizeof differences) {
+    std::uint64_t a = 0, b = 0;
+    std::memcpy(&a, left + k, sizeof a);
+    std::memcpy(&b, right + k, sizeof b);
+    differences |= a ^ b;
+  }
+  for (; k < size; ++k) differences |= static_cast<unsigned char>(left[k] ^ right[k]);
+  return differences == 0;
+}
+
 auto comparer(const char*& next) {
   return [&next](const auto* array, mjtSize count) {
     const size_t size = count * sizeof *array;
     next += size;
-    return size == 0 || std::memcmp(next - size, array, size) == 0;
+    return has_same_bytes(next - size, reinterpret_cast<const char*>(array), size);
   };
 }
 

@@ -15,10 +15,17 @@ inline void add_multiple(double factor, ConstSpan values, Span sums) {
 
 // Over the length of `left`, and summed in any order.
 inline double quick_dot(ConstSpan left, ConstSpan right) {
-  double sum = 0;
-#pragma omp simd reduction(+ : sum)
-  for (size_t k = 0; k < left.size(); ++k) sum += left[k] * right[k];
-  return sum;
+  // An OpenMP reduction goes through memory, which costs more than these few products.
+  double a = 0, b = 0, c = 0, d = 0;
+  size_t k = 0;
+  for (; k + 4 <= left.size(); k += 4) {
+    a += left[k] * right[k];
+    b += left[k + 1] * right[k + 1];
+    c += left[k + 2] * right[k + 2];
+    d += left[k + 3] * right[k + 3];
+  }
+  for (; k < left.size(); ++k) a += left[k] * right[k];
+  return (a + b) + (c + d);
 }
 
 // Copies `values` into `last`, unless they are there already. Returns whether they were new.

@@ -39,6 +39,16 @@ class InnerState {
     return kDoublesIn<Whole> + joints * kEnd + HeldResidual::State::size(joints);
   }
 
+  // The part of a loop's state that only a measured loop uses, if this one does not. Nothing reads
+  // it before it is written, so it need not be copied.
+  static Slice idle_part(const ResidualLayout& layout, ConstSpan state) {
+    if (layout.inner.size == 0 || records_in<Whole>(layout.inner(state))[0].is_estimating != 0)
+      return {};
+    const size_t joints = layout.joints.size / kDoublesIn<JointMemory>;
+    const size_t start = layout.inner.offset + kDoublesIn<Whole>;
+    return {start + kEstimates * joints, (kWindows - kEstimates) * joints};
+  }
+
   Whole& whole() const { return records_in<Whole>(values_)[0]; }
   std::span<SensorCheck::Memory> sensors() const { return each<SensorCheck::Memory>(0); }
   std::span<ReferenceMotion::Memory> references() const {

@@ -35,17 +35,24 @@ void PromiseMaker::advance(const ResidualState& state, std::span<const Motion> r
   if (state.status.promising != 0) keeper_.advance(state, references, predicted.damping_rates());
 }
 
-// The columns are renewed in turn, each about six times a second. Where windows are long enough,
-// they keep clear of the updates that judge one.
+// The columns are renewed in turn, each once in kRenewalTravel of the fastest joint, within
+// kRenewalTimes. Where windows are long enough, they keep clear of the updates that judge one.
 void PromiseMaker::check_inertia(const ResidualState& state, ArmModel& arm,
                                  ConstSpan change_covariance) {
-  constexpr double kRenewalTime = 0.16;
+  constexpr double kRenewalTravel = 0.15;
+  constexpr Interval kRenewalTimes{0.16, 0.5};
+  double rate = 1 / kRenewalTimes.high;
+  for (size_t j = 0; j < directions_.size(); ++j) {
+    rate = std::max(rate, std::abs(state.joints[j].velocity) /
+                              (kRenewalTravel * unit_of(arm.believed().links[j])));
+  }
+  rate = std::min(rate, 1 / kRenewalTimes.low);
   ResidualStatus& status = state.status;
   const auto count = static_cast<double>(directions_.size());
   const bool whole = status.promising == 0 && may_promise(state);
   const InnerState inner(state);
   InertiaRound& round = inner.whole().inertia_round;
-  round.owed = std::min(round.owed + count * keeper_.loop().period / kRenewalTime, 2.0);
+  round.owed = std::min(round.owed + count * keeper_.loop().period * rate, 2.0);
   const bool is_busy = inner.ended_window().steps_left > 0 || status.window_step >= window_steps_;
   if (!whole && !(round.owed >= (is_busy ? 2 : 1))) return;
   const size_t column = as_count(round.column) % directions_.size();

@@ -207,6 +207,8 @@ bool ServoParts::predict_measured(Step& step) {
   promise_.use(step.measured, step.fresh);
   CommandQueue(state).move_up(step.references);
   const bool starts = step.fresh || step.inner.whole().is_estimating == 0;
+  if (step.inner.whole().is_estimating == 0)
+    std::ranges::fill(step.inner.promises(), MeasuredPromise::Memory{});
   predictor_.predict_measured(step.inner.estimates(), state, *step.measured, step.seen, state,
                               step.elapsed, starts);
   step.arm->place_near(predictor_.motion().positions, step.inner.inertia_place());

@@ -15,7 +15,9 @@ struct Push {
   double sliding, position;
 };
 
-std::array<Push, kCauses> pushes_of(const LoopConstants& loop, const Disturbance& d) {
+// Inlined and unrolled, the pushes stay in registers.
+[[gnu::always_inline]] inline std::array<Push, kCauses> pushes_of(const LoopConstants& loop,
+                                                                  const Disturbance& d) {
   const double period = loop.period, scale = period * (1 + loop.bandwidth * period);
   const double bound = d.model + d.stiction;
   std::array<Push, kCauses> pushes{};
@@ -33,8 +35,8 @@ std::array<Push, kCauses> pushes_of(const LoopConstants& loop, const Disturbance
 }
 
 // `fading` is 1 / (1 + λT).
-void advance_share(Tube::Share& share, const LoopConstants& loop, double gain, double fading,
-                   const Push& push) {
+[[gnu::always_inline]] inline void advance_share(Tube::Share& share, const LoopConstants& loop,
+                                                 double gain, double fading, const Push& push) {
   const double period = loop.period;
   share.sliding =
       std::abs(1 - period * gain) * share.sliding + push.sliding + loop.bandwidth * push.position;
@@ -43,8 +45,9 @@ void advance_share(Tube::Share& share, const LoopConstants& loop, double gain, d
   if (share.sliding + share.error < 1e-100) share = {};
 }
 
-Push sum_of(const std::array<Push, kCauses>& pushes) {
+[[gnu::always_inline]] inline Push sum_of(const std::array<Push, kCauses>& pushes) {
   Push sum{};
+#pragma GCC unroll 6
   for (const Push& push : pushes) sum = {sum.sliding + push.sliding, sum.position + push.position};
   return sum;
 }
@@ -70,6 +73,7 @@ void Tube::advance(const LoopConstants& loop, double gain, double highest_gain,
                    const Disturbance& disturbance) {
   const std::array<Push, kCauses> pushes = pushes_of(loop, disturbance);
   const double period = loop.period, lag = 1 + loop.bandwidth * period, fading = 1 / lag;
+#pragma GCC unroll 6
   for (size_t cause = 0; cause < kCauses; ++cause)
     advance_share(shares[cause], loop, gain, fading, pushes[cause]);
   advance_share(at_highest_gain, loop, highest_gain, fading, sum_of(pushes));
@@ -86,6 +90,7 @@ void Tube::advance(const LoopConstants& loop, double gain, double highest_gain,
 // The position's noise passes with a gain of 1 at most, whatever its spectrum.
 std::array<double, kCauses> Tube::parts(double position_noise, double in_flight) const {
   std::array<double, kCauses> widths{};
+#pragma GCC unroll 6
   for (size_t cause = 0; cause < kCauses; ++cause) widths[cause] = shares[cause].error;
   widths[kNoise] += kNoiseDeviations * (position_noise + std::sqrt(std::max(error_variance, 0.0)));
   widths[kDelay] += in_flight;

@@ -19,9 +19,10 @@ RigidBody::RigidBody(const NominalModel& model)
 }
 
 void RigidBody::place(ConstSpan positions) {
+  static constexpr Rotation kWorld{};
   for (const size_t j : order_) {
     Frame& frame = frames_[j];
-    const Rotation above = frame.parent < 0 ? Rotation{} : frames_[frame.parent].turn;
+    const Rotation& above = frame.parent < 0 ? kWorld : frames_[frame.parent].turn;
     const double travel = positions[j] - frame.zero;
     frame.position = positions[j];
     frame.world_axis = above * frame.axis;

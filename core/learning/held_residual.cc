@@ -9,8 +9,8 @@ namespace surestep {
 namespace {
 
 // A cycle lasts as long as the reference takes to go this far or to gain this speed, within limits.
-constexpr double kCycleTravel = 0.03, kCycleSpeed = 0.1;
-constexpr Interval kCycleTimes{0.02, 0.08};
+constexpr double kCycleTravel = 0.04, kCycleSpeed = 0.13;
+constexpr Interval kCycleTimes{0.02, 0.1};
 // The linear part's deviation changes by about its own size over a radian. The least growth also
 // covers what the GP's change has in common with its error.
 constexpr double kLeastGrowth = 0.015, kGrowthPerRadian = 1.5;

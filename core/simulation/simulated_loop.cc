@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/control/inner_state.h"
 #include "core/simulation/delay_line.h"
 #include "core/simulation/loop_scheme.h"
 
@@ -26,6 +27,13 @@ Names warnings_of_change(const Status& before, const Status& after) {
     warnings.emplace_back(
         "the state holds no valid fit; tracking with a fixed gain, without a guarantee");
   return warnings;
+}
+
+void copy_live(const LoopLayout& layout, ConstSpan from, Span to) {
+  const Slice idle = InnerState::idle_part(layout.residual, from);
+  // Unlike ranges::copy in GCC 12, these become memmove.
+  std::copy_n(from.data(), idle.offset, to.data());
+  std::copy_n(from.data() + idle.end(), layout.live_size() - idle.end(), to.data() + idle.end());
 }
 
 }  // namespace
@@ -66,7 +74,7 @@ ConstSpan SimulatedLoop::update(ConstSpan state, const TrueState& truth) {
     check_size("measurement.input_gains", truth.input_gains, sensors_.believed_gains().size());
   check_size("measurement.set_point", truth.set_point, layout_.set_point.size);
   const Span next(next_);
-  std::copy_n(state.begin(), next.size(), next.begin());
+  copy_live(layout_, state, next);
   std::ranges::copy(truth.state, layout_.plant_state(next).begin());
   const ServoState own = layout_.servo(next);
 
@@ -86,7 +94,7 @@ Names SimulatedLoop::commit(Span state, const Outcome& outcome) {
   if (!outcome.rate.empty()) check_size("outcome.rate", outcome.rate, layout_.rate.size);
   if (!outcome.applied.empty()) check_size("outcome.applied", outcome.applied, layout_.input.size);
   Names warnings = warnings_of_change(status_of(state), status_of(pending()));
-  std::ranges::copy(next_, state.begin());
+  copy_live(layout_, next_, state);
   const ServoState own = layout_.servo(state);
   if (own.clock.started == 0) return warnings;
   DelayLine(design_, own.clock).push(layout_.delayed_inputs(state), servo_->command());
