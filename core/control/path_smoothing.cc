@@ -41,20 +41,23 @@ double roughness(const Vector& times, const Vector& positions) {
 
 // Whittaker's smoother with a penalty on the jerk, which leaves the ends' accelerations alone.
 // The normal equations have three bands beside the diagonal, and are solved by Cholesky's method.
+// They are solved for the correction, since their round-off is a share of the solution.
 Vector smoothed(const Vector& times, const Vector& positions, double weight) {
   constexpr size_t kBands = 4;
   const size_t count = times.size();
   std::vector<std::array<double, kBands>> lower(count, {1, 0, 0, 0});  // [i][k] is entry (i, i − k)
+  Vector result(count);
   for (size_t i = 1; i + 2 < count; ++i) {
     const auto first = bend_at(times, i), second = bend_at(times, i + 1);
     const std::array<double, kBands> jerk{-first[0], second[0] - first[1], second[1] - first[2],
                                           second[2]};
+    const double given = dot(jerk, ConstSpan(positions).subspan(i - 1, kBands));
     for (size_t a = 0; a < kBands; ++a) {
+      result[i - 1 + a] -= weight * jerk[a] * given;
       for (size_t b = 0; b <= a; ++b) lower[i - 1 + a][a - b] += weight * jerk[a] * jerk[b];
     }
   }
-  Vector result = positions;
-  for (double& value : result) value -= positions[0];
+
   for (size_t i = 0; i < count; ++i) {
     for (size_t k = std::min(i, kBands - 1) + 1; k-- > 0;) {
       double& entry = lower[i][k];
@@ -69,7 +72,7 @@ Vector smoothed(const Vector& times, const Vector& positions, double weight) {
       result[i] -= lower[i + k][k] * result[i + k];
     result[i] /= lower[i][0];
   }
-  for (double& value : result) value += positions[0];
+  for (size_t i = 0; i < count; ++i) result[i] += positions[i];
   return result;
 }
 

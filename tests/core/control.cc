@@ -1,4 +1,5 @@
 #include "core/control/equation_loop.h"
+#include "core/control/path_smoothing.h"
 #include "core/io/csv.h"
 #include "tests/support/allocations.h"
 #include "tests/support/data.h"
@@ -188,6 +189,15 @@ TEST_CASE("a trajectory file is followed, and its end is blended to rest") {
       controller_for(chain_plant(1, 2),
                      {{"reference_file", scratch.write("bad.csv", "time,a\n0,1\n0,2\n")}}),
       mentions("line 3"));
+}
+
+TEST_CASE("smoothing leaves a ramp of round numbers where it is") {
+  Vector times, positions;
+  for (int k = 0; k <= 30; ++k) {
+    times.push_back(0.1 * k);
+    positions.push_back(0.05 * k);
+  }
+  CHECK(smooth_rounding(times, positions, 0.01) < 1e-9);
 }
 
 TEST_CASE("a delay holds the input back by whole periods") {
