@@ -11,8 +11,9 @@ import numpy as np
 import pylibfranka
 import surestep
 
+PERIOD = 0.001
 KEYS = {
-    "period": 0.001,
+    "period": PERIOD,
     "tolerance": 0.01,
     "robot_adds_gravity": True,
     "force_rate_limit": 900,  # the robot's reflex comes at 1,000 N m/s
@@ -23,23 +24,36 @@ AMPLITUDE, RATE = 0.2, 1.5  # of the sines, in rad and rad/s
 RESTING_TIME = 2.0  # at the end, to come back or to brake
 
 
-def drive(robot: pylibfranka.Robot, servo: surestep.Servo, seconds: float) -> bool:
+def simulated_time(stamped: float, moved: np.ndarray, velocity: np.ndarray) -> float:
+    """A simulator's physics may run apart from its time stamps. The motion shows how far it got."""
+    if velocity @ velocity < 0.01**2:
+        return stamped
+    return max(0, round(moved @ velocity / (velocity @ velocity) / PERIOD)) * PERIOD
+
+
+def drive(robot: pylibfranka.Robot, servo: surestep.Servo, seconds: float, simulated: bool) -> bool:
     """Returns whether there was a promise throughout the sines, and the encoders kept to it."""
-    home = np.array(robot.read_once().q)
+    home = last_position = np.array(robot.read_once().q)
     control = robot.start_torque_control()
     status, tracked, ending = "", 0.0, 0.0
     largest_error = widest_promise = 0.0
-    kept = True
+    kept, torque = True, np.zeros(7)
     while ending < RESTING_TIME:
         state, duration = control.readOnce()
         elapsed = duration.to_sec()  # more than the period after a lost packet
+        position, velocity = np.array(state.q), np.array(state.dq)
+        if simulated and status:
+            elapsed = simulated_time(elapsed, position - last_position, velocity)
+            if elapsed == 0:
+                control.writeOnce(pylibfranka.Torques(torque.tolist()))
+                continue
+        last_position = position
         tracked += elapsed if servo.phase >= 2 else 0
         ending += elapsed if tracked > seconds or status == "stopped" else 0
         size = 0 if ending > 0 or tracked == 0 else AMPLITUDE
         target = home + size * np.sin(RATE * tracked)
         speed = np.full(7, size * RATE * np.cos(RATE * tracked))
-        position = np.array(state.q)
-        torque = servo.step(position, np.array(state.dq), target, speed, elapsed=elapsed)
+        torque = servo.step(position, velocity, target, speed, elapsed=elapsed)
         control.writeOnce(pylibfranka.Torques(torque.tolist()))
 
         if servo.status != status:
@@ -63,7 +77,7 @@ def main() -> int:
     parser.add_argument("model")
     parser.add_argument("--fit", type=Path, help="read if it exists, and otherwise written")
     parser.add_argument("--seconds", type=float, default=10, help="of tracking")
-    parser.add_argument("--simulated", action="store_true", help="needs no real-time kernel")
+    parser.add_argument("--simulated", action="store_true", help="no real-time kernel or clock")
     given = parser.parse_args()
 
     has_fit = given.fit is not None and given.fit.exists()
@@ -71,7 +85,7 @@ def main() -> int:
     print(servo.limits)
     timing = pylibfranka.RealtimeConfig
     robot = pylibfranka.Robot(given.address, timing.kIgnore if given.simulated else timing.kEnforce)
-    kept = drive(robot, servo, given.seconds)
+    kept = drive(robot, servo, given.seconds, given.simulated)
     if given.fit is not None and not has_fit and servo.fit is not None:
         servo.fit.save(given.fit)
     print("the promise held" if kept else "the promise did not hold")
