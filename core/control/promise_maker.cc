@@ -21,6 +21,7 @@ PromiseMaker::PromiseMaker(const ServoDesign& design)
     : keeper_(design),
       measured_(design),
       window_steps_(window_steps(design.plant.period)),
+      lowest_gain_(design.tuning.gain_min),
       directions_(design.plant.joints.size()),
       accelerations_(directions_),
       forces_(directions_),
@@ -65,12 +66,15 @@ void PromiseMaker::check_inertia(const ResidualState& state, ArmModel& arm,
 bool PromiseMaker::prepare(const ResidualState& state, ArmModel& arm, const Predictor& predicted,
                            ConstSpan change_covariance) {
   const auto [positions, velocities] = predicted.motion();
+  bool is_on_floor = tuning_ == nullptr;
   for (size_t j = 0; j < directions_.size(); ++j) {
+    is_on_floor &= state.acting_in(0)[j].gain == lowest_gain_;
     scratch_[j] = state.newest()[j].reference.velocity;
     accelerations_[j] = state.newest()[j].reference.acceleration;
   }
   arm.held().advance(InnerState(state).held(), arm.learned(),
-                     {positions, velocities, scratch_, accelerations_}, change_covariance);
+                     {positions, velocities, scratch_, accelerations_}, change_covariance,
+                     is_on_floor);
   if (!may_promise(state)) state.status.promising = 0;
   if (tuning_ != nullptr)
     return measured_.prepare(measured_state(state), arm, predicted, keeper_, is_fresh_,

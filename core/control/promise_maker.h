@@ -50,7 +50,7 @@ class PromiseMaker {
   MeasuredPromise measured_;
   const LoopTuning* tuning_ = nullptr;
   bool is_fresh_ = false;
-  double window_steps_;
+  double window_steps_, lowest_gain_;
   Vector directions_, accelerations_, forces_, scratch_;
 };
 

@@ -9,8 +9,9 @@ namespace surestep {
 namespace {
 
 // A cycle lasts as long as the reference takes to go this far or to gain this speed, within limits.
-constexpr double kCycleTravel = 0.04, kCycleSpeed = 0.13;
-constexpr Interval kCycleTimes{0.02, 0.1};
+constexpr double kCycleTravel = 0.03, kCycleSpeed = 0.1;
+constexpr Interval kCycleTimes{0.02, 0.08};
+constexpr double kFreeStretch = 2;
 // The linear part's deviation changes by about its own size over a radian. The least growth also
 // covers what the GP's change has in common with its error.
 constexpr double kLeastGrowth = 0.015, kGrowthPerRadian = 1.5;
@@ -19,14 +20,14 @@ size_t updates_in(double time, double period) {
   return static_cast<size_t>(std::clamp(time / period + 1e-6, 1.0, 1e4));
 }
 
-size_t cycle_for(const LearnedArm& arm, const HeldResidual::Point& expected) {
+size_t cycle_for(const LearnedArm& arm, const HeldResidual::Point& expected, double stretch) {
   double rate = 1 / kCycleTimes.high;
   for (size_t j = 0; j < arm.size(); ++j) {
     rate = std::max(rate, std::max(std::abs(expected.reference_velocities[j]) / kCycleTravel,
                                    std::abs(expected.reference_accelerations[j]) / kCycleSpeed) /
                               unit_of(arm.nominal.links[j]));
   }
-  return updates_in(std::max(1 / rate, kCycleTimes.low), arm.period);
+  return updates_in(std::max(stretch / rate, kCycleTimes.low), arm.period);
 }
 
 }  // namespace
@@ -51,7 +52,7 @@ HeldResidual::State::State(Span values, size_t joints)
 // The stages are the features, each joint's mean and its variance, and room for adopt().
 HeldResidual::HeldResidual(const LearnedArm& arm)
     : shortest_cycle_(updates_in(kCycleTimes.low, arm.period)),
-      longest_cycle_(updates_in(kCycleTimes.high, arm.period)),
+      longest_cycle_(updates_in(kFreeStretch * kCycleTimes.high, arm.period)),
       stages_(2 * arm.size() + 2, 3 * arm.size()),
       work_(arm),
       next_means_(arm.size()),
@@ -65,7 +66,8 @@ HeldResidual::HeldResidual(const LearnedArm& arm)
       scratch_(arm.size()) {}
 
 void HeldResidual::advance(const State& state, const LearnedArm& arm, const Point& expected,
-                           ConstSpan change_covariance) {
+                           ConstSpan change_covariance, bool is_free) {
+  const double stretch = is_free ? kFreeStretch : 1;
   const auto half_of = [&](size_t cycle) {
     return static_cast<double>(cycle - 1) * arm.period / 2;
   };
@@ -76,12 +78,12 @@ void HeldResidual::advance(const State& state, const LearnedArm& arm, const Poin
     adopt(state, arm, change_covariance);
   }
   // An arm that has left the point, as on a jump, does not wait for a long cycle to end.
-  const bool hurries = starts || measure_departure(state, arm, expected);
+  const bool hurries = starts || measure_departure(state, arm, expected) > 1.5 * stretch;
   size_t cycle = std::clamp<size_t>(as_count(state.cycle), shortest_cycle_, longest_cycle_);
   size_t step =
       hurries && cycle > shortest_cycle_ ? 0 : std::min<size_t>(as_count(state.step), cycle - 1);
   if (step == 0) {
-    cycle = hurries ? shortest_cycle_ : cycle_for(arm, expected);
+    cycle = hurries ? shortest_cycle_ : cycle_for(arm, expected, stretch);
     aim(state, expected, 3 * half_of(cycle));
   }
   work_on(state, arm, step, cycle);
@@ -158,8 +160,8 @@ void HeldResidual::adopt(const State& state, const LearnedArm& arm, ConstSpan ch
   state.step = state.inertia_mark = 0;
 }
 
-bool HeldResidual::measure_departure(const State& state, const LearnedArm& arm,
-                                     const Point& expected) {
+double HeldResidual::measure_departure(const State& state, const LearnedArm& arm,
+                                       const Point& expected) {
   const size_t count = arm.size();
   double gained = travel_ = 0;
   for (size_t j = 0; j < count; ++j) {
@@ -169,7 +171,7 @@ bool HeldResidual::measure_departure(const State& state, const LearnedArm& arm,
     travel_ = std::max(travel_, scale * std::abs(away_[j]));
     gained = std::max(gained, scale * std::abs(away_[count + j]));
   }
-  return travel_ > 1.5 * kCycleTravel || gained > 1.5 * kCycleSpeed;
+  return std::max(travel_ * (1 / kCycleTravel), gained * (1 / kCycleSpeed));
 }
 
 void HeldResidual::extrapolate(const State& state, const LearnedArm& arm) {

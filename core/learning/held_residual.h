@@ -37,8 +37,9 @@ class HeldResidual {
   explicit HeldResidual(const LearnedArm& arm);
 
   // Once in each update, and first. The arm is at `expected`, and will keep near its reference.
+  // Cycles are longer if a slightly wider bound `is_free`, as it is with every gain on its floor.
   void advance(const State& state, const LearnedArm& arm, const Point& expected,
-               ConstSpan change_covariance);
+               ConstSpan change_covariance, bool is_free);
   // The GP's part of each force, there.
   ConstSpan means() const { return means_; }
   // On the error in each acceleration. `inertia_doubt` is the bound on |M̂⁻¹·ΔM|.
@@ -51,8 +52,8 @@ class HeldResidual {
   void work_on(const State& state, const LearnedArm& arm, size_t step, size_t cycle);
   void find_features(const LearnedArm& arm, ConstSpan point);
   void adopt(const State& state, const LearnedArm& arm, ConstSpan change_covariance);
-  // Returns whether the arm is further from the point than a cycle should take it.
-  bool measure_departure(const State& state, const LearnedArm& arm, const Point& expected);
+  // Returns how far the arm is from the point, in what a usual cycle takes it.
+  double measure_departure(const State& state, const LearnedArm& arm, const Point& expected);
   void extrapolate(const State& state, const LearnedArm& arm);
 
   void find_variances(const State& state, ConstSpan inverse_inertia);

@@ -105,6 +105,7 @@ TEST_CASE(
     "the held bound covers the exact one and the held mean's error, through reversals and jumps") {
   const double period = GENERATE(0.001, 0.002, 0.02);
   const bool jumps = GENERATE(false, true);
+  const bool is_free = GENERATE(false, true);
   const Method method = GENERATE(Method::kRobust, Method::kVanilla);
   CAPTURE(period, jumps, method);
   ArmModel arm(geared_fit(), method, period);
@@ -129,7 +130,7 @@ TEST_CASE(
       directions[j] = std::clamp(v[j] / 0.02, -1.0, 1.0);
     }
     arm.place(q, v, {});
-    arm.held().advance(state, arm.learned(), {q, v, v, a}, belief.covariance);
+    arm.held().advance(state, arm.learned(), {q, v, v, a}, belief.covariance, is_free);
     for (size_t k = 0; k < 2; ++k) {
       arm.write_inertia_doubt(k, belief.covariance, exact);
       for (size_t j = 0; j < 2; ++j) doubt[2 * j + k] = exact[j];
@@ -144,7 +145,7 @@ TEST_CASE(
     for (size_t j = 0; j < 2; ++j) ratios.push_back(held[j] / (exact[j] + std::abs(miss[j])));
   }
   CHECK(extent(ratios).low >= 1);
-  CHECK(quantile(ratios, 0.5) < (jumps ? 1.5 : 1.15));
+  if (!is_free) CHECK(quantile(ratios, 0.5) < (jumps ? 1.5 : 1.15));
 }
 
 }  // namespace surestep
