@@ -36,18 +36,19 @@ void PromiseMaker::advance(const ResidualState& state, std::span<const Motion> r
   if (state.status.promising != 0) keeper_.advance(state, references, predicted.damping_rates());
 }
 
-// The columns are renewed in turn, each once in kRenewalTravel of the fastest joint, within
-// kRenewalTimes. Where windows are long enough, they keep clear of the updates that judge one.
+// A slightly wider bound then costs nothing, so it is renewed half as often.
+bool PromiseMaker::is_on_floor(const ResidualState& state) const {
+  return tuning_ == nullptr && std::ranges::all_of(state.acting_in(0), [&](const Command& command) {
+           return command.gain == lowest_gain_;
+         });
+}
+
+// The columns are renewed in turn. Where windows are long enough, they keep clear of the updates
+// that judge one.
 void PromiseMaker::check_inertia(const ResidualState& state, ArmModel& arm,
                                  ConstSpan change_covariance) {
-  constexpr double kRenewalTravel = 0.15;
-  constexpr Interval kRenewalTimes{0.16, 0.5};
-  double rate = 1 / kRenewalTimes.high;
-  for (size_t j = 0; j < directions_.size(); ++j) {
-    rate = std::max(rate, std::abs(state.joints[j].velocity) /
-                              (kRenewalTravel * unit_of(arm.believed().links[j])));
-  }
-  rate = std::min(rate, 1 / kRenewalTimes.low);
+  constexpr double kRenewalTime = 0.16;
+  const double rate = (is_on_floor(state) ? 0.5 : 1) / kRenewalTime;
   ResidualStatus& status = state.status;
   const auto count = static_cast<double>(directions_.size());
   const bool whole = status.promising == 0 && may_promise(state);
@@ -66,15 +67,14 @@ void PromiseMaker::check_inertia(const ResidualState& state, ArmModel& arm,
 bool PromiseMaker::prepare(const ResidualState& state, ArmModel& arm, const Predictor& predicted,
                            ConstSpan change_covariance) {
   const auto [positions, velocities] = predicted.motion();
-  bool is_on_floor = tuning_ == nullptr;
+
   for (size_t j = 0; j < directions_.size(); ++j) {
-    is_on_floor &= state.acting_in(0)[j].gain == lowest_gain_;
     scratch_[j] = state.newest()[j].reference.velocity;
     accelerations_[j] = state.newest()[j].reference.acceleration;
   }
   arm.held().advance(InnerState(state).held(), arm.learned(),
                      {positions, velocities, scratch_, accelerations_}, change_covariance,
-                     is_on_floor);
+                     is_on_floor(state));
   if (!may_promise(state)) state.status.promising = 0;
   if (tuning_ != nullptr)
     return measured_.prepare(measured_state(state), arm, predicted, keeper_, is_fresh_,

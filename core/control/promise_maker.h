@@ -42,6 +42,7 @@ class PromiseMaker {
                  const Predictor& predicted) const;
 
  private:
+  bool is_on_floor(const ResidualState& state) const;
   void bound_earlier_commands(const ResidualState& state, ArmModel& arm, ConstSpan velocities);
 
   MeasuredPromise::State measured_state(const ResidualState& state) const;

@@ -112,6 +112,7 @@ Robot::Robot(const Scenario& scenario, PlannedModel& planned, Method method)
       set_point(plan.set_point),
       own_model(binding.read_joints(model.get())),
       force_scales(ModelScales(own_model).force),
+      drive_delay(scenario.plant.drives.delay.high + scenario.plant.drives.lag.high),
       content_hash(planned.content_hash) {
   const DriveEffects<Interval>& drives = scenario.plant.drives;
   const bool hides_link =

@@ -33,6 +33,7 @@ class Robot {
   Vector set_point;
   NominalModel own_model;  // the unchanged plant, whatever the controller believes
   Vector force_scales;
+  double drive_delay;          // the longest, with the lag, of which the controller is not told
   std::uint64_t content_hash;  // of the model as the user wrote it
 
  private:

@@ -140,7 +140,9 @@ Figure envelope_figure(const PointResults& point) {
           "Tracking error",
           "Thick lines are medians over the trials, bands run from the first to the ninth decile, "
           "and thin lines are the worst trial. "
-          "Each point is the peak since the one before. A diverged trial counts as unbounded.",
+          "Each point is the peak since the one before. A diverged trial counts as unbounded. "
+          "After a stop, the error is from where the arm is held, and in the judged time from the "
+          "target.",
           1,
           380,
           {panel}};

@@ -35,7 +35,7 @@ Finding explain_stops(const Robot& robot, const Trials& stopped, size_t all) {
                                delay, design.tuning.known_delay)
         : design.task.force_rate_limit.empty()
             ? fmt::format("The gains are too high for this plant at this {}.",
-                          delay > 0 ? "delay" : "period")
+                          delay + robot.drive_delay > 0 ? "delay" : "period")
             : "The gains ask for more than force_rate_limit allows.";
     if (!is_told) finding.brief += " at a delay that is not the known_delay";
     finding.remedy = matched_loop(robot);

@@ -127,14 +127,16 @@ Finding too_wide(const Robot& robot, const MethodSummary& summary, const TrialRe
   const Link& link = model.links[std::ranges::find(model.names, joint) - model.names.begin()];
   // Any force counts over the joint's inertia, which in a geared wrist is mostly the rotor's.
   const bool lacks_rotor = link.armature == 0 && widest.metrics[kTightest] > 4 * summary.tolerance;
+  const std::string capped = summary.mean[kGainCapped] > 0
+                                 ? fmt::format(" The gain was at its cap in {} of steps.",
+                                               percent(summary.mean[kGainCapped]))
+                                 : "";
   return {
       fmt::format("{} of joint \"{}\" widens the promise{}",
                   cause == kModel ? "the model's error" : "the " + cause_names()[cause], joint,
                   lacks_rotor ? "; if it has a gear, add its rotor's inertia as an armature" : ""),
-      fmt::format("In {} of {} trials the promise was wider than the tolerance. The gain was "
-                  "at its cap of {:.3g} in {} of steps.",
-                  count, summary.trials, robot.design().tuning.gain_max,
-                  percent(summary.mean[kGainCapped])),
+      fmt::format("In {} of {} trials the promise was wider than the tolerance.{}", count,
+                  summary.trials, capped),
       {{"controller.tolerance", exact_text(offer)}}};
 }
 

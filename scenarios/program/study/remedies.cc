@@ -56,9 +56,10 @@ Settings matched_loop(const Robot& robot) {
   if (has_nominal_model(design) && robot.given.contains("known_delay") &&
       std::abs(design.tuning.known_delay - loop_delay(design)) >= design.tuning.period / 2)
     remedy["known_delay"] = "auto";
-  if (loop_delay(design) > 0 && remedy.count("known_delay") == 0) {
+  const double delay = loop_delay(design) + robot.drive_delay;
+  if (delay > 0 && remedy.count("known_delay") == 0) {
     Plant delayed = robot.design().plant;
-    delayed.period += 2 * loop_delay(design);
+    delayed.period += 2 * delay;
     const LoopRates rates = supported_rates(delayed);
     const bool pid = design.method == Method::kPid;
     remedy[pid ? "pid_bandwidth" : "bandwidth"] = exact_text(rounded_down(rates.bandwidth, 2));

@@ -89,9 +89,10 @@ Verdict judge_method(const Scenario& scenario, const Robot& robot, const MethodS
           ? fmt::format("tolerance met, and the premises held in {0} of {0} trials", summary.trials)
       : learns(summary.method) ? "tolerance met, but the premises did not always hold"
                                : "tolerance met, with no guarantee";
+  const double median = quantile(summary.judged_errors, 0.5);
   verdict.outcome = fmt::format(
       "Met the tolerance of {} in {} of {} trials (95% interval {} to {}{}). The median trial's "
-      "largest error was {:.3g}.",
+      "largest error was {}.",
       robot.design().task.tolerances.empty() ? fmt::format("{:g}", summary.tolerance)
                                              : "each joint",
       summary.met, summary.trials, percent(summary.met_interval.low),
@@ -99,7 +100,7 @@ Verdict judge_method(const Scenario& scenario, const Robot& robot, const MethodS
       summary.independent < summary.trials
           ? fmt::format(", from {} independent dataset(s)", summary.independent)
           : "",
-      quantile(summary.judged_errors, 0.5));
+      std::isinf(median) ? "unbounded" : fmt::format("{:.3g}", median));
   if (scenario.stream.rate) {
     verdict.outcome += fmt::format(
         " Streamed at {:g} Hz, the robot was up to {:.3g} from what was asked. A promise is about "
