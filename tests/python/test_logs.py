@@ -62,6 +62,14 @@ def fitted(log, *arguments):
     return forces_in("fit.json")
 
 
+def fitted_as_advised(table, cause):
+    """The log is refused for this cause, and is then fitted with the flags that were offered."""
+    log = save(PLAIN, table)
+    message = fit(log, code=2).stderr
+    assert cause in message and not Path("fit.json").exists()
+    return fitted(log, *shlex.split(re.search(r"\. Try (.*)\n", message).group(1)))
+
+
 def with_time(table, spell):
     return [[spell(row[0]), *row[1:]] for row in table.tolist()]
 
@@ -184,10 +192,7 @@ MISMATCHES = {
 @pytest.mark.parametrize("name", MISMATCHES)
 def test_a_mismatch_with_the_model_is_named_with_flags_that_mend_it(recorded, name):
     spoil, phrase = MISMATCHES[name]
-    log = save(PLAIN, spoil(recorded[0]))
-    message = fit(log, code=2).stderr
-    assert phrase in message and not Path("fit.json").exists()
-    mended = fitted(log, *shlex.split(re.search(r"\. Try (.*)", message).group(1)))
+    mended = fitted_as_advised(spoil(recorded[0]), phrase)
     # The model is 15% too light, and a torque constant from it is no better.
     spread = np.abs(recorded[2]).max(axis=0)
     assert (
@@ -403,11 +408,8 @@ MENDABLE = {
 @pytest.mark.parametrize("case", MENDABLE)
 def test_the_mend_that_is_offered_gives_the_clean_fit(recorded, case):
     change, cause = MENDABLE[case]
-    log = save(PLAIN, change(recorded[0]))
-    message = fit(log, code=2).stderr
-    assert cause in message
-    mend = shlex.split(re.search(r"Try (.*)\n", message).group(1))
-    np.testing.assert_allclose(fitted(log, *mend), recorded[2], atol=1e-3)
+    mended = fitted_as_advised(change(recorded[0]), cause)
+    np.testing.assert_allclose(mended, recorded[2], atol=1e-3)
 
 
 def test_radians_from_0_to_a_turn_need_no_mend(recorded):
