@@ -17,6 +17,7 @@ def display():
         "Xvfb",
         "-displayfd",
         str(write),
+        "-noreset",  # otherwise it refuses connections for a moment after each grab of the screen
         "-nolisten",
         "tcp",
         "-screen",
