@@ -11,7 +11,7 @@ namespace {
 constexpr double kMostDelaySteps = 10000;
 
 // The memory is the next slot's number, each joint's lagging force, its last input, and a ring of
-// past inputs.
+// past inputs. Servos have one more entry, which is 0 before the first step.
 constexpr size_t kFirstForce = 1;
 
 size_t steps_of(double delay, double timestep) {
@@ -45,14 +45,19 @@ double force_of_others(const mjModel* model, const mjData* data, const Drive& dr
 
 }  // namespace
 
-size_t ActuatorModel::memory_size(const SimulatedFaults& faults, size_t joints, double timestep) {
-  if (faults.actuator_delay.empty() && faults.actuator_lag.empty() && faults.actuator_line.empty())
+size_t ActuatorModel::memory_size(const LoopOptions& options, size_t joints, double timestep) {
+  const SimulatedFaults& faults = options.faults;
+  const size_t flags = may_send_set_points(options) ? 1 : 0;
+  if (flags + faults.actuator_delay.size() + faults.actuator_lag.size() +
+          faults.actuator_line.size() ==
+      0)
     return 0;
-  return kFirstForce + (2 + slot_count(faults, timestep)) * joints;
+  return kFirstForce + (2 + slot_count(faults, timestep)) * joints + flags;
 }
 
 ActuatorModel::ActuatorModel(const mjModel* model, const Binding& binding)
-    : slots_(slot_count(binding.design.faults, model->opt.timestep)) {
+    : slots_(slot_count(binding.design.faults, model->opt.timestep)),
+      has_servos_(binding.design.sends_set_points()) {
   const SimulatedFaults& faults = binding.design.faults;
   const double step = model->opt.timestep;
   for (size_t j = 0; j < binding.drives.size(); ++j) {
@@ -61,7 +66,7 @@ ActuatorModel::ActuatorModel(const mjModel* model, const Binding& binding)
     const double lag = faults.actuator_lag.empty() ? 0 : faults.actuator_lag[j];
     lag_shares_.push_back(lag > 0 ? -std::expm1(-step / lag) : 1);
   }
-  ideal_ = faults.actuator_delay.empty() && faults.actuator_lag.empty() &&
+  ideal_ = !has_servos_ && faults.actuator_delay.empty() && faults.actuator_lag.empty() &&
            faults.actuator_line.empty() &&
            std::ranges::none_of(binding.drives, &Drive::shares_limit);
 }
@@ -72,12 +77,22 @@ double ActuatorModel::delayed(ConstSpan memory, ConstSpan input, size_t joint) c
   return memory[kFirstForce + (2 + slot) * input.size() + joint];
 }
 
+double ActuatorModel::arrived(ConstSpan memory, ConstSpan input, size_t joint) const {
+  if (is_new(memory)) return input[joint];
+  return lag_shares_[joint] < 1 ? memory[kFirstForce + joint] : delayed(memory, input, joint);
+}
+
 bool ActuatorModel::write_forces(const mjModel* model, const mjData* data, const Binding& binding,
                                  ConstSpan memory, ConstSpan input, Span forces) const {
   bool cut = false;
   for (size_t j = 0; j < input.size(); ++j) {
     const Drive& drive = binding.drives[j];
-    const double stored = lag_shares_[j] < 1 ? memory[kFirstForce + j] : delayed(memory, input, j);
+    double stored = arrived(memory, input, j);
+    if (has_servos_) {
+      stored = (drive.servo.stiffness * (stored - data->qpos[drive.qpos]) -
+                drive.servo.damping * data->qvel[drive.dof]) /
+               drive.gear;
+    }
     const Interval& limit = binding.design.plant.joints[j].input_range;
     const double wanted = std::clamp(std::isfinite(stored) ? stored : 0, limit.low, limit.high);
     if (binding.has_motors()) {
@@ -87,7 +102,7 @@ bool ActuatorModel::write_forces(const mjModel* model, const mjData* data, const
     const Interval range = available_force(
         model, data, drive, drive.shares_limit ? force_of_others(model, data, drive) : 0);
     forces[j] = std::clamp(wanted, range.low, range.high);
-    cut |= forces[j] != wanted;
+    cut |= forces[j] != (has_servos_ ? stored : wanted);
   }
   return cut;
 }
@@ -99,6 +114,11 @@ ConstSpan ActuatorModel::held(ConstSpan memory) const {
 
 void ActuatorModel::advance(Span memory, ConstSpan input) const {
   if (memory.empty()) return;
+  if (is_new(memory)) {
+    for (size_t row = 0; row < 2 + slots_; ++row)
+      std::ranges::copy(input, &memory[kFirstForce + row * input.size()]);
+    memory.back() = 1;
+  }
   for (size_t j = 0; j < input.size(); ++j) {
     double& force = memory[kFirstForce + j];
     force += lag_shares_[j] * (delayed(memory, input, j) - force);

@@ -90,6 +90,7 @@ LoopDesign Binding::read_design(const mjModel* model, int instance) {
     options.scheme =
         named_fit->residual && paper_keys(options).empty() ? Scheme::kResidual : Scheme::kPaper;
   if (!motors && drives.size() <= kMostJoints) {
+    read_servos(model, options, plant);
     const bool from_fit =
         named_fit && named_fit->residual && named_fit->joints == plant.joint_names();
     NominalModel nominal =
@@ -99,12 +100,44 @@ LoopDesign Binding::read_design(const mjModel* model, int instance) {
             : read_nominal_key(model, options.learning.nominal, plant.joint_names());
     for (size_t j = 0; from_fit && j < drives.size(); ++j)
       nominal.links[j].speed_limit = std::min(nominal.links[j].speed_limit, drives[j].speed_limit);
+    for (size_t j = 0; !learns(options.method) && j < drives.size(); ++j)
+      nominal.links[j].servo = drives[j].servo;
     plant.nominal = std::make_shared<NominalModel>(std::move(nominal));
     if (from_fit && named_fit->residual->robot_adds_gravity &&
         options.task.robot_adds_gravity == Switch::kAuto)
       options.task.robot_adds_gravity = Switch::kOn;
   }
   return design_loop(options, plant);
+}
+
+// A fit's servos are those that its labels were made with, and serve where the key is not given.
+void Binding::read_servos(const mjModel* model, const LoopOptions& options, Plant& plant) {
+  const bool fit_has_servos = named_fit && named_fit->residual &&
+                              named_fit->residual->nominal.has_servos() &&
+                              named_fit->joints.size() == drives.size();
+  const bool is_stock = options.method == Method::kStock;
+  if (!may_send_set_points(options) ||
+      !(is_stock || fit_has_servos || options.task.command == Commanded::kPosition))
+    return;
+  const Vector& given = options.faults.servo_gains;
+  const Vector gains =
+      per_joint(given.empty() ? Vector(2) : given, drives.size(), "servo_gains", 2);
+  for (size_t j = 0; j < drives.size(); ++j) {
+    Drive& drive = drives[j];
+    drive.servo = given.empty() && fit_has_servos ? named_fit->residual->nominal.links[j].servo
+                                                  : JointServo{gains[2 * j], gains[2 * j + 1]};
+    if (!drive.servo) {
+      fail(
+          "{} needs a position servo on each joint, and joint \"{}\" has none. Give it a "
+          "<position> "
+          "actuator, leave it out of joints, or give its stiffness and damping as servo_gains",
+          is_stock ? "method stock" : "command = \"position\"", excerpt(plant.joints[j].name));
+    }
+    if (model->actuator_ctrllimited[drive.ctrl] == 0) continue;
+    const mjtNum* taken = model->actuator_ctrlrange + 2 * static_cast<size_t>(drive.ctrl);
+    Interval& range = plant.joints[j].range;
+    range = {std::max(range.low, taken[0]), std::min(range.high, taken[1])};
+  }
 }
 
 void Binding::read_fit_key(const mjModel* model, const std::string& name, const Names& joints) {
@@ -137,6 +170,7 @@ NominalModel Binding::with_limits(NominalModel nominal) const {
   for (size_t j = 0; j < drives.size(); ++j) {
     const Drive& drive = drives[j];
     nominal.links[j].gear = drive.gear;
+    if (!drive.servo || !nominal.links[j].servo) nominal.links[j].servo = drive.servo;
     nominal.links[j].speed_limit = std::min(nominal.links[j].speed_limit, drive.speed_limit);
     nominal.links[j].force_range =
         extent(Vector{drive.gear * std::max(drive.force_range.low, drive.line.low),
@@ -205,9 +239,10 @@ SensorKind sensor_kind(const mjModel* model, int instance, int sensor) {
   for (int other = 0; other < sensor; ++other) is_first &= !is_sensor_of(model, instance, other);
   if (is_first || !is_sensor_of(model, instance, sensor)) return SensorKind::kUsual;
   const std::string name = element_name(model, mjOBJ_SENSOR, sensor);
-  return name.find("promise") != std::string::npos           ? SensorKind::kPromise
-         : name.find("surestep status") != std::string::npos ? SensorKind::kStatus
-                                                             : SensorKind::kUsual;
+  return name.find("promise") != std::string::npos               ? SensorKind::kPromise
+         : name.find("surestep status") != std::string::npos     ? SensorKind::kStatus
+         : name.find("surestep set points") != std::string::npos ? SensorKind::kSetPoints
+                                                                 : SensorKind::kUsual;
 }
 
 size_t instance_state_size(const mjModel* model, int instance) {
@@ -217,7 +252,7 @@ size_t instance_state_size(const mjModel* model, int instance) {
       std::round(options.tuning.period.value_or(model->opt.timestep) / model->opt.timestep);
   const size_t joints = std::min(instance_actuators(model, instance).size(), kMostJoints);
   return kHeaderSize + LoopLayout(options, joints, options.faults.motor.empty() ? 2 : 3).size() +
-         ActuatorModel::memory_size(options.faults, joints, model->opt.timestep);
+         ActuatorModel::memory_size(options, joints, model->opt.timestep);
 }
 
 }  // namespace surestep

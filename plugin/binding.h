@@ -54,6 +54,7 @@ struct Binding {
   void read_fit_key(const mjModel* model, const std::string& name, const Names& joints);
   NominalModel read_nominal_key(const mjModel* model, const std::string& name,
                                 const Names& joints) const;
+  void read_servos(const mjModel* model, const LoopOptions& options, Plant& plant);
   NominalModel with_limits(NominalModel nominal) const;
 
   LoopDesign read_design(const mjModel* model, int instance);
@@ -62,8 +63,9 @@ struct Binding {
 Settings instance_settings(const mjModel* model, int instance);
 std::vector<int> instance_actuators(const mjModel* model, int instance);
 bool is_sensor_of(const mjModel* model, int instance, int sensor);
-// Any but an instance's first is told by "promise" or "surestep status" in its name.
-enum class SensorKind { kUsual, kPromise, kStatus };
+// Any but an instance's first is told by "promise", "surestep status" or "surestep set points" in
+// its name.
+enum class SensorKind { kUsual, kPromise, kStatus, kSetPoints };
 SensorKind sensor_kind(const mjModel* model, int instance, int sensor);
 // The size of plugin_state. It can be known before the model is complete.
 size_t instance_state_size(const mjModel* model, int instance);

@@ -2,6 +2,7 @@
 
 #include <mujoco/mujoco.h>
 
+#include "core/dynamics/nominal_model.h"
 #include "core/dynamics/plant.h"
 
 namespace surestep {
@@ -29,6 +30,7 @@ struct Drive {
   Interval line = {};    // the force at rest that the torque-speed line allows
   double line_slope = 0;
   double speed_limit = kInfinity;
+  JointServo servo = {};  // where the joint is sent set points
 };
 
 // Throws an InputError that names what to mend.

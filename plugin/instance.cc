@@ -29,7 +29,7 @@ Instance::Instance(const mjModel* model, int id)
       input_gains_(model, binding_),
       obstructed_(model, binding_),
       actuator_memory_size_(ActuatorModel::memory_size(
-          binding_.design.faults, binding_.drives.size(), model->opt.timestep)),
+          parse_loop_options(binding_.settings), binding_.drives.size(), model->opt.timestep)),
       plant_state_(binding_.design.plant.state_size()),
       set_point_(binding_.drives.size()),
       rate_(plant_state_.size()),
@@ -45,9 +45,10 @@ Instance::Instance(const mjModel* model, int id)
   for (int sensor = 0; sensor < model->nsensor; ++sensor) {
     if (!is_sensor_of(model, id, sensor)) continue;
     const SensorKind kind = sensor_kind(model, id, sensor);
-    (kind == SensorKind::kPromise  ? promise_sensors_
-     : kind == SensorKind::kStatus ? status_sensors_
-                                   : sensors_)
+    (kind == SensorKind::kPromise     ? promise_sensors_
+     : kind == SensorKind::kStatus    ? status_sensors_
+     : kind == SensorKind::kSetPoints ? set_point_sensors_
+                                      : sensors_)
         .push_back(sensor);
   }
 }
@@ -88,7 +89,8 @@ void Instance::begin_step(const mjModel* model, mjData* data) {
     ConstSpan held = actuators_.held(actuator_memory(model, data));
     if (held.empty()) held = loop_.layout().input(state);
     for (size_t j = 0; j < input_.size(); ++j) {
-      const Interval& range = binding_.design.plant.joints[j].input_range;
+      const Joint& joint = binding_.design.plant.joints[j];
+      const Interval& range = binding_.drives[j].servo ? joint.range : joint.input_range;
       input_[j] =
           stepping_ ? std::clamp(std::isfinite(held[j]) ? held[j] : 0, range.low, range.high) : 0;
     }
@@ -183,6 +185,15 @@ void Instance::write_sensors(const mjModel* model, mjData* data, ConstSpan state
     const Condition& condition = condition_in(layout.residual, state);
     std::ranges::copy(std::array{condition.stop, condition.stop_joint, condition.limit},
                       data->sensordata + model->sensor_adr[sensor]);
+  }
+  for (const int sensor : set_point_sensors_) {
+    mjtNum* out = data->sensordata + model->sensor_adr[sensor];
+    const bool has_any = stepping_ && binding_.design.sends_set_points();
+    for (size_t j = 0; j < input_.size(); ++j) {
+      out[j] = has_any ? layout.demand(state)[j] : 0;
+      out[input_.size() + j] =
+          has_any ? actuators_.arrived(actuator_memory(model, data), input_, j) : 0;
+    }
   }
   for (const int sensor : sensors_) {
     mjtNum* out = data->sensordata + model->sensor_adr[sensor];

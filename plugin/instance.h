@@ -16,9 +16,10 @@ class Instance {
   Instance(const mjModel* model, int id);
 
   static int sensor_size(size_t joints, SensorKind kind) {
-    return kind == SensorKind::kStatus
-               ? 3
-               : static_cast<int>(3 * joints + (kind == SensorKind::kPromise ? 1 : 9));
+    const auto count = static_cast<int>(joints);
+    return kind == SensorKind::kStatus      ? 3
+           : kind == SensorKind::kSetPoints ? 2 * count
+                                            : 3 * count + (kind == SensorKind::kPromise ? 1 : 9);
   }
 
   const Binding& binding() const { return binding_; }
@@ -50,7 +51,7 @@ class Instance {
   InputGains input_gains_;
   ObstructionCheck obstructed_;
   size_t actuator_memory_size_;
-  std::vector<int> sensors_, promise_sensors_, status_sensors_;
+  std::vector<int> sensors_, promise_sensors_, status_sensors_, set_point_sensors_;
 
   // The step under way.
   bool stepping_ = false;

@@ -34,15 +34,24 @@ size_t locate(Owner Entry::*key, const void* owner, uintptr_t hint) {
   return 0;
 }
 
-// In XML a plugin's actuator inherits its class's gain and bias, and has no attribute to undo that.
-// MuJoCo adds no force for them, yet its implicit integrators apply their damping. The model's
-// arrays are writable, and this happens as it is compiled.
-void override_gains(const mjModel* model, int id) {
-  for (const int actuator : instance_actuators(model, id)) {
-    if (model->actuator_biastype[actuator] != mjBIAS_NONE)
-      model->actuator_biastype[actuator] = mjBIAS_NONE;
-    if (model->actuator_gaintype[actuator] != mjGAIN_FIXED)
-      model->actuator_gaintype[actuator] = mjGAIN_FIXED;
+// MuJoCo adds no force for the gain and bias of a plugin's actuator, yet its implicit integrators
+// apply their damping. So a servo's are put there, and any other that the actuator has inherited
+// from its class is undone. The model's arrays are writable, and this happens as it is compiled;
+// threads that share it later find nothing to change.
+void override_gains(const mjModel* model, int id, const Instance* instance) {
+  const auto set = [](auto& place, auto value) {
+    if (place != value) place = value;
+  };
+  const std::vector<int> actuators = instance_actuators(model, id);
+  const bool has_servos = instance != nullptr && instance->binding().design.sends_set_points();
+  for (size_t j = 0; j < actuators.size(); ++j) {
+    set(model->actuator_biastype[actuators[j]], has_servos ? mjBIAS_AFFINE : mjBIAS_NONE);
+    set(model->actuator_gaintype[actuators[j]], mjGAIN_FIXED);
+    if (!has_servos) continue;
+    const Drive& drive = instance->binding().drives[j];
+    mjtNum* bias = model->actuator_biasprm + mjNBIAS * static_cast<size_t>(actuators[j]);
+    set(bias[1], -drive.servo.stiffness / square(drive.gear));
+    set(bias[2], -drive.servo.damping / square(drive.gear));
   }
 }
 
@@ -53,10 +62,18 @@ Instance* Slot::instance_for(const mjModel* model, int id, double time) {
   const bool same_run =
       std::exchange(model_, model) == model && elapsed >= 0 && elapsed < 1.5 * model->opt.timestep;
   if (!watch_.matches(model, !same_run)) {
-    override_gains(model, id);
-    watch_.remember(model);
-    instance_.reset();  // if the next line throws, the actuators go limp until the model changes
-    if (!instance_actuators(model, id).empty()) instance_ = std::make_unique<Instance>(model, id);
+    const auto settle = [&] {
+      override_gains(model, id, instance_.get());
+      watch_.remember(model);
+    };
+    instance_.reset();
+    try {
+      if (!instance_actuators(model, id).empty()) instance_ = std::make_unique<Instance>(model, id);
+    } catch (...) {
+      settle();  // the actuators go limp until the model changes
+      throw;
+    }
+    settle();
   }
   return instance_.get();
 }

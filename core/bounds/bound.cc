@@ -50,7 +50,8 @@ class Mixture {
 }  // namespace
 
 const Names& method_names() {
-  static const Names names{"robust", "vanilla", "full_bayes", "fixed", "pid", "computed_torque"};
+  static const Names names{"robust", "vanilla",         "full_bayes", "fixed",
+                           "pid",    "computed_torque", "stock"};
   return names;
 }
 

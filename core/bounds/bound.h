@@ -8,7 +8,7 @@
 namespace surestep {
 
 // The first three take a bound from a fit. The rest are baselines that learn nothing.
-enum class Method { kRobust, kVanilla, kFullBayes, kFixed, kPid, kComputedTorque };
+enum class Method { kRobust, kVanilla, kFullBayes, kFixed, kPid, kComputedTorque, kStock };
 const Names& method_names();
 inline const std::string& name_of(Method method) {
   return method_names()[static_cast<size_t>(method)];

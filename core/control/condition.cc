@@ -56,11 +56,20 @@ std::string describe_stop(const Stop& stop, const Plant& plant) {
                      words.after);
 }
 
-const char* stop_advice(StopCause cause) { return kWords[static_cast<size_t>(cause)].advice; }
+const char* stop_advice(StopCause cause, const Plant& plant) {
+  const bool has_servos = plant.nominal && plant.nominal->has_servos();
+  if (has_servos && cause == StopCause::kOverload)
+    return "It is blocked, its load is too heavy, or its sensor and its servo differ in their zero "
+           "or their sign. Its set point is held.";
+  if (has_servos && cause == StopCause::kFrozen)
+    return "Its sensor or the bus has frozen, its servo is off, or the joint is blocked. Its set "
+           "point is held.";
+  return kWords[static_cast<size_t>(cause)].advice;
+}
 
 std::string stop_reason(const Stop& stop, const Plant& plant) {
   return fmt::format("The servo has stopped until it is reset, because {}. {}",
-                     describe_stop(stop, plant), stop_advice(stop.cause));
+                     describe_stop(stop, plant), stop_advice(stop.cause, plant));
 }
 
 std::string limit_reason(const Condition& condition, const ServoDesign& design) {

@@ -36,7 +36,7 @@ const Condition& condition_in(const ResidualLayout& layout, ConstSpan state);
 
 // A clause, such as `joint "elbow" oscillates`, and a sentence on what to look at.
 std::string describe_stop(const Stop& stop, const Plant& plant);
-const char* stop_advice(StopCause cause);
+const char* stop_advice(StopCause cause, const Plant& plant);
 // The whole of it, as a warning or a reason.
 std::string stop_reason(const Stop& stop, const Plant& plant);
 // Empty if no limit holds the reference back.

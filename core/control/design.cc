@@ -35,6 +35,34 @@ void apply_input_limit(Task& task, Plant& plant) {
   }
 }
 
+// Leaves the nominal model its servos just if they are to be sent set points.
+void settle_command(ServoOptions& options, Plant& plant) {
+  const bool has_servos = plant.nominal && plant.nominal->has_servos();
+  const bool has_fit = !options.learning.fit.empty() && learns(options.method);
+  const bool is_stock = options.method == Method::kStock;
+  Commanded& command = options.task.command;
+  if (!has_servos && (is_stock || command == Commanded::kPosition)) {
+    fail("{} needs {}", is_stock ? "method stock" : "command = \"position\"",
+         has_fit ? "a fit that was made from set points, and this one was made from forces"
+                 : "a position servo on each joint, and the nominal model has none");
+  }
+  if (!has_servos || is_stock) return;
+  if (command == Commanded::kForce) {
+    if (has_fit) fail("the fit was made from set points, so it needs command = \"position\"");
+    NominalModel bare = *plant.nominal;
+    for (Link& link : bare.links) link.servo = {};
+    plant.nominal = std::make_shared<NominalModel>(std::move(bare));
+    return;
+  }
+  command = Commanded::kPosition;
+  if (options.method == Method::kPid)
+    fail("method pid sends forces; under command = \"position\" the baseline is method stock");
+  if (options.task.robot_adds_gravity == Switch::kOn)
+    fail(
+        "robot_adds_gravity is about forces. If the servos make up for the arm's weight, give the "
+        "model's bodies gravcomp=\"1\"");
+}
+
 void expand_task(Task& task, const Plant& plant) {
   const size_t joints = plant.joints.size();
   task.reference_amplitude = per_joint(task.reference_amplitude, joints, "reference_amplitude");
@@ -79,6 +107,7 @@ ServoDesign design_servo(ServoOptions options, Plant plant) {
     fail("method = \"pid\" needs a plant with position and velocity");
   if (plant.nominal && plant.nominal->size() != joints)
     fail("the nominal model has {} joints, and the plant {}", plant.nominal->size(), joints);
+  settle_command(options, plant);
   Names warnings;
   const Scheme scheme = choose_scheme(options, plant, warnings);
   Task& task = options.task;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/control/target.h"
+#include "core/dynamics/nominal_model.h"
 
 namespace surestep {
 
@@ -35,7 +36,11 @@ struct ServoDesign : LearningDesign {
 
   // approach_time = 0 asks for a step, which only a speed limit that someone has stated forbids.
   bool takes_steps() const { return tuning.approach_time == 0 && !is_speed_given; }
-  size_t delay_periods() const { return periods_of_delay(tuning.known_delay, plant.period); }
+  bool sends_set_points() const { return plant.nominal && plant.nominal->has_servos(); }
+  // A servo's delay is learned as a part of its lag, and so is not predicted over.
+  size_t delay_periods() const {
+    return sends_set_points() ? 0 : periods_of_delay(tuning.known_delay, plant.period);
+  }
   double rounded_delay() const { return static_cast<double>(delay_periods()) * plant.period; }
   LoopRates residual_rates() const;
 

@@ -11,7 +11,7 @@ constexpr double kArrivalsOfAStream = 3;
 // A late value is bridged by running on for this long at most, which is also how far a stream that
 // stops is overrun.
 constexpr Interval kBridge{0.012, 0.025};
-constexpr double kUnnoticedLag = 0.01;
+
 constexpr double kJumpRate = 15, kFastestRate = 60;  // the tracker's triple pole, in 1/s
 // A little past the 3 that damps critically, and a little short of the speed, for the sampling.
 constexpr double kOuterLoop = 3.3, kSpeedShare = 0.99;
@@ -51,7 +51,7 @@ void take_value(Follower& own, const FollowerLimits& limits, double value) {
 
 // A slow stream is followed about one value behind, so that it is joined up and not guessed at.
 Motion stream_goal(const Follower& own, const FollowerLimits& limits) {
-  const double lag = std::max(0.0, own.interval - kUnnoticedLag);
+  const double lag = std::max(0.0, own.interval - Follower::kUnnoticedLag);
   const bool live = own.arrivals >= kArrivalsOfAStream &&
                     own.age <= own.interval + std::clamp(own.interval, kBridge.low, kBridge.high);
   if (!live) return {own.asked};

@@ -19,6 +19,9 @@ struct FollowerLimits {
 // lone value is a jump, which is made without overshoot. Either way a critically damped tracker of
 // the third order keeps to the limits, and its acceleration has no steps.
 struct Follower {
+  // A stream whose values come more seldom than this is followed about one value behind.
+  static constexpr double kUnnoticedLag = 0.01;
+
   // `target` has a velocity and an acceleration only if `complete`.
   void start(const FollowerLimits& limits, const Motion& target, bool complete);
   void advance(const FollowerLimits& limits, const Motion& target, bool complete);

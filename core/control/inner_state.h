@@ -2,6 +2,7 @@
 
 #include "core/control/measured_promise.h"
 #include "core/control/reference_motion.h"
+#include "core/control/set_point_parts.h"
 #include "core/control/watch.h"
 #include "core/learning/held_residual.h"
 
@@ -39,8 +40,8 @@ class InnerState {
     return kDoublesIn<Whole> + joints * kEnd + HeldResidual::State::size(joints);
   }
 
-  // The part of a loop's state that only a measured loop uses, if this one does not. Nothing reads
-  // it before it is written, so it need not be copied.
+  // The part of a loop's state that only a measured loop or set points use, if this one does not.
+  // Nothing reads it before it is written, so it need not be copied.
   static Slice idle_part(const ResidualLayout& layout, ConstSpan state) {
     if (layout.inner.size == 0 || records_in<Whole>(layout.inner(state))[0].is_estimating != 0)
       return {};
@@ -60,6 +61,11 @@ class InnerState {
   std::span<Predictor::Estimate> estimates() const { return each<Predictor::Estimate>(kEstimates); }
   std::span<MeasuredPromise::Memory> promises() const {
     return each<MeasuredPromise::Memory>(kPromises);
+  }
+  // In place of those two.
+  std::span<SetPointParts::Memory> set_points() const {
+    static_assert(kDoublesIn<SetPointParts::Memory> <= kWindows - kEstimates);
+    return each<SetPointParts::Memory>(kEstimates);
   }
   EndedWindow ended_window() const { return {whole().judging_steps_left, each<Window>(kWindows)}; }
   Span inertia_place() const {

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "core/learning/streams.h"
+
 namespace surestep {
 
 std::vector<FollowerLimits> follower_limits(const ServoDesign& design) {
@@ -25,6 +27,7 @@ std::vector<FollowerLimits> follower_limits(const ServoDesign& design) {
 
 ReferenceMotion::ReferenceMotion(const ServoDesign& design)
     : limits_(follower_limits(design)),
+      has_servos_(design.sends_set_points()),
       motions_(limits_.size()),
       positions_(limits_.size()),
       velocities_(positions_),
@@ -70,7 +73,26 @@ void ReferenceMotion::follow(Follower& follower, const Moment& now, const Asked&
       target.acceleration = std::abs(rate) < 2 * limits.acceleration ? rate : 0;
     }
   }
-  now.fresh ? follower.start(limits, target, complete) : follower.advance(limits, target, complete);
+  now.fresh     ? follower.start(limits, target, complete)
+  : has_servos_ ? follow_in_steps(follower, limits, target, complete)
+                : follower.advance(limits, target, complete);
+}
+
+// A servo follows far faster than set points may come, and a follower is only as quick as its
+// steps. It is given the new value for the whole of the period that has passed.
+void ReferenceMotion::follow_in_steps(Follower& follower, FollowerLimits limits,
+                                      const Motion& target, bool complete) const {
+  constexpr double kLongestStep = 0.004, kMostSteps = 64;
+  const double whole = limits.period,
+               steps = std::clamp(std::ceil(whole / kLongestStep - 1e-6), 1.0, kMostSteps);
+  limits.period = whole / steps;
+  if (!complete) limits.lead = limits.period - std::min(whole, Follower::kUnnoticedLag);
+  for (size_t left = as_count(steps); left-- > 0;) {
+    follower.advance(
+        limits,
+        complete ? extrapolated(target, -limits.period * static_cast<double>(left)) : target,
+        complete);
+  }
 }
 
 bool ReferenceMotion::move(const State& state, const ServoDesign& design, const Moment& now,

@@ -41,9 +41,12 @@ class ReferenceMotion {
 
  private:
   void follow(Follower& follower, const Moment& now, const Asked& asked, size_t joint) const;
+  void follow_in_steps(Follower& follower, FollowerLimits limits, const Motion& target,
+                       bool complete) const;
   void govern(const State& state, const ServoDesign& design, const Moment& now, bool complete);
 
   std::vector<FollowerLimits> limits_;
+  bool has_servos_;
   Vector units_, cautious_accelerations_;
   std::vector<Motion> motions_;
   Vector positions_, velocities_, set_point_;  // at a start

@@ -6,6 +6,7 @@
 #include "core/control/inner_state.h"
 #include "core/control/loop_probe.h"
 #include "core/control/loop_tuning.h"
+#include "core/learning/servo_windows.h"
 #include "core/learning/stored_fit.h"
 #include "core/learning/streams.h"
 #include "core/learning/window_forecaster.h"
@@ -56,7 +57,7 @@ void store_fit(const ServoDesign& design, const Fit& fit, const RunClock& clock,
 }
 
 ResidualLearner::ResidualLearner(const ServoDesign& design, const std::optional<Fit>& saved_fit)
-    : shape_(design.plant.period),
+    : shape_(window_shape(design.plant)),
       nominal_(*design.plant.nominal, design.plant.period),
       model_stamp_(stamp_of_model(*design.plant.nominal)),
       is_saved_(learns(design.method) && !design.learning.fit.empty()),
@@ -105,7 +106,7 @@ void ResidualLearner::finish(const ServoDesign& design, const RunClock& clock,
                              const ResidualState& live, const State& state, Names& warnings) {
   const bool ended = live.status.window_step >= static_cast<double>(shape_.steps());
   if (ended) live.status.window_step = 0;
-  if (clock.phase() == Phase::kExcite)
+  if (clock.phase() == Phase::kExcite && !design.sends_set_points())
     probe_->listen(records_in<LoopProbe::Memory>(state.store.probe), live, clock.time);
   // On the second update, because MuJoCo's compiler takes one step of its own.
   if (is_saved_ && clock.updates == 2 && !tuning_->warning.empty())
@@ -122,7 +123,7 @@ void ResidualLearner::finish(const ServoDesign& design, const RunClock& clock,
 // Where there are more windows than samples, those kept are spread evenly.
 void ResidualLearner::keep_window(const ServoDesign& design, const RunClock& clock,
                                   const ResidualState& live, const State& state) const {
-  const double all = window_count(design.learning.excite_time, design.plant.period);
+  const double all = window_count(design.plant, design.learning.excite_time);
   const auto wanted = static_cast<double>(design.learning.samples);
   const std::span<Window> rows = records_in<Window>(state.store.rows);
   const size_t joints = live.joints.size();
@@ -134,8 +135,9 @@ void ResidualLearner::keep_window(const ServoDesign& design, const RunClock& clo
   if (live.status.windows < all || state.store.noise.empty()) return;
   for (size_t j = 0; j < joints; ++j)
     records_in<SensorNoise>(state.store.noise)[j] = live.joints[j].noise.deviations();
-  probe_->write_heard(records_in<LoopProbe::Memory>(state.store.probe),
-                      records_in<JointResponse>(state.store.loop));
+  if (!design.sends_set_points())
+    probe_->write_heard(records_in<LoopProbe::Memory>(state.store.probe),
+                        records_in<JointResponse>(state.store.loop));
   // Until there is a fit, its stamp is that of the samples.
   state.fit_stamp =
       stamp_of({state.store.model, state.store.rows, state.store.noise, ConstSpan(&clock.seed, 1)});

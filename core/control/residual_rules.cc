@@ -8,6 +8,7 @@
 #include "core/control/sines.h"
 #include "core/control/usual_values.h"
 #include "core/learning/residual_fit.h"
+#include "core/learning/servo_windows.h"
 
 namespace surestep {
 namespace {
@@ -79,7 +80,7 @@ class ResidualRules : public SchemeRules {
     const double period = design.plant.period;
     const auto wanted = static_cast<double>(std::min(
         given.samples.value_or(usual_window_count(design.plant.joints.size())), kMostWindows));
-    learning.excite_grid = window_steps(period) * period;
+    learning.excite_grid = static_cast<double>(window_shape(design.plant).steps()) * period;
     // A slowed excitation still goes through the whole path, and through its slowest sine once.
     constexpr double kLongestWait = 60;
     const double pace = design.excitation_pace = choose_pace(design, learning);
@@ -89,8 +90,11 @@ class ResidualRules : public SchemeRules {
         std::max({kShortestExcitation, std::min(design.target.end_time() / pace, kDuration.high),
                   slowed, wanted * learning.excite_grid}));
     learning.samples =
-        static_cast<size_t>(std::min(wanted, window_count(learning.excite_time, period)));
-    const Vector usual = usual_ripples(design);
+        static_cast<size_t>(std::min(wanted, window_count(design.plant, learning.excite_time)));
+    // A servo's lag is learned to second order, which holds for slow motion only.
+    const Vector usual = design.task.command == Commanded::kPosition
+                             ? Vector(design.plant.joints.size())
+                             : usual_ripples(design);
     learning.excite_ripple = per_joint(given.excite_ripple.empty() ? usual : given.excite_ripple,
                                        usual.size(), "excite_ripple");
   }

@@ -22,7 +22,7 @@ void ResidualServo::finish(const ServoState& shared, const ResidualState& state,
 }
 
 const Fit& ResidualServo::latest_fit() const { return *parts_->learner().latest_fit(); }
-ConstSpan ResidualServo::command() const { return parts_->drive().inputs(); }
+ConstSpan ResidualServo::command() const { return parts_->command(); }
 ConstSpan ResidualServo::damping_rates() const { return parts_->predictor().damping_rates(); }
 
 }  // namespace surestep

@@ -37,14 +37,15 @@ Names paper_keys(const ServoOptions& options) {
 Scheme choose_scheme(const ServoOptions& options, const Plant& plant, Names& warnings) {
   const bool possible = plant.nominal && plant.stages == 2;
   const Names keys = paper_keys(options), idle = idle_paper_keys(options);
-  const bool needed =
-      options.scheme == Scheme::kResidual || options.method == Method::kComputedTorque;
-  if (!needed)
+  if (options.scheme == Scheme::kPaper && options.task.command == Commanded::kPosition)
+    fail("the paper's scheme sends forces, so it takes no command = \"position\"");
+  if (!needs_residual_scheme(options))
     return options.scheme == Scheme::kAuto && possible && keys.empty() ? Scheme::kResidual
                                                                        : Scheme::kPaper;
   if (!possible) {
     fail("{} needs torque-driven joints with a nominal model; leave out the key motor",
-         options.scheme == Scheme::kResidual ? "scheme = \"residual\"" : "method computed_torque");
+         options.scheme == Scheme::kResidual ? "scheme = \"residual\""
+                                             : "method " + name_of(options.method));
   }
   if (!learns(options.method)) return Scheme::kResidual;
   for (const std::string& key : keys) {

@@ -41,6 +41,12 @@ inline bool makes_promises(const LearningDesign& design) {
   return has_nominal_model(design) && learns(design.method);
 }
 
+// Whether a key or the method leaves no choice of scheme.
+inline bool needs_residual_scheme(const ServoOptions& options) {
+  return options.scheme == Scheme::kResidual || options.method == Method::kComputedTorque ||
+         options.method == Method::kStock || options.task.command == Commanded::kPosition;
+}
+
 // Adds a warning for each key that the chosen scheme passes over.
 Scheme choose_scheme(const ServoOptions& options, const Plant& plant, Names& warnings);
 

@@ -34,15 +34,17 @@ double first_turns(double reading, double target, const Interval& range) {
 SensorCheck::SensorCheck(const ServoDesign& design)
     : period_(design.plant.period),
       longest_stale_(std::max(0.02, 3 * period_)),
-      is_simulated_(design.is_simulated) {
-  constexpr double kMostFriction = 0.3;  // of the force
+      is_simulated_(design.is_simulated),
+      has_servos_(design.sends_set_points()) {
+  // Of the force. A servo may brake with all that it has, whatever it is sent.
+  const double braking = has_servos_ ? 2 : 0.3;
   const NominalModel& model = *design.plant.nominal;
   const ModelScales scales(model);
   for (size_t j = 0; j < model.size(); ++j) {
     const Link& link = model.links[j];
     sensors_.push_back({!link.slides, unit_of(link), design.task.tolerance_of(j),
                         design.plant.joints[j].range,
-                        kMostFriction * scales.force[j] / scales.inertia[j]});
+                        braking * scales.force[j] / scales.inertia[j]});
   }
   positions_ = velocities_ = turns_ = slips_ = gaps_ = Vector(model.size());
 }
@@ -221,7 +223,10 @@ void SensorCheck::keep(const State& state, const ArmMotion& raw) {
     memory.turns = turns_[j];
     memory.raw_position = raw.positions[j];
     memory.raw_velocity = raw.velocities.empty() ? 0 : raw.velocities[j];
-    if (memory.still_time == 0) memory.claimed_speed = std::abs(velocities_[j]);
+    if (memory.still_time > 0) continue;
+    // One count in a period may be next to no speed at all.
+    memory.claimed_speed =
+        std::max(0.0, std::abs(velocities_[j]) - (has_servos_ ? memory.resolution / period_ : 0));
   }
 }
 

@@ -72,7 +72,7 @@ class SensorCheck {
   void keep(const State& state, const ArmMotion& raw);
 
   double period_, longest_stale_;
-  bool is_simulated_;
+  bool is_simulated_, has_servos_;
   std::vector<Sensor> sensors_;
   Vector positions_, velocities_, turns_, slips_;
   Vector gaps_;  // what each position has moved beyond its velocity

@@ -1,5 +1,7 @@
 #include "core/control/servo.h"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 
 #include "core/base/fail.h"
@@ -8,13 +10,28 @@
 namespace surestep {
 namespace {
 
-ServoDesign design_for(const NominalModel& model, Settings settings, const Fit* fit) {
+NominalModel driven_part(const NominalModel& model, Settings& settings, bool has_fit) {
+  Names joints;
+  if (const auto given = settings.extract("joints"))
+    apply_settings({{"joints", field(joints, "joint names"), "", ""}},
+                   {{"joints", given.mapped()}});
+  if (joints.empty() || joints == model.names) return model;
+  if (has_fit)
+    fail("joints lists {}, and the fit was made for {}", excerpt(join(joints)),
+         excerpt(join(model.names)));
+  return with_joints(model, joints);
+}
+
+ServoDesign design_for(const NominalModel& whole, Settings settings, const Fit* fit) {
+  const NominalModel model = driven_part(whole, settings, fit != nullptr);
   ServoOptions options;
   settings.emplace("scheme", "residual");
   apply_settings(declare_options(options), settings);
   if (!options.tuning.period) fail("a Servo needs the key period, the time between its steps");
   if (options.scheme == Scheme::kPaper)
     fail("a Servo runs the residual scheme; the paper's needs what only a simulator knows");
+  if (options.method == Method::kStock && options.task.command != Commanded::kPosition)
+    fail("method stock is the arm's own servos, so in a Servo it needs command = \"position\"");
   options.scheme = Scheme::kResidual;
   options.learning.fit = fit != nullptr ? "given" : "";
   if (fit != nullptr && fit->residual->robot_adds_gravity &&
@@ -45,7 +62,14 @@ const NominalModel& nominal_in(const Fit& fit) {
 constexpr const char* kBlindReason =
     "A measurement is not finite, or has leapt. The servo holds the arm up with the model's "
     "gravity force, and promises nothing, until one makes sense.";
+constexpr const char* kHeldReason =
+    "A position is not finite, has leapt, or is far outside its joint's range. The last set points "
+    "stand, and nothing is promised, until one makes sense.";
 constexpr const char* kAimlessReason = "The target is not finite, so the servo keeps the last one.";
+
+const char* fault_reason(const ServoDesign& design, bool is_blind) {
+  return !is_blind ? kAimlessReason : design.sends_set_points() ? kHeldReason : kBlindReason;
+}
 
 bool is_compensated(const NominalModel& model) {
   return std::ranges::any_of(model.links, [](const Link& link) { return link.lifted.mass() != 0; });
@@ -79,7 +103,8 @@ Servo::Servo(ServoDesign design, std::optional<Fit> fit)
   wait_for_fit(false);
   reset();
   if (fit_ && !fit_->residual->faults.empty()) warnings_.push_back(distrust_of(*fit_->residual));
-  if (design_.task.robot_adds_gravity == Switch::kAuto && is_compensated(*design_.plant.nominal)) {
+  if (design_.task.robot_adds_gravity == Switch::kAuto && is_compensated(*design_.plant.nominal) &&
+      !design_.sends_set_points()) {
     warnings_.emplace_back(
         "the model has gravcomp, so the forces leave that gravity out; set robot_adds_gravity to "
         "say whether the robot adds it");
@@ -150,8 +175,13 @@ ConstSpan Servo::step(ConstSpan position, ConstSpan velocity, ConstSpan target,
       {target, target_velocity, target_acceleration});
   scalars_.last_phase = scalars_.phase;
   scalars_.is_blind = 1 - scalars_.started;
-  if (fault() && !was_faulty)
-    warnings_.emplace_back(scalars_.is_blind != 0 ? kBlindReason : kAimlessReason);
+  if (design_.sends_set_points() && InnerState(live).whole().drive.has_sent == 0) {
+    fail(
+        "the first position, {:.4g}, is not finite or is far outside the joints' ranges, so no set "
+        "point is safe. Positions are in radians or metres, from the model's zeros",
+        fmt::join(position, " "));
+  }
+  if (fault() && !was_faulty) warnings_.emplace_back(fault_reason(design_, scalars_.is_blind != 0));
   if (scalars_.started != 0) {
     parts_->finish(shared, live, layout_.learner(state_, scalars_.kept, scalars_.fit_stamp),
                    warnings_);
@@ -172,7 +202,7 @@ std::string_view Servo::status() const {
 std::string Servo::reason() const {
   const Condition& condition = condition_in(layout_, state_);
   if (const Stop stop = condition.stopped(promise_.size())) return stop_reason(stop, design_.plant);
-  if (fault()) return scalars_.is_blind != 0 ? kBlindReason : kAimlessReason;
+  if (fault()) return fault_reason(design_, scalars_.is_blind != 0);
   if (alarm())
     return "The arm is not as the fit knows it, as after a new load or a push. Nothing is promised "
            "until that has passed or is learned.";
@@ -186,6 +216,9 @@ std::string Servo::reason() const {
   if (!learns(design_.method)) return "This method tracks, and promises nothing.";
   if (layout_.status_in(state_).inertia_doubt != 0)
     return "The fit knows the inertia too poorly to promise anything at this pose.";
+  if (design_.sends_set_points() && !all_finite(promise_))
+    return "Nothing is promised in the first moments, nor while the motion takes nearly all of a "
+           "servo's force.";
   return all_finite(promise_) ? "Each joint stays within its promise."
                               : "The promise begins with the next commands.";
 }
@@ -203,6 +236,7 @@ std::string Servo::describe_limits() const {
         joint.input_range.low, joint.input_range.high, force, rates.empty() ? kInfinity : rates[j],
         force);
   }
+  if (design_.sends_set_points()) return text + "The commands are set points.";
   const Switch adds = design_.task.robot_adds_gravity;
   const bool leaves_out =
       adds == Switch::kOn || (adds == Switch::kAuto && is_compensated(*design_.plant.nominal));

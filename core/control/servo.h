@@ -6,7 +6,7 @@
 namespace surestep {
 
 // The residual scheme for a loop of your own, with no simulator behind it. Call step() once a
-// period and send the forces that it returns.
+// period and send the forces that it returns, or under command = "position" the set points.
 //
 // Without a fit it excites the arm about the first target, fits, and then tracks. The fit runs on a
 // thread of its own, and the excitation goes on until it is there. Apart from the fit and any
@@ -14,6 +14,7 @@ namespace surestep {
 class Servo {
  public:
   // `settings` are controller keys. They must give `period`, and override those of the file.
+  // `joints` may name some of the model's, and the others are then taken to stay at their zeros.
   Servo(const NominalFile& robot, const Settings& settings);
   // Tracks from the first step.
   Servo(const Fit& fit, const Settings& settings);
@@ -22,6 +23,8 @@ class Servo {
   // without a velocity is taken as a stream of set points. `elapsed` is the time since the last
   // call, if that may not be the period. The forces are finite and within the limits. While a
   // measurement is not usable they hold the arm's weight, and fault() says so.
+  // Set points need no velocities, and the last stand while a measurement is not usable. Since none
+  // is safe before the first that is, that step throws.
   ConstSpan step(ConstSpan position, ConstSpan velocity, ConstSpan target,
                  ConstSpan target_velocity = {}, ConstSpan target_acceleration = {},
                  std::optional<double> elapsed = std::nullopt);

@@ -22,6 +22,10 @@ OptionTable declare_task(Task& task) {
       {"tolerance", tolerance_field(task), "rad or m",
        "Under the residual scheme, how far each joint may stray from its reference. Under the "
        "paper's, one size for the weighted error."},
+      {"command", choice(task.command, {"auto", "force", "position"}), "",
+       "What the arm is sent. Under position the model's own servos stay, and the controller "
+       "corrects their set points. auto is force, unless a saved fit was made from set points.",
+       kAffectsFit},
       {"speed_limit", field(task.speed_limit, kPositive), "rad/s or m/s",
        "Residual scheme: the highest speed of the reference in any phase, per joint. auto is 3 "
        "rad/s or 0.75 m/s, or what a sine, a path or a target's own velocity needs, but no more "
@@ -111,7 +115,8 @@ OptionTable declare_options(ServoOptions& options) {
   OptionTable table{
       {"method", choice(options.method, method_names()), "",
        "Where the gain comes from: a bound (robust, vanilla, full_bayes), or the constant `gain` "
-       "(fixed, and computed_torque with an integral term). pid is a PID law."},
+       "(fixed, and computed_torque with an integral term). pid is a PID law, and stock is the "
+       "model's own servos, sent the target as it is."},
       {"scheme", choice(options.scheme, {"auto", "residual", "paper"}), "",
        "auto is residual for torque-driven joints, unless a saved fit, or a key that only the "
        "paper's scheme heeds, says otherwise.",

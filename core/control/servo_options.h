@@ -8,6 +8,7 @@ namespace surestep {
 enum class TimeUnit { kAuto, kSeconds, kMilliseconds, kMicroseconds, kNanoseconds };
 enum class AngleUnit { kAuto, kRadians, kDegrees };
 enum class Switch { kAuto, kOff, kOn };
+enum class Commanded { kAuto, kForce, kPosition };
 
 // What is asked.
 struct Task {
@@ -25,6 +26,7 @@ struct Task {
   Vector force_rate_limit = {};
   Switch robot_adds_gravity = Switch::kAuto;
   Vector backlash = {};
+  Commanded command = Commanded::kAuto;
 
   double tolerance_of(size_t joint) const {
     return tolerances.empty() ? tolerance : tolerances[joint];

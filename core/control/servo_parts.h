@@ -29,12 +29,19 @@ class ServoParts {
   const ResidualLearner& learner() const { return learner_; }
   const ServoDesign& design() const { return design_; }
   const Predictor& predictor() const { return predictor_; }
-  const ForceDrive& drive() const { return drive_; }
+  // Of the latest update: forces, or set points.
+  ConstSpan command() const {
+    return set_points_ ? set_points_->drive.set_points() : drive_.inputs();
+  }
 
  private:
   struct Step;
 
   void choose_model(Step& step);
+  // These two return whether there was a usable measurement.
+  bool update_forces(Step& step, const Reading& reading, const Asked& asked);
+  bool update_set_points(Step& step, const Reading& reading, const Asked& asked);
+
   bool measure(Step& step, const Reading& reading, const Asked& asked);
   void move_reference(Step& step, const Asked& asked);
   bool predict(Step& step);
@@ -51,6 +58,14 @@ class ServoParts {
   void report(const Step& step) const;
   void hold(const Step& step, ConstSpan raw_positions);
 
+  bool send_target(const Step& step, const Reading& reading, const Asked& asked);
+  bool measure_positions(Step& step, const Reading& reading, const Asked& asked);
+  void send_set_points(const Step& step, std::span<const JointAnswer> answers);
+  void promise_set_points(const Step& step, std::span<const JointAnswer> answers);
+  void watch_set_points(const Step& step);
+  void hold_set_points(const Step& step);
+  void report_set_points(const Step& step, bool sound, const Asked& asked);
+
   ServoDesign design_;
   ResidualLearner learner_;
   SensorCheck sensors_;
@@ -63,6 +78,7 @@ class ServoParts {
   ForceDrive drive_;
   Watch watch_;
   SoftStop stop_;
+  std::optional<SetPointParts> set_points_;
   Vector pose_, weight_, zeros_;  // while it holds the arm
   Vector spare_;
 };

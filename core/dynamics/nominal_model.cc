@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "core/base/backwards.h"
 #include "core/base/fail.h"
@@ -22,7 +23,8 @@ void visit_values(OneLink& link, Visit visit) {
   }
   for (auto* body : {&link.body, &link.lifted}) std::ranges::for_each(body->values, visit);
   for (auto* terms : {&link.damping, &link.stiffness}) std::ranges::for_each(*terms, visit);
-  for (auto* value : {&link.zero, &link.armature, &link.friction, &link.spring_rest, &link.gear})
+  for (auto* value : {&link.zero, &link.armature, &link.friction, &link.spring_rest, &link.gear,
+                      &link.servo.stiffness, &link.servo.damping, &link.servo.reach})
     visit(*value);
 }
 
@@ -79,12 +81,46 @@ std::vector<size_t> NominalModel::checked_order() const {
       const int parent = links[j].parent;
       if (placed[j] || parent >= std::ssize(links) || (parent >= 0 && !placed[parent])) continue;
       check_link(links[j], names[j]);
+      const JointServo& servo = links[j].servo;
+      if (std::min({servo.stiffness, servo.damping, servo.reach}) < 0 ||
+          bool(servo) != has_servos())
+        fail("the nominal model's joint \"{}\" needs a servo if any has one, and no negative gain",
+             excerpt(names[j]));
       placed[j] = true;
       order.push_back(j);
     }
   }
   if (order.size() < size()) fail("the nominal model's parents do not form a tree");
   return order;
+}
+
+NominalModel with_joints(const NominalModel& model, const Names& joints) {
+  NominalModel part{joints, std::vector<Link>(joints.size()), model.gravity, model.tool};
+  for (const std::string& name : joints) {
+    if (std::ranges::count(model.names, name) != 1 || std::ranges::count(joints, name) != 1)
+      fail("joints names \"{}\" twice, or the model lacks it; it has {}", excerpt(name),
+           excerpt(join(model.names)));
+  }
+  // Per joint of the model: the link of `part` that it moves with, and its origin in that frame.
+  std::vector<std::pair<int, Vec3>> places(model.size());
+  for (const size_t j : model.checked_order()) {
+    const Link& link = model.links[j];
+    auto [carrier, origin] = link.parent < 0 ? std::pair(-1, Vec3{}) : places[link.parent];
+    origin = origin + link.offset;
+    const auto kept = std::ranges::find(joints, model.names[j]) - joints.begin();
+    if (kept < std::ssize(joints)) {
+      Link& own = part.links[kept] = link;
+      own.parent = std::exchange(carrier, static_cast<int>(kept));
+      own.offset = std::exchange(origin, {});
+    } else if (carrier >= 0) {
+      part.links[carrier].body.add(link.body.seen_from({}, origin));
+      part.links[carrier].lifted.add(link.lifted.seen_from({}, origin));
+    }
+    places[j] = {carrier, origin};
+  }
+  const bool carries_tool = places.back().first + 1 == std::ssize(joints);
+  part.tool = carries_tool ? places.back().second + model.tool : Vec3{};
+  return part;
 }
 
 size_t flat_model_size(size_t joints) {

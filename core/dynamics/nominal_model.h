@@ -6,6 +6,15 @@
 
 namespace surestep {
 
+// A position servo: the joint's force is stiffness·(set point − position) − damping·velocity.
+struct JointServo {
+  double stiffness = 0, damping = 0;
+  // How far off the set point is when the force saturates, where recordings have shown it.
+  double reach = 0;
+
+  explicit operator bool() const { return stiffness > 0; }
+};
+
 // A driven joint with everything that moves with it alone. Its frame has its origin on the joint,
 // and the world's axes while every joint is at its `zero`.
 struct Link {
@@ -25,6 +34,7 @@ struct Link {
   Interval force_range;  // of the joint's force
   double gear = 1;       // the force per unit of the actuator's input, which a log may hold
   double speed_limit = kInfinity;  // the maker's
+  JointServo servo = {};           // only where the joint is sent set points
 };
 
 // What the controller believes of the robot: a rigid-body tree of the driven joints, in their
@@ -37,9 +47,14 @@ struct NominalModel {
 
   size_t size() const { return links.size(); }
   double mass() const;
+  // Every joint has one, or none.
+  bool has_servos() const { return !links.empty() && links.front().servo; }
   // Parents before their children. Throws an InputError unless this is a tree with sound values.
   std::vector<size_t> checked_order() const;
 };
+
+// The tree of these joints, with the others fixed at their zeros. Throws on a name that it lacks.
+NominalModel with_joints(const NominalModel& model, const Names& joints);
 
 // The model without its names, as numbers that a host's state can hold.
 size_t flat_model_size(size_t joints);

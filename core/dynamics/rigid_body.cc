@@ -115,6 +115,13 @@ void RigidBody::write_inertia(const NominalModel& model, Span inertia) {
   }
 }
 
+double RigidBody::weight_slope(size_t joint) const {
+  const Frame& frame = frames_[joint];
+  const Vec3 moment = frame.composite.moment() -
+                      (frame.origin - frames_[order_.front()].origin) * frame.composite.mass();
+  return frame.slides ? 0 : -frame.world_axis.dot(frame.world_axis.cross(moment).cross(gravity_));
+}
+
 void RigidBody::write_regressor(size_t joint, size_t link, const Vec3& origin, double weight,
                                 std::span<double, kBodyParameters> row) const {
   const Frame &mover = frames_[joint], &frame = frames_[link];

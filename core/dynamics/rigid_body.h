@@ -20,6 +20,9 @@ class RigidBody {
   // Row-major, with the armature. It needs place() alone.
   void write_inertia(const NominalModel& model, Span inertia);
 
+  // After that: how the force that holds a joint's bodies up grows with its own position.
+  double weight_slope(size_t joint) const;
+
   // Whether `joint` moves `link`.
   bool carries(size_t joint, size_t link) const { return carried_[joint * frames_.size() + link]; }
   // The force at `joint` per unit of each of the ten parameters of a body on `link`. They are

@@ -62,9 +62,12 @@ Json model_json(const FittedModel& model) {
 }
 
 // A fit that an earlier release made can still be read by it after it has been saved again.
-bool needs_second_format(const Fit& fit) {
+int format_of(const Fit& fit) {
   const ResidualFit* own = fit.residual.get();
-  return own != nullptr && (own->is_physical || own->robot_adds_gravity || own->loop.rows() > 0);
+  if (own == nullptr) return kFormat;
+  if (own->nominal.has_servos()) return kServoFormat;
+  return own->is_physical || own->robot_adds_gravity || own->loop.rows() > 0 ? kResidualFormat
+                                                                             : kFormat;
 }
 
 constexpr Interval kValue{-1e50, 1e50};
@@ -125,7 +128,7 @@ FittedModel read_model(const Place& place) {
 }  // namespace
 
 std::string fit_text(const Fit& fit) {
-  Json document{{"format", needs_second_format(fit) ? kResidualFormat : kFormat},
+  Json document{{"format", format_of(fit)},
                 {"joints", fit.joints},
                 {"samples_left_out", fit.samples_left_out}};
   if (fit.residual && (!fit.residual->logs.empty() || !fit.residual->faults.empty())) {

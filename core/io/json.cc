@@ -42,7 +42,8 @@ Json parse_document(std::string_view text, const std::string& name) {
   if (!document.is_object() || !document.contains("format") || !document["format"].is_number()) {
     fail("{} is not a Surestep file: it has no \"format\" number", name);
   }
-  if (document["format"] != kFormat &&
+  const bool has_model = document.contains("residual") || document.contains("nominal");
+  if (document["format"] != kFormat && !(has_model && document["format"] == kServoFormat) &&
       !(document.contains("residual") && document["format"] == kResidualFormat)) {
     fail("{} has format {}, which this release does not read in such a file; use a newer Surestep",
          name, compact(document["format"]));

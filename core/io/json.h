@@ -14,6 +14,8 @@ inline constexpr int kFormat = 1;
 // That of a residual fit with a measured loop, physical limits or a robot that adds gravity. A
 // reader of format 1 would run the wrong gains, or send the gravity twice.
 inline constexpr int kResidualFormat = 2;
+// That of a fit or a nominal file of servos. An earlier reader would send them forces.
+inline constexpr int kServoFormat = 3;
 
 // Parses one of our files and checks its format version.
 Json parse_document(std::string_view text, const std::string& name);

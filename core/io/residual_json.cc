@@ -38,6 +38,10 @@ Json nominal_json(const NominalModel& model) {
                                 {"range", range_json(link.range)},
                                 {"force_range", range_json(link.force_range)}});
     if (std::isfinite(link.speed_limit)) result["joints"].back()["speed_limit"] = link.speed_limit;
+    if (link.servo)
+      result["joints"].back()["servo"] = {{"stiffness", link.servo.stiffness},
+                                          {"damping", link.servo.damping},
+                                          {"reach", link.servo.reach}};
   }
   return result;
 }
@@ -114,6 +118,10 @@ NominalModel read_nominal_model(const Place& place) {
     link.range = read_range(joint["range"]);
     link.force_range = read_range(joint["force_range"]);
     if (joint.has("speed_limit")) link.speed_limit = joint["speed_limit"].number();
+    if (!joint.has("servo")) continue;
+    const Place servo = joint["servo"];
+    link.servo = {servo["stiffness"].number({1e-12, 1e12}), servo["damping"].number(),
+                  servo["reach"].number()};
   }
   model.checked_order();
   return model;
@@ -183,8 +191,9 @@ ResidualFit read_residual(const Place& place, const Fit& fit) {
 }
 
 std::string nominal_text(const NominalFile& file) {
-  Json document{
-      {"format", kFormat}, {"nominal", nominal_json(file.model)}, {"settings", Json::object()}};
+  Json document{{"format", file.model.has_servos() ? kServoFormat : kFormat},
+                {"nominal", nominal_json(file.model)},
+                {"settings", Json::object()}};
   for (const auto& [key, value] : file.settings) document["settings"][key] = value;
   return document_text(document);
 }

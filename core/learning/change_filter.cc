@@ -44,8 +44,11 @@ ChangeFilter::ChangeFilter(const ArmModel& arm)
     closed_.push_back(kLoadDrift * deviation);
   }
   for (const bool dry : {false, true}) {
-    for (const Link& link : arm.believed().links) {
-      const double size = std::abs(dry ? link.friction : link.damping[0]);
+    for (size_t j = 0; j < arm.nominal().size(); ++j) {
+      const Link& link = arm.believed().links[j];
+      // Most of the damping that is learned of a servo is its gains and its delay, which last.
+      const double viscous = link.servo ? std::abs(link.friction) / unit_of(link) : link.damping[0];
+      const double size = std::abs(dry ? link.friction : viscous);
       open_.push_back(kOpenFriction * size);
       closed_.push_back(kFrictionDrift * size);
     }

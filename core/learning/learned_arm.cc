@@ -1,11 +1,12 @@
 #include "core/learning/learned_arm.h"
 
 #include "core/base/loops.h"
+#include "core/learning/servo_windows.h"
 
 namespace surestep {
 
 LearnedArm::LearnedArm(const NominalModel& model, double own_period)
-    : period(own_period),
+    : period(damping_period(model, own_period)),
       nominal(model),
       fitted(model),
       bare(model),

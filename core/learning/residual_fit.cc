@@ -42,6 +42,11 @@ class JointSearch {
                                  kLeastSpread * unit_of(fit.nominal.links[k % count])));
     }
     const double share = square(misfit / unit_);
+    // A GP that is far larger than the misfit can only mimic the linear terms, at long
+    // lengthscales. A box would pair that size with the shortest.
+    constexpr double kMostMisfits = 2;
+    if (fit.nominal.has_servos())
+      signals_.high = std::clamp(square(kMostMisfits) * share, 4 * signals_.low, signals_.high);
     working_ = {share, 2, 2, 10};
     working_.resize(count > 1 ? 4 : 3);
     working_.push_back(share / 4);
@@ -127,7 +132,7 @@ class JointSearch {
   // Lengthscales are in each input's standard deviations. The floors keep the bound above what
   // sampling and round-off leave, however exact the data.
   Prior prior() const {
-    std::vector<Interval> ranges{{square(5e-4), 1}, {0.2, 30}, {0.1, 30}, {1, 100}};
+    std::vector<Interval> ranges{signals_, {0.2, 30}, {0.1, 30}, {1, 100}};
     ranges.resize(working_.size() - 1);
     ranges.push_back({square(3e-4), 1});
     return {shape_of(options_.prior), ranges};
@@ -137,6 +142,7 @@ class JointSearch {
   const FitOptions& options_;
   Kernel kernel_;
   double unit_;  // of the labels
+  Interval signals_{square(5e-4), 1};
   std::vector<size_t> groups_;
   Vector scales_, working_;
   double log_likelihood_ = 0;

@@ -6,6 +6,7 @@
 #include "core/base/fail.h"
 #include "core/learning/loop_response.h"
 #include "core/learning/residual_terms.h"
+#include "core/learning/servo_windows.h"
 #include "core/learning/stored_fit.h"
 #include "core/learning/streams.h"
 
@@ -41,7 +42,7 @@ ResidualFit stored_samples(const LearningDesign& design, const ResidualView& sto
   const auto noise = records_in<SensorNoise>(stored.noise);
   ResidualFit fit{stored_nominal(design, stored.model),
                   design.plant.period,
-                  WindowShape(design.plant.period).spread(),
+                  window_shape(design.plant).spread(),
                   Matrix(as_count(kept), width),
                   {},
                   {noise.begin(), noise.end()}};

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/base/loops.h"
+#include "core/learning/servo_windows.h"
 #include "core/learning/terms.h"
 
 namespace surestep {
@@ -26,7 +27,7 @@ void add_terms(ConstSpan terms, NominalModel& model) {
 }
 
 Features::Features(const NominalModel& model, double period)
-    : period_(period),
+    : period_(damping_period(model, period)),
       joint_terms_(joint_terms().size()),
       tool_(model.tool),
       columns_(model.size()),
@@ -80,7 +81,9 @@ void Features::set_means(RigidBody& body, const NominalModel& model, std::span<c
   const Span positions = scratch_.row(0), velocities = scratch_.row(1),
              accelerations = scratch_.row(2), directions = scratch_.row(3),
              breakaways = scratch_.row(4), earlier_forces = scratch_.row(5);
-  for (const double time : {-spread, spread}) {
+  for (const bool is_earlier : {true, false}) {
+    if (is_earlier && spread == 0) continue;
+    const double time = is_earlier ? -spread : spread;
     for (size_t j = 0; j < sample.size(); ++j) {
       positions[j] = sample[j].position + time * sample[j].velocity;
       velocities[j] = sample[j].velocity + time * sample[j].acceleration;
@@ -91,12 +94,14 @@ void Features::set_means(RigidBody& body, const NominalModel& model, std::span<c
     rows_.swap(earlier_);
     body.place(positions);
     body.move(velocities, accelerations);
-    body.write_forces(model, period_, time < 0 ? earlier_forces : forces);
+    body.write_forces(model, period_, is_earlier ? earlier_forces : forces);
     set(body, velocities, accelerations, directions, breakaways, true);
   }
   for (size_t j = 0; j < sample.size(); ++j) {
-    forces[j] = (forces[j] + earlier_forces[j]) / 2 + model.links[j].friction * directions[j];
-    for (size_t k = 0; k < rows_[j].size(); ++k) rows_[j][k] = (rows_[j][k] + earlier_[j][k]) / 2;
+    if (spread != 0) forces[j] = (forces[j] + earlier_forces[j]) / 2;
+    forces[j] += model.links[j].friction * directions[j];
+    for (size_t k = 0; spread != 0 && k < rows_[j].size(); ++k)
+      rows_[j][k] = (rows_[j][k] + earlier_[j][k]) / 2;
   }
 }
 

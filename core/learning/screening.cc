@@ -55,7 +55,9 @@ void drop_idle_terms(ResidualFit& fit, const std::vector<Vector>& misfits, const
   const double with = evidence();
   const Vector whole = fit.prior;
   for (const PlacedTerm& placed : placed_terms(fit.nominal.size())) {
-    if (placed.term.is_optional) fit.prior[placed.first] = 0;
+    const bool is_servo_gain =
+        fit.nominal.has_servos() && &placed.term == &joint_terms()[kForceError];
+    if (placed.term.is_optional && !is_servo_gain) fit.prior[placed.first] = 0;
   }
   if (with > evidence() + kWorthIt) fit.prior = whole;
 }
@@ -69,7 +71,9 @@ std::vector<Vector> robust_misfits(ResidualFit& fit, const Vector& forces) {
   for (const auto& [term, site, first] : placed_terms(fit.nominal.size())) {
     const bool is_unseen =
         fit.is_behind_gears && first == TermLayout{forces.size()}.of_joint(site, kArmature);
-    if (term.place == Term::Place::kJoint && !term.is_optional && !is_unseen)
+    // A servo may be set to quite another gain than its model has.
+    const bool may_be_far = !term.is_optional || fit.nominal.has_servos();
+    if (term.place == Term::Place::kJoint && may_be_far && !is_unseen)
       fit.prior[first] *= kFirstWidth;
   }
   std::vector<Vector> misfits;

@@ -9,6 +9,8 @@ namespace surestep {
 namespace {
 
 constexpr double kLinkShare = 0.2, kPayloadShare = 0.05, kForceShare = 0.01;
+// Of a position servo: the error of its gains, and its delay in seconds.
+constexpr double kServoGainShare = 0.3, kServoDelay = 0.03;
 
 std::array<double, kBodyParameters> body_deviations(double mass, double moment, double inertia) {
   return {mass,    moment,  moment,      moment,      inertia,
@@ -75,6 +77,9 @@ constexpr Term kArmatureTerm{
           // Integrators differ in how much of the period's damping acts as inertia.
           prior[0] = (link.armature > 0 ? link.armature : rotor) +
                      at.period * std::abs(link.damping[0]) / 2;
+          if (link.servo)
+            prior[0] += kServoDelay * (std::abs(link.damping[0]) + link.servo.damping +
+                                       kServoDelay * link.servo.stiffness / 2);
         },
     .write_features = [](const TermMotion& motion, size_t j, size_t,
                          Span row) { row[0] = motion.accelerations[j]; },
@@ -91,7 +96,9 @@ constexpr Term kViscousTerm{
     .name = "viscous",
     .write_prior =
         [](const TermSite& at, Span prior) {
-          prior[0] = std::abs(at.link().damping[0]) + small_force(at) / unit_of(at.link());
+          const JointServo& servo = at.link().servo;
+          prior[0] = std::abs(at.link().damping[0]) + small_force(at) / unit_of(at.link()) +
+                     kServoGainShare * servo.damping + kServoDelay * servo.stiffness;
         },
     .write_features =
         [](const TermMotion& motion, size_t j, size_t, Span row) {
@@ -99,7 +106,10 @@ constexpr Term kViscousTerm{
         },
     .add_to = [](ConstSpan value, size_t j,
                  NominalModel& model) { model.links[j].damping[0] += value[0]; },
-    .least = [](const TermSite& at) { return -std::max(at.link().damping[0], 0.0); },
+    .least =
+        [](const TermSite& at) {
+          return -std::max(at.link().damping[0], 0.0) - at.link().servo.damping;
+        },
     .is_friction = true,
     .account = {"viscous friction", "N m s", "N s/m",
                 [](const Link& link) { return link.damping[0]; }}};
@@ -143,13 +153,15 @@ constexpr Term kLoadFrictionTerm{
     .is_optional = true,
     .account = {"friction per load", "", ""}};
 
-constexpr Term kForceErrorTerm{.name = "force_error",
-                               .write_prior = [](const TermSite&, Span prior) { prior[0] = 0.07; },
-                               .write_features = [](const TermMotion& motion, size_t j, size_t,
-                                                    Span row) { row[0] = motion.loads[j]; },
-                               .least = [](const TermSite&) { return -0.5; },
-                               .is_optional = true,
-                               .account = {"torque constant's error", "", ""}};
+constexpr Term kForceErrorTerm{
+    .name = "force_error",
+    .write_prior = [](const TermSite& at,
+                      Span prior) { prior[0] = at.link().servo ? kServoGainShare : 0.07; },
+    .write_features = [](const TermMotion& motion, size_t j, size_t,
+                         Span row) { row[0] = motion.loads[j]; },
+    .least = [](const TermSite& at) { return at.link().servo ? -0.9 : -0.5; },
+    .is_optional = true,
+    .account = {"torque constant's error", "", ""}};
 
 constexpr std::array kEachJoint{kArmatureTerm, kViscousTerm,      kDryTerm,       kBreakawayTerm,
                                 kOffsetTerm,   kLoadFrictionTerm, kForceErrorTerm};

@@ -15,11 +15,14 @@ class DelayLine {
 
   // What reaches the plant now.
   void deliver(ConstSpan ring, ConstSpan command, Span input) const {
-    const size_t delay = ring.empty() ? 0 : periods();
+    size_t delay = ring.empty() ? 0 : periods();
+    // Zero is a harmless force, and a set point like any other.
+    if (design_.sends_set_points()) delay = std::min(delay, as_count(clock_.updates));
     const ConstSpan old = delay > 0 ? slot(ring, delay) : command;
     const ConstSpan delivered = is_usable(old) ? old : command;
     for (size_t j = 0; j < input.size(); ++j) {
-      const Interval& range = design_.plant.joints[j].input_range;
+      const Joint& joint = design_.plant.joints[j];
+      const Interval& range = design_.sends_set_points() ? joint.range : joint.input_range;
       input[j] = std::clamp(delivered[j], range.low, range.high);
     }
   }

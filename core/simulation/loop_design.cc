@@ -29,7 +29,7 @@ OptionTable declare_faults(SimulatedFaults& faults) {
        "actuator then needs actdim=\"1\".",
        kAffectsFit},
       {"actuator_delay", field(faults.actuator_delay, {0, 100}, "none"), "s",
-       "The simulated actuators' own delay, per joint. This key and the next two are taken from "
+       "The simulated actuators' own delay, per joint. This key and the next three are taken from "
        "the actuators that a study or attach replaces.",
        kAffectsFit},
       {"actuator_lag", field(faults.actuator_lag, {0, 100}, "none"), "s",
@@ -37,6 +37,11 @@ OptionTable declare_faults(SimulatedFaults& faults) {
       {"actuator_line", field(faults.actuator_line, kAnyNumber, "none"), "",
        "\"low high slope\" per joint: the force lies between low and high, less slope times the "
        "actuator's speed. Three zeros mean no such line.",
+       kAffectsFit},
+      {"servo_gains", field(faults.servo_gains, {0, 1e12}, "none"),
+       "N m/rad and N m s, or a slide's",
+       "\"stiffness damping\" of each joint's position servo, at the joint. It serves command = "
+       "position and method stock.",
        kAffectsFit},
   };
 }

@@ -14,6 +14,7 @@ struct SimulatedFaults {
   Interval input_delay{0, 0};
   Vector motor;
   Vector actuator_delay, actuator_lag, actuator_line;
+  Vector servo_gains = {};
 };
 
 inline constexpr size_t kDelaySlots = 64;
@@ -21,6 +22,13 @@ inline constexpr size_t kDelaySlots = 64;
 struct LoopOptions : ServoOptions {
   SimulatedFaults faults;
 };
+
+// Whether the joints are sent set points, or may be once a saved fit has been read.
+inline bool may_send_set_points(const LoopOptions& options) {
+  const Commanded command = options.task.command;
+  return options.method == Method::kStock || command == Commanded::kPosition ||
+         (command == Commanded::kAuto && !options.learning.fit.empty());
+}
 
 struct LoopDesign : ServoDesign {
   SimulatedFaults faults;

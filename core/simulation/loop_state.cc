@@ -10,10 +10,11 @@ namespace surestep {
 LoopLayout::LoopLayout(const LoopOptions& options, size_t joints, size_t stages) {
   const LearningOptions& learning = options.learning;
   const LoopOptions known = with_faults_known(options);
-  const bool is_residual = known.scheme == Scheme::kResidual ||
-                           options.method == Method::kComputedTorque ||
-                           (known.scheme == Scheme::kAuto && stages == 2 && options.tuning.period &&
-                            paper_keys(options).empty());
+  const bool has_servos =
+      options.method == Method::kStock || options.task.command == Commanded::kPosition;
+  const bool is_residual =
+      needs_residual_scheme(known) || (known.scheme == Scheme::kAuto && stages == 2 &&
+                                       options.tuning.period && paper_keys(options).empty());
   size_t used = sizeof(Status) / sizeof(double);
   const auto take = [&](size_t size) { return Slice{std::exchange(used, used + size), size}; };
   set_point = take(joints);
@@ -25,10 +26,11 @@ LoopLayout::LoopLayout(const LoopOptions& options, size_t joints, size_t stages)
   plant_state = take(stages * joints);
   rate = take(stages * joints);
   if (is_residual) {
-    lay_out_live(
-        residual, joints,
-        periods_of_delay(*known.tuning.known_delay, options.tuning.period.value_or(kInfinity)),
-        used);
+    lay_out_live(residual, joints,
+                 has_servos ? 0
+                            : periods_of_delay(*known.tuning.known_delay,
+                                               options.tuning.period.value_or(kInfinity)),
+                 used);
   }
   audit = take(is_residual ? joints * kDoublesIn<AuditedJoint> : 0);
   delayed_inputs = take(options.faults.input_delay.high > 0 ? kDelaySlots * joints : 0);

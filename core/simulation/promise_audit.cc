@@ -1,6 +1,25 @@
 #include "core/simulation/promise_audit.h"
 
+#include "core/control/inner_state.h"
+
 namespace surestep {
+
+void audit_set_points(const LoopDesign& design, const LoopLayout& layout, Span state) {
+  Status& now = status_of(state);
+  double errors = 0;
+  now.violated = 0;
+  for (size_t j = 0; j < design.plant.joints.size(); ++j) {
+    const double error = layout.plant_state(state)[j] - layout.reference(state)[j];
+    errors += square(error);
+    if (!(std::abs(error) <= layout.residual.promise(state, j))) now.violated = 1;
+  }
+  now.error = now.model_error = std::sqrt(errors);
+}
+
+bool is_any_set_point_cut(const LoopLayout& layout, Span state) {
+  return std::ranges::any_of(InnerState(layout.residual.live(state)).set_points(),
+                             [](const auto& joint) { return joint.drive.is_clipped != 0; });
+}
 
 void audit_promise(const LoopDesign& design, const LoopLayout& layout, Span state,
                    ConstSpan damping_rates, bool continues) {

@@ -16,4 +16,10 @@ struct AuditedJoint {
 void audit_promise(const LoopDesign& design, const LoopLayout& layout, Span state,
                    ConstSpan damping_rates, bool continues);
 
+// A servo's own loop is not seen from outside. So the bound is audited by what it comes to after
+// that loop: the promise, against the true position.
+void audit_set_points(const LoopDesign& design, const LoopLayout& layout, Span state);
+// By the controller, to what its servo's force can use.
+bool is_any_set_point_cut(const LoopLayout& layout, Span state);
+
 }  // namespace surestep

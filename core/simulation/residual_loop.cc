@@ -10,7 +10,8 @@ class AuditedResidualServo : public AuditedServo {
  public:
   AuditedResidualServo(const ServoDesign& design, const std::optional<Fit>& saved_fit)
       : servo_(design, saved_fit),
-        gravity_(*design.plant.nominal, design.task.robot_adds_gravity),
+        gravity_(*design.plant.nominal,
+                 design.sends_set_points() ? Switch::kAuto : design.task.robot_adds_gravity),
         joints_(design.plant.joints) {}
 
   ConstSpan update(const LoopParts& loop, ConstSpan state, Span next,
@@ -22,8 +23,10 @@ class AuditedResidualServo : public AuditedServo {
         servo_.update(loop.layout.servo(next), parts.live(next),
                       {parts.store(state), before.samples_kept, before.fit_stamp, mean, covariance},
                       loop.sensors.measured(), {set_point});
-    if (status_of(next).started != 0)
-      audit_promise(loop.design, loop.layout, next, servo_.damping_rates(), before.started != 0);
+    if (status_of(next).started == 0) return command;
+    loop.design.sends_set_points() ? audit_set_points(loop.design, loop.layout, next)
+                                   : audit_promise(loop.design, loop.layout, next,
+                                                   servo_.damping_rates(), before.started != 0);
     return command;
   }
 

@@ -14,6 +14,24 @@ struct StudyArguments : Common {
   Names ranges;
 };
 
+// A bare model's own servos are the baseline that its owner has. A folder that began without them
+// goes on so.
+Scenario with_stock_baseline(const Scenario& scenario, const StudyOptions& options) {
+  if (scenario.given.contains("methods") || scenario.given.contains("controller.method") ||
+      scenario.engine != EngineKind::kMujoco)
+    return scenario;
+  const Scenario more = scenario.with({{"methods", join(scenario.methods) + ", stock"}});
+  try {
+    if (!options.overwrite && has_manifest(options.out) &&
+        load_scenario(options.out / kScenarioName).methods != more.methods)
+      return scenario;
+    const Robot stock(scenario.with({{"check_task", "false"}}), Method::kStock);
+    return more;
+  } catch (const InputError&) {
+    return scenario;  // it has no servos, or a fault of which the study will tell
+  }
+}
+
 int run_study(const StudyArguments& given, const std::string& kind, int (*action)(Study&)) {
   Settings overrides = given.settings();
   overrides.merge(parse_assignments(given.ranges, kind == "sweep" ? kSweepPrefix : kRangePrefix));
@@ -24,7 +42,8 @@ int run_study(const StudyArguments& given, const std::string& kind, int (*action
   // Ranks and array tasks share one command line, and so one --out.
   if (given.shard == "auto" || (!given.shard.empty() && given.study.out.empty()))
     options.out /= fmt::format("shard-{}-of-{}", options.shard.index, options.shard.count);
-  Study opened(scenario, kind, options);
+  const bool is_bare = kind == "run" && is_model_file(given.scenario);
+  Study opened(is_bare ? with_stock_baseline(scenario, options) : scenario, kind, options);
   std::signal(SIGINT, [](int) {
     constexpr std::string_view kMessage =
         "\ninterrupted; finished trials are kept, and the same command resumes\n";

@@ -20,6 +20,8 @@ std::string log_header(const Robot& robot) {
   }
   columns.insert(columns.end(), {"error", "compensated_error", "gain", "bound", "model_error",
                                  "bound_violated", "gain_capped", "saturated", "in_contact"});
+  for (size_t j = 0; robot.design().sends_set_points() && j < plant.joints.size(); ++j)
+    columns.push_back(plant.joints[j].name + ".goal_position");
   if (!robot.promises()) return csv_line(columns);
   for (const Joint& joint : plant.joints) columns.push_back(joint.name + ".promise");
   columns.insert(columns.end(), {"alarm", "stopped"});
@@ -37,6 +39,8 @@ std::string log_row(const Robot& robot, double time, ConstSpan state) {
   const Status& now = status_of(state);
   row.insert(row.end(), {now.error, now.compensated_error, now.gain, now.bound, now.model_error,
                          now.violated, now.capped, now.saturated, now.constrained});
+  if (robot.design().sends_set_points())
+    row.insert(row.end(), layout.demand(state).begin(), layout.demand(state).end());
   if (!robot.promises()) return csv_line(row);
   for (size_t j = 0; j < robot.joint_count(); ++j) row.push_back(layout.residual.promise(state, j));
   row.push_back(layout.residual.alarm(state) ? 1 : 0);

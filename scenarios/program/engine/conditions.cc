@@ -44,8 +44,12 @@ std::vector<DriveChange> draw_drives(const DriveEffects<Interval>& ranges, size_
     drives.push_back(
         {{bits, filter, delay, draw(ranges.lag), lost, draw(ranges.force_rate),
           draw(ranges.load_friction), draw(ranges.ripple), draw(ranges.force_constant),
-          draw(ranges.stiffness), draw(ranges.damping), draw(ranges.backlash), ranges.encoder},
+          draw(ranges.stiffness), draw(ranges.damping), draw(ranges.backlash), 1, ranges.encoder},
          draw({0, kTwoPi})});
+  }
+  for (DriveChange& drive : drives) {
+    drive.servo_gain = draw(ranges.servo_gain);
+    drive.servo_damping = draw(ranges.servo_gain);
   }
   return drives;
 }

@@ -18,6 +18,7 @@ struct JointChange {
 
 struct DriveChange : DriveEffects<double> {
   double ripple_phase;
+  double servo_damping = 1;  // a factor, as servo_gain is on the stiffness
 };
 
 struct PlantChange {

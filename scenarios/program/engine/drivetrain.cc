@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/base/fail.h"
+#include "core/simulation/promise_audit.h"
 
 namespace surestep {
 namespace {
@@ -22,7 +23,8 @@ Drivetrain::Drivetrain(const Conditions& conditions, const Robot& robot, mjModel
                        mjData* data)
     : timestep_(varied->opt.timestep),
       period_(robot.design().plant.period),
-      losses_(Random(conditions.stream).fork(content_hash("lost commands"))) {
+      losses_(Random(conditions.stream).fork(content_hash("lost commands"))),
+      set_point_sensor_(robot.set_point_sensor) {
   if (robot.binding.has_motors())
     fail("the keys of a geared plant need joints that are driven by force, and not the key motor");
   if (varied->opt.integrator == mjINT_RK4 || varied->opt.integrator > mjINT_IMPLICITFAST)
@@ -40,17 +42,35 @@ Drivetrain::Drivetrain(const Conditions& conditions, const Robot& robot, mjModel
                                                                                            ? -1
                                                                                            : 0) +
         varied->dof_damping[own.dof] * speed;
-    const double holding = std::clamp((load + friction) / change.force_constant, -limit, limit);
+    const JointServo servo{change.servo_gain * own.servo.stiffness,
+                           change.servo_damping * own.servo.damping};
+    const double force = std::clamp((load + friction) / change.force_constant, -limit, limit);
+    const double holding =
+        servo ? data->qpos[own.qpos] + (force + servo.damping * speed) / servo.stiffness : force;
     Axis& axis = axes_.emplace_back(
-        Axis{own, change, limit, unit,
-             Vector(static_cast<size_t>(std::round(change.delay / timestep_)), holding), holding,
-             holding, holding, 0, data->qvel[own.dof], std::nullopt});
+        Axis{own,
+             change,
+             limit,
+             unit,
+             Vector(static_cast<size_t>(std::round(change.delay / timestep_)), holding),
+             holding,
+             holding,
+             holding,
+             0,
+             data->qvel[own.dof],
+             std::nullopt,
+             servo,
+             {},
+             force});
+    const Interval& inputs = robot.design().plant.joints[j].input_range;
+    axis.servo_limits = extent(std::array{own.gear * inputs.low, own.gear * inputs.high});
     if (change.stiffness > 0 || change.backlash > 0) {
       const double rotor = varied->dof_armature[own.dof];
-      axis.gear.emplace(Gear::Make{std::max(rotor, 1e-6 * limit / unit),
-                                   varied->dof_damping[own.dof], change.stiffness * limit / unit,
-                                   change.damping * limit / unit, change.backlash, timestep_},
-                        data->qpos[own.qpos], data->qvel[own.dof], load);
+      axis.gear.emplace(
+          Gear::Make{std::max(rotor, 1e-6 * limit / unit),
+                     varied->dof_damping[own.dof] + servo.damping, change.stiffness * limit / unit,
+                     change.damping * limit / unit, change.backlash, timestep_},
+          data->qpos[own.qpos], data->qvel[own.dof], load);
       varied->dof_damping[own.dof] = 0;
     }
     axis.counted = encoder_position(axis, data) - period_ * axis.speed;
@@ -84,20 +104,61 @@ void Drivetrain::sense(const mjData* data, Span errors) {
   }
 }
 
-// Returns the motor's mean force over the time step.
-double Drivetrain::drive(Axis& axis, double command, bool updates, bool is_lost) const {
+// Returns the mean over the time step of the command that acts: a force, or a set point.
+double Drivetrain::deliver(Axis& axis, double command, bool updates, bool is_lost) const {
   const DriveChange& change = axis.change;
   if (updates && !is_lost) axis.held = command;
   const double arrived =
       axis.under_way.empty()
           ? axis.held
           : std::exchange(axis.under_way[steps_ % axis.under_way.size()], axis.held);
-  const double most = change.force_rate > 0 ? change.force_rate * timestep_ : kInfinity;
+  const double most =
+      change.force_rate > 0 && !axis.servo ? change.force_rate * timestep_ : kInfinity;
   axis.slewed = std::clamp(arrived, axis.slewed - most, axis.slewed + most);
-  if (change.lag == 0) return change.force_constant * axis.slewed;
+  if (change.lag == 0) return axis.lagging = axis.slewed;
   const double closed = std::expm1(-timestep_ / change.lag) * (axis.lagging - axis.slewed);
   axis.lagging += closed;
-  return change.force_constant * (axis.slewed - closed * change.lag / timestep_);
+  return axis.slewed - closed * change.lag / timestep_;
+}
+
+// The servo sits on the motor's side of the gear.
+double Drivetrain::serve(Axis& axis, double set_point, const mjData* data) {
+  const double position = axis.gear ? axis.gear->position() : data->qpos[axis.drive.qpos],
+               velocity = axis.gear ? axis.gear->velocity() : data->qvel[axis.drive.dof];
+  const double wanted =
+      axis.servo.stiffness * (set_point - position) - axis.servo.damping * velocity;
+  const double force = std::clamp(wanted, axis.servo_limits.low, axis.servo_limits.high);
+  axis.is_saturated = force != wanted;
+  return force;
+}
+
+void Drivetrain::note_servo_forces(const LoopLayout& layout, Span state) const {
+  if (!axes_.front().servo) return;
+  double& saturated = status_of(state).saturated = is_any_set_point_cut(layout, state) ? 1 : 0;
+  for (size_t j = 0; j < axes_.size(); ++j) {
+    layout.input(state)[j] = axes_[j].load / axes_[j].drive.gear;
+    if (axes_[j].is_saturated) saturated = 1;
+  }
+}
+
+// A servo's damping is too stiff for an explicit step. The true one's takes the place of the
+// model's.
+void Drivetrain::integrate(mjModel* varied, mjData* data) {
+  std::array<std::pair<double, double>, kMostJoints> others;
+  const auto swap_dampings = [&] {
+    for (size_t j = 0; axes_.front().servo && j < axes_.size(); ++j) {
+      std::swap(varied->dof_damping[axes_[j].drive.dof], others[j].first);
+      std::swap(entry(varied->actuator_biasprm, axes_[j].drive.actuator, mjNBIAS)[2],
+                others[j].second);
+    }
+  };
+  for (size_t j = 0; j < axes_.size(); ++j) {
+    const Axis& axis = axes_[j];
+    others[j] = {varied->dof_damping[axis.drive.dof] + (axis.gear ? 0 : axis.servo.damping), 0};
+  }
+  swap_dampings();
+  varied->opt.integrator == mjINT_EULER ? mj_Euler(varied, data) : mj_implicit(varied, data);
+  swap_dampings();
 }
 
 void Drivetrain::step(mjModel* varied, mjData* data, bool updates) {
@@ -108,7 +169,7 @@ void Drivetrain::step(mjModel* varied, mjData* data, bool updates) {
     const int dof = axis.drive.dof;
     double& friction = varied->dof_frictionloss[dof];
     frictions[j] = friction;
-    const double load = std::abs(axis.change.force_constant * axis.lagging);
+    const double load = std::abs(axis.change.force_constant * axis.load);
     friction = axis.gear ? 0 : friction + axis.change.load_friction * load;
     if (!axis.gear) continue;
     const double armature = axis.gear->engage(data->qpos[axis.drive.qpos], data->qvel[dof]);
@@ -129,13 +190,17 @@ void Drivetrain::step(mjModel* varied, mjData* data, bool updates) {
     const DriveChange& change = axis.change;
     const int dof = axis.drive.dof;
     const double command = axis.drive.gear * data->actuator_force[axis.drive.force];
-    const double motor = drive(axis, command, updates, luck < change.lost_commands);
-    if (change.lag == 0) axis.lagging = axis.slewed;
+    const double acting =
+        deliver(axis, axis.servo ? data->sensordata[set_point_sensor_ + axes_.size() + j] : command,
+                updates, luck < change.lost_commands);
+    axis.load = axis.servo ? serve(axis, acting, data) : axis.lagging;
+    const double motor = change.force_constant * (axis.servo ? axis.load : acting);
     const double position = axis.gear ? axis.gear->position() : data->qpos[axis.drive.qpos];
     double force = motor + change.ripple * axis.limit *
                                std::sin(kRippleCycles * position / axis.unit + change.ripple_phase);
     if (axis.gear)
-      force = axis.gear->transmit(force, frictions[j] + change.load_friction * std::abs(motor));
+      force = axis.gear->transmit(force + axis.servo.damping * axis.gear->velocity(),
+                                  frictions[j] + change.load_friction * std::abs(motor));
     data->qfrc_actuator[dof] += force - command;
   }
   ++steps_;
@@ -144,7 +209,7 @@ void Drivetrain::step(mjModel* varied, mjData* data, bool updates) {
   mj_fwdConstraint(varied, data);
   mj_sensorAcc(varied, data);
   mj_checkAcc(varied, data);
-  varied->opt.integrator == mjINT_EULER ? mj_Euler(varied, data) : mj_implicit(varied, data);
+  integrate(varied, data);
   for (size_t j = 0; j < axes_.size(); ++j) {
     const int dof = axes_[j].drive.dof;
     varied->dof_frictionloss[dof] = frictions[j];

@@ -19,6 +19,9 @@ class Drivetrain {
   void sense(const mjData* data, Span errors);
   // In place of mj_step, since a command must pass the drive within the step that makes it.
   void step(mjModel* varied, mjData* data, bool updates);
+  // After an update's step, where joints are sent set points. The plugin knows only the model's
+  // servos, so this puts the true ones' forces in place of what it has noted.
+  void note_servo_forces(const LoopLayout& layout, Span state) const;
 
  private:
   struct Axis {
@@ -29,15 +32,22 @@ class Drivetrain {
     double held, slewed, lagging;
     double counted, speed;  // as the encoder last gave them
     std::optional<Gear> gear;
+    JointServo servo = {};  // the true one
+    Interval servo_limits = {};
+    double load = 0;  // the motor's last force
+    bool is_saturated = false;
   };
 
-  double drive(Axis& axis, double command, bool updates, bool is_lost) const;
+  double deliver(Axis& axis, double command, bool updates, bool is_lost) const;
+  static double serve(Axis& axis, double set_point, const mjData* data);
+  void integrate(mjModel* varied, mjData* data);
   static double encoder_position(const Axis& axis, const mjData* data);
 
   std::vector<Axis> axes_;
   double timestep_, period_;
   Random losses_;
   size_t steps_ = 0;
+  int set_point_sensor_;
 };
 
 }  // namespace surestep

@@ -68,8 +68,10 @@ void write_attached_model(const Scenario& scenario, Method method, const std::op
   if (fit) planned.attachment.embed("fit", fit_text(*fit));
   const ModelPointer model = file.compile();
   write_start(planned, model.get());
-  if (has_nominal_model(Binding(model.get(), planned.attachment.instance_in(model.get())).design))
-    planned.attachment.add_promise_sensor(model.get());
+  const LoopDesign design =
+      Binding(model.get(), planned.attachment.instance_in(model.get())).design;
+  if (has_nominal_model(design)) planned.attachment.add_promise_sensor(model.get());
+  if (design.sends_set_points()) planned.attachment.add_set_point_sensor(model.get());
 
   const Path folder = std::filesystem::absolute(path).parent_path();
   std::filesystem::create_directories(folder, error);

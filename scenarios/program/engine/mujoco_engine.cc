@@ -54,6 +54,7 @@ bool MujocoEngine::advance(ConstSpan push) {
       data_->qfrc_applied[robot_.binding.drives[j].dof] = push.empty() ? 0 : push[j];
     if (varied_) changes_.act(robot_, varied_.get(), data(), data_->time - start_time_);
     drivetrain_ ? drivetrain_->step(varied_.get(), data(), step == 0) : mj_step(model(), data());
+    if (drivetrain_ && step == 0) drivetrain_->note_servo_forces(robot_.layout, controller_state());
     const mjWarningStat* warnings = data_->warning;
     if (warnings[mjWARN_BADQPOS].number + warnings[mjWARN_BADQVEL].number +
             warnings[mjWARN_BADQACC].number >

@@ -81,6 +81,10 @@ ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment,
   ModelPointer model = attachment.file().compile();
   if (!scenario.changes_plant()) return model;
   const Binding binding(model.get(), attachment.instance_in(model.get()));
+  if (binding.design.sends_set_points() && scenario.plant.is_geared()) {
+    attachment.add_set_point_sensor(model.get());
+    option.disableflags &= ~mjDSBL_SENSOR;
+  }
   attachment.reconfigure(nominal_defaults(binding.design));
   if (binding.believes_own_model())
     attachment.embed("nominal", nominal_text({*binding.design.plant.nominal, {}}));
@@ -122,6 +126,10 @@ Robot::Robot(const Scenario& scenario, PlannedModel& planned, Method method)
     fail(
         "the paper's scheme reads the simulator's own state, so it takes no plant.encoder_bits, "
         "plant.velocity_filter, or encoder on the motor");
+  for (int sensor = 0; design().sends_set_points() && sensor < model->nsensor; ++sensor) {
+    if (sensor_kind(model.get(), instance, sensor) == SensorKind::kSetPoints)
+      set_point_sensor = model->sensor_adr[sensor];
+  }
   home.resize(design().plant.state_size());
   for (size_t j = 0; model->nkey > 0 && j < joint_count(); ++j) {
     const Drive& drive = binding.drives[j];

@@ -114,7 +114,7 @@ void Attachment::attach(const Settings& settings) {
   for (auto& [key, value] : actuator_settings(merged)) merged[key] = std::move(value);
   add_instance();
   reconfigure(merged);
-  replace_actuators(motors);
+  replace_actuators(motors, parse_loop_options(merged).task.command == Commanded::kPosition);
   rewrite_keyframes(motors);
   if (!had_controller()) add_sensor(instance_name_);
 }
@@ -126,14 +126,25 @@ void Attachment::add_sensor(const std::string& name) {
   use_instance(sensor->plugin, instance_, instance_name_);
 }
 
-void Attachment::add_promise_sensor(const mjModel* model) {
+bool Attachment::add_later_sensor(const mjModel* model, SensorKind kind, const std::string& name) {
   const int instance = instance_in(model);
   bool has_first = false;
   for (int sensor = 0; sensor < model->nsensor; ++sensor) {
-    if (sensor_kind(model, instance, sensor) == SensorKind::kPromise) return;
+    if (sensor_kind(model, instance, sensor) == kind) return false;
     has_first |= is_sensor_of(model, instance, sensor);
   }
-  if (has_first) add_sensor(instance_name_ + " promise");
+  if (!has_first && kind == SensorKind::kPromise) return false;
+  if (!has_first) add_sensor(instance_name_);
+  add_sensor(name);
+  return true;
+}
+
+void Attachment::add_promise_sensor(const mjModel* model) {
+  add_later_sensor(model, SensorKind::kPromise, instance_name_ + " promise");
+}
+
+bool Attachment::add_set_point_sensor(const mjModel* model) {
+  return add_later_sensor(model, SensorKind::kSetPoints, "surestep set points");
 }
 
 void Attachment::embed(const std::string& key, const std::string& text) {
@@ -160,17 +171,22 @@ Settings Attachment::actuator_settings(const Settings& given) const {
   Vector delays = given_or_none(options.faults.actuator_delay, "actuator_delay", 1),
          lags = given_or_none(options.faults.actuator_lag, "actuator_lag", 1),
          lines = given_or_none(options.faults.actuator_line, "actuator_line", 3);
+  Vector gains;
   for (size_t j = 0; j < joints_.size(); ++j) {
     const ReplacedActuators& old = replaced_[j];
+    gains.insert(gains.end(), {old.servo.stiffness, old.servo ? old.servo.damping : 0});
     delays[j] = std::max(delays[j], old.delay);
     if (!options.faults.motor.empty()) continue;
     lags[j] = std::max(lags[j], old.lag);
     if (std::isfinite(old.line.width()))
       std::ranges::copy(Vector{old.line.low, old.line.high, old.line_slope}, &lines[3 * j]);
   }
+  if (!options.faults.servo_gains.empty()) gains = options.faults.servo_gains;
   Settings settings;
-  for (const auto& [key, values] :
-       {std::pair{"actuator_delay", delays}, {"actuator_lag", lags}, {"actuator_line", lines}}) {
+  for (const auto& [key, values] : {std::pair{"actuator_delay", delays},
+                                    {"actuator_lag", lags},
+                                    {"actuator_line", lines},
+                                    {"servo_gains", gains}}) {
     if (extent(values) != Interval{0, 0}) settings[key] = exact_text(values);
   }
   return settings;
@@ -209,7 +225,7 @@ void Attachment::reconfigure(const Settings& settings) {
 
 // Actuators are converted where they stand, so that others keep their ids. The plugin's joints go
 // in the order of its actuators, so the places are dealt out in the order of `joints_`.
-void Attachment::replace_actuators(bool motors) {
+void Attachment::replace_actuators(bool motors, bool keeps_servos) {
   std::vector<int> places, spares;
   Names names;
   for (const int joint : joints_) {
@@ -226,7 +242,7 @@ void Attachment::replace_actuators(bool motors) {
   }
   while (drivers_.size() < joints_.size()) drivers_.push_back(mjs_addActuator(spec(), nullptr));
   for (size_t j = 0; j < joints_.size(); ++j) {
-    convert(j, motors);
+    convert(j, motors, keeps_servos);
     mjs_setName(drivers_[j]->element, names[j].c_str());
   }
   for (const int spare : spares) remove_spare(spare);
@@ -246,7 +262,7 @@ void Attachment::remove_spare(int actuator) {
   mjs_delete(spec(), std::exchange(old_actuators_[actuator], nullptr)->element);
 }
 
-void Attachment::convert(size_t place, bool motors) {
+void Attachment::convert(size_t place, bool motors, bool keeps_servo) {
   const mjModel* model = original();
   const int joint = joints_[place];
   mjsActuator* actuator = drivers_[place];
@@ -259,6 +275,9 @@ void Attachment::convert(size_t place, bool motors) {
     const auto controls = entry(model->actuator_ctrlrange, ctrl, 2);
     slider = model->actuator_ctrllimited[ctrl] ? Interval{controls[0], controls[1]} : Interval{};
   }
+
+  if (keeps_servo)
+    slider = {std::max(slider.low, kept.positions.low), std::min(slider.high, kept.positions.high)};
 
   mjsActuator plain = blank_copy(*actuator);
   plain.trntype = mjTRN_JOINT;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/base/option.h"
+#include "plugin/binding.h"
 #include "scenarios/program/model/model_file.h"
 #include "scenarios/program/model/replaced_actuators.h"
 
@@ -23,6 +24,8 @@ class Attachment {
   void embed(const std::string& key, const std::string& text);
   // Adds the sensor with the promise, unless `model`, compiled from spec(), has it.
   void add_promise_sensor(const mjModel* model);
+  // The same for the one with the set points. Returns whether it was added.
+  bool add_set_point_sensor(const mjModel* model);
 
   const ModelFile& file() const { return file_; }
   mjSpec* spec() const { return file_.spec(); }
@@ -37,10 +40,11 @@ class Attachment {
   std::vector<int> actuators_on(int joint) const;
   void add_instance();
   void add_sensor(const std::string& name);
+  bool add_later_sensor(const mjModel* model, SensorKind kind, const std::string& name);
   void remove_spare(int actuator);
-  void replace_actuators(bool motors);
+  void replace_actuators(bool motors, bool keeps_servos);
   Settings actuator_settings(const Settings& given) const;
-  void convert(size_t place, bool motors);
+  void convert(size_t place, bool motors, bool keeps_servo);
   void rewrite_keyframes(bool motors);
 
   ModelFile file_;

@@ -59,6 +59,7 @@ class Reading {
 
   Interval force, line, lengths, speeds;
   double slope = 0, lag = 0;
+  JointServo servo;
   Names lost;
 
  private:
@@ -106,6 +107,8 @@ class Reading {
       lost.emplace_back("gain that depends on the motion");
     Interval commands = input(0);
     read_dynamics(commands);
+    if (affine && model_->actuator_dyntype[id_] != mjDYN_INTEGRATOR)
+      servo = {std::max(-bias_[1], 0.0), std::max(-bias_[2], 0.0)};
     if (affine && bias_[1] != 0) {  // a position servo, whose command sets where the force is zero
       lengths = scaled(sum(scaled(commands, gain_[0]), {bias_[0], bias_[0]}), -1 / bias_[1]);
       speeds = scaled(speeds, -gain_[0] / bias_[1]);
@@ -196,6 +199,8 @@ ReplacedActuators::ReplacedActuators(const mjModel* model, int joint,
     line = sum(line, scaled(own.slope != 0 ? own.line : own.force, ratio));
     line_slope += square(ratio) * own.slope;
     line_and_limit |= own.slope != 0 && std::isfinite(own.force.width());
+    servo.stiffness += square(own_gear) * own.servo.stiffness;
+    servo.damping += square(own_gear) * own.servo.damping;
     delay = std::max(delay, model->actuator_delay[actuator]);
     lag = std::max(lag, own.lag);
     positions = common(positions, scaled(own.lengths, 1 / own_gear));

@@ -2,12 +2,13 @@
 
 #include "core/base/statistics.h"
 #include "core/base/text.h"
+#include "core/dynamics/nominal_model.h"
 #include "scenarios/program/model/mujoco.h"
 
 namespace surestep {
 
 // All that limits or slows the actuators of one joint, as one actuator with the first one's gear.
-// A servo's gains are left out: they are the controller that is being replaced.
+// A servo's gains stand apart: they count only where the joint is sent set points.
 struct ReplacedActuators {
   ReplacedActuators(const mjModel* model, int joint, const std::vector<int>& actuators);
 
@@ -19,6 +20,7 @@ struct ReplacedActuators {
   double armature = 0;
   std::array<double, mjNPOLY + 1> damping{};
   Interval positions, speeds;  // of the joint, that its servos could be asked for
+  JointServo servo;            // none unless its law is a stiffness and a damping
   Names lost;                  // clauses on what could not be kept
 };
 

@@ -188,12 +188,13 @@ double add_legend(const Figure& figure, std::string& svg) {
 }  // namespace
 
 Style style_of(Method method) {
-  static const std::array<Style, 6> styles{{{"#0072B2", ""},
+  static const std::array<Style, 7> styles{{{"#0072B2", ""},
                                             {"#D55E00", "8 3"},
                                             {"#009E73", "2 2"},
                                             {"#CC79A7", "8 3 2 3"},
                                             {"#E69F00", "4 3"},
-                                            {"#7A5195", "12 4"}}};
+                                            {"#7A5195", "12 4"},
+                                            {"#666666", "6 2 1 2"}}};
   return styles[static_cast<size_t>(method)];
 }
 

@@ -34,7 +34,7 @@ void add_band(Panel& panel, const PointResults& point, const Envelope& envelope,
 void add_methods(Panel& panel, const PointResults& point, size_t trace, size_t count = 1) {
   for (size_t m = point.robots.size(); m-- > 0;) {
     const Method method = method_of(point.robots[m]);
-    if (trace == kGainTrace && method == Method::kPid) continue;
+    if (trace == kGainTrace && (method == Method::kPid || method == Method::kStock)) continue;
     add_band(panel, point, envelope_of(point.trials[m], trace, count), style_of(method), "");
   }
   for (const Robot& robot : point.robots)

@@ -31,14 +31,15 @@ struct DriveEffects {
   Value delay, lag, lost_commands, force_rate;
   Value load_friction, ripple, force_constant;
   Value stiffness, damping, backlash;
+  Value servo_gain;
   Encoder encoder = Encoder::kMotor;
 
   bool operator==(const DriveEffects&) const = default;
 };
 inline constexpr Interval kAbsent{0, 0};
-inline constexpr DriveEffects<Interval> kIdealDrives{kAbsent, kAbsent, kAbsent,      kAbsent,
-                                                     kAbsent, kAbsent, kAbsent,      kAbsent,
-                                                     {1, 1},  kAbsent, {0.25, 0.25}, kAbsent};
+inline constexpr DriveEffects<Interval> kIdealDrives{
+    kAbsent, kAbsent, kAbsent, kAbsent,      kAbsent, kAbsent, kAbsent,
+    kAbsent, {1, 1},  kAbsent, {0.25, 0.25}, kAbsent, {1, 1}};
 
 struct PlantOptions {
   Interval mass_scale{1, 1}, damping_scale{1, 1}, gravity_scale{1, 1};

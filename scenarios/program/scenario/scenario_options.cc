@@ -29,8 +29,9 @@ OptionTable declare_options(Scenario& scenario) {
       {"engine", choice(scenario.engine, {"mujoco", "odeint"}), "",
        "odeint integrates a one-link arm's equations, with the model's parameters.", kAffectsFit},
       {"methods", field(scenario.methods, "method names"), "",
-       "Any of robust, vanilla, full_bayes, fixed, computed_torque and pid. All get the same "
-       "random draws."},
+       "Any of robust, vanilla, full_bayes, fixed, computed_torque, pid and stock. All get the "
+       "same "
+       "random draws. A run of a bare model that has position servos adds stock."},
       {"seed", field(scenario.seed, {0, 9e15}), "", "Seed of every random draw.", kAffectsFit},
       {"trials", field(scenario.trials, {1, 200000}), "", "Trials per method."},
       {"datasets", field(scenario.datasets, {1, 10000}), "",
@@ -118,7 +119,7 @@ OptionTable declare_options(Scenario& scenario) {
        "Factor that dry friction reaches by the end of a trial, at an even rate."},
       {"plant.delay", field(drives.delay, {0, 10}), "s",
        "From a command to the drives, rounded to time steps. The controller is told nothing of "
-       "this key or the next twelve. All joints share one draw of it, and of the next three."},
+       "this key or the next thirteen. All joints share one draw of it, and of the next three."},
       {"plant.lost_commands", field(drives.lost_commands, {0, 0.9}), "",
        "The share of commands that never arrive. The drives then hold the last."},
       {"plant.encoder_bits", field(drives.encoder_bits, {0, 40}), "",
@@ -145,6 +146,10 @@ OptionTable declare_options(Scenario& scenario) {
        "The damping of that flex. It is at least 0.6 time steps times the stiffness."},
       {"plant.backlash", field(drives.backlash, {0, 1}), "rad or m",
        "The gap between the rotor and the link, each way."},
+      {"plant.servo_gain_scale", field(drives.servo_gain, kScale), "",
+       "Factor on a position servo's stiffness, and another on its damping. Where joints are sent "
+       "set points, the delay, the lost commands and the lag act on those, and force_rate on "
+       "nothing."},
       {"plant.encoder", choice(drives.encoder, {"motor", "link"}), "",
        "Which side of flex and backlash is measured. Errors are judged at the link."},
       {"plant.payload_body", field(plant.payload_body, "a body name"), "",

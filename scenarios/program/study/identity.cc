@@ -77,7 +77,7 @@ Settings complete_settings(const Scenario& scenario, const Robot& robot, bool re
   settings["controller.nominal"] = robot.given.contains("nominal") ? robot.given.at("nominal") : "";
   if (scenario.stream.rate) settings.erase("controller.streamed");
   // What the model's actuators give is read from them again, and is not the user's to repeat.
-  for (const char* key : {"actuator_delay", "actuator_lag", "actuator_line"}) {
+  for (const char* key : {"actuator_delay", "actuator_lag", "actuator_line", "servo_gains"}) {
     if (!scenario.controller.contains(key)) settings.erase(std::string(kControllerPrefix) + key);
   }
   if (!robot.given.contains("pid_inertia") && !robot.plan.controller.contains("pid_inertia"))

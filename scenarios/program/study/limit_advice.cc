@@ -27,7 +27,8 @@ Finding explain_stops(const Robot& robot, const Trials& stopped, size_t all) {
                                : fmt::format("{:.3g} s into the excitation,", exciting),
           describe_stop(stop, design.plant))};
   const double delay = loop_delay(design);
-  const bool is_told = std::abs(delay - design.tuning.known_delay) < design.tuning.period / 2;
+  const bool is_told = design.sends_set_points() ||
+                       std::abs(delay - design.tuning.known_delay) < design.tuning.period / 2;
   if (stop.cause == StopCause::kOscillation) {
     finding.brief = "the loop is unstable, and " + finding.brief;
     finding.text +=
@@ -40,7 +41,7 @@ Finding explain_stops(const Robot& robot, const Trials& stopped, size_t all) {
     if (!is_told) finding.brief += " at a delay that is not the known_delay";
     finding.remedy = matched_loop(robot);
   } else {
-    finding.text += stop_advice(stop.cause);
+    finding.text += stop_advice(stop.cause, design.plant);
     if (!is_told) finding.remedy = matched_loop(robot);
   }
   return finding;

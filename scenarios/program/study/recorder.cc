@@ -136,7 +136,10 @@ void Recorder::record(ConstSpan state, const Engine& engine) {
       squared_steps_[j] += square(last_inputs_[j] - before);
     if (now.saturated == 0) continue;
     const Interval& range = robot_.design().plant.joints[j].input_range;
-    saturations_[j] += layout.demand(state)[j] < range.low || layout.demand(state)[j] > range.high;
+    // A servo's demand is its set point, and its input the force that it made of that.
+    const double demand = robot_.design().sends_set_points() ? 1.001 * layout.input(state)[j]
+                                                             : layout.demand(state)[j];
+    saturations_[j] += demand < range.low || demand > range.high;
   }
   raise_to(peaks_[kErrorTrace], error);
   raise_to(peaks_[kGainTrace], now.gain);
@@ -200,7 +203,8 @@ TrialResult Recorder::summed(bool diverged) {
     for (const Metric metric : {kBoundViolated, kLateBoundViolated, kPeakBound, kLatePeakBound})
       metrics[metric] = kNotANumber;
   }
-  if (result_.method == Method::kPid) metrics[kMeanGain] = kNotANumber;
+  if (result_.method == Method::kPid || result_.method == Method::kStock)
+    metrics[kMeanGain] = kNotANumber;
   const bool met = judge_ == Judge::kWeighted ? metrics[kMaxError] <= robot_.design().task.tolerance
                                               : metrics[kToleranceShare] <= 1;
   result_.status = diverged                       ? TrialStatus::kDiverged

@@ -16,6 +16,7 @@ constexpr double kHopeless = 200;
 bool heeds(Method method, Judge judge, const std::string& key) {
   if (!key.starts_with(kControllerPrefix)) return true;
   const std::string name = key.substr(kControllerPrefix.size());
+  if (method == Method::kStock) return name == "period";
   if (name.starts_with("pid_")) return method == Method::kPid;
   if (name == "gain") return method == Method::kFixed || method == Method::kComputedTorque;
   if (name == "integral_rate") return method == Method::kComputedTorque;

@@ -22,7 +22,7 @@ bool states_the_job(const std::string& key) {
   const std::string name = key.substr(kControllerPrefix.size());
   return name.starts_with("reference_") || name.starts_with("actuator_") ||
          std::ranges::count(split("tolerance backlash position_noise velocity_noise label_noise "
-                                  "input_delay inertia_scale motor seed"),
+                                  "input_delay inertia_scale motor seed command servo_gains"),
                             name) > 0;
 }
 

@@ -43,7 +43,8 @@ ExcitationStopped::ExcitationStopped(const Robot& robot, size_t dataset, const S
                                      double at, Engine& engine)
     : InputError(fmt::format(
           "the servo stopped {:.3g} s into the excitation of dataset {}, because {}. {}", at,
-          dataset, describe_stop(found, robot.design().plant), stop_advice(found.cause))),
+          dataset, describe_stop(found, robot.design().plant),
+          stop_advice(found.cause, robot.design().plant))),
       stop(found),
       time(at),
       obstruction(engine.obstruction()) {

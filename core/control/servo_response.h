@@ -1,0 +1,46 @@
+#pragma once
+
+#include "core/control/spline.h"
+#include "core/learning/arm_model.h"
+
+namespace surestep {
+
+// How one joint answers its servo at one instant of a motion. Forces are given as the distances of
+// the set point that make them.
+struct JointAnswer {
+  double offset;       // from the position to the set point that gives the motion
+  double model;        // the bound on the error in that
+  double friction;     // the bound on what friction does beyond the share that is made up for
+  double force_share;  // that the motion takes of the limit
+  // The set point leads by lag·v + second_lag·a. The servo's own damping makes `slow_lag` of the
+  // lag. `quick_lag` is the rest, and bounds its delay.
+  double lag, second_lag, slow_lag, quick_lag;
+  double overshoot;    // the peak of an error over the lasting disturbance that makes it
+  double fading_time;  // of a swing
+  double softness;     // at least 1: where gravity pulls a joint over, less holds it
+};
+
+// The arm, fitted or not, as it is seen through its servos. Nothing but the constructor allocates.
+class ServoResponse {
+ public:
+  struct Belief {
+    ConstSpan mean, covariance;  // of what has changed since the fit; both may be empty
+  };
+
+  explicit ServoResponse(const NominalModel& model);
+
+  // The set point is held for `hold`, of which `motions` are the middle.
+  std::span<const JointAnswer> at(ArmModel& arm, std::span<const Motion> motions, double hold,
+                                  const Belief& change);
+
+ private:
+  void find_lags(const ArmModel& arm, size_t joint, double hold);
+  void turn_friction(const ArmModel& arm, const Motion& motion, size_t joint, double hold);
+
+  RigidBody body_;
+  std::vector<JointAnswer> answers_;
+  std::vector<Window> sample_;
+  Vector positions_, velocities_, accelerations_, loads_, inertia_, spread_;
+};
+
+}  // namespace surestep
