@@ -33,7 +33,8 @@ struct ResidualLearner::Prepared {
         watch(arm, design.learning.online),
         noise(fit.residual->noise),
         tuning(std::make_shared<LoopTuning>(design, *fit.residual, arm.learned())) {
-    arm.forecaster().allow_for(tuning->crossing_variances);
+    arm.forecaster().allow_for(design.sends_set_points() ? least_servo_variances(arm.nominal())
+                                                         : tuning->crossing_variances);
   }
 
   ArmModel arm;

@@ -14,6 +14,12 @@ SetPointDrive::SetPointDrive(const ServoDesign& design)
     const JointServo& servo = model_->links[j].servo;
     const double per_input = joint.gear / servo.stiffness;
     ranges_.push_back(joint.range);
+    constexpr double kUsualDelay = 0.03, kLongestStride = 0.1;
+    const Link& link = model_->links[j];
+    const double time = period_ + kUsualDelay, force = servo_force_limit(link);
+    strides_.push_back(std::min({force * time / (servo.damping + std::abs(link.damping[0])),
+                                 force * square(time) / std::abs(2 * joint.inertia * joint.gear),
+                                 kLongestStride * unit_of(link)}));
     reaches_.push_back(servo.reach > 0 ? Interval{-servo.reach, servo.reach}
                                        : extent(std::array{per_input * joint.input_range.low,
                                                            per_input * joint.input_range.high}));
@@ -38,13 +44,15 @@ void SetPointDrive::measure(Memory& memory, JointMemory& joint, size_t index, si
   memory.earlier_length = elapsed;
 }
 
-// A joint that moves takes a set point further ahead, by its speed times its lag.
+// A joint that moves takes a set point further ahead, by its speed times its lag. A servo that is
+// so stiff that it saturates within a stride can use that stride, unless it is stalled.
 void SetPointDrive::send(Memory& memory, size_t j, const Order& order) {
   const double speed = memory.speed + 2 * period_ * order.acceleration;
   const double lead = speed * (order.lag + period_ / 2);
-  const double usable =
-      std::clamp(order.set_point, order.position + reaches_[j].low + std::min(lead, 0.0),
-                 order.position + reaches_[j].high + std::max(lead, 0.0));
+  const double stride = order.is_stalled ? 0 : strides_[j];
+  const double usable = std::clamp(
+      order.set_point, order.position + std::min(reaches_[j].low, -stride) + std::min(lead, 0.0),
+      order.position + std::max(reaches_[j].high, stride) + std::max(lead, 0.0));
   send_as_it_is(
       memory, j,
       std::clamp(usable, order.set_point - order.most_drag, order.set_point + order.most_drag));

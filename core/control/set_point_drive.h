@@ -23,6 +23,7 @@ class SetPointDrive {
     // would otherwise lead it on for ever.
     double most_drag;
     double lag, acceleration;
+    bool is_stalled;
   };
 
   explicit SetPointDrive(const ServoDesign& design);
@@ -44,6 +45,7 @@ class SetPointDrive {
   double period_;
   WindowShape shape_;
   std::vector<Interval> ranges_, reaches_;
+  Vector strides_;  // how far a saturated servo takes its joint before the next set point acts
   Vector set_points_;
 };
 

@@ -130,7 +130,7 @@ void ServoParts::send_set_points(const Step& step, std::span<const JointAnswer> 
     const double feedback = step.fitted ? memory.promise.feedback : 0;
     // A window's set point is the mean of two, which is off the middle one by this.
     const double rounding = square(period) / 8 * midway.acceleration;
-    const bool is_still = step.inner.sensors()[j].still_time > kUnknownDelay + 2 * period;
+    const bool is_stalled = memory.watch.pressing_time > kUnknownDelay + period;
     set_points_->drive.send(
         memory.drive, j,
         {midway.position + answer.offset - rounding - feedback * error - integral,
@@ -138,7 +138,7 @@ void ServoParts::send_set_points(const Step& step, std::span<const JointAnswer> 
          SetPointWatch::has_followed(memory.watch)
              ? kInfinity
              : kFirstDrag * unit_of(step.arm->nominal().links[j]),
-         lag, is_still ? 0 : midway.acceleration});
+         lag, is_stalled ? 0 : midway.acceleration, is_stalled});
     if (memory.drive.is_clipped != 0) step.shared.readout.saturated = 1;
     step.state.newest()[j].gain = feedback > 0 ? feedback / answer.slow_lag : 0;
   }
@@ -170,6 +170,8 @@ void ServoParts::promise_set_points(const Step& step, std::span<const JointAnswe
     if (promised && std::abs(error) > promise.visible(memory.promise, j) + kNoiseDeviations * noise)
       status.left_promise = 1;
     memory.tracking_time += step.elapsed;
+    // The servo may have saturated to brake the joint, and no window should count that.
+    if (memory.tracking_time <= kShowingTime) status.window_step = 0;
     may_promise &= answers[j].force_share < kMostForce &&
                    (promised || memory.tracking_time > kShowingTime + 2 * design_.plant.period);
     promise.write(memory.promise, j, joint, command);
@@ -227,7 +229,7 @@ void ServoParts::hold_set_points(const Step& step) {
     memory.drive.speed = 0;
     set_points_->drive.send(
         memory.drive, j,
-        {held, step.seen.positions[j], believes && has_followed ? kInfinity : 0, 0, 0});
+        {held, step.seen.positions[j], believes && has_followed ? kInfinity : 0, 0, 0, true});
     Command& command = step.state.newest()[j] = {};
     command.reference = {memory.drive.sent};
     command.promise = kNoPromise;

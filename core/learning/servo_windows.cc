@@ -2,6 +2,17 @@
 
 namespace surestep {
 
+Vector least_servo_variances(const NominalModel& model) {
+  constexpr double kForceShare = 0.002, kMostTravel = 2e-4;
+  Vector variances = ModelScales(model).force;
+  for (size_t j = 0; j < model.size(); ++j) {
+    const Link& link = model.links[j];
+    variances[j] = square(
+        std::min(kForceShare * variances[j], kMostTravel * unit_of(link) * link.servo.stiffness));
+  }
+  return variances;
+}
+
 void add_servo_span(const WindowShape& shape, Window& window, const Link& link, size_t step,
                     const ServoSpan& span) {
   const auto& [positions, set_points, lengths] = span;

@@ -40,7 +40,10 @@ inline double damping_period(const NominalModel& model, double period) {
   return model.has_servos() ? 0 : period;
 }
 
-// The force that a joint can give both ways.
+// Of a label. A lag that is known to second order misses this much of a quicker motion.
+Vector least_servo_variances(const NominalModel& model);
+
+// The most that a joint's servo gives.
 inline double servo_force_limit(const Link& link) {
   return std::max(-link.force_range.low, link.force_range.high);
 }
