@@ -120,7 +120,7 @@ std::vector<Spline> read_path(const Task& task, const Plant& plant, Names& warni
   const std::string& file = task.reference_file;
   const CsvTable table = CsvTable::read(file);
   const Names names = column_names(plant);
-  const LogColumns found(table, names, {}, {}, true);
+  const LogColumns found(table, names, {}, {}, TableKind::kTrajectory);
   LogTimes stamps(table, found);
   const int thousands = static_cast<int>(task.reference_time) - 1;
   const double divisor =

@@ -41,8 +41,12 @@ void ServoResponse::find_lags(const ArmModel& arm, size_t j, double hold) {
                              kMostGainError * overdamped);
   answer.quick_lag = std::max({answer.lag - answer.slow_lag, hold / 2,
                                answer.slow_lag > 0 ? 0 : std::sqrt(2 * answer.second_lag)});
+  answer.delay =
+      std::clamp(answer.lag - damping / stiffness / kMostGainError, hold / 2, answer.quick_lag);
   answer.overshoot =
       ratio < 1 ? 1 + std::exp(-kTwoPi / 2 * ratio / std::sqrt(1 - square(ratio))) : 1;
+  answer.ripple =
+      std::min({hold / (4 * answer.slow_lag + 1e-12), square(hold * rate) / 16, answer.overshoot});
   answer.fading_time = std::max(2 * answer.quick_lag, 1 / (ratio * rate));
   const double slope =
       scale * unlifted_share(nominal) * body_.weight_slope(j) + nominal.stiffness[0];
@@ -50,13 +54,13 @@ void ServoResponse::find_lags(const ArmModel& arm, size_t j, double hold) {
 }
 
 // Friction is made up for in the direction that the motion has when the set point is answered. When
-// that is, is known only to within the quick lag.
+// that is, is known only to within the delay.
 void ServoResponse::turn_friction(const ArmModel& arm, const Motion& motion, size_t j,
                                   double hold) {
   const Link& link = arm.nominal().links[j];
   JointAnswer& answer = answers_[j];
   const double knee = sure_speed(link, hold / 2 * std::abs(motion.acceleration));
-  const double ahead = motion.velocity + answer.quick_lag / 2 * motion.acceleration;
+  const double ahead = motion.velocity + answer.delay / 2 * motion.acceleration;
   const double direction = std::clamp(ahead / knee, -1.0, 1.0);
   sample_[j] = {motion.position,
                 motion.velocity,
@@ -68,8 +72,7 @@ void ServoResponse::turn_friction(const ArmModel& arm, const Motion& motion, siz
                 0,
                 0,
                 0};
-  const double least =
-      std::abs(ahead) - (answer.quick_lag + hold) / 2 * std::abs(motion.acceleration);
+  const double least = std::abs(ahead) - (answer.delay + hold) / 2 * std::abs(motion.acceleration);
   const double level = arm.dry_friction(j, loads_[j]);
   const bool may_rest = least < kRestSpeed * unit_of(link);
   const double share = may_rest ? 1 + kUnseenFriction + std::abs(direction)

@@ -13,10 +13,11 @@ struct JointAnswer {
   double friction;     // the bound on what friction does beyond the share that is made up for
   double force_share;  // that the motion takes of the limit
   // The set point leads by lag·v + second_lag·a. The servo's own damping makes `slow_lag` of the
-  // lag. `quick_lag` is the rest, and bounds its delay.
-  double lag, second_lag, slow_lag, quick_lag;
+  // lag, and `quick_lag` is the rest, with what inertia adds. `delay` bounds the true one.
+  double lag, second_lag, slow_lag, quick_lag, delay;
   double overshoot;    // the peak of an error over the lasting disturbance that makes it
   double fading_time;  // of a swing
+  double ripple;       // the share of the set points' steps that reaches the joint
   double softness;     // at least 1: where gravity pulls a joint over, less holds it
 };
 

@@ -27,11 +27,11 @@ void ServoTube::advance(const JointAnswer& answer, const Period& period) {
   shares[kMotion] = filtered(shares[kMotion], 0, gain) + answer.overshoot * period.jump;
   // The set point makes up for the lag to second order, and misses what the acceleration has
   // changed by in the meantime.
-  late_acceleration += (period.acceleration - late_acceleration) * period.length /
-                           (period.length + answer.quick_lag) +
-                       1e-100;
+  late_acceleration +=
+      (period.acceleration - late_acceleration) * period.length / (period.length + answer.delay) +
+      1e-100;
   const double missed = answer.second_lag * std::abs(period.acceleration - late_acceleration) *
-                        (1 + period.length / answer.quick_lag);
+                        (1 + period.length / answer.delay);
   shares[kDelay] = filtered(shares[kDelay], missed, gain);
   at_highest_gain = filtered(at_highest_gain, answer.model + friction + missed + period.shortfall,
                              period.highest_feedback);

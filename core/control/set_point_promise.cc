@@ -48,9 +48,8 @@ void SetPointPromise::advance(Memory& memory, size_t j, const Moment& now, bool 
     memory.tube.cover(std::abs(now.error) +
                       answer.quick_lag * std::abs(now.speed - now.reference.velocity));
   // The set points are a staircase, and between two updates the joint has some of its ripple.
-  const double passed = std::min(
-      {period_ / (4 * answer.slow_lag + 1e-12), square(period_) / (16 * answer.second_lag), 1.0});
-  memory.outside = backlash_[j] + kDeviations * now.noise + passed * speed * period_ / 2;
+
+  memory.outside = backlash_[j] + kDeviations * now.noise + answer.ripple * speed * period_ / 2;
 }
 
 void SetPointPromise::write(const Memory& memory, size_t j, JointMemory& told,

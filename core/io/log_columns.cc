@@ -90,7 +90,20 @@ std::optional<size_t> take_joint_name(std::string& text, const Names& joints) {
   return best;
 }
 
-Meaning meaning_of(const std::string& header, const Names& joints, bool is_trajectory) {
+// How surely a header means the set points that were sent: 0 is the surest, and negative is not at
+// all.
+int set_point_rank(const Names& words) {
+  constexpr std::array kWords{"goal action actions command commands commanded cmd setpoint ctrl",
+                              "target targets desired des", "reference ref"};
+  for (size_t rank = 0; rank < kWords.size(); ++rank) {
+    if (std::ranges::any_of(words,
+                            [&](const std::string& word) { return is_among(word, kWords[rank]); }))
+      return static_cast<int>(rank);
+  }
+  return -1;
+}
+
+Meaning meaning_of(const std::string& header, const Names& joints, TableKind kind) {
   constexpr std::array<const char*, kQuantities> kWords{
       "position positions pos q qpos angle angles theta",
       "velocity velocities vel qd dq qdot qvel speed",
@@ -120,7 +133,17 @@ Meaning meaning_of(const std::string& header, const Names& joints, bool is_traje
                                        : meaning.word == "input" ? 0
                                                                  : 1) *
                                           (meaning.quantity == kForce ? 1 : 0);
-  if (is_other || (is_asked && meaning.quantity != kForce && !is_trajectory)) meaning.rank = -1;
+  if (is_asked && meaning.quantity != kForce && kind != TableKind::kTrajectory) meaning.rank = -1;
+  if (kind == TableKind::kSetPointLog) {
+    const int rank = set_point_rank(words);
+    if (meaning.quantity.value_or(kPosition) != kPosition) {
+      meaning.rank = -1;
+    } else if (rank >= 0) {
+      meaning.quantity = kForce;
+      meaning.rank = rank;
+    }
+  }
+  if (is_other) meaning.rank = -1;
   return meaning;
 }
 
@@ -140,19 +163,20 @@ std::vector<size_t> best_columns(const std::vector<Meaning>& meanings, Quantity 
 
 }  // namespace
 
-const Names& quantity_names() {
-  static const Names names{"position", "velocity", "torque"};
-  return names;
+const Names& quantity_names(TableKind kind) {
+  static const Names forces{"position", "velocity", "torque"},
+      set_points{"position", "velocity", "goal_position"};
+  return kind == TableKind::kSetPointLog ? set_points : forces;
 }
 
 LogColumns::LogColumns(const CsvTable& table, const Names& joints, const Settings& given,
-                       const Names& order, bool is_trajectory)
+                       const Names& order, TableKind kind)
     : table_(table), slots_(joints), found_(joints.size()) {
   find_time(given);
   std::vector<Meaning> meanings;
   std::map<size_t, size_t> name_columns;
   for (const std::string& header : table.header()) {
-    const Meaning& meaning = meanings.emplace_back(meaning_of(header, joints, is_trajectory));
+    const Meaning& meaning = meanings.emplace_back(meaning_of(header, joints, kind));
     if (meaning.word == "name" && meaning.number)
       name_columns[*meaning.number] = meanings.size() - 1;
   }
@@ -167,7 +191,7 @@ LogColumns::LogColumns(const CsvTable& table, const Names& joints, const Setting
     const size_t named = order.size() == joints.size() ? slot : j;
     slots_[j] = joints[named];
     for (const Quantity quantity : {kPosition, kVelocity, kForce}) {
-      const std::string key = joints[j] + "." + quantity_names()[quantity];
+      const std::string key = joints[j] + "." + quantity_names(kind)[quantity];
       std::vector<size_t> columns =
           best_columns(meanings, quantity, [&](const Meaning& m) { return m.joint == named; });
       const std::vector<size_t> numbered = best_columns(meanings, quantity, [&](const Meaning& m) {
@@ -193,7 +217,8 @@ LogColumns::LogColumns(const CsvTable& table, const Names& joints, const Setting
       if (columns.size() > 1) {
         fail("{}: both \"{}\" and \"{}\" could be {}; {}", table.name(),
              excerpt(table.header()[columns[0]]), excerpt(table.header()[columns[1]]), key,
-             is_trajectory ? "rename one" : "choose one with --column " + key + "=NAME");
+             kind == TableKind::kTrajectory ? "rename one"
+                                            : "choose one with --column " + key + "=NAME");
       }
       if (!columns.empty()) channel.columns = {{columns[0], std::nullopt}};
       if (!channel) continue;
@@ -204,8 +229,8 @@ LogColumns::LogColumns(const CsvTable& table, const Names& joints, const Setting
   if (!unused.empty())
     fail(
         "--column {}=... is not valid: it must be time, or a joint's name and .position, .velocity "
-        "or .torque",
-        excerpt(*unused.begin()));
+        "or .{}",
+        excerpt(*unused.begin()), quantity_names(kind)[kForce]);
 }
 
 // A message's own stamp is better than the time at which it was received. Of several topics', it is

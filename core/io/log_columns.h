@@ -9,8 +9,11 @@ namespace surestep {
 
 // Finds a recording's columns by the joints' names and the words that recorders use.
 
+// In a log of set points, those stand in the place of the forces.
 enum Quantity : size_t { kPosition, kVelocity, kForce, kQuantities };
-const Names& quantity_names();
+// A trajectory may have targets for its positions, and a log may not.
+enum class TableKind { kForceLog, kSetPointLog, kTrajectory };
+const Names& quantity_names(TableKind kind = TableKind::kForceLog);
 
 // Where one joint's quantity stands.
 struct Channel {
@@ -26,9 +29,9 @@ struct Channel {
 class LogColumns {
  public:
   // `given` maps "time" and "JOINT.QUANTITY" to columns. `order` names the joints as the file
-  // numbers them. A trajectory may have targets for its positions, and a log may not.
+  // numbers them.
   LogColumns(const CsvTable& table, const Names& joints, const Settings& given, const Names& order,
-             bool is_trajectory);
+             TableKind kind);
 
   const Channel& channel(size_t joint, Quantity quantity) const { return found_[joint][quantity]; }
   size_t time_column() const { return time_; }

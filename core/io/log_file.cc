@@ -9,8 +9,8 @@
 namespace surestep {
 namespace {
 
-constexpr double kGapSteps = 5;        // a longer step is a gap, across which nothing is known
-constexpr double kLongestStep = 0.05;  // seconds; a window needs several
+constexpr double kGapSteps = 5;         // a longer step is a gap, across which nothing is known
+constexpr double kLongestStep = 0.055;  // seconds: 20 Hz, with some jitter
 constexpr double kShortestStep = 2e-5;
 
 double usual_step(const Vector& times) {
@@ -95,7 +95,8 @@ class RecordingReader {
         model_(model),
         format_(format),
         notes_(notes),
-        columns_(table, model.names, format.columns, format.order, false),
+        kind_(model.has_servos() ? TableKind::kSetPointLog : TableKind::kForceLog),
+        columns_(table, model.names, format.columns, format.order, kind_),
         times_(table, columns_),
         series_(model.size()) {}
 
@@ -107,7 +108,8 @@ class RecordingReader {
            excerpt(join(model_.names)));
     for (size_t j = 0; j < model_.size(); ++j) {
       for (const Quantity quantity : {kPosition, kVelocity, kForce}) read_channel(j, quantity);
-      unwrap(j);
+      unwrap(j, kPosition);
+      if (model_.has_servos()) unwrap(j, kForce);
     }
     if (blank_ + doubled_ > 0)
       note("{} blank cell(s) and {} doubled or misplaced row(s) were passed over", blank_,
@@ -121,7 +123,7 @@ class RecordingReader {
     }
     for (size_t j = 0; j < model_.size(); ++j) {
       check_velocity(j);
-      check_force(j);
+      if (!model_.has_servos()) check_force(j);
     }
     return resampled(episodes);
   }
@@ -134,8 +136,15 @@ class RecordingReader {
 
   void read_channel(size_t j, Quantity quantity) {
     const Channel& channel = columns_.channel(j, quantity);
-    const std::string key = model_.names[j] + "." + quantity_names()[quantity];
-    if (quantity == kVelocity && (!channel || format_.ignores_velocity)) return;
+    const std::string key = model_.names[j] + "." + quantity_names(kind_)[quantity];
+    if (quantity == kVelocity && (!channel || format_.ignores_velocity || model_.has_servos()))
+      return;
+    if (quantity == kForce && !channel && !model_.has_servos() &&
+        LogColumns(table_, model_.names, {}, format_.order, TableKind::kSetPointLog)
+            .channel(j, kForce))
+      throw LogOfSetPoints(table_.name() +
+                           " has set points and no torques, so it serves a fit that is made with "
+                           "--set command=position");
     TimeSeries& series = series_[j][quantity];
     if (channel)
       series = rising_series(table_, columns_, times_.values, columns_.values(j, quantity), false);
@@ -162,7 +171,7 @@ class RecordingReader {
   }
 
   double scale_of(const Channel& channel, size_t j, Quantity quantity) const {
-    if (quantity == kForce) {
+    if (quantity == kForce && !model_.has_servos()) {
       if ((channel.word == "current" || channel.unit == "a") && !format_.has_torque_constants) {
         fail(
             "{}: the column \"{}\" is a current; give each joint's torque per ampere with "
@@ -181,8 +190,8 @@ class RecordingReader {
   // An angle from 0 to a turn is brought into its range. Degrees that no one has declared wrap at
   // 360,
   // and are told from radians later.
-  void unwrap(size_t j) {
-    Vector& positions = series_[j][kPosition].values;
+  void unwrap(size_t j, Quantity quantity) {
+    Vector& positions = series_[j][quantity].values;
     const Link& link = model_.links[j];
     const Interval span = extent(positions);
     const double turn = span.width() > kTwoPi + 0.01 || span.low > 10 * kTwoPi ? 360 : kTwoPi;
@@ -327,6 +336,7 @@ class RecordingReader {
       }
       if (!derives) continue;
       stretch.velocities(0, j) = 2 * stretch.velocities(1, j) - stretch.velocities(2, j);
+      if (model_.has_servos()) continue;
       // The forces are smoothed alike, so that the two still belong together.
       const auto half = static_cast<size_t>(std::min(format_.smoothing / 8, kWindowTime) / period);
       for (Matrix* values : {&stretch.velocities, &stretch.forces})
@@ -338,6 +348,7 @@ class RecordingReader {
   const NominalModel& model_;
   const LogFormat& format_;
   Names& notes_;
+  TableKind kind_;
   LogColumns columns_;
   LogTimes times_;
   std::vector<std::array<TimeSeries, kQuantities>> series_;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/base/error.h"
 #include "core/io/log_time.h"
 #include "core/learning/recording.h"
 
@@ -15,8 +16,14 @@ struct LogFormat {
   double smoothing = 0.05;  // a quarter of it smooths velocities that come from positions
 };
 
+// A log has set points where forces were looked for.
+struct LogOfSetPoints : InputError {
+  using InputError::InputError;
+};
+
 // Reads a log into SI units at even steps. Adds to `notes` what it passed over or had to assume,
-// and throws an InputError that names a flag where the file leaves a doubt.
+// and throws an InputError that names a flag where the file leaves a doubt. For a model with
+// servos, it reads their set points in place of forces.
 Recording read_recording(const CsvTable& table, const NominalModel& model, const LogFormat& format,
                          Names& notes);
 

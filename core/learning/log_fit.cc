@@ -20,28 +20,10 @@ class LogFitter {
         model_(model),
         mending_(mending),
         samples_(samples),
-        options_(options) {
-    for (const Recording& recording : recordings) {
-      Vector& starts = starts_.emplace_back();
-      for (const Stretch& stretch : recording.stretches) {
-        starts.push_back(total_);
-        total_ += static_cast<double>(stretch.positions.rows()) * recording.period;
-      }
-    }
-  }
+        options_(options) {}
 
-  // Those that lie wholly in the stretches that are held back, or wholly outside them.
   std::vector<WindowPlace> places(double length, size_t most, bool held) const {
-    std::vector<WindowPlace> all = window_places(recordings_, most, length);
-    const auto is_held = [&](double time) {
-      return static_cast<size_t>(time / total_ * kStretches) % 4 == 2;
-    };
-    std::erase_if(all, [&](const WindowPlace& place) {
-      const double start = starts_[place.recording][place.stretch] +
-                           static_cast<double>(place.row) * recordings_[place.recording].period;
-      return is_held(start) != held || is_held(start + length) != held;
-    });
-    return all;
+    return split_places(recordings_, length, most, held);
   }
 
   ResidualFit samples(std::span<const WindowPlace> at) const {
@@ -71,8 +53,6 @@ class LogFitter {
   const Mending& mending_;
   size_t samples_;
   const FitOptions& options_;
-  std::vector<Vector> starts_;  // of each stretch, with all laid end to end
-  double total_ = 0;
 };
 
 // The geometric mean over the joints.
@@ -93,15 +73,42 @@ bool rattles(const std::vector<JointQuality>& joints) {
 
 }  // namespace
 
+std::vector<WindowPlace> split_places(const std::vector<Recording>& recordings, double length,
+                                      size_t most, bool held) {
+  std::vector<Vector> starts;  // of each stretch, with all laid end to end
+  double total = 0;
+  for (const Recording& recording : recordings) {
+    starts.emplace_back();
+    for (const Stretch& stretch : recording.stretches) {
+      starts.back().push_back(total);
+      total += static_cast<double>(stretch.positions.rows()) * recording.period;
+    }
+  }
+  std::vector<WindowPlace> all = window_places(recordings, most, length);
+  const auto is_held = [&](double time) {
+    return static_cast<size_t>(time / total * kStretches) % 4 == 2;
+  };
+  std::erase_if(all, [&](const WindowPlace& place) {
+    const double start = starts[place.recording][place.stretch] +
+                         static_cast<double>(place.row) * recordings[place.recording].period;
+    return is_held(start) != held || is_held(start + length) != held;
+  });
+  return all;
+}
+
+void check_length(const std::vector<Recording>& recordings, double length) {
+  const size_t count = window_places(recordings, kMostJudgedWindows, length).size();
+  if (count < kFewestWindows || split_places(recordings, length, kMostJudgedWindows, true).empty())
+    fail("the log gives {} samples of {:g} s, and a fit needs at least {}; record for longer",
+         count, length, kFewestWindows);
+}
+
 LogFit fit_recordings(const std::vector<Recording>& recordings, const NominalModel& model,
                       const Mending& mending, size_t samples, const FitOptions& options,
                       const Execution& execution) {
   const LogFitter fitter(recordings, model, mending, samples, options);
   LogFit result{{}, kWindowTime, fitter.places(kWindowTime, kMostJudgedWindows, true), {}};
-  const size_t count = window_places(recordings, kMostJudgedWindows).size();
-  if (count < kFewestWindows || result.held_back.empty())
-    fail("the log gives {} samples of {:g} s, and a fit needs at least {}; record for longer",
-         count, kWindowTime, kFewestWindows);
+  check_length(recordings, kWindowTime);
   const ResidualFit labels = fitter.samples(result.held_back);
   const ResidualFit calm_labels =
       fitter.samples(fitter.places(kWindowLengths.back(), kMostJudgedWindows, true));

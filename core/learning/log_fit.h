@@ -13,6 +13,13 @@ struct LogFit {
   std::vector<JointQuality> quality;
 };
 
+// Up to `most` windows that lie wholly in the quarter of the time that is held back, or wholly
+// outside it.
+std::vector<WindowPlace> split_places(const std::vector<Recording>& recordings, double length,
+                                      size_t most, bool held);
+// Throws unless the recordings have enough windows of this length for a fit.
+void check_length(const std::vector<Recording>& recordings, double length);
+
 // Backlash and vibration put accelerations into a recording that no force explains. Least squares
 // answers those by making the arm lighter, and motion without force fits any weight. Longer windows
 // average them out, so the length is chosen on the stretches that are held back.

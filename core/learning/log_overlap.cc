@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "core/learning/log_check.h"
+#include "core/learning/servo_windows.h"
 
 namespace surestep {
 namespace {
@@ -51,9 +52,11 @@ bool has_learned_from(const ResidualFit& fit, const std::vector<Recording>& reco
   // With one joint, a force is met by chance now and then.
   const size_t enough = fit.nominal.size() > 1 ? 3 : std::max<size_t>(3, fit.samples.rows() / 5);
   const double length =
-      kWindowTime *
-      std::clamp(std::round(fit.spread / WindowShape(recordings.front().period).spread()), 1.0,
-                 4.0);
+      fit.nominal.has_servos()
+          ? window_time_of(fit.nominal, recordings.front().period)
+          : kWindowTime *
+                std::clamp(std::round(fit.spread / WindowShape(recordings.front().period).spread()),
+                           1.0, 4.0);
   size_t found = 0;
   for (size_t row = 0; row < fit.samples.rows() && found < enough; ++row) {
     const std::span<const Window> sample = fit.sample(row);

@@ -6,6 +6,7 @@
 #include "core/learning/loop_response.h"
 #include "core/learning/noise_estimate.h"
 #include "core/learning/residual_terms.h"
+#include "core/learning/servo_windows.h"
 
 namespace surestep {
 namespace {
@@ -32,7 +33,31 @@ void add_gravity(ResidualFit& fit) {
   }
 }
 
+// Its first row has none before it, and takes the next.
+ServoSpan span_at(const Stretch& stretch, const Mending& mending, double period, size_t row,
+                  size_t joint) {
+  row = std::max<size_t>(row, 1);
+  const auto position = [&](size_t at) { return mended_position(stretch, mending, at, joint); };
+  const auto sent = [&](size_t at) {
+    return mended_set_point(stretch, mending, period, at, joint);
+  };
+  return {{position(row - 1), position(row), position(row + 1)},
+          {sent(row - 1), sent(row)},
+          {period, period}};
+}
+
 }  // namespace
+
+double mended_position(const Stretch& stretch, const Mending& mending, size_t row, size_t joint) {
+  return mending.mended_position(stretch.positions(row, mending.order[joint]), joint);
+}
+
+double mended_set_point(const Stretch& stretch, const Mending& mending, double period, size_t row,
+                        size_t joint) {
+  return mending.mended_position(
+      force_at(stretch, static_cast<double>(row) - mending.lag / period, mending.order[joint]),
+      joint);
+}
 
 Mending::Mending(size_t joints)
     : order(joints), motion_scales(joints, 1), force_scales(joints, 1), position_offsets(joints) {
@@ -88,6 +113,11 @@ ResidualFit samples_at(const std::vector<Recording>& recordings,
       const double scale = mending.motion_scales[j];
       for (size_t step = 0; step < shapes[place.recording].steps(); ++step) {
         const size_t row = place.row + step;
+        if (model.has_servos()) {
+          add_servo_span(shapes[place.recording], records_in<Window>(fit.samples.row(k))[j],
+                         model.links[j], step, span_at(stretch, mending, period, row, j));
+          continue;
+        }
         const double velocity = scale * stretch.velocities(row, column);
         shapes[place.recording].add(
             records_in<Window>(fit.samples.row(k))[j], model.links[j], step,
@@ -98,7 +128,8 @@ ResidualFit samples_at(const std::vector<Recording>& recordings,
       }
       // A long window is for a joint that rattles, whose least speed says nothing of its rest.
       Window& window = records_in<Window>(fit.samples.row(k))[j];
-      if (length > kWindowTime) window.slowest = window.fastest = window.velocity;
+      if (length > kWindowTime && !model.has_servos())
+        window.slowest = window.fastest = window.velocity;
     }
   }
   fit.robot_adds_gravity = mending.adds_gravity;

@@ -5,7 +5,7 @@
 namespace surestep {
 
 // A stretch of a robot's motion without a gap, at even steps. Rows are instants, and each force is
-// held until the next.
+// held until the next. For a model with servos, the forces are their set points.
 struct Stretch {
   double start;  // seconds into its recording
   Matrix positions, velocities, forces;
@@ -46,6 +46,11 @@ struct WindowPlace {
 std::vector<WindowPlace> window_places(const std::vector<Recording>& recordings, size_t most,
                                        double length = kWindowTime);
 double time_of(const std::vector<Recording>& recordings, const WindowPlace& place);
+
+// One joint's position at a row of a stretch, and the set point that follows it, as mended.
+double mended_position(const Stretch& stretch, const Mending& mending, size_t row, size_t joint);
+double mended_set_point(const Stretch& stretch, const Mending& mending, double period, size_t row,
+                        size_t joint);
 
 // The samples at those places, ready for fit_residual().
 ResidualFit samples_at(const std::vector<Recording>& recordings,

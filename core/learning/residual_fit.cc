@@ -44,9 +44,9 @@ class JointSearch {
     const double share = square(misfit / unit_);
     // A GP that is far larger than the misfit can only mimic the linear terms, at long
     // lengthscales. A box would pair that size with the shortest.
-    constexpr double kMostMisfits = 2;
-    if (fit.nominal.has_servos())
-      signals_.high = std::clamp(square(kMostMisfits) * share, 4 * signals_.low, signals_.high);
+    if (fit.nominal.has_servos()) {
+      signals_.high = std::clamp(4 * share, 4 * signals_.low, signals_.high);
+    }
     working_ = {share, 2, 2, 10};
     working_.resize(count > 1 ? 4 : 3);
     working_.push_back(share / 4);

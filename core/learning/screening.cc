@@ -55,9 +55,7 @@ void drop_idle_terms(ResidualFit& fit, const std::vector<Vector>& misfits, const
   const double with = evidence();
   const Vector whole = fit.prior;
   for (const PlacedTerm& placed : placed_terms(fit.nominal.size())) {
-    const bool is_servo_gain =
-        fit.nominal.has_servos() && &placed.term == &joint_terms()[kForceError];
-    if (placed.term.is_optional && !is_servo_gain) fit.prior[placed.first] = 0;
+    if (placed.term.is_optional) fit.prior[placed.first] = 0;
   }
   if (with > evidence() + kWorthIt) fit.prior = whole;
 }
@@ -123,7 +121,8 @@ Screening screen_samples(ResidualFit& fit) {
     fit.prior[TermLayout{count}.of_joint(j, kArmature)] =
         kRotorDoubt * fit.nominal.links[j].armature;
   const std::vector<Vector> misfits = robust_misfits(fit, forces);
-  drop_idle_terms(fit, misfits, forces);
+  // A servo's gain is never quite its model's, and its gears are seldom free of the load.
+  if (!fit.nominal.has_servos()) drop_idle_terms(fit, misfits, forces);
   const std::vector<JointLabels> joints = labels_of(fit);
   for (size_t j = 0; j < count; ++j) {
     screening.misfits.push_back(robust_deviation(misfits[j]) + kFinestMisfit * forces[j]);
