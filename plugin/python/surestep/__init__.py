@@ -4,6 +4,7 @@ import mujoco
 
 from ._core import InputError
 from ._program import MODELS, PLUGIN, version_conflict
+from .lerobot import read_lerobot
 from .outcome import Outcome
 from .recordings import Check, check, fit_log, read_bag
 from .regression import Fit, Prediction, fit, predict
@@ -30,6 +31,7 @@ __all__ = [
     "fit_log",
     "predict",
     "read_bag",
+    "read_lerobot",
     "run",
     "sweep",
     "tune",

@@ -1,10 +1,10 @@
-"""Fits from a robot's recordings: CSV files, arrays, ROS bags and MCAP."""
+"""Fits from a robot's recordings: CSV files, arrays, ROS bags, MCAP and LeRobot datasets."""
 
 import csv
 import json
 import os
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,11 +14,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._core import InputError
 from ._program import PathLike, Value, call, set_flags
+from .lerobot import Ranges, is_dataset, read_lerobot
 from .outcome import Judged, read_outcome
 from .regression import Fit
 
-# `time`, and then `position`, `torque` and perhaps `velocity` with a column per joint; or columns
-# under any names that a CSV log may have.
+# `time`, `position`, and `torque` or `goal_position`, with a column per joint; or columns under
+# any names that a CSV log may have.
 Arrays: TypeAlias = Mapping[str, ArrayLike]
 Log: TypeAlias = PathLike | Arrays
 
@@ -94,11 +95,28 @@ def _write_arrays(arrays: Arrays, path: Path) -> None:
         writer.writerows(zip(*(column.tolist() for column in cells), strict=True))
 
 
+def _ranges_in(nominal: Mapping[str, Any]) -> Ranges:
+    return {joint["name"]: joint["range"] for joint in nominal["joints"]}
+
+
 def _log_flags(
-    logs: Log | Sequence[Log], topic: str | None, flags: Mapping[str, object], folder: str
+    logs: Log | Sequence[Log],
+    topic: str | None,
+    flags: dict[str, Any],
+    folder: str,
+    ranges: Callable[[], Ranges],
 ) -> list[str]:
     arguments = []
-    several = [logs] if isinstance(logs, str | os.PathLike | Mapping) else logs
+    several = [logs] if isinstance(logs, str | os.PathLike | Mapping) else list(logs)
+    datasets = [
+        k for k, log in enumerate(several) if not isinstance(log, Mapping) and is_dataset(log)
+    ]
+    if datasets:
+        if len(datasets) < len(several):
+            raise InputError("beside other logs, read a LeRobot dataset with read_lerobot() first")
+        own = {key: flags.pop(key, None) for key in ("angle_unit", "order", "episodes")}
+        own["ranges"] = {**ranges(), **flags.pop("ranges", {})}
+        several = [read_lerobot(log, **own) for log in several if not isinstance(log, Mapping)]
     for number, log in enumerate(several):
         if not isinstance(log, Mapping) and (
             Path(log).is_dir() or Path(log).suffix.lower() in (".bag", ".mcap", ".db3")
@@ -108,6 +126,11 @@ def _log_flags(
             _write_arrays(log, Path(folder, f"log{number}.csv"))
             log = Path(folder, f"log{number}.csv")
         arguments += ["--log", os.fspath(log)]
+    return arguments + _flag_arguments(flags)
+
+
+def _flag_arguments(flags: Mapping[str, object]) -> list[str]:
+    arguments = []
     for name, value in flags.items():
         flag = "--" + name.replace("_", "-")
         if isinstance(value, Mapping):
@@ -141,7 +164,15 @@ def fit_log(
     with tempfile.TemporaryDirectory(prefix="surestep-") as folder:
         file = Path(out or Path(folder, "fit.json"))
         keys = set_flags({"scheme": "residual", **(settings or {})})
-        call("fit", *_log_flags(logs, topic, flags, folder), "--model", model, *keys, "--out", file)
+
+        def ranges() -> Ranges:
+            nominal = Path(folder, "nominal.json")
+            chosen = _flag_arguments({k: v for k, v in flags.items() if k == "joints"})
+            call("nominal", model, *keys, *chosen, "--set=check_task=false", "--out", nominal)
+            return _ranges_in(json.loads(nominal.read_text(encoding="utf-8"))["nominal"])
+
+        given = _log_flags(logs, topic, flags, folder, ranges)
+        call("fit", *given, "--model", model, *keys, "--out", file)
         return _read_check(Fit.load(file), file.with_name(file.stem + "-report"))
 
 
@@ -158,11 +189,11 @@ def check(
     with tempfile.TemporaryDirectory(prefix="surestep-") as folder:
         loaded.save(Path(folder, "fit.json"))
         report = Path(out or Path(folder, "check"))
-        call(
-            "check",
-            Path(folder, "fit.json"),
-            *_log_flags(logs, topic, flags, folder),
-            "--out",
-            report,
-        )
+
+        def ranges() -> Ranges:
+            document = json.loads(loaded._native.text())
+            return _ranges_in(document["residual"]["nominal"]) if "residual" in document else {}
+
+        given = _log_flags(logs, topic, flags, folder, ranges)
+        call("check", Path(folder, "fit.json"), *given, "--out", report)
         return _read_check(loaded, report)

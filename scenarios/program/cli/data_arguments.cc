@@ -15,14 +15,13 @@ CLI::Option* add_log_flags(CLI::App* command, LogOptions& log, Names& columns) {
   LogFormat& format = log.format;
   CLI::Option* logs =
       command
-          ->add_option(
-              "--log", log.logs,
-              "A recording of time, positions, torques and perhaps velocities; may be repeated")
+          ->add_option("--log", log.logs,
+                       "A recording of time, positions, and torques or set points; may be repeated")
           ->allow_extra_args(false);
   command
-      ->add_option(
-          "--column", columns,
-          "time=NAME, or JOINT.position=NAME, and so for velocity and torque; may be repeated")
+      ->add_option("--column", columns,
+                   "time=NAME, or JOINT.position=NAME, and so for velocity, torque and "
+                   "goal_position; may be repeated")
       ->allow_extra_args(false);
   add_list(command, "--order", format.order,
            "A,B: the joints in the order in which the log has them");

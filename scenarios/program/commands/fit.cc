@@ -59,7 +59,16 @@ int fit_log_command(const LogOptions& options, const Settings& controller, const
   for (const Path& log : options.logs) check_destination(out, log);
   for (const Finding& guess : robot.plan.guesses) warn(guess.advice());
   for (const std::string& remark : robot.model_remarks) warn(remark);
-  if (has_nominal_model(robot.design())) return fit_residual_log(options, robot, out, threads);
+  try {
+    if (has_nominal_model(robot.design())) return fit_residual_log(options, robot, out, threads);
+  } catch (const LogOfSetPoints&) {
+    if (robot.design().task.command != Commanded::kAuto) throw;
+    warn("the log has set points and no torques, so the fit is made for command = \"position\"");
+    Settings with_command = controller;
+    with_command.erase("controller.command");
+    with_command["command"] = "position";
+    return fit_log_command(options, with_command, out, threads);
+  }
   const LogFormat& format = options.format;
   if (options.logs.size() > 1 || options.without_gravity || options.lag != 0 ||
       format.ignores_velocity ||

@@ -3,6 +3,7 @@
 
 #include "core/base/fail.h"
 #include "core/base/random.h"
+#include "core/control/set_point_logs.h"
 #include "core/io/fit_file.h"
 #include "core/learning/log_check.h"
 #include "core/learning/log_fit.h"
@@ -101,8 +102,16 @@ struct CheckedLogs {
       recordings.push_back(read_recording(CsvTable(decode_text(bytes, log.string()), log.string()),
                                           model, format, notes));
     }
-    if (!options.trusts_log) hold_against_model(options);
-    mending.loop = recorded_loop(recordings, model, mending);
+    if (!model.has_servos()) {
+      if (!options.trusts_log) hold_against_model(options);
+      mending.loop = recorded_loop(recordings, model, mending);
+    } else if (options.without_gravity || format.has_torque_constants) {
+      fail(
+          "--without-gravity and --torque-constant are about torques, and this fit is of set "
+          "points");
+    } else if (!options.trusts_log) {
+      check_set_point_logs(recordings, model, mending, !format.angle_unit.empty());
+    }
     for (const std::string& note : notes) warn(note);
   }
 
@@ -143,11 +152,14 @@ struct CheckedLogs {
   FitCheck check(std::vector<JointQuality> quality, std::span<const WindowPlace> places,
                  std::string basis) const {
     FitCheck result{{model.names, {}, std::move(quality)}, std::move(basis), notes};
+    result.is_of_positions = model.has_servos();
+    const double period = recordings.front().period,
+                 longest = model.has_servos() ? window_steps(period) * period : kWindowTime;
     for (size_t k = 0; k < places.size(); ++k) {
       const double step =
           k == 0 ? 0 : time_of(recordings, places[k]) - time_of(recordings, places[k - 1]);
       result.times.push_back(
-          k == 0 ? 0 : result.times.back() + (step > 0 && step < kWindowTime ? step : kWindowTime));
+          k == 0 ? 0 : result.times.back() + (step > 0 && step < longest ? step : longest));
     }
     return result;
   }
@@ -165,7 +177,8 @@ int fit_residual_log(const LogOptions& options, const Robot& robot, const Path& 
                      size_t threads) {
   const NominalModel model = limited_nominal(robot);
   CheckedLogs logs(options, model);
-  logs.mending.is_behind_gears = lacks_rotors(logs.recordings, model, logs.mending);
+  logs.mending.is_behind_gears =
+      !model.has_servos() && lacks_rotors(logs.recordings, model, logs.mending);
   if (logs.mending.is_behind_gears) {
     warn(logs.notes.emplace_back(
         "the torques lack the rotors' inertia, so they were measured behind the gears. The fit "
@@ -174,13 +187,13 @@ int fit_residual_log(const LogOptions& options, const Robot& robot, const Path& 
   LogFit found;
   {
     Progress progress("fitting", 1);
-    found = fit_recordings(
+    found = (model.has_servos() ? fit_set_point_logs : fit_recordings)(
         logs.recordings, model, logs.mending,
         robot.given.contains("samples") ? robot.design().learning.samples : kUsualLogWindows,
         robot.design().learning.statistics,
         {threads, [&](double share) { progress.advance(share); }});
   }
-  if (found.window > kWindowTime) {
+  if (found.window > kWindowTime && !model.has_servos()) {
     warn(logs.notes.emplace_back(fmt::format(
         "the motion has fast accelerations that no force explains, as backlash or vibration gives, "
         "so the fit used windows of {:g} s. What those average out widens the bound",
@@ -217,10 +230,13 @@ int check_command(const Path& fit_file, const LogOptions& options, const Path& f
          fit_file.string());
   if (has_manifest(folder)) fail("{} holds a study; choose another --out", folder.string());
   const CheckedLogs logs(options, fit.residual->nominal);
-  const std::vector<WindowPlace> places = window_places(logs.recordings, kMostCheckedWindows);
-  FitCheck check =
-      logs.check(assess_fit(fit, samples_at(logs.recordings, places, logs.model, logs.mending)),
-                 places, "the whole recording");
+  const std::vector<WindowPlace> all = window_places(logs.recordings, kMostCheckedWindows);
+  const bool replays = logs.model.has_servos();
+  const std::vector<WindowPlace> places = replays ? replayed_places(logs.recordings, all) : all;
+  FitCheck check = logs.check(
+      replays ? assess_by_replay(fit, logs.recordings, places, logs.mending)
+              : assess_fit(fit, samples_at(logs.recordings, places, logs.model, logs.mending)),
+      places, places.size() < all.size() ? "the first five minutes" : "the whole recording");
   check.was_seen = has_learned_from(*fit.residual, logs.recordings, logs.mending) ||
                    std::ranges::any_of(logs.marks, [&](const LogMark& mark) {
                      return std::ranges::count(fit.residual->logs, mark.hash, &LogMark::hash) > 0;

@@ -112,6 +112,7 @@ class OdeintEngine : public Engine {
 }  // namespace
 
 std::unique_ptr<Engine> make_odeint_engine(const Scenario& scenario, const Robot& robot) {
+  if (robot.design().sends_set_points()) fail("a servo's set points need engine = \"mujoco\"");
   if (scenario.plant.is_geared()) fail("the keys of a geared plant need engine = \"mujoco\"");
   return std::make_unique<OdeintEngine>(scenario, robot);
 }

@@ -47,9 +47,28 @@ void add_bode_panels(Figure& figure, const std::string& joint, const JointRespon
   figure.panels.push_back({joint, frequency, {"phase (°)"}, {model_phases, phases}});
 }
 
+std::string servo_sentence(const Fit& fit) {
+  const NominalModel fitted = LearnedArm(fit, Method::kRobust, fit.residual->period).fitted;
+  Names lags, reaches;
+  for (size_t j = 0; j < fitted.size(); ++j) {
+    const Link& link = fitted.links[j];
+    lags.push_back(fmt::format("{:.3g} ms at {}",
+                               1e3 * (link.servo.damping + link.damping[0]) / link.servo.stiffness,
+                               fitted.names[j]));
+    if (link.servo.reach > 0)
+      reaches.push_back(fmt::format("{:.2g} at {}", link.servo.reach, fitted.names[j]));
+  }
+  return fmt::format(
+      "The joints lag their set points by {}. {}Forces are those of the model's servos, so what is "
+      "found of friction and armature also stands for the true gains and the delay.",
+      join(lags),
+      reaches.empty() ? "" : "The servos saturate at a distance of " + join(reaches) + ". ");
+}
+
 }  // namespace
 
 std::string loop_sentence(const Fit& fit) {
+  if (fit.residual->nominal.has_servos()) return servo_sentence(fit);
   const std::span<const JointResponse> joints = responses_of(*fit.residual);
   if (joints.empty() || joints.front().is_revealed == 0)
     return "The data reveal nothing of the loop's delay, so the controller starts with soft gains "
@@ -66,6 +85,7 @@ std::string loop_sentence(const Fit& fit) {
 void add_loop(Page& page, const Fit& fit, const ServoDesign* design) {
   const ResidualFit& residual = *fit.residual;
   const std::span<const JointResponse> joints = responses_of(residual);
+  if (residual.nominal.has_servos()) return page.paragraph(loop_sentence(fit));
   if (joints.empty()) return;
   if (joints.front().is_revealed == 0) return page.paragraph(loop_sentence(fit));
   Figure figure{

@@ -32,20 +32,35 @@ Opening opening_of(const FitCheck& check, const judged::Outcome& outcome) {
     return reason.code < judged::Code::kTooLittleJudged;
   });
   return {outcome,
-          outcome.passed()
+          outcome.passed() && check.is_of_positions
+              ? "from the set points alone, the fit predicts the positions no worse than the "
+                "model's own servos do, and its tube covers them"
+          : outcome.passed()
               ? "the fit is no worse than the nominal model, and its bound covers the labels"
           : is_wrong ? "this fit is not to be trusted"
                      : "",
           quality_table(check)};
 }
 
-Figure force_figure(const FitCheck& check) {
+std::string errors_sentence(const FitCheck& check) {
+  return fmt::format("Errors are root mean squares in {}, over {}.",
+                     check.is_of_positions ? "rad or m" : "N m or N", check.basis);
+}
+
+Figure label_figure(const FitCheck& check) {
   const Style own = style_of(Method::kRobust);
   Figure figure{"forces", "Measured and predicted force",
                 "Each point is a mean over 80 ms. The band is the bound with the labels' noise, "
                 "and near rest the joint's static friction too. Stretches that the fit has seen "
                 "are left out, so the time is that of the labels shown.",
                 1, 190};
+  if (check.is_of_positions) {
+    figure = {
+        "positions", "Measured and predicted position",
+        "Both predictions are made from the set points alone, and the band is the fit's tube. "
+        "Stretches that the fit has seen are left out.",
+        1, 190};
+  }
   const size_t stride = 1 + check.times.size() / kMostDrawnSamples;
   for (size_t j = 0; j < check.joints.size(); ++j) {
     const JointQuality& joint = check.quality[j];
@@ -64,7 +79,7 @@ Figure force_figure(const FitCheck& check) {
     }
     figure.panels.push_back({check.joints[j],
                              {"time (s)"},
-                             {"force (N m or N)"},
+                             {check.is_of_positions ? "position (rad or m)" : "force (N m or N)"},
                              {band, nominal, predicted, measured}});
   }
   return figure;
@@ -73,8 +88,7 @@ Figure force_figure(const FitCheck& check) {
 }  // namespace
 
 std::string FitCheck::text(const judged::Outcome& outcome) const {
-  return fmt::format("{}Errors are root mean squares in N m or N, over {}.\n",
-                     opening_of(*this, outcome).text(), basis);
+  return opening_of(*this, outcome).text() + errors_sentence(*this) + "\n";
 }
 
 void FitCheck::write(const Path& folder, const Fit& fit, const judged::Outcome& outcome) const {
@@ -82,9 +96,9 @@ void FitCheck::write(const Path& folder, const Fit& fit, const judged::Outcome& 
             fmt::format("{} samples. Surestep {}.", times.size(), SURESTEP_VERSION));
   const Opening opening = opening_of(*this, outcome);
   opening.add_to(page);
-  page.paragraph("Errors are root mean squares in N m or N, over " + basis + ".");
+  page.paragraph(errors_sentence(*this));
   page.list(notes);
-  page.figure(force_figure(*this));
+  page.figure(label_figure(*this));
   page.heading("What the fit found");
   page.paragraph(kEstimatesNote);
   page.table(estimates_table(fit));

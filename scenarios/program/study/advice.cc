@@ -90,6 +90,12 @@ class CauseFinder {
     has_own_cause_ =
         any_missed(group) && (unfinished_approach() || slow_stream() || speed_limit(group));
     if (has_own_cause_) return;
+    if (design_.method == Method::kStock && any_missed(group))
+      found_.push_back(
+          {"the servos lag their target",
+           "A servo that is sent the target as it is lags it, and sags under its load. "
+           "The controller can correct the set points.",
+           {{"methods", "robust,stock"}, {"controller.command", "position"}}});
     if (has_nominal_model(design_) || (any_missed(group) && slow_sampling())) return;
     if (!learns(summary_.method)) return;
     if (any_above_zero(group, kBoundViolated)) violation(group);
@@ -220,7 +226,7 @@ class CauseFinder {
     Finding& finding = found_.emplace_back(Finding{
         where + " saturates", fmt::format("The input saturated in {}{}, most often at {}. ",
                                           count(group), when(group, kLateSaturated), where)});
-    if (robot_.promises() &&
+    if (robot_.promises() && !design_.sends_set_points() &&
         loop_delay(design_) - design_.tuning.known_delay >= design_.tuning.period / 2)
       finding.brief += " at a delay that is not the known_delay";
     const PlantOptions& plant = scenario_.plant;
@@ -228,7 +234,8 @@ class CauseFinder {
                         plant.mass_scale.high > 1 || plant.gravity_scale.high > 1 ||
                         scenario_.push.count > 0;
     const bool faulty =
-        is_delayed() || design_.faults.position_noise + design_.faults.velocity_noise > 0;
+        !design_.sends_set_points() &&
+        (is_delayed() || design_.faults.position_noise + design_.faults.velocity_noise > 0);
     if (!any_above_zero(group, kLateSaturated)) {
       finding.text += "The way in from the start asks for more force than there is.";
       finding.remedy = longer_approach(robot_);

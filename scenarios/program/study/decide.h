@@ -32,7 +32,8 @@ struct LogEvidence {
   bool is_held_back =
       false;  // they are a part of the fit's own recordings, which it was made without
   bool was_seen = false;
-  double promised_share = 1;  // of the fit's own poses
+  bool is_of_positions = false;  // they come from a replay of set points, and are no forces
+  double promised_share = 1;     // of the fit's own poses
 };
 Outcome decide(const LogEvidence& evidence, const Fit& fit);
 

@@ -56,6 +56,14 @@ void compare_models(Outcome& outcome, const NominalModel& model, const Fit& fit)
         {fmt::format("the fit's model has joint \"{}\" in another place", excerpt(model.names[j])),
          advice});
   }
+  for (size_t j = 0; own.has_servos() && j < model.size(); ++j) {
+    const double stiffness = model.links[j].servo.stiffness, fitted = own.links[j].servo.stiffness;
+    if (std::abs(stiffness - fitted) > kMostForce * fitted)
+      return outcome.fail(Code::kOtherModel,
+                          {fmt::format("the fit's servo of joint \"{}\" has another stiffness",
+                                       excerpt(model.names[j])),
+                           advice});
+  }
   const double difference = std::min(
       force_difference(model, own, *fit.residual),
       force_difference(model, LearnedArm(fit, Method::kRobust, fit.residual->period).fitted,
@@ -168,7 +176,8 @@ Outcome decide(const Scenario& scenario, const Robot& robot, const Fit& fit,
                                             ". Fit again, to a richer recording."});
   compare_models(outcome, robot.own_model, fit);
   compare_regions(outcome, robot, *fit.residual);
-  compare_delays(outcome, scenario, robot.design(), *fit.residual);
+  if (!robot.design().sends_set_points())
+    compare_delays(outcome, scenario, robot.design(), *fit.residual);
   add_promise(outcome, scenario, robot, forecast);
   const std::span<const JointResponse> loop = responses_of(*fit.residual);
   if (!loop.empty() && loop[0].is_revealed == 0 && robot.design().is_delay_given &&

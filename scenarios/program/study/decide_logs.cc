@@ -13,7 +13,7 @@ constexpr const char* kWhatToRecord =
 
 void add_lack_of_evidence(Outcome& outcome, const LogEvidence& evidence, const Fit& fit) {
   constexpr double kLeastTime = 2, kLeastMovingTime = 1, kHeldBackShare = 0.25;
-  constexpr double kMostDeviations = 10, kMostForceShare = 0.5;
+  constexpr double kMostDeviations = 10, kMostForceShare = 0.5, kLeastSpan = 0.1;
   const double part = evidence.is_held_back ? kHeldBackShare : 1,
                time = evidence.times.empty() ? 0 : evidence.times.back();
   const Vector forces = ModelScales(fit.residual->nominal).force;
@@ -25,7 +25,9 @@ void add_lack_of_evidence(Outcome& outcome, const LogEvidence& evidence, const F
         moving / static_cast<double>(joint.moving.size()) * std::max(time, part * kLeastTime) <
             part * kLeastMovingTime)
       resting.push_back(evidence.joints[j]);
-    if (!joint.half_width.empty() && mean(joint.half_width) > kMostForceShare * forces[j])
+    const double whole =
+        evidence.is_of_positions ? std::max(extent(joint.measured).width(), kLeastSpan) : forces[j];
+    if (!joint.half_width.empty() && mean(joint.half_width) > kMostForceShare * whole)
       loose.push_back(evidence.joints[j]);
   }
   if (time < part * kLeastTime)
@@ -44,7 +46,9 @@ void add_lack_of_evidence(Outcome& outcome, const LogEvidence& evidence, const F
                   "Fit again with the usual beta."});
   } else if (!loose.empty()) {
     outcome.fail(Code::kBoundTooWide,
-                 {"the bound covers most of the force of " + join(loose), kWhatToRecord});
+                 {fmt::format("the bound covers most of the {} of {}",
+                              evidence.is_of_positions ? "motion" : "force", join(loose)),
+                  kWhatToRecord});
   }
 }
 
@@ -61,7 +65,8 @@ Outcome decide(const LogEvidence& evidence, const Fit& fit) {
     const double share = joint.share_outside();
     outside += share / static_cast<double>(evidence.joints.size());
     if (joint.is_worse_than_nominal()) worse.push_back(evidence.joints[j]);
-    if (joint.has_learned_little()) unexplained.push_back(evidence.joints[j]);
+    if (!evidence.is_of_positions && joint.has_learned_little())
+      unexplained.push_back(evidence.joints[j]);
     if (share <= kMostOutside) continue;
     uncovered.push_back(fmt::format("{} of {}", percent(share), evidence.joints[j]));
     beyond_chance |= share * static_cast<double>(evidence.times.size()) > kByChance;
@@ -72,7 +77,10 @@ Outcome decide(const LogEvidence& evidence, const Fit& fit) {
                  {"it is worse than the nominal model on " + join(worse), ""});
   if (outside > kMostOutside || beyond_chance)
     outcome.fail(Code::kBoundViolated,
-                 {"its bound does not cover the labels (outside it are " + join(uncovered) + ")",
+                 {fmt::format("{} (outside it are {})",
+                              evidence.is_of_positions ? "its tube does not cover the recording"
+                                                       : "its bound does not cover the labels",
+                              join(uncovered)),
                   "If the arm has changed since the fit, fit again. Otherwise fit to more motions, "
                   "and to this one too."});
   if (!unexplained.empty())

@@ -2,6 +2,7 @@
 
 #include "core/base/random.h"
 #include "core/control/servo.h"
+#include "core/control/servo_simulation.h"
 #include "core/learning/residual_fit.h"
 #include "scenarios/program/engine/servo_export.h"
 #include "scenarios/program/study/recorder.h"
@@ -24,6 +25,11 @@ Forecast run_forecast(const Robot& robot, Fit fit) {
          promises(count), forces(count);
   Forecast forecast{{}, {}, {}, forces, forces, forces, forces};
   Random random(0);
+  std::optional<ServoSimulation> served;
+  if (servo.design().sends_set_points()) {
+    served.emplace(ArmModel(fit, Method::kRobust, timeline.period));
+    served->start(positions, velocities);
+  }
   for (size_t update = 0; update <= timeline.last_update; ++update) {
     for (size_t j = 0; j < count; ++j) {
       const SensorNoise& noise = fit.residual->noise[j];
@@ -34,10 +40,15 @@ Forecast run_forecast(const Robot& robot, Fit fit) {
           velocities[j] +
           (faults.velocity_noise > 0 ? faults.velocity_noise : noise.velocity) * random.normal();
     }
-    const ConstSpan command = servo.step(seen, seen_rates, robot.set_point);
+    ConstSpan command = servo.step(served ? positions : seen, seen_rates, robot.set_point);
+    if (served) {
+      served->advance(command, timeline.period);
+      command = served->own_forces();
+    }
     for (size_t j = 0; j < count; ++j) {
       velocities[j] += timeline.period * servo.expected_acceleration(j);
-      positions[j] += timeline.period * velocities[j];
+      positions[j] =
+          served ? served->positions()[j] : positions[j] + timeline.period * velocities[j];
       promises[j] = std::max(promises[j], servo.promise()[j]);
       if (std::abs(command[j]) > std::abs(forces[j])) forces[j] = command[j];
       forecast.peak_force[j] = std::max(forecast.peak_force[j], std::abs(command[j]));

@@ -45,7 +45,7 @@ const std::string& widest_joint(const Robot& robot, const TrialResult& result) {
   return joints[std::min<size_t>(as_count(result.metrics[kWidestJoint]), joints.size() - 1)].name;
 }
 
-const char* cure_for(size_t cause) {
+const char* cure_for(const Robot& robot, size_t cause) {
   constexpr std::array<const char*, kCauses> kCures{
       "more samples, from a motion nearer to this one",
       "a quicker loop, which allows higher gains. Friction at rest cannot be learned, and counts "
@@ -54,7 +54,14 @@ const char* cure_for(size_t cause) {
       "a shorter delay",
       "a gentler motion, or a stronger actuator",
       "a shorter period, or a smoother reference"};
-  return kCures[cause];
+  constexpr std::array<const char*, kCauses> kServoCures{
+      kCures[kModel],
+      "a stiffer servo, since friction counts as its force over the stiffness",
+      "a finer encoder, or a shorter period",
+      "a smoother reference",
+      kCures[kSaturation],
+      "less backlash"};
+  return (robot.design().sends_set_points() ? kServoCures : kCures)[cause];
 }
 
 std::string make_up(const Robot& robot, const TrialResult& widest) {
@@ -66,7 +73,7 @@ std::string make_up(const Robot& robot, const TrialResult& widest) {
       " At the highest gain, the tightest tolerance on offer is {:g}. That limit is set by "
       "joint \"{}\", whose promise is made of {}. What would shrink it most is {}.",
       rounded_up(widest.metrics[kTightest], 2), widest_joint(robot, widest), join(parts),
-      cure_for(largest_cause(widest)));
+      cure_for(robot, largest_cause(widest)));
 }
 
 std::string alarm_account(const MethodSummary& summary, const Trials& trials) {
@@ -105,7 +112,8 @@ Names surprises(const Scenario& scenario, const Robot& robot, const MethodSummar
   if (scenario.plant.after_fit && scenario.plant.varies())
     causes.emplace_back("the plant changed after the fit");
   if (scenario.plant.friction_drift != Interval{1, 1}) causes.emplace_back("friction drifted");
-  if (std::abs(loop_delay(design) - design.tuning.known_delay) >= design.tuning.period / 2)
+  if (!design.sends_set_points() &&
+      std::abs(loop_delay(design) - design.tuning.known_delay) >= design.tuning.period / 2)
     causes.emplace_back("the delay is not the known_delay");
   if (!design.faults.actuator_lag.empty()) causes.emplace_back("the actuators lag");
   if (!robot.binding.always_touching.empty() && !scenario.exclude_overlaps)
@@ -126,7 +134,8 @@ Finding too_wide(const Robot& robot, const MethodSummary& summary, const TrialRe
   const NominalModel& model = *robot.design().plant.nominal;
   const Link& link = model.links[std::ranges::find(model.names, joint) - model.names.begin()];
   // Any force counts over the joint's inertia, which in a geared wrist is mostly the rotor's.
-  const bool lacks_rotor = link.armature == 0 && widest.metrics[kTightest] > 4 * summary.tolerance;
+  const bool lacks_rotor =
+      !link.servo && link.armature == 0 && widest.metrics[kTightest] > 4 * summary.tolerance;
   const std::string capped = summary.mean[kGainCapped] > 0
                                  ? fmt::format(" The gain was at its cap in {} of steps.",
                                                percent(summary.mean[kGainCapped]))
@@ -221,7 +230,14 @@ std::vector<Finding> promise_causes(const Scenario& scenario, const Robot& robot
                                     : "Likely: " + join(causes, "; ") + "."),
          causes.empty() ? wider_bound(robot) : Settings{}});
   }
-  if (doubted > 0) {
+  if (doubted > 0 && robot.design().sends_set_points()) {
+    findings.push_back(
+        {"the motion takes nearly all of a servo's force",
+         fmt::format("In {} of {} trials nothing was promised for a while. A servo that "
+                     "may saturate keeps no promise, and none is made in a run's first moments.",
+                     doubted, summary.trials),
+         robot.plan.timing.settle < 1 ? later_judgement(robot) : slower_sine(robot)});
+  } else if (doubted > 0) {
     const LoopDesign& design = robot.design();
     Names bare;
     const NominalModel& model = *design.plant.nominal;

@@ -9,6 +9,7 @@ namespace surestep {
 double share_with_promise(const Fit& fit) {
   constexpr size_t kPoses = 20;
   const ResidualFit& residual = *fit.residual;
+  if (residual.nominal.has_servos()) return 1;  // their promise needs no inertia
   Servo servo(fit, {{"period", exact_text(residual.period)}});
   const size_t count = residual.nominal.size();
   Vector inputs(2 * count);

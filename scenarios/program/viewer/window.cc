@@ -7,12 +7,13 @@
 #include <utility>
 
 #include "core/base/fail.h"
+#include "scenarios/program/study/progress.h"
 #include "scenarios/program/viewer/live_plots.h"
 
 namespace surestep {
 namespace {
 
-constexpr const char* kKeys = "Space\nR\nN\n1 to 6, M\nL\nDrag, scroll\nCtrl + drag\nEsc";
+constexpr const char* kKeys = "Space\nR\nN\n1 to 7, M\nL\nDrag, scroll\nCtrl + drag\nEsc";
 constexpr const char* kActions =
     "pause\nreset\nnew random start\nmethod\nadd or drop a load\ncamera\npush a link\nquit";
 
@@ -130,10 +131,15 @@ class ViewerWindow {
     if (key == GLFW_KEY_R || key == GLFW_KEY_BACKSPACE) run_.reset();
     if (key == GLFW_KEY_N) run_.next_start();
     if (key == GLFW_KEY_L) run_.toggle_load();
-    if (key == GLFW_KEY_M)
-      key = GLFW_KEY_1 + (static_cast<int>(run_.robot().design().method) + 1) % methods;
-    if (key >= GLFW_KEY_1 && key < GLFW_KEY_1 + methods)
+    const bool cycles = key == GLFW_KEY_M;
+    if (cycles) key = GLFW_KEY_1 + (static_cast<int>(run_.robot().design().method) + 1) % methods;
+    if (key < GLFW_KEY_1 || key >= GLFW_KEY_1 + methods) return;
+    try {
       run_.switch_method(static_cast<Method>(key - GLFW_KEY_1));
+    } catch (const InputError& error) {
+      warn(error.what());  // this arm cannot run that method, so the last one goes on
+      if (cycles) run_.switch_method(Method::kRobust);
+    }
   }
 
   void on_button(int action, int modifiers) {
