@@ -5,6 +5,8 @@
 #include "core/base/loops.h"
 #include "core/base/random.h"
 
+#include "core/control/usual_values.h"
+
 namespace surestep {
 namespace {
 
@@ -42,11 +44,17 @@ SensorCheck::SensorCheck(const ServoDesign& design)
   const ModelScales scales(model);
   for (size_t j = 0; j < model.size(); ++j) {
     const Link& link = model.links[j];
+    // A set point is kept within its servo's reach of the position, so a larger leap would move it.
+    constexpr double kLeastLeap = 0.03;
+    const double harmless =
+        has_servos_ && !is_simulated_
+            ? std::max(scales.force[j] / link.servo.stiffness, kLeastLeap * unit_of(link))
+            : kInfinity;
     sensors_.push_back({!link.slides, unit_of(link), design.task.tolerance_of(j),
-                        design.plant.joints[j].range,
-                        braking * scales.force[j] / scales.inertia[j]});
+                        design.plant.joints[j].range, braking * scales.force[j] / scales.inertia[j],
+                        harmless});
   }
-  positions_ = velocities_ = turns_ = slips_ = gaps_ = Vector(model.size());
+  positions_ = velocities_ = turns_ = slips_ = paces_ = gaps_ = Vector(model.size());
 }
 
 SensorCheck::Finding SensorCheck::read(const State& state, const ArmMotion& raw, ConstSpan target,
@@ -145,6 +153,7 @@ void SensorCheck::unwrap(const State& state, const ArmMotion& raw, size_t j, dou
     gaps_[j] = positions_[j] - last - period_ * velocities_[j] -
                (span - period_) * (speed + velocities_[j]) / 2;
   }
+  paces_[j] = raw.velocities.empty() ? foreseen_speed : velocities_[j];
 }
 
 // A packet that is late, and is not said to be, has moved every joint on by its own velocity.
@@ -152,10 +161,9 @@ void SensorCheck::excuse_lateness() {
   constexpr double kNoticed = 2e-4, kLatest = 0.05, kExplained = 0.9;
   const double gaps = quick_dot(gaps_, gaps_);
   if (gaps < square(kNoticed)) return;
-  const double shared = quick_dot(gaps_, velocities_),
-               lateness = shared / quick_dot(velocities_, velocities_);
+  const double shared = quick_dot(gaps_, paces_), lateness = shared / quick_dot(paces_, paces_);
   if (lateness > period_ / 2 && lateness < kLatest && lateness * shared > kExplained * gaps)
-    add_multiple(-lateness, velocities_, gaps_);
+    add_multiple(-lateness, paces_, gaps_);
 }
 
 // A joint does not leap. If it seems to, the sensor has glitched, and the next readings tell
@@ -169,7 +177,16 @@ std::optional<size_t> SensorCheck::find_leap(const State& state, double span) co
     const double allowed = (is_strict ? kLeap * sensors_[j].unit : kWideLeap) +
                            kViolence * square(period_) +
                            kUnseenAcceleration * square(span - period_);
-    const double beyond = std::abs(gaps_[j]) - allowed;
+    double beyond = std::abs(gaps_[j]) - allowed;
+    if (has_servos_ && state.whole.readings > 1) {
+      // A servo may have stopped its joint meanwhile, and after a silence may be anywhere on its
+      // way.
+      const double travel = positions_[j] - state.positions[j];
+      const double silence = state.whole.leaps > 0 ? 0 : std::max(span - period_, 0.0);
+      beyond = std::min(std::abs(gaps_[j]), std::abs(travel)) -
+               std::min(allowed, sensors_[j].largest_leap) -
+               silence * kUsualSpeed * sensors_[j].unit;
+    }
     if (!(beyond < 0 || beyond < kDeviations * state.noise[j].deviations().position)) return j;
   }
   return std::nullopt;

@@ -61,6 +61,7 @@ class SensorCheck {
     double unit, tolerance;
     Interval range;
     double hardest_braking;  // by friction
+    double largest_leap;     // that could go unnoticed and do no harm
   };
 
   void start(const State& state, const ArmMotion& raw, ConstSpan target);
@@ -75,7 +76,8 @@ class SensorCheck {
   bool is_simulated_, has_servos_;
   std::vector<Sensor> sensors_;
   Vector positions_, velocities_, turns_, slips_;
-  Vector gaps_;  // what each position has moved beyond its velocity
+  Vector paces_;  // the velocities, but for what the new positions have added to an estimate
+  Vector gaps_;   // what each position has moved beyond its velocity
 };
 
 }  // namespace surestep

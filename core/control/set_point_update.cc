@@ -220,6 +220,7 @@ void ServoParts::watch_set_points(const Step& step) {
 // Each joint is held where it was last seen. One that is then pushed further than its force can
 // answer takes its set point along, unless its sensor is in doubt.
 void ServoParts::hold_set_points(const Step& step) {
+  constexpr double kFarthest = 1;
   const bool believes = step.condition().stopped(pose_.size()).cause == StopCause::kOverload;
   const bool starts = std::exchange(step.inner.whole().is_braking, 1.0) == 0;
   for (size_t j = 0; j < pose_.size(); ++j) {
@@ -227,9 +228,11 @@ void ServoParts::hold_set_points(const Step& step) {
     const bool has_followed = SetPointWatch::has_followed(memory.watch);
     const double held = starts && has_followed ? memory.anchor : memory.drive.sent;
     memory.drive.speed = 0;
-    set_points_->drive.send(
-        memory.drive, j,
-        {held, step.seen.positions[j], believes && has_followed ? kInfinity : 0, 0, 0, true});
+    const double room =
+        kFarthest * unit_of(step.arm->nominal().links[j]) - std::abs(held - memory.anchor);
+    set_points_->drive.send(memory.drive, j,
+                            {held, step.seen.positions[j],
+                             believes && has_followed ? std::max(room, 0.0) : 0, 0, 0, true});
     Command& command = step.state.newest()[j] = {};
     command.reference = {memory.drive.sent};
     command.promise = kNoPromise;

@@ -65,7 +65,8 @@ class Servo:
     """Excites an arm about its first target, fits, and tracks with a promise for each joint.
 
     `model` is an MJCF or URDF file, and `settings` has controller keys such as `period`,
-    `tolerance` and `known_delay`. With a `fit` it tracks from the first step, and needs no model.
+    `tolerance` and `known_delay`, and perhaps `joints`.
+    With a `fit` it tracks from the first step, and needs no model.
     """
 
     def __init__(
@@ -142,7 +143,7 @@ class Servo:
         target_acceleration: ArrayLike | None = None,
         elapsed: float | None = None,
     ) -> NDArray[np.float64]:
-        """Returns each joint's force.
+        """Returns each joint's force, or under `command = "position"` its set point.
 
         Without `velocity` it is estimated. Without `target_velocity`, `target` is a stream of set
         points. `elapsed` is the time since the last call, if that may not be the period.
