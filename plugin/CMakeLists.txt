@@ -1,6 +1,6 @@
 # Reading a model is shared with the program that runs studies.
 add_library(surestep_binding STATIC actuator_model.cc binding.cc drives.cc host.cc input_gains.cc
-  local_names.cc names.cc nominal.cc obstruction.cc ties.cc)
+  local_names.cc names.cc nominal.cc obstruction.cc ties.cc tool.cc)
 surestep_target(surestep_binding -O2)
 surestep_compile_by_folder(surestep_binding)
 target_link_libraries(surestep_binding PUBLIC surestep_core surestep_mujoco_headers ${CMAKE_DL_LIBS})

@@ -107,7 +107,17 @@ LoopDesign Binding::read_design(const mjModel* model, int instance) {
         options.task.robot_adds_gravity == Switch::kAuto)
       options.task.robot_adds_gravity = Switch::kOn;
   }
+  if (!options.task.tool.empty()) read_tool(model, options.task);
   return design_loop(options, plant);
+}
+
+// From this model, since a fit or a nominal file may have stood elsewhere in another scene.
+void Binding::read_tool(const mjModel* model, Task& task) {
+  task.tool_chain = std::make_shared<ToolChain>(read_tool_chain(model, task.tool, drives, affixes));
+  if (!task.tool_target.empty()) mocap.emplace(model, task, affixes);
+  if (!task.tool_home.empty() || task.reference_file.empty()) return;
+  for (const Drive& drive : drives)
+    task.tool_home.push_back((model->nkey > 0 ? model->key_qpos : model->qpos0)[drive.qpos]);
 }
 
 // A fit's servos are those that its labels were made with, and serve where the key is not given.
@@ -242,6 +252,7 @@ SensorKind sensor_kind(const mjModel* model, int instance, int sensor) {
   return name.find("promise") != std::string::npos               ? SensorKind::kPromise
          : name.find("surestep status") != std::string::npos     ? SensorKind::kStatus
          : name.find("surestep set points") != std::string::npos ? SensorKind::kSetPoints
+         : name.find("surestep tool") != std::string::npos       ? SensorKind::kTool
                                                                  : SensorKind::kUsual;
 }
 

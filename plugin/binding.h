@@ -10,6 +10,8 @@
 #include "plugin/drives.h"
 #include "plugin/local_names.h"
 
+#include "plugin/tool.h"
+
 namespace surestep {
 
 inline constexpr const char* kPluginName = "surestep.controller";
@@ -48,6 +50,7 @@ struct Binding {
   std::vector<Affixes> affixes;
   std::vector<BodyPair> always_touching;
   std::shared_ptr<const Fit> named_fit;
+  std::optional<MocapTarget> mocap;
   LoopDesign design;
 
  private:
@@ -56,6 +59,7 @@ struct Binding {
                                 const Names& joints) const;
   void read_servos(const mjModel* model, const LoopOptions& options, Plant& plant);
   NominalModel with_limits(NominalModel nominal) const;
+  void read_tool(const mjModel* model, Task& task);
 
   LoopDesign read_design(const mjModel* model, int instance);
 };
@@ -63,9 +67,9 @@ struct Binding {
 Settings instance_settings(const mjModel* model, int instance);
 std::vector<int> instance_actuators(const mjModel* model, int instance);
 bool is_sensor_of(const mjModel* model, int instance, int sensor);
-// Any but an instance's first is told by "promise", "surestep status" or "surestep set points" in
-// its name.
-enum class SensorKind { kUsual, kPromise, kStatus, kSetPoints };
+// Any but an instance's first is told by "promise", "surestep status", "surestep set points" or
+// "surestep tool" in its name.
+enum class SensorKind { kUsual, kPromise, kStatus, kSetPoints, kTool };
 SensorKind sensor_kind(const mjModel* model, int instance, int sensor);
 // The size of plugin_state. It can be known before the model is complete.
 size_t instance_state_size(const mjModel* model, int instance);

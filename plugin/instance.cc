@@ -48,9 +48,14 @@ Instance::Instance(const mjModel* model, int id)
     (kind == SensorKind::kPromise     ? promise_sensors_
      : kind == SensorKind::kStatus    ? status_sensors_
      : kind == SensorKind::kSetPoints ? set_point_sensors_
+     : kind == SensorKind::kTool      ? tool_sensors_
                                       : sensors_)
         .push_back(sensor);
   }
+  if (tool_sensors_.empty()) return;
+  if (!binding_.design.task.tool_chain) fail("a sensor named \"surestep tool\" needs the key tool");
+  tool_audit_.emplace(binding_.design);
+  asked_ = set_point_;
 }
 
 void Instance::reset(const mjModel* model, Span plugin_state) {
@@ -115,12 +120,13 @@ void Instance::update(const mjModel* model, mjData* data) {
     outcome_.clipped |= torque < drive.force_range.low || torque > drive.force_range.high;
   }
   outcome_.constrained = data->nefc > 0 && obstructed_(model, data);
+  const ToolTarget tool = binding_.mocap ? binding_.mocap->read(data) : ToolTarget{};
   const ConstSpan input =
       loop_.update(own_state(model, data), {plant_state_,
                                             !has_nominal_model(binding_.design)
                                                 ? input_gains_(model, data, binding_, motor_factors)
                                                 : ConstSpan(),
-                                            set_point_});
+                                            set_point_, binding_.mocap ? &tool : nullptr});
   for (size_t j = 0; j < joints; ++j) input_[j] = input[j];
 }
 
@@ -181,6 +187,8 @@ void Instance::write_sensors(const mjModel* model, mjData* data, ConstSpan state
   const LoopLayout& layout = loop_.layout();
   for (const int sensor : promise_sensors_)
     write_promise_sensor(data->sensordata + model->sensor_adr[sensor], state);
+  for (const int sensor : tool_sensors_)
+    write_tool_sensor(data->sensordata + model->sensor_adr[sensor], state);
   for (const int sensor : status_sensors_) {
     const Condition& condition = condition_in(layout.residual, state);
     std::ranges::copy(std::array{condition.stop, condition.stop_joint, condition.limit},
@@ -221,6 +229,18 @@ void Instance::write_promise_sensor(mjtNum* out, ConstSpan state) const {
     out[2 * joints + j] = promises ? layout.residual.acting(state, j).gain : status_of(state).gain;
   }
   out[3 * joints] = promises && layout.residual.alarm(state) ? 1 : 0;
+}
+
+void Instance::write_tool_sensor(mjtNum* out, ConstSpan state) const {
+  for (size_t j = 0; j < asked_.size(); ++j)
+    asked_[j] = asked_position(binding_.design, loop_.layout(), state, j);
+  const ToolTruth tool = tool_audit_->look(loop_.layout(), state, asked_);
+  const bool promises = std::isfinite(tool.promise.radius);
+  std::ranges::copy(std::array{tool.reference.x, tool.reference.y, tool.reference.z,
+                               promises ? tool.promise.radius : kNoPromise,
+                               promises ? tool.promise.angle : kNoPromise, tool.stray.radius,
+                               tool.stray.angle, tool.error, tool.is_out_of_reach ? 1.0 : 0.0},
+                    out);
 }
 
 void Instance::advance(const mjModel* model, mjData* data) {

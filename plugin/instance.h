@@ -2,6 +2,7 @@
 
 #include "core/control/condition.h"
 #include "core/simulation/simulated_loop.h"
+#include "core/simulation/tool_audit.h"
 #include "plugin/actuator_model.h"
 #include "plugin/input_gains.h"
 #include "plugin/obstruction.h"
@@ -18,6 +19,7 @@ class Instance {
   static int sensor_size(size_t joints, SensorKind kind) {
     const auto count = static_cast<int>(joints);
     return kind == SensorKind::kStatus      ? 3
+           : kind == SensorKind::kTool      ? 9
            : kind == SensorKind::kSetPoints ? 2 * count
                                             : 3 * count + (kind == SensorKind::kPromise ? 1 : 9);
   }
@@ -37,6 +39,7 @@ class Instance {
   void read_accelerations(const mjModel* model, mjData* data);
   void apply_actuator_model(const mjModel* model, mjData* data);
   void write_promise_sensor(mjtNum* out, ConstSpan state) const;
+  void write_tool_sensor(mjtNum* out, ConstSpan state) const;
   Span own_state(const mjModel* model, const mjData* data) const {
     return controller_state(model, data, id_, loop_.layout().size());
   }
@@ -51,7 +54,9 @@ class Instance {
   InputGains input_gains_;
   ObstructionCheck obstructed_;
   size_t actuator_memory_size_;
-  std::vector<int> sensors_, promise_sensors_, status_sensors_, set_point_sensors_;
+  std::vector<int> sensors_, promise_sensors_, status_sensors_, set_point_sensors_, tool_sensors_;
+  mutable std::optional<ToolAudit> tool_audit_;  // this and the next are workspace
+  mutable Vector asked_;
 
   // The step under way.
   bool stepping_ = false;

@@ -67,8 +67,28 @@ Point link_arm(const mjData* data, int body, const Point& anchor, const Point& a
   return moved({}, arm, std::max(2.4 * length, shortest) / length);
 }
 
+// A promise of a millimetre would be hidden in the gripper, so three spokes show where it is.
+void draw_tool(mjvScene* scene, const ToolKeeper::Whole& tool, double size) {
+  const Point centre{tool.reference.x, tool.reference.y, tool.reference.z};
+  const bool promises = tool.is_promised != 0;
+  const double radius = promises ? tool.promise.radius : 0.02 * size;
+  Colour colour = promises ? kToleranceColour : kAlarmColour;
+  for (const Point& axis : {Point{1, 0, 0}, Point{0, 1, 0}, Point{0, 0, 1}}) {
+    for (const double side : {-1.0, 1.0}) {
+      add_rod(scene, moved(centre, axis, side * (radius + 0.004 * size)),
+              moved(centre, axis, side * (radius + 0.025 * size)), 0.0007 * size, colour);
+    }
+  }
+  colour[3] = 0.55F;
+  add_geom(scene, mjGEOM_SPHERE, centre, radius, colour);
+}
+
 std::string promise_text(const LoopDesign& design, const ResidualLayout& layout, ConstSpan state) {
   if (layout.alarm(state)) return "ALARM: nothing is promised";
+  if (const ToolKeeper::Whole& tool = tool_in(layout, state); tool.is_promised != 0) {
+    return fmt::format("track: tool within {:.3g} mm{}", 1e3 * tool.promise.radius,
+                       tool.is_out_of_reach() ? ", target out of reach" : "");
+  }
   double widest = 0;
   for (size_t j = 0; j < design.plant.joints.size(); ++j)
     widest = std::max(widest, layout.promise(state, j));
@@ -128,6 +148,8 @@ void Instance::draw(const mjModel* model, const mjData* data, mjvScene* scene) c
         add_rod(scene, along(side, 0.75), along(side, 1.05), 0.0015 * size, kToleranceColour);
     }
   }
+  if (design.task.tool_chain && status.started != 0)
+    draw_tool(scene, tool_in(residual, state), size);
   Point place = point_at(data->xanchor, binding_.drives.front().joint);
   place[2] += 0.15 * size;
   if (mjvGeom* label = add_geom(scene, mjGEOM_LABEL, place, 0, colour)) {

@@ -5,6 +5,7 @@
 
 #include "core/base/fail.h"
 #include "core/control/scheme.h"
+#include "core/control/tool_path.h"
 #include "core/control/usual_values.h"
 #include "core/dynamics/nominal_model.h"
 
@@ -113,6 +114,7 @@ ServoDesign design_servo(ServoOptions options, Plant plant) {
   Task& task = options.task;
   const SchemeRules& rules = rules_of(scheme);
   expand_task(task, plant);
+  check_tool(task, plant);
   apply_input_limit(task, plant);
   // Made apart, since GCC 12 destroys an aggregate's earlier parts twice if a later one throws.
   TargetMotion target(task, plant);

@@ -3,6 +3,7 @@
 #include "core/control/measured_promise.h"
 #include "core/control/reference_motion.h"
 #include "core/control/set_point_parts.h"
+#include "core/control/tool_keeper.h"
 #include "core/control/watch.h"
 #include "core/learning/held_residual.h"
 
@@ -33,6 +34,7 @@ class InnerState {
     double is_estimating;
     double judging_steps_left;
     InertiaRound inertia_round;
+    ToolKeeper::Whole tool;
   };
 
   InnerState(const ResidualState& state) : values_(state.inner), joints_(state.joints.size()) {}
@@ -71,6 +73,10 @@ class InnerState {
   Span inertia_place() const {
     return values_.subspan(kDoublesIn<Whole> + kPlace * joints_, 2 * joints_);
   }
+  ToolKeeper::State tool() const {
+    return {whole().tool,
+            values_.subspan(kDoublesIn<Whole> + kTool * joints_, (kEnd - kTool) * joints_)};
+  }
   HeldResidual::State held() const {
     return {values_.last(HeldResidual::State::size(joints_)), joints_};
   }
@@ -84,7 +90,8 @@ class InnerState {
   static constexpr size_t kEstimates = kLaws + kDoublesIn<ControlLaw::Memory>;
   static constexpr size_t kPromises = kEstimates + kDoublesIn<Predictor::Estimate>;
   static constexpr size_t kWindows = kPromises + kDoublesIn<MeasuredPromise::Memory>;
-  static constexpr size_t kPlace = kWindows + kDoublesIn<Window>, kEnd = kPlace + 2;
+  static constexpr size_t kPlace = kWindows + kDoublesIn<Window>, kTool = kPlace + 2;
+  static constexpr size_t kEnd = kTool + ToolKeeper::State::kLists;
 
   template <typename Record>
   std::span<Record> each(size_t start) const {

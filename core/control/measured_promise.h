@@ -32,6 +32,8 @@ class MeasuredPromise {
 
   explicit MeasuredPromise(const ServoDesign& design);
 
+  void ask_for(ConstSpan tolerances) { std::ranges::copy(tolerances, tolerances_.begin()); }
+
   // Moves the tubes on to the newest reference, and sets the newest commands' stiction bounds and
   // gains. Returns whether any gain is at its cap.
   bool prepare(const State& state, const ArmModel& arm, const Predictor& predicted,

@@ -6,6 +6,7 @@
 #include "core/base/fail.h"
 #include "core/base/random.h"
 #include "core/control/path_smoothing.h"
+#include "core/control/tool_path.h"
 #include "core/io/log_time.h"
 
 namespace surestep {
@@ -116,9 +117,17 @@ void smooth_path(const std::string& file, std::vector<Vector>& times, std::vecto
 
 }  // namespace
 
-std::vector<Spline> read_path(const Task& task, const Plant& plant, Names& warnings) {
+JointPath read_path(const Task& task, const Plant& plant, Names& warnings) {
+  const CsvTable table = CsvTable::read(task.reference_file);
+  if (is_tool_path(table, task, plant)) return read_tool_path(table, task, plant, warnings);
+  return {smooth_splines(task.reference_file, read_path_columns(table, task, plant, warnings),
+                         warnings),
+          {}};
+}
+
+PathColumns read_path_columns(const CsvTable& table, const Task& task, const Plant& plant,
+                              Names& warnings) {
   const std::string& file = task.reference_file;
-  const CsvTable table = CsvTable::read(file);
   const Names names = column_names(plant);
   const LogColumns found(table, names, {}, {}, TableKind::kTrajectory);
   LogTimes stamps(table, found);
@@ -165,6 +174,11 @@ std::vector<Spline> read_path(const Task& task, const Plant& plant, Names& warni
   }
   if (task.reference_time == TimeUnit::kAuto && !stamps.unit)
     check_times(file, times, columns, warnings);
+  return {std::move(times), std::move(columns), std::move(roundings)};
+}
+
+std::vector<Spline> smooth_splines(const std::string& file, PathColumns path, Names& warnings) {
+  auto& [times, columns, roundings] = path;
   smooth_path(file, times, columns, roundings, warnings);
   std::vector<Spline> splines;
   splines.reserve(columns.size());

@@ -40,6 +40,10 @@ class PromiseKeeper {
   // At a first update: sets the promises for the commands that were under way already.
   void promise_start(const ResidualState& state) const;
 
+  // In place of the design's, one for each joint.
+  void ask_for(ConstSpan tolerances) {
+    std::copy(tolerances.begin(), tolerances.end(), tolerances_.begin());
+  }
   // In place of the design's backlash, unless `gaps` is empty.
   void allow_for_gaps(ConstSpan gaps) { std::copy(gaps.begin(), gaps.end(), backlash_.begin()); }
 

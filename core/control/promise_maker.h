@@ -36,8 +36,12 @@ class PromiseMaker {
   // Once the newest commands have been sent.
   void promise(const ResidualState& state, ArmModel& arm, const Predictor& predicted,
                const Sensing& sensing);
-  // After lost periods, in which the loop was open: widens the tubes to the errors that it left.
+  void ask_for(ConstSpan tolerances) {
+    keeper_.ask_for(tolerances);
+    measured_.ask_for(tolerances);
+  }
   void allow_for_gaps(ConstSpan gaps) { keeper_.allow_for_gaps(gaps); }
+  // After lost periods, in which the loop was open: widens the tubes to the errors that it left.
   void cover_gap(const ResidualState& state, const ArmMotion& seen,
                  const Predictor& predicted) const;
 

@@ -6,10 +6,13 @@
 
 namespace surestep {
 
+struct ToolTarget;
+
 // What is asked of each joint at the instant of a measurement. Without velocities the positions
 // are a stream, or set points. Without accelerations those are taken from the velocities.
 struct Asked {
   ConstSpan positions, velocities = {}, accelerations = {};
+  const ToolTarget* tool = nullptr;  // in place of those of the joints that move the tool
 };
 
 class ServoParts;

@@ -22,9 +22,34 @@ NominalModel driven_part(const NominalModel& model, Settings& settings, bool has
   return with_joints(model, joints);
 }
 
+// `surestep nominal` writes the setting, with the joints numbered as in `whole`.
+std::shared_ptr<const ToolChain> take_tool_chain(Settings& settings, const NominalModel& whole,
+                                                 const Names& driven) {
+  const auto given = settings.extract("tool_chain");
+  if (!given) return nullptr;
+  Vector numbers;
+  apply_settings({{"tool_chain", field(numbers, kAnyNumber), "", ""}},
+                 {{"tool_chain", given.mapped()}});
+  ToolChain chain = ToolChain::from_numbers(numbers, whole.size());
+  for (ToolChain::Link& link : chain.links) {
+    const std::string& name = whole.names[link.joint];
+    link.joint = static_cast<size_t>(std::ranges::find(driven, name) - driven.begin());
+    if (link.joint == driven.size())
+      fail("joint \"{}\" moves the tool, so joints must list it", excerpt(name));
+  }
+  return std::make_shared<ToolChain>(std::move(chain));
+}
+
+const ToolKeeper::Whole& needed_tool(const ServoDesign& design, const ResidualLayout& layout,
+                                     ConstSpan state) {
+  if (!design.task.tool_chain) fail("this Servo has no tool; make it with the key tool");
+  return tool_in(layout, state);
+}
+
 ServoDesign design_for(const NominalModel& whole, Settings settings, const Fit* fit) {
   const NominalModel model = driven_part(whole, settings, fit != nullptr);
   ServoOptions options;
+  options.task.tool_chain = take_tool_chain(settings, whole, model.names);
   settings.emplace("scheme", "residual");
   apply_settings(declare_options(options), settings);
   if (!options.tuning.period) fail("a Servo needs the key period, the time between its steps");
@@ -153,12 +178,45 @@ ConstSpan Servo::step(ConstSpan position, ConstSpan velocity, ConstSpan target,
                       ConstSpan target_velocity, ConstSpan target_acceleration,
                       std::optional<double> elapsed) {
   const size_t count = promise_.size();
-  check_size("position", position, count);
-  if (!velocity.empty()) check_size("velocity", velocity, count);
   check_size("target", target, count);
   if (!target_velocity.empty() || !target_acceleration.empty())
     check_size("target_velocity", target_velocity, count);
   if (!target_acceleration.empty()) check_size("target_acceleration", target_acceleration, count);
+  return advance(position, velocity, {target, target_velocity, target_acceleration}, elapsed);
+}
+
+ConstSpan Servo::step_tool(ConstSpan position, ConstSpan velocity, ConstSpan tool_position,
+                           ConstSpan tool_orientation, std::optional<double> elapsed) {
+  needed_tool(design_, layout_, state_);
+  if (tool_position.size() != 3)
+    fail("tool_position has {} values, and needs x, y and z", tool_position.size());
+  ToolTarget target{{tool_position[0], tool_position[1], tool_position[2]}};
+  if (tool_orientation.size() == 4) {
+    std::ranges::copy(tool_orientation, target.orientation.emplace().begin());
+  } else if (!tool_orientation.empty()) {
+    fail("tool_orientation has {} values, and needs a quaternion's w, x, y and z",
+         tool_orientation.size());
+  }
+  return advance(position, velocity, {.positions = {}, .tool = &target}, elapsed);
+}
+
+std::array<double, 3> Servo::tool_reference() const {
+  const Vec3& place = needed_tool(design_, layout_, state_).reference;
+  return {place.x, place.y, place.z};
+}
+
+double Servo::tool_promise() const {
+  return needed_tool(design_, layout_, state_).promise_or_none().radius;
+}
+
+double Servo::tool_angle_promise() const {
+  return needed_tool(design_, layout_, state_).promise_or_none().angle;
+}
+
+ConstSpan Servo::advance(ConstSpan position, ConstSpan velocity, const Asked& asked,
+                         std::optional<double> elapsed) {
+  check_size("position", position, promise_.size());
+  if (!velocity.empty()) check_size("velocity", velocity, promise_.size());
   const double period = design_.plant.period;
   if (elapsed && !(*elapsed >= 0 && *elapsed < 1e9))
     fail("elapsed = {:g} is not valid: it must be the seconds since the last step", *elapsed);
@@ -171,8 +229,7 @@ ConstSpan Servo::step(ConstSpan position, ConstSpan velocity, ConstSpan target,
   const ConstSpan forces = parts_->update(
       shared, live,
       {layout_.store(ConstSpan(state_)), scalars_.kept, scalars_.fit_stamp, mean, covariance},
-      {{position, velocity}, std::max(elapsed.value_or(period), period / 10)},
-      {target, target_velocity, target_acceleration});
+      {{position, velocity}, std::max(elapsed.value_or(period), period / 10)}, asked);
   scalars_.last_phase = scalars_.phase;
   scalars_.is_blind = 1 - scalars_.started;
   if (design_.sends_set_points() && InnerState(live).whole().drive.has_sent == 0) {
@@ -210,6 +267,7 @@ std::string Servo::reason() const {
     return fmt::format("The excitation has given {:g} of {} samples.", scalars_.kept,
                        design_.learning.samples);
   if (phase() == Phase::kFit) return "The excitation goes on until the fit is there.";
+  if (std::string far = reach_reason(tool_in(layout_, state_)); !far.empty()) return far;
   if (std::string limited = limit_reason(condition, design_); !limited.empty()) return limited;
   if (phase() == Phase::kFailed)
     return "The fit has failed, so the servo tracks with the nominal model, and promises nothing.";

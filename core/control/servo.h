@@ -28,6 +28,11 @@ class Servo {
   ConstSpan step(ConstSpan position, ConstSpan velocity, ConstSpan target,
                  ConstSpan target_velocity = {}, ConstSpan target_acceleration = {},
                  std::optional<double> elapsed = std::nullopt);
+  // With the key `tool`: the same, for a stream of places for the tool in the model's world. The
+  // position is x, y and z, and the orientation is empty or a quaternion w, x, y, z.
+  ConstSpan step_tool(ConstSpan position, ConstSpan velocity, ConstSpan tool_position,
+                      ConstSpan tool_orientation = {},
+                      std::optional<double> elapsed = std::nullopt);
   // As new, but keeping its fit. It ends a stop.
   void reset();
   // For a simulation that runs faster than the clock: the step at which the fit is due waits for
@@ -44,6 +49,11 @@ class Servo {
   ConstSpan reference() const { return reference_; }
   // The half width about the reference. Infinite where nothing is promised.
   ConstSpan promise() const { return promise_; }
+  // The tool is within a radius of this place, and within an angle of the reference's orientation.
+  // Both are infinite where nothing is promised. These throw without the key `tool`.
+  std::array<double, 3> tool_reference() const;
+  double tool_promise() const;
+  double tool_angle_promise() const;
   // The arm is not as the fit knows it. While this stands, nothing is promised.
   bool alarm() const { return alarm_; }
   bool fault() const { return scalars_.fault != 0; }
@@ -68,6 +78,8 @@ class Servo {
   Servo(ServoDesign design, std::optional<Fit> fit);
   ServoState shared_state();
   void take_readout();
+  ConstSpan advance(ConstSpan position, ConstSpan velocity, const Asked& asked,
+                    std::optional<double> elapsed);
 
   struct Scalars {
     double phase, seed, updates, time, started, warned_of_cap, blend_start;

@@ -56,8 +56,9 @@ OptionTable declare_task(Task& task) {
       {"reference_phase", field(task.reference_phase, kAnyNumber), "rad",
        "The sine's phase, per joint.", kAffectsFit},
       {"reference_file", field(task.reference_file, "a path"), "",
-       "CSV with `time` and a column named after each joint. It takes the place of the set point, "
-       "and begins when the approach ends.",
+       "CSV with `time` and a column named after each joint, or with the tool's x, y, z and "
+       "perhaps qw, qx, qy, qz. It takes the place of the set point, and begins when the approach "
+       "ends.",
        kAffectsFit},
       {"streamed", field(task.streamed), "",
        "The sine or the path only shapes the excitation, and the host sends the motion as set "
@@ -67,6 +68,29 @@ OptionTable declare_task(Task& task) {
        kAffectsFit},
       {"reference_angles", choice(task.reference_angles, {"auto", "rad", "deg"}), "",
        "The unit of that file's hinges. auto takes radians, and objects if they look like degrees.",
+       kAffectsFit},
+  };
+}
+
+OptionTable declare_tool(Task& task) {
+  return {
+      {"tool", field(task.tool, "a name"), "",
+       "A site or a body, for which the joints' promises are turned into a radius and an angle."},
+      {"tool_tolerance", field(task.tool_tolerance, kPositive, "none"), "m",
+       "How far the tool may stray from its reference. It is shared out over the joints, and "
+       "`tolerance` then only caps each of them."},
+      {"kinematic_error", field(task.kinematic_error, {0, 1e3}), "m",
+       "How far the real tool may be from where the model's geometry puts it. It is added to the "
+       "tool's promise, and taken from the clearance."},
+      {"tool_target", field(task.tool_target, "a name"), "",
+       "A mocap body that the tool follows, in place of ctrl. `attach`, `run` and `view` add one "
+       "if the model has none of that name."},
+      {"tool_orientation", choice(task.tool_orientation, {"auto", "false", "true"}), "",
+       "Whether the tool also turns with that body. auto is true if six joints or more move the "
+       "tool."},
+      {"tool_home", field(task.tool_home, kAnyNumber), "rad or m",
+       "The pose, per joint, near which a tool's path is turned into the joints'. auto is the "
+       "model's first keyframe, or else qpos0.",
        kAffectsFit},
   };
 }
@@ -122,8 +146,9 @@ OptionTable declare_options(ServoOptions& options) {
        "paper's scheme heeds, says otherwise.",
        kAffectsFit},
   };
-  for (const OptionTable& group : {declare_task(options.task), declare_tuning(options.tuning),
-                                   declare_options(options.learning)})
+  for (const OptionTable& group :
+       {declare_task(options.task), declare_tool(options.task), declare_tuning(options.tuning),
+        declare_options(options.learning)})
     table.insert(table.end(), group.begin(), group.end());
   return table;
 }

@@ -10,6 +10,8 @@ enum class AngleUnit { kAuto, kRadians, kDegrees };
 enum class Switch { kAuto, kOff, kOn };
 enum class Commanded { kAuto, kForce, kPosition };
 
+struct ToolChain;
+
 // What is asked.
 struct Task {
   double tolerance = 0.02;  // the least, if they differ
@@ -27,6 +29,13 @@ struct Task {
   Switch robot_adds_gravity = Switch::kAuto;
   Vector backlash = {};
   Commanded command = Commanded::kAuto;
+  std::string tool = {};
+  std::optional<double> tool_tolerance = {};
+  double kinematic_error = 0;
+  std::string tool_target = {};
+  Switch tool_orientation = Switch::kAuto;
+  Vector tool_home = {};
+  std::shared_ptr<const ToolChain> tool_chain = {};  // no key: whoever has the model finds it
 
   double tolerance_of(size_t joint) const {
     return tolerances.empty() ? tolerance : tolerances[joint];

@@ -30,6 +30,7 @@ ServoParts::ServoParts(ServoDesign design, const std::optional<Fit>& saved_fit)
       zeros_(pose_),
       spare_(InnerState::size(pose_.size())) {
   if (design_.sends_set_points()) set_points_.emplace(design_);
+  if (design_.task.tool_chain) tool_.emplace(design_);
 }
 
 ConstSpan ServoParts::update(const ServoState& shared, const ResidualState& state,
@@ -48,11 +49,27 @@ ConstSpan ServoParts::update(const ServoState& shared, const ResidualState& stat
   const Readout& readout = shared.readout;
   readout.capped = readout.saturated = readout.fault = readout.bound = 0;
   choose_model(step);
+  const Asked aimed = tool_ ? aim_tool(step, reading, asked) : asked;
   const bool sound =
-      set_points_ ? update_set_points(step, reading, asked) : update_forces(step, reading, asked);
-  if (set_points_) report_set_points(step, sound, asked);
+      set_points_ ? update_set_points(step, reading, aimed) : update_forces(step, reading, aimed);
+  if (set_points_) report_set_points(step, sound, aimed);
+  if (tool_) tool_->promise(step.inner.tool(), whole, step.elapsed);
   shared.clock.started = sound ? 1 : 0;
   return command();
+}
+
+Asked ServoParts::aim_tool(const Step& step, const Reading& reading, const Asked& asked) {
+  const ToolKeeper::State state = step.inner.tool();
+  const ConstSpan tolerances = tool_->tolerances(state);
+  set_points_ ? set_points_->promise.ask_for(tolerances) : promise_.ask_for(tolerances);
+  if (asked.tool == nullptr) {
+    state.whole.has_target = 0;
+    return asked;
+  }
+  // The reference has no noise, and has not wrapped.
+  for (size_t j = 0; j < pose_.size(); ++j)
+    pose_[j] = step.fresh ? reading.raw.positions[j] : step.state.newest()[j].reference.position;
+  return tool_->aim(state, asked, pose_);
 }
 
 void ServoParts::choose_model(Step& step) {
@@ -97,6 +114,9 @@ void ServoParts::finish(const ServoState& shared, const ResidualState& state,
   }
   if (condition.is_at(Limit::kRange) && std::exchange(condition.told_of_range, 1.0) == 0)
     warnings.push_back(limit_reason(condition, design_));
+  if (ToolKeeper::Whole& tool = InnerState(whole).whole().tool;
+      tool.is_out_of_reach() && std::exchange(tool.told_of_reach, 1.0) == 0)
+    warnings.push_back(reach_reason(tool));
   learner_.finish(design_, shared.clock, whole, learner, warnings);
 }
 

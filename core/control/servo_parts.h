@@ -38,6 +38,7 @@ class ServoParts {
   struct Step;
 
   void choose_model(Step& step);
+  Asked aim_tool(const Step& step, const Reading& reading, const Asked& asked);
   // These two return whether there was a usable measurement.
   bool update_forces(Step& step, const Reading& reading, const Asked& asked);
   bool update_set_points(Step& step, const Reading& reading, const Asked& asked);
@@ -79,6 +80,7 @@ class ServoParts {
   Watch watch_;
   SoftStop stop_;
   std::optional<SetPointParts> set_points_;
+  std::optional<ToolKeeper> tool_;
   Vector pose_, weight_, zeros_;  // while it holds the arm
   Vector spare_;
 };

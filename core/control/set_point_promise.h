@@ -25,6 +25,8 @@ class SetPointPromise {
 
   explicit SetPointPromise(const ServoDesign& design);
 
+  void ask_for(ConstSpan tolerances) { std::ranges::copy(tolerances, tolerances_.begin()); }
+
   // Returns whether the feedback is at its cap, and too low all the same.
   bool choose_feedback(Memory& memory, size_t joint, const JointAnswer& answer, bool rings) const;
   // Until it `promises`, the tube keeps up with the error that is seen.

@@ -1,5 +1,7 @@
 #include "core/control/target.h"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <cmath>
 
@@ -19,13 +21,18 @@ Motion sine(double amplitude, double frequency, double phase, double time) {
   return {position, amplitude * rate * last.cosine, -rate * rate * position};
 }
 
+std::string describe(const PathMiss& miss, const Task& task) {
+  return fmt::format("the path in {} is out of the tool's reach by {:.3g} mm at its {:.3g} s",
+                     task.reference_file, 1e3 * miss.distance, miss.time);
+}
+
 TargetMotion::TargetMotion(const Task& task, const Plant& plant)
     : amplitudes_(task.reference_amplitude),
       frequencies_(task.reference_frequency),
-      phases_(task.reference_phase),
-      splines_(std::make_shared<std::vector<Spline>>(task.reference_file.empty()
-                                                         ? std::vector<Spline>{}
-                                                         : read_path(task, plant, warnings_))) {
+      phases_(task.reference_phase) {
+  JointPath path = task.reference_file.empty() ? JointPath{} : read_path(task, plant, warnings_);
+  splines_ = std::make_shared<std::vector<Spline>>(std::move(path.splines));
+  miss_ = path.miss;
   for (size_t joint = 0; joint < plant.joints.size(); ++joint) {
     double peak = 0, speed = 0;
     if (follows_file()) {

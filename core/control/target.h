@@ -9,6 +9,13 @@ namespace surestep {
 
 Motion sine(double amplitude, double frequency, double phase, double time);
 
+// Where a tool's path is furthest out of reach. A missed radian counts as a tenth of the arm's
+// length.
+struct PathMiss {
+  double distance = 0, time = 0;
+};
+std::string describe(const PathMiss& miss, const Task& task);
+
 // The motion that the user asks for: the set point, or a trajectory from a file, plus a sine.
 class TargetMotion {
  public:
@@ -26,7 +33,10 @@ class TargetMotion {
   // What reading the file gave cause to say.
   const Names& warnings() const { return warnings_; }
 
+  const PathMiss& miss() const { return miss_; }
+
  private:
+  PathMiss miss_;
   Names warnings_;
   double end_time_ = 0;
   Vector amplitudes_, frequencies_, phases_, peak_accelerations_, peak_speeds_;

@@ -20,7 +20,7 @@ class AuditedServo {
 
   // Reads `state`, rewrites the copy of its live part in `next`, and returns the command.
   virtual ConstSpan update(const LoopParts& loop, ConstSpan state, Span next,
-                           ConstSpan set_point) = 0;
+                           const Asked& asked) = 0;
   virtual ConstSpan command() const = 0;
   // Adds what the robot itself does to a command that reaches it at the true positions.
   virtual void add_robots_own(ConstSpan positions, Span input) = 0;

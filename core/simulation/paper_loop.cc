@@ -8,12 +8,11 @@ class AuditedPaperServo : public AuditedServo {
   AuditedPaperServo(const ServoDesign& design, const std::optional<Fit>& saved_fit)
       : servo_(design, saved_fit), audit_(design.plant) {}
 
-  ConstSpan update(const LoopParts& loop, ConstSpan state, Span next,
-                   ConstSpan set_point) override {
+  ConstSpan update(const LoopParts& loop, ConstSpan state, Span next, const Asked& asked) override {
     const auto& [design, layout, sensors] = loop;
-    const ConstSpan command =
-        servo_.update(layout.servo(next), layout.stored_fit(state), {sensors.measured(), set_point},
-                      PaperPrivileges{sensors.believed_gains()});
+    const ConstSpan command = servo_.update(layout.servo(next), layout.stored_fit(state),
+                                            {sensors.measured(), asked.positions},
+                                            PaperPrivileges{sensors.believed_gains()});
     audit_.find_true_error(design, layout, next, servo_, sensors.measured());
     return command;
   }

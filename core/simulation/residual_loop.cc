@@ -14,15 +14,14 @@ class AuditedResidualServo : public AuditedServo {
                  design.sends_set_points() ? Switch::kAuto : design.task.robot_adds_gravity),
         joints_(design.plant.joints) {}
 
-  ConstSpan update(const LoopParts& loop, ConstSpan state, Span next,
-                   ConstSpan set_point) override {
+  ConstSpan update(const LoopParts& loop, ConstSpan state, Span next, const Asked& asked) override {
     const Status& before = status_of(state);
     const ResidualLayout& parts = loop.layout.residual;
     const auto [mean, covariance] = parts.belief(state);
     const ConstSpan command =
         servo_.update(loop.layout.servo(next), parts.live(next),
                       {parts.store(state), before.samples_kept, before.fit_stamp, mean, covariance},
-                      loop.sensors.measured(), {set_point});
+                      loop.sensors.measured(), asked);
     if (status_of(next).started == 0) return command;
     loop.design.sends_set_points() ? audit_set_points(loop.design, loop.layout, next)
                                    : audit_promise(loop.design, loop.layout, next,

@@ -5,11 +5,14 @@
 namespace surestep {
 
 // What the simulator knows at the instant of an update.
+struct ToolTarget;
+
 struct TrueState {
   ConstSpan state;
   ConstSpan input_gains;  // g: one row-major joints × joints matrix per stage, each invertible.
                           // Only the paper's scheme needs it
   ConstSpan set_point;
+  const ToolTarget* tool = nullptr;
 };
 
 // Turns the truth into what a servo is told, with the noise and the wrong inertia of a study.

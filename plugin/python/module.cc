@@ -75,20 +75,34 @@ class Values {
 };
 
 // Returns whether there are warnings.
-bool step_servo(Servo& servo, nb::handle position, nb::handle velocity, nb::handle target,
-                nb::handle target_velocity, nb::handle target_acceleration,
-                std::optional<double> elapsed, nb::handle force) {
+template <typename Step>
+bool write_step(const Servo& servo, nb::handle force, const Step& step) {
   const Values out(force, PyBUF_WRITABLE);
   check_size("force", out.span(), servo.promise().size());
   // Only a step that may wait is worth the cost of letting the lock go.
-  const Values seen(position), seen_rate(velocity), asked(target), asked_rate(target_velocity),
-      asked_acceleration(target_acceleration);
   std::optional<nb::gil_scoped_release> unlocked;
   if (servo.phase() == Phase::kFit && servo.waits_for_fit()) unlocked.emplace();
-  std::ranges::copy(servo.step(seen.span(), seen_rate.span(), asked.span(), asked_rate.span(),
-                               asked_acceleration.span(), elapsed),
-                    out.span().begin());
+  std::ranges::copy(step(), out.span().begin());
   return !servo.warnings().empty();
+}
+
+bool step_servo(Servo& servo, nb::handle position, nb::handle velocity, nb::handle target,
+                nb::handle target_velocity, nb::handle target_acceleration,
+                std::optional<double> elapsed, nb::handle force) {
+  const Values seen(position), seen_rate(velocity), asked(target), asked_rate(target_velocity),
+      asked_acceleration(target_acceleration);
+  return write_step(servo, force, [&] {
+    return servo.step(seen.span(), seen_rate.span(), asked.span(), asked_rate.span(),
+                      asked_acceleration.span(), elapsed);
+  });
+}
+
+bool step_servo_tool(Servo& servo, nb::handle position, nb::handle velocity, nb::handle place,
+                     nb::handle orientation, std::optional<double> elapsed, nb::handle force) {
+  const Values seen(position), seen_rate(velocity), asked(place), turned(orientation);
+  return write_step(servo, force, [&] {
+    return servo.step_tool(seen.span(), seen_rate.span(), asked.span(), turned.span(), elapsed);
+  });
 }
 
 // For tests against other libraries: the forces, and their regressor over the links' parameters.
@@ -126,6 +140,11 @@ void add_servo(nb::module_& module) {
           Unlocked())
       .def("step", step_servo, nb::arg().none(), nb::arg().none(), nb::arg().none(),
            nb::arg().none(), nb::arg().none(), nb::arg().none(), nb::arg())
+      .def("step_tool", step_servo_tool, nb::arg().none(), nb::arg().none(), nb::arg().none(),
+           nb::arg().none(), nb::arg().none(), nb::arg())
+      .def("tool_reference", [=](const Servo& servo) { return copied(servo.tool_reference()); })
+      .def("tool_promise", &Servo::tool_promise)
+      .def("tool_angle_promise", &Servo::tool_angle_promise)
       .def("phase", [](const Servo& servo) { return static_cast<int>(servo.phase()); })
       .def("reference", [=](const Servo& servo) { return copied(servo.reference()); })
       .def("promise", [=](const Servo& servo) { return copied(servo.promise()); })

@@ -61,6 +61,10 @@ def _origin_of(model: PathLike | None, settings: dict[str, Value], fit: Fit | No
         return _Origin("", _with_speed_limits(fit, speeds), described["settings"])
 
 
+def _arrays(*given: ArrayLike | None) -> list[NDArray[np.float64] | None]:
+    return [None if each is None else np.array(each, dtype=np.float64).ravel() for each in given]
+
+
 class Servo:
     """Excites an arm about its first target, fits, and tracks with a promise for each joint.
 
@@ -154,12 +158,33 @@ class Servo:
                 position, velocity, target, target_velocity, target_acceleration, elapsed, force
             )
         except TypeError:
-            given = (position, velocity, target, target_velocity, target_acceleration)
-            q, v, r, dr, ddr = (
-                None if values is None else np.array(values, dtype=np.float64).ravel()
-                for values in given
+            q, v, r, dr, ddr = _arrays(
+                position, velocity, target, target_velocity, target_acceleration
             )
             warns = self._step(q, v, r, dr, ddr, None if elapsed is None else float(elapsed), force)
+        if warns:
+            self._warn()
+        return force
+
+    def step_tool(
+        self,
+        position: ArrayLike,
+        velocity: ArrayLike | None,
+        tool_position: ArrayLike,
+        tool_orientation: ArrayLike | None = None,
+        elapsed: float | None = None,
+    ) -> NDArray[np.float64]:
+        """As `step`, for a stream of places for the key `tool`, in the model's world.
+
+        The orientation is a quaternion w, x, y, z. Without one the tool turns as it may.
+        """
+        force = np.empty(self._count)
+        step = self._native.step_tool
+        try:
+            warns = step(position, velocity, tool_position, tool_orientation, elapsed, force)
+        except TypeError:
+            q, v, place, turn = _arrays(position, velocity, tool_position, tool_orientation)
+            warns = step(q, v, place, turn, None if elapsed is None else float(elapsed), force)
         if warns:
             self._warn()
         return force
@@ -193,6 +218,21 @@ class Servo:
     def promise(self) -> NDArray[np.float64]:
         """The half width about `reference`. It is infinite where nothing is promised."""
         return np.array(self._native.promise())
+
+    @property
+    def tool_reference(self) -> NDArray[np.float64]:
+        """Where the tool should have been at the last measurement, in the model's world."""
+        return np.array(self._native.tool_reference())
+
+    @property
+    def tool_promise(self) -> float:
+        """The radius about `tool_reference`. It is infinite where nothing is promised."""
+        return self._native.tool_promise()
+
+    @property
+    def tool_angle_promise(self) -> float:
+        """How far the tool may be turned from its reference, in radians."""
+        return self._native.tool_angle_promise()
 
     @property
     def alarm(self) -> bool:
