@@ -4,6 +4,8 @@
 #include "scenarios/program/engine/changing_plant.h"
 #include "scenarios/program/engine/drivetrain.h"
 
+#include "scenarios/program/task/clearance.h"
+
 namespace surestep {
 
 struct Warning {
@@ -26,6 +28,8 @@ class Engine {
   virtual std::optional<Warning> warning() const { return std::nullopt; }
   // What the driven joints met in the last step.
   virtual Obstruction obstruction() const { return {}; }
+  // Null where there is no geometry.
+  virtual Clearance* clearance() { return nullptr; }
 };
 
 // The real plugin library inside mj_step.
@@ -43,6 +47,11 @@ class MujocoEngine : public Engine {
   std::optional<Warning> warning() const override;
   Obstruction obstruction() const override { return obstructed_(model(), data()); }
 
+  Clearance* clearance() override {
+    if (!clearance_) clearance_.emplace(robot_.model.get(), data(), robot_.binding);
+    return &*clearance_;
+  }
+
   const mjModel* model() const { return varied_ ? varied_.get() : robot_.model.get(); }
   mjData* data() const { return data_.get(); }
 
@@ -55,6 +64,7 @@ class MujocoEngine : public Engine {
   ObstructionCheck obstructed_;
   ChangingPlant changes_;
   std::optional<Drivetrain> drivetrain_;
+  std::optional<Clearance> clearance_;
   double start_time_ = 0;  // a keyframe may set one
 };
 

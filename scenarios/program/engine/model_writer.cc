@@ -72,6 +72,7 @@ void write_attached_model(const Scenario& scenario, Method method, const std::op
       Binding(model.get(), planned.attachment.instance_in(model.get())).design;
   if (has_nominal_model(design)) planned.attachment.add_promise_sensor(model.get());
   if (design.sends_set_points()) planned.attachment.add_set_point_sensor(model.get());
+  if (design.task.tool_chain) planned.attachment.add_tool_sensor(model.get());
 
   const Path folder = std::filesystem::absolute(path).parent_path();
   std::filesystem::create_directories(folder, error);

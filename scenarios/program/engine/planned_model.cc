@@ -17,6 +17,8 @@
 #include "scenarios/program/task/model_findings.h"
 #include "scenarios/program/task/sweep.h"
 
+#include "scenarios/program/engine/tool_plan.h"
+
 namespace surestep {
 namespace {
 
@@ -66,6 +68,7 @@ PlannedModel::PlannedModel(const Scenario& scenario, Method method)
   settings["method"] = name_of(method);
   const bool embeds = embed_nominal_file(settings, attachment);
   attachment.attach(settings);
+  add_tool_target(attachment.spec(), attachment.original(), settings);
   mjOption& option = attachment.spec()->option;
   option.timestep = scenario.timestep.value_or(option.timestep);
   if (scenario.integrator > mjINT_IMPLICITFAST + 1 && mj_version() < 4000000)
@@ -77,7 +80,8 @@ PlannedModel::PlannedModel(const Scenario& scenario, Method method)
   Binding binding(model.get(), attachment.instance_in(model.get()));
   given = binding.settings;
   if (embeds) given["nominal"] = settings.at("nominal");
-  const bool may_move = read_poses(scenario, model.get(), binding);
+  const bool may_move = read_poses(scenario, model.get(), binding) && !binding.mocap;
+  plan_tool(scenario, model.get(), binding, plan);
   for (const Names& texts : {attachment.file().remarks,
                              describe_joints_left(attachment.original(), attachment.joints())}) {
     for (const std::string& text : texts) plan.remarks.push_back({"", text});
@@ -111,9 +115,13 @@ PlannedModel::PlannedModel(const Scenario& scenario, Method method)
 
   Settings planned = plan.controller;
   planned.merge(Settings(binding.settings));
-  const LoopDesign design = design_loop(parse_loop_options(planned), binding.design.plant);
+  LoopOptions options = parse_loop_options(planned);
+  options.task.tool_chain = binding.design.task.tool_chain;
+  options.task.tool_home = binding.design.task.tool_home;
+  const LoopDesign design = design_loop(options, binding.design.plant);
   if (auto unjudged = describe_unjudged(plan.timing, design)) plan.changes.push_back(*unjudged);
-  plan.departures = describe_losses(attachment.replaced(), design, plan);
+  for (Finding& loss : describe_losses(attachment.replaced(), design, plan))
+    plan.departures.push_back(std::move(loss));
   if (scenario.judge_against == JudgedAgainst::kReference &&
       design.tuning.approach_time > plan.timing.settle) {
     plan.departures.push_back(

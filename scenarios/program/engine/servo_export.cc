@@ -17,6 +17,10 @@ Settings servo_settings(const Robot& robot) {
     settings["robot_adds_gravity"] = "true";
   // The model's force limits are cut to this already, and at the joint's side of the gear.
   settings.erase("input_limit");
+  if (const Task& task = robot.design().task; task.tool_chain) {
+    settings["tool_chain"] = exact_text(task.tool_chain->numbers());
+    if (!task.tool_home.empty()) settings["tool_home"] = exact_text(task.tool_home);
+  }
   return settings;
 }
 

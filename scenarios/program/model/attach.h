@@ -24,6 +24,9 @@ class Attachment {
   void embed(const std::string& key, const std::string& text);
   // Adds the sensor with the promise, unless `model`, compiled from spec(), has it.
   void add_promise_sensor(const mjModel* model);
+  void add_tool_sensor(const mjModel* model) {
+    add_later_sensor(model, SensorKind::kTool, "surestep tool");
+  }
   // The same for the one with the set points. Returns whether it was added.
   bool add_set_point_sensor(const mjModel* model);
 

@@ -81,10 +81,10 @@ struct StreamOptions {
 };
 
 struct Requirements {
-  std::optional<double> met, peak_input, bound_violated, promised;
+  std::optional<double> met, peak_input, bound_violated, promised, clearance;
   Names methods;
 
-  bool is_stated() const { return met || peak_input || bound_violated || promised; }
+  bool is_stated() const { return met || peak_input || bound_violated || promised || clearance; }
 };
 
 struct TuneOptions {

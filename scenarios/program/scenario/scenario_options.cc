@@ -188,6 +188,9 @@ OptionTable declare_options(Scenario& scenario) {
        "Least share of trials that meet the tolerance. A missed requirement exits 3."},
       {"require.peak_input", field(scenario.require.peak_input, kNonNegative, "none"), "input",
        "Largest input in any trial."},
+      {"require.clearance", field(scenario.require.clearance, kNonNegative, "none"), "m",
+       "Least distance from the arm, grown by its promise, to the scene's other geoms in the "
+       "judged time."},
       {"require.bound_violated", field(scenario.require.bound_violated, kShare, "none"), "",
        "Largest mean share of steps with the bound violated."},
       {"require.promised", field(scenario.require.promised, kShare, "none"), "",

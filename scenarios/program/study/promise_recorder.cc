@@ -4,6 +4,8 @@
 
 #include "core/base/backwards.h"
 
+#include "scenarios/program/study/tool_recorder.h"
+
 namespace surestep {
 
 PromiseRecorder::PromiseRecorder(const Robot& robot, const Conditions& conditions)
@@ -38,7 +40,8 @@ void PromiseRecorder::record(ConstSpan state, double time, bool judged) {
     const JointMemory& joint = layout.residual.joint(state, j);
     const double tolerance = robot_.design().task.tolerance_of(j);
     metrics_[kPromised] = std::max(metrics_[kPromised], promise);
-    metrics_[kPromiseShare] = std::max(metrics_[kPromiseShare], promise / tolerance);
+    if (!is_judged_at_tool(robot_.design().task, j))
+      metrics_[kPromiseShare] = std::max(metrics_[kPromiseShare], promise / tolerance);
     // The gain hides a small disturbance and a large one alike, so the causes are taken where the
     // highest gain would have promised least.
     if (std::isinf(promise) || joint.narrowest <= metrics_[kTightest]) continue;

@@ -45,7 +45,13 @@ Recorder::Recorder(const Scenario& scenario, const Robot& robot, const Condition
       peaks_(kFirstJointTrace + (robot.promises() ? 3 : 2) * robot.joint_count()),
       saturations_(robot.joint_count()),
       last_inputs_(robot.joint_count()),
-      squared_steps_(robot.joint_count()) {
+      squared_steps_(robot.joint_count()),
+      targets_(robot.joint_count()),
+      widths_(robot.joint_count()) {
+  if (robot.design().task.tool_chain) {
+    tool_.emplace(robot);
+    peaks_.resize(peaks_.size() + 2);
+  }
   result_.method = robot.design().method;
   result_.trial = trial;
   std::fill(&result_.metrics[kDivergedAt], result_.metrics.end(), kNotANumber);
@@ -89,11 +95,15 @@ Recorder::Errors Recorder::judged_errors(ConstSpan state) {
   const double own = status_of(state).error;
   double squares = judge_bandwidth_ ? 0 : square(own), largest = 0, share = 0;
   for (size_t j = 0; j < joints; ++j) {
+    // Spare joints reach a mocap body in another way in each trial.
+    const double set_point = robot_.binding.mocap ? asked_position(design, robot_.layout, state, j)
+                                                  : robot_.set_point[j];
     const Motion target =
-        by_target ? design.target.at(j, robot_.set_point[j], own_time) : Motion{reference[j]};
+        by_target ? design.target.at(j, set_point, own_time) : Motion{reference[j]};
+    targets_[j] = target.position;
     const double error = std::abs(truth[j] - target.position);
     raise_to(largest, error);
-    raise_to(share, error / design.task.tolerance_of(j));
+    if (!is_judged_at_tool(design.task, j)) raise_to(share, error / design.task.tolerance_of(j));
     if (streams_ && updates_ >= timeline_.first_judged) {
       double& asked = result_.metrics[kAskedError];
       asked = std::fmax(
@@ -106,10 +116,36 @@ Recorder::Errors Recorder::judged_errors(ConstSpan state) {
                                          (*judge_bandwidth_ > 0 ? *judge_bandwidth_ : 1))
                                 : -square(truth[j] - reference[j]);
   }
-  return {by_target ? std::sqrt(std::max(squares, square(largest))) : own, largest, share};
+  return {by_target ? std::sqrt(std::max(squares, square(largest))) : own, largest,
+          std::max(share, tool_ ? record_tool(state) : 0)};
 }
 
-void Recorder::record(ConstSpan state, const Engine& engine) {
+double Recorder::record_tool(ConstSpan state) {
+  const ToolTruth tool = tool_->record(state, targets_, updates_ >= timeline_.first_judged);
+  raise_to(peaks_[peaks_.size() - 2], tool.error);
+  raise_to(peaks_.back(), tool.promise.radius);
+  return tool.error / robot_.design().task.tool_tolerance.value_or(kInfinity);
+}
+
+// A method that promises nothing is taken as it moved, and a promise that was left as wide as the
+// error.
+void Recorder::record_clearance(ConstSpan state, Engine& engine) {
+  if (updates_ == timeline_.first_judged) {
+    clearance_ = engine.clearance();
+    if (clearance_ != nullptr) clearance_->restart();
+  }
+  if (clearance_ == nullptr) return;
+  const LoopLayout& layout = robot_.layout;
+  const ConstSpan truth = layout.plant_state(state).first(widths_.size()),
+                  reference = layout.reference(state);
+  for (size_t j = 0; promises_ && j < widths_.size(); ++j)
+    widths_[j] = std::max(layout.residual.promise(state, j), std::abs(truth[j] - reference[j]));
+  clearance_->look(static_cast<double>(updates_) * timeline_.period, promises_ ? reference : truth,
+                   widths_);
+}
+
+void Recorder::record(ConstSpan state, Engine& engine) {
+  record_clearance(state, engine);
   const Status& now = status_of(state);
   note_first_causes(now, engine);
   const LoopLayout& layout = robot_.layout;
@@ -211,6 +247,13 @@ TrialResult Recorder::summed(bool diverged) {
                    : met && !has_stopped(result_) ? TrialStatus::kMet
                                                   : TrialStatus::kMissed;
   if (promises_) promises_->finish(result_);
+  if (tool_) tool_->finish(result_);
+  if (const Gap gap = clearance_ != nullptr ? clearance_->least() : Gap{}) {
+    std::ranges::copy(
+        std::array{diverged ? -kInfinity : gap.distance, std::round(gap.time * 1e9) / 1e9,
+                   static_cast<double>(gap.arm), static_cast<double>(gap.other)},
+        &metrics[kClearance]);
+  }
   return std::move(result_);
 }
 

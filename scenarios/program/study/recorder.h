@@ -4,6 +4,8 @@
 #include "scenarios/program/study/promise_recorder.h"
 #include "scenarios/program/study/trial.h"
 
+#include "scenarios/program/study/tool_recorder.h"
+
 namespace surestep {
 
 // A trial's updates, numbered from 0 at time 0, and their division among the points of a trace.
@@ -23,7 +25,7 @@ class Recorder {
            Detail detail);
 
   bool is_full() const { return updates_ > timeline_.last_update; }
-  void record(ConstSpan state, const Engine& engine);
+  void record(ConstSpan state, Engine& engine);
   TrialResult finished();
   TrialResult diverged(double time);
   // A trial that could not begin, because the excitation for its fit was stopped.
@@ -37,6 +39,9 @@ class Recorder {
 
   // Against the target itself, where the controller's reference may be a blend that lags it.
   Errors judged_errors(ConstSpan state);
+  // Returns the error over `tool_tolerance`, or else 0.
+  double record_tool(ConstSpan state);
+  void record_clearance(ConstSpan state, Engine& engine);
   void note_first_causes(const Status& now, const Engine& engine);
   void note_obstruction(const Obstruction& met, double time);
   void note_stop(const Stop& stop, double time);
@@ -50,9 +55,11 @@ class Recorder {
   std::optional<double> judge_bandwidth_;
   bool streams_;
   std::optional<PromiseRecorder> promises_;
-  TrialResult result_;  // sums and counts until it is finished
-  Vector peaks_;        // of the trace point under way
-  Vector saturations_, last_inputs_, squared_steps_;
+  std::optional<ToolRecorder> tool_;
+  Clearance* clearance_ = nullptr;  // the engine's, from the first judged update on
+  TrialResult result_;              // sums and counts until it is finished
+  Vector peaks_;                    // of the trace point under way
+  Vector saturations_, last_inputs_, squared_steps_, targets_, widths_;
   size_t updates_ = 0, points_ = 0, point_end_ = 0;
 };
 

@@ -57,7 +57,17 @@ const Names& metric_names() {
                            "stop_cause",
                            "stop_joint",
                            "stopped_exciting",
-                           "jitter"};
+                           "jitter",
+                           "tool_error",
+                           "tool_promised",
+                           "tool_angle_promised",
+                           "tool_turned",
+                           "tool_promise_left",
+                           "tightest_tool_tolerance",
+                           "clearance",
+                           "clearance_at",
+                           "clearance_arm_geom",
+                           "clearance_other_geom"};
   return names;
 }
 

@@ -62,12 +62,22 @@ enum Metric : size_t {
   // The root mean square of a command's change from one update to the next, over its force limit,
   // at the joint where that is most.
   kJitter,
+  kToolError,     // the largest distance from its target
+  kToolPromised,  // this and the next are the largest; infinite if the promise was ever withdrawn
+  kToolAnglePromised,
+  kToolTurned,  // the largest angle from its reference
+  kToolLeft,    // the share of all steps in which it was outside a promise
+  kToolTightest,
+  kClearance,  // this and the next three are the least Gap
+  kClearanceAt,
+  kClearanceArm,
+  kClearanceOther,
   kMetricCount
 };
 const Names& metric_names();
 
 // Rows of TrialResult::traces. After these come each joint's position error, then each joint's
-// input, and then any promises.
+// input, then any promises, and last any tool's distance from its target and its promise.
 enum Trace : size_t { kErrorTrace, kGainTrace, kBoundTrace, kModelErrorTrace, kFirstJointTrace };
 
 // Trials after these keep only their error's trace, which bounds a study's memory and disk.

@@ -15,7 +15,8 @@ namespace {
 
 constexpr const char* kKeys = "Space\nR\nN\n1 to 7, M\nL\nDrag, scroll\nCtrl + drag\nEsc";
 constexpr const char* kActions =
-    "pause\nreset\nnew random start\nmethod\nadd or drop a load\ncamera\npush a link\nquit";
+    "pause\nreset\nnew random start\nmethod\nadd or drop a load\ncamera\npush a link, or move the "
+    "target\nquit";
 
 struct Glfw {
   Glfw() {
@@ -120,6 +121,7 @@ class ViewerWindow {
 
   void step() {
     std::fill_n(data()->xfrc_applied, 6 * model()->nbody, 0.0);
+    mjv_applyPerturbPose(model(), data(), &push_, 0);  // moves only a mocap body
     mjv_applyPerturbForce(model(), data(), &push_);
     run_.advance();
   }
@@ -158,7 +160,10 @@ class ViewerWindow {
     mju_subFrom3(point.data(), entry(data()->xpos, body, 3).data());
     mju_mulMatTVec3(push_.localpos, entry(data()->xmat, body, 9).data(), point.data());
     mjv_initPerturb(model(), data(), &scene_, &push_);
-    push_.active = mjPERT_TRANSLATE;
+    const bool turns = model()->body_mocapid[body] >= 0 &&
+                       glfwGetMouseButton(window_, GLFW_MOUSE_BUTTON_RIGHT) == GLFW_PRESS;
+    push_.active = turns ? mjPERT_ROTATE : mjPERT_TRANSLATE;
+    drags_level_ = (modifiers & GLFW_MOD_SHIFT) != 0;
   }
 
   void on_move(double x, double y) {
@@ -168,7 +173,11 @@ class ViewerWindow {
                  down = (y - std::exchange(cursor_y_, y)) / height;
     const auto held = [&](int button) { return glfwGetMouseButton(window_, button) == GLFW_PRESS; };
     if (push_.active != 0) {
-      mjv_movePerturb(model(), data(), mjMOUSE_MOVE_V, right, down, &scene_, &push_);
+      mjv_movePerturb(model(), data(),
+                      push_.active == mjPERT_ROTATE ? mjMOUSE_ROTATE_V
+                      : drags_level_                ? mjMOUSE_MOVE_H
+                                                    : mjMOUSE_MOVE_V,
+                      right, down, &scene_, &push_);
     } else if (held(GLFW_MOUSE_BUTTON_LEFT) || held(GLFW_MOUSE_BUTTON_RIGHT)) {
       mjv_moveCamera(model(), held(GLFW_MOUSE_BUTTON_LEFT) ? mjMOUSE_ROTATE_V : mjMOUSE_MOVE_V,
                      right, down, &camera_);
@@ -211,7 +220,7 @@ class ViewerWindow {
   mjrContext context_{};
   std::vector<int> keys_;
   double cursor_x_ = 0, cursor_y_ = 0;
-  bool paused_ = false;
+  bool paused_ = false, drags_level_ = false;
 };
 
 }  // namespace
