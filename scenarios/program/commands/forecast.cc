@@ -11,6 +11,8 @@
 #include "scenarios/program/study/progress.h"
 #include "scenarios/program/study/recorder.h"
 
+#include "scenarios/program/study/tool_verdict.h"
+
 namespace surestep {
 namespace {
 
@@ -38,15 +40,40 @@ Figure forecast_figure(const Robot& robot, const Forecast& forecast) {
   return figure;
 }
 
+Figure tool_forecast_figure(const Robot& robot, const Forecast& forecast) {
+  if (forecast.tool_promises.empty()) return {};
+  Series promise{Kind::kLine, forecast.times, forecast.tool_promises, {"#009E73", ""}, "promise"};
+  for (double& radius : promise.y) radius *= 1e3;
+  Panel panel{"", {"time (s)"}, {"radius (mm)"}, {promise}};
+  if (const auto tolerance = robot.design().task.tool_tolerance)
+    panel.series.push_back({Kind::kHorizontalRule, {}, {1e3 * *tolerance}, kRule, "tolerance"});
+  return {"tool", "The promise at the tool", "Each point is the peak since the one before.", 1, 240,
+          {panel}};
+}
+
+void add_tool_figures(Json& summary, const Robot& robot, const Forecast& forecast) {
+  if (robot.design().task.tool_chain) {
+    summary["tool_promised"] = forecast.tool_widest.radius;
+    summary["tool_angle_promised"] = forecast.tool_widest.angle;
+    summary["tightest_tool_tolerance"] = forecast.tool_tightest;
+  }
+  if (!forecast.clearance) return;
+  summary["clearance"] = forecast.clearance.distance;
+  summary["clearance_at"] = forecast.clearance.time;
+  for (const auto& [key, name] : clearance_pair(robot, forecast.clearance)) summary[key] = name;
+}
+
 std::string forecast_csv(const Names& joints, const Forecast& forecast) {
   Names header{"time"};
   for (const std::string& joint : joints)
     header.insert(header.end(), {joint + ".promise", joint + ".force"});
+  if (!forecast.tool_promises.empty()) header.emplace_back("tool_promise");
   std::string text = csv_line(header);
   for (size_t k = 0; k < forecast.times.size(); ++k) {
     Vector row{forecast.times[k]};
     for (size_t j = 0; j < joints.size(); ++j)
       row.insert(row.end(), {forecast.promises(k, j), forecast.forces(k, j)});
+    if (!forecast.tool_promises.empty()) row.push_back(forecast.tool_promises[k]);
     text += csv_line(row);
   }
   return text;
@@ -88,14 +115,20 @@ int forecast_command(const Scenario& scenario, const StudyOptions& options) {
                                     {"tightest_tolerance", forecast.tightest[j]},
                                     {"peak_force", forecast.peak_force[j]}};
   }
+  add_tool_figures(summary, robot, forecast);
   std::vector<Finding> remarks = robot.plan.findings();
   if (forecast.saturates) remarks.push_back({"", "A force reaches its limit."});
-  const Opening opening(outcome,
-                        std::isinf(widest)
-                            ? ""
-                            : fmt::format("a promise of {:g} {} is forecast", rounded_up(widest, 2),
-                                          position_unit(robot)),
-                        rows, remarks);
+  Opening opening(outcome,
+                  std::isinf(widest) ? ""
+                  : robot.design().task.tool_tolerance
+                      ? fmt::format("a promise of {} at the tool is forecast",
+                                    promise_in_mm(forecast.tool_widest.radius))
+                      : fmt::format("a promise of {:g} {} is forecast", rounded_up(widest, 2),
+                                    position_unit(robot)),
+                  rows, remarks);
+  opening.notes = {tool_note(robot, forecast.tool_widest, forecast.tool_tightest),
+                   clearance_note(robot, forecast.clearance)};
+  std::erase(opening.notes, "");
   const std::string caveat =
       "This is a forecast and no guarantee: the bound is taken on the reference, not on the true "
       "path, and nothing here tests the fit.";
@@ -104,6 +137,7 @@ int forecast_command(const Scenario& scenario, const StudyOptions& options) {
                         robot.plan.timing.settle, SURESTEP_VERSION));
   opening.add_to(page);
   page.paragraph(caveat);
+  page.figure(tool_forecast_figure(robot, forecast));
   page.figure(forecast_figure(robot, forecast));
   page.write();
   // A user's own scenario may lie in the folder that --out names.

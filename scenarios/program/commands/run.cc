@@ -7,6 +7,8 @@
 #include "scenarios/program/study/progress.h"
 #include "scenarios/program/study/tables.h"
 
+#include "scenarios/program/study/tool_verdict.h"
+
 namespace surestep {
 namespace {
 
@@ -50,12 +52,14 @@ int run_command(Study& study) {
     entries.push_back({name_of(summaries[m].method),
                        summaries[m].figures(),
                        {{"verdict", verdict.headline}, {"reasons", join(verdict.reasons(), " ")}}});
+    entries.back().texts.merge(clearance_pair(point.robots[m], summaries[m].clearance));
   }
   const size_t shown = deciding_method(point, summaries);
   std::vector<Names> table{brief_header({}, point.robots[0])};
   for (const MethodSummary& summary : summaries) table.push_back(brief_row({}, summary));
-  const Opening opening(outcome, entries[shown].name + ": " + verdicts[shown].headline, table,
-                        verdicts[shown].by_use);
+  Opening opening(outcome, entries[shown].name + ": " + verdicts[shown].headline, table,
+                  verdicts[shown].by_use);
+  opening.notes = tool_notes(point.robots[shown], summaries[shown]);
   write_file(study.folder() / "trials.csv", trials_header() + trial_rows(point));
   write_file(study.folder() / "envelope.csv", envelope_csv(point));
   write_run_report(study, point, summaries, verdicts, opening);

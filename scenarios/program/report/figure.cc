@@ -69,6 +69,18 @@ std::string markers(const Series& series, const Scale& x, const Scale& y) {
   return svg + "</g>\n";
 }
 
+// The group's opacity, unlike a fill's, does not add up where discs overlap.
+std::string tube_svg(const Series& series, const Scale& x, const Scale& y) {
+  std::string svg = fmt::format("<g {} opacity=\"0.35\">", filled(series.style, 1));
+  for (size_t k = 0; k < series.x.size(); ++k) {
+    if (!std::isfinite(series.y2[k])) continue;
+    const double across = x(series.x[k]);
+    svg += fmt::format("<circle cx=\"{:.1f}\" cy=\"{:.1f}\" r=\"{:.1f}\"/>", across, y(series.y[k]),
+                       x(series.x[k] + series.y2[k]) - across);
+  }
+  return svg + "</g>\n";
+}
+
 std::string series_svg(const Series& series, const Scale& x, const Scale& y, const Frame& frame) {
   switch (series.kind) {
     case Kind::kLine:
@@ -97,6 +109,8 @@ std::string series_svg(const Series& series, const Scale& x, const Scale& y, con
                               : fmt::format("<path d=\"{}Z\" {}/>\n", trace(xs, ys, x, y),
                                             filled(series.style, 0.2));
     }
+    case Kind::kTube:
+      return tube_svg(series, x, y);
     case Kind::kBars:
       break;
   }
@@ -115,6 +129,15 @@ std::string cell_svg(const Cell& cell, const Scale& x, const Scale& y) {
          text_at(x(column), y(row) + 4, cell.text, "middle", shade > 0.55 ? "fill=\"white\"" : "");
 }
 
+// Widened to as many units a pixel as the other axis has, if that has more.
+Axis to_scale(Axis axis, double pixels, const Axis& other, double other_pixels) {
+  const Interval range = axis.range.value_or(Interval{0, 1});
+  const double half =
+      std::max(range.width(), other.range.value_or(range).width() * pixels / other_pixels) / 2;
+  axis.range = Interval{range.middle() - half, range.middle() + half};
+  return axis;
+}
+
 std::string panel_svg(const Panel& panel, const Frame& area, const std::string& id) {
   size_t longest = 6;
   for (const std::string& category : panel.y.categories)
@@ -130,7 +153,10 @@ std::string panel_svg(const Panel& panel, const Frame& area, const std::string& 
       ys.insert(ys.end(), values->begin(), values->end());
     if (series.kind == Kind::kBars) ys.push_back(0);
   }
-  const Scale x(panel.x, xs, frame.left, frame.right), y(panel.y, ys, frame.bottom, frame.top);
+  const double width = frame.right - frame.left, height = frame.bottom - frame.top;
+  const Axis across = panel.is_to_scale ? to_scale(panel.x, width, panel.y, height) : panel.x,
+             up = panel.is_to_scale ? to_scale(panel.y, height, panel.x, width) : panel.y;
+  const Scale x(across, xs, frame.left, frame.right), y(up, ys, frame.bottom, frame.top);
 
   std::string grid, svg;
   for (const auto& tick : x.ticks(75)) {
@@ -167,8 +193,8 @@ double add_legend(const Figure& figure, std::string& svg) {
         x = 66;
         y += kLegendRow;
       }
-      if (series.kind == Kind::kBand || series.kind == Kind::kVerticalSpan ||
-          series.kind == Kind::kBars) {
+      if (series.kind == Kind::kBand || series.kind == Kind::kTube ||
+          series.kind == Kind::kVerticalSpan || series.kind == Kind::kBars) {
         svg += rectangle({x, y - 6, x + 26, y + 6},
                          filled(series.style, series.kind == Kind::kBars ? 0.8 : 0.25));
       } else if (series.kind == Kind::kPoints || series.kind == Kind::kDots) {

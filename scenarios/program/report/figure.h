@@ -33,6 +33,7 @@ struct Series {
     kPoints,
     kDots,
     kBand,            // between y and y2
+    kTube,            // a disc of radius y2 about each point, on axes of one scale
     kBars,            // x holds the edges
     kHorizontalRule,  // at y[0]
     kVerticalRule,    // at x[0]
@@ -58,6 +59,8 @@ struct Panel {
   Axis x, y;
   std::vector<Series> series = {};
   std::vector<Cell> cells = {};
+  bool is_to_scale =
+      false;  // both axes have a range, and one of them grows until a circle is round
 };
 
 struct Figure {

@@ -13,6 +13,7 @@ Opening::Opening(const judged::Outcome& outcome, const std::string& account,
 
 std::string Opening::text() const {
   std::string all = first_line + "\n" + text_table(table);
+  for (const std::string& note : notes) all += note + "\n";
   for (const std::string& thing : things_to_do) all += "  - " + thing + "\n";
   return all;
 }
@@ -20,6 +21,7 @@ std::string Opening::text() const {
 void Opening::add_to(Page& page) const {
   page.card(tone, first_line, {}, {});
   page.table(table);
+  for (const std::string& note : notes) page.paragraph(note);
   page.list(things_to_do);
 }
 

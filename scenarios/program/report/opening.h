@@ -18,6 +18,7 @@ struct Opening {
   Page::Tone tone;
   std::string first_line;
   std::vector<Names> table;
+  Names notes;  // figures that the table has no place for
   Names things_to_do;
 };
 

@@ -6,6 +6,7 @@
 #include "scenarios/program/report/fit_figures.h"
 #include "scenarios/program/report/loop_report.h"
 #include "scenarios/program/report/run_figures.h"
+#include "scenarios/program/report/tool_figures.h"
 #include "scenarios/program/study/promise_verdict.h"
 
 namespace surestep {
@@ -121,7 +122,8 @@ Names comparison_row(Names first_cells, const MethodSummary& summary) {
 }
 
 Names brief_header(Names first_columns, const Robot& robot) {
-  const std::string unit = " (" + position_unit(robot) + ")";
+  const std::string unit =
+      robot.design().task.tool_tolerance ? " (mm)" : " (" + position_unit(robot) + ")";
   first_columns.insert(first_columns.end(),
                        {"method", "met", "median error" + unit, "promise" + unit, "held", "stops"});
   return first_columns;
@@ -129,11 +131,13 @@ Names brief_header(Names first_columns, const Robot& robot) {
 
 Names brief_row(Names first_cells, const MethodSummary& summary) {
   const auto share = [&](size_t count) { return fmt::format("{}/{}", count, summary.trials); };
+  const double scale = summary.is_at_tool ? 1e3 : 1,
+               promised = summary.worst[summary.is_at_tool ? kToolPromised : kPromised];
   first_cells.insert(
       first_cells.end(),
       {name_of(summary.method), share(summary.met),
-       short_number(quantile(summary.judged_errors, 0.5)),
-       std::isinf(summary.worst[kPromised]) ? "withdrawn" : short_number(summary.worst[kPromised]),
+       short_number(scale * quantile(summary.judged_errors, 0.5)),
+       std::isinf(promised) ? "withdrawn" : short_number(scale * promised),
        summary.promises ? share(summary.promise_held) : "–", std::to_string(summary.stopped)});
   return first_cells;
 }
@@ -143,6 +147,8 @@ void write_run_report(const Study& study, const PointResults& point,
                       const std::vector<Verdict>& verdicts, const Opening& opening) {
   Page page = study_page(study, "Tracking study");
   opening.add_to(page);
+  page.figure(tool_figure(point));
+  page.figure(tool_path_figure(point));
   const Figure promise = promise_figure(point);
   page.figure(promise.panels.empty() ? envelope_figure(point) : promise);
   page.heading("In detail");

@@ -163,7 +163,8 @@ Figure pareto_figure(const Scenario& scenario, const Robot& robot,
     panel.series.insert(panel.series.end(), {all, front});
   }
   panel.x.log = extent(efforts).high > 5 * extent(efforts).low;
-  if (!rows[0].overrides.contains("controller.tolerance"))
+  if (!rows[0].overrides.contains(rows[0].summary.is_at_tool ? "controller.tool_tolerance"
+                                                             : "controller.tolerance"))
     panel.series.push_back(
         {Kind::kHorizontalRule, {}, {rows[0].summary.tolerance}, kRule, "tolerance"});
   return {"pareto",

@@ -5,6 +5,8 @@
 #include "scenarios/program/study/decide.h"
 #include "scenarios/program/study/remedies.h"
 
+#include "scenarios/program/study/tool_verdict.h"
+
 namespace surestep::judged {
 namespace {
 
@@ -126,12 +128,15 @@ void compare_delays(Outcome& outcome, const Scenario& scenario, const LoopDesign
 void add_promise(Outcome& outcome, const Scenario& scenario, const Robot& robot,
                  const Forecast& forecast) {
   const Task& task = robot.design().task;
-  bool is_wide = false, lags = false;
+  const double at_tool = task.tool_tolerance.value_or(kInfinity);
+  const bool is_wide_at_tool = forecast.tool_widest.radius > at_tool;
+  bool is_wide = is_wide_at_tool, lags = forecast.tool_off_target > at_tool;
   double peak = 0;
   for (size_t j = 0; j < robot.joint_count(); ++j) {
+    peak = std::max(peak, forecast.peak_force[j] / std::abs(robot.binding.drives[j].gear));
+    if (is_judged_at_tool(task, j)) continue;
     is_wide |= forecast.widest[j] > task.tolerance_of(j);
     lags |= forecast.off_target[j] > task.tolerance_of(j);
-    peak = std::max(peak, forecast.peak_force[j] / std::abs(robot.binding.drives[j].gear));
   }
   const double widest = extent(forecast.widest).high;
   if (std::isinf(widest))
@@ -151,6 +156,7 @@ void add_promise(Outcome& outcome, const Scenario& scenario, const Robot& robot,
   if (scenario.require.bound_violated)
     outcome.fail(Code::kNotForecast, {"no forecast can test require.bound_violated",
                                       "Test the bound with `surestep run` or `surestep check`."});
+  outcome.include(decide_clearance(scenario.require.clearance, robot, forecast.clearance, "it"));
   outcome.gates = !outcome.passed() || scenario.require.is_stated();
   const bool must_be_narrow = !scenario.require.is_stated() || scenario.require.met > 0.0 ||
                               scenario.require.promised > 0.0;
@@ -159,7 +165,9 @@ void add_promise(Outcome& outcome, const Scenario& scenario, const Robot& robot,
   outcome.fail(Code::kPromiseTooWide,
                {"wider than the tolerance",
                 "No gain makes the promise that narrow.",
-                {{"controller.tolerance", exact_text(rounded_up(1.1 * widest, 2))}}});
+                {{is_wide_at_tool ? "controller.tool_tolerance" : "controller.tolerance",
+                  exact_text(rounded_up(
+                      1.1 * (is_wide_at_tool ? forecast.tool_widest.radius : widest), 2))}}});
 }
 
 }  // namespace

@@ -5,6 +5,8 @@
 #include "scenarios/program/study/promise_verdict.h"
 #include "scenarios/program/study/verdict.h"
 
+#include "scenarios/program/study/tool_verdict.h"
+
 namespace surestep::judged {
 namespace {
 
@@ -80,6 +82,12 @@ Outcome by_requirements(const Requirements& required, const MethodSummary& summa
   return outcome;
 }
 
+void add_clearance(Outcome& outcome, const PointResults& point, size_t method,
+                   const MethodSummary& summary) {
+  outcome.include(decide_clearance(point.scenario.require.clearance, point.robots[method],
+                                   summary.clearance, name_of(summary.method)));
+}
+
 void add_cautions(Outcome& outcome, const MethodSummary& summary, const Trials& trials) {
   if (!learns(summary.method)) {
     outcome.caution("no guarantee");
@@ -103,6 +111,13 @@ double judged_share(const Robot& robot) {
   return (duration - settle) / (period > 0 ? period : kHoldingUpdates * design.plant.period);
 }
 
+// The diagonal of the box that holds the tool's path.
+double tool_travel(const Robot& robot) {
+  const Matrix path = tool_path_of(robot);
+  return std::hypot(extent(path.column(0)).width(), extent(path.column(1)).width(),
+                    extent(path.column(2)).width());
+}
+
 void add_size_of_motion(Outcome& outcome, const Robot& robot) {
   const LoopDesign& design = robot.design();
   bool moves = false, matters = false;
@@ -111,6 +126,7 @@ void add_size_of_motion(Outcome& outcome, const Robot& robot) {
     moves = true;
     matters |= design.target.span(j, 0).width() / 2 > design.task.tolerance_of(j);
   }
+  if (design.task.tool_tolerance) matters = tool_travel(robot) / 2 > *design.task.tool_tolerance;
   if (!matters)
     outcome.caution(moves ? "the motion is no larger than the tolerance"
                           : "the arm only held a pose");
@@ -167,11 +183,12 @@ Outcome decide_method(const PointResults& point, const MethodSummary& summary, s
   Outcome outcome = required.is_stated() ? by_requirements(required, summary, trials)
                                          : by_own_guarantee(summary, trials);
   const Outcome bound = decide_bound(point.robots[method]);
-  if (!required.is_stated() || required.promised > 0.0) {
+  if (!required.is_stated() || required.promised > 0.0 || required.clearance) {
     outcome.include(bound);
   } else if (!bound.passed()) {
     outcome.caution(bound.clauses().front());
   }
+  add_clearance(outcome, point, method, summary);
   add_cautions(outcome, summary, trials);
   return outcome;
 }
@@ -218,6 +235,7 @@ Outcome decide_winner(const PointResults& fresh, const MethodSummary& summary, b
     outcome.fail(Code::kBoundViolated, {"the bound behind its promise was violated", ""});
   }
   outcome.include(decide_bound(fresh.robots[0]));
+  add_clearance(outcome, fresh, 0, summary);
   add_cautions(outcome, summary, fresh.trials[0]);
   return outcome;
 }

@@ -7,7 +7,64 @@
 #include "scenarios/program/engine/servo_export.h"
 #include "scenarios/program/study/recorder.h"
 
+#include "core/base/fail.h"
+
 namespace surestep {
+
+namespace {
+
+// The part of a forecast that is about the tool and the scene.
+class ToolForecaster {
+ public:
+  explicit ToolForecaster(const Robot& robot)
+      : robot_(robot),
+        scene_(starting_scene(robot)),
+        clearance_(robot.model.get(), scene_.get(), robot.binding),
+        values_(robot.joint_count()) {
+    if (const auto& chain = robot.design().task.tool_chain) kinematics_.emplace(*chain);
+  }
+
+  void look(const Servo& servo, double time, bool judged, Forecast& forecast) {
+    if (judged) clearance_.look(time, servo.reference(), servo.promise());
+    forecast.clearance = clearance_.least();
+    if (!kinematics_) return;
+    forecast.tool_promises.resize(forecast.times.size() + 1);
+    raise(forecast.tool_promises.back(), servo.tool_promise());
+    if (!judged) return;
+    raise(forecast.tool_widest.radius, servo.tool_promise());
+    raise(forecast.tool_widest.angle, servo.tool_angle_promise());
+    const LoopDesign& design = robot_.design();
+    const double own_time = time - design.lead_time();
+    for (size_t j = 0; j < values_.size(); ++j)
+      values_[j] = design.target.at(j, robot_.set_point[j], own_time).position;
+    kinematics_->place(values_);
+    const auto [x, y, z] = servo.tool_reference();
+    if (!design.target.follows_file() || own_time < design.target.end_time())
+      raise(forecast.tool_off_target, (kinematics_->point() - Vec3{x, y, z}).norm());
+    for (size_t j = 0; j < values_.size(); ++j) values_[j] = servo.joint(j).narrowest;
+    raise(forecast.tool_tightest,
+          std::isinf(servo.tool_promise())
+              ? kInfinity
+              : kinematics_->spread(values_).radius + design.task.kinematic_error);
+  }
+
+ private:
+  static void raise(double& peak, double value) { peak = std::max(peak, value); }
+  static DataPointer starting_scene(const Robot& robot) {
+    DataPointer data(mj_makeData(robot.model.get()));
+    if (!data) fail("the plugin did not start: {}", last_warning());
+    robot.reset(robot.model.get(), data.get());
+    return data;
+  }
+
+  const Robot& robot_;
+  DataPointer scene_;
+  Clearance clearance_;
+  std::optional<ToolKinematics> kinematics_;
+  Vector values_;
+};
+
+}  // namespace
 
 Forecast run_forecast(const Robot& robot, Fit fit) {
   const size_t count = robot.joint_count();
@@ -25,6 +82,7 @@ Forecast run_forecast(const Robot& robot, Fit fit) {
          promises(count), forces(count);
   Forecast forecast{{}, {}, {}, forces, forces, forces, forces};
   Random random(0);
+  ToolForecaster tool(robot);
   std::optional<ServoSimulation> served;
   if (servo.design().sends_set_points()) {
     served.emplace(ArmModel(fit, Method::kRobust, timeline.period));
@@ -67,6 +125,8 @@ Forecast run_forecast(const Robot& robot, Fit fit) {
           std::max(forecast.tightest[j],
                    std::isinf(servo.promise()[j]) ? kInfinity : servo.joint(j).narrowest);
     }
+    tool.look(servo, static_cast<double>(update) * timeline.period, update >= timeline.first_judged,
+              forecast);
     if (update < timeline.last_update_of(forecast.times.size())) continue;
     forecast.times.push_back(std::round(static_cast<double>(update) * timeline.period * 1e9) / 1e9);
     forecast.promises.append(std::exchange(promises, Vector(count)));

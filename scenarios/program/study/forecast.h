@@ -2,6 +2,8 @@
 
 #include "scenarios/program/engine/robot.h"
 
+#include "scenarios/program/task/clearance.h"
+
 namespace surestep {
 
 // Peaks over short intervals of time, with a row for each.
@@ -11,6 +13,11 @@ struct Forecast {
   Vector widest, tightest, peak_force;  // per joint; the first two while judged
   Vector off_target;  // per joint: the reference's largest distance from the target while judged
   bool saturates = false;
+  // These are for the judged time, and all but the last need a tool.
+  ToolSpread tool_widest = {};
+  double tool_tightest = 0, tool_off_target = 0;
+  Gap clearance = {};
+  Vector tool_promises = {};  // one for each of `times`
 };
 
 // The servo runs on an arm that does just what the fit expects, seen through the fit's own noise.

@@ -16,7 +16,7 @@ void add_once(Names& texts, const std::string& text) {
 const Names& code_names() {
   static const Names names = split(
       "tolerance_missed stopped diverged promise_left no_promise promise_too_wide bound_violated "
-      "premises_broken peak_input amplitude_shrunk not_as_asked obstacle not_feasible "
+      "premises_broken peak_input clearance amplitude_shrunk not_as_asked obstacle not_feasible "
       "not_confirmed "
       "worse_than_nominal force_unexplained other_model delay_not_told fit_not_trusted "
       "too_little_judged shard log_too_short log_at_rest log_seen_before bound_too_wide "

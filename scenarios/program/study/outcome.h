@@ -16,6 +16,7 @@ enum class Code {
   kBoundViolated,
   kPremisesBroken,
   kPeakInput,
+  kClearance,
   kAmplitudeShrunk,
   kNotAsAsked,
   kObstacle,

@@ -7,6 +7,8 @@
 #include "scenarios/program/study/remedies.h"
 #include "scenarios/program/study/verdict.h"
 
+#include "scenarios/program/study/tool_verdict.h"
+
 namespace surestep {
 namespace {
 
@@ -70,7 +72,8 @@ std::string make_up(const Robot& robot, const TrialResult& widest) {
     parts.push_back(
         fmt::format("{} {:.0f}%", cause_names()[cause], 100 * widest.metrics[kFirstCause + cause]));
   return fmt::format(
-      " At the highest gain, the tightest tolerance on offer is {:g}. That limit is set by "
+      " At the highest gain, the tightest tolerance on offer for each joint is {:g}. That limit is "
+      "set by "
       "joint \"{}\", whose promise is made of {}. What would shrink it most is {}.",
       rounded_up(widest.metrics[kTightest], 2), widest_joint(robot, widest), join(parts),
       cure_for(robot, largest_cause(widest)));
@@ -127,15 +130,17 @@ Names surprises(const Scenario& scenario, const Robot& robot, const MethodSummar
 Finding too_wide(const Robot& robot, const MethodSummary& summary, const TrialResult& widest,
                  size_t count) {
   constexpr double kRoom = 1.1;  // the gain rule needs some
-  const double offer =
-      rounded_up(kRoom * std::max(widest.metrics[kTightest], widest.metrics[kPromised]), 2);
+  const double tightest = widest.metrics[summary.is_at_tool ? kToolTightest : kTightest];
+  const double promised = summary.is_at_tool && std::isfinite(summary.worst[kToolPromised])
+                              ? summary.worst[kToolPromised]
+                              : widest.metrics[summary.is_at_tool ? kToolPromised : kPromised];
+  const double offer = rounded_up(kRoom * std::max(tightest, promised), 2);
   const size_t cause = largest_cause(widest);
   const std::string& joint = widest_joint(robot, widest);
   const NominalModel& model = *robot.design().plant.nominal;
   const Link& link = model.links[std::ranges::find(model.names, joint) - model.names.begin()];
   // Any force counts over the joint's inertia, which in a geared wrist is mostly the rotor's.
-  const bool lacks_rotor =
-      !link.servo && link.armature == 0 && widest.metrics[kTightest] > 4 * summary.tolerance;
+  const bool lacks_rotor = !link.servo && link.armature == 0 && tightest > 4 * summary.tolerance;
   const std::string capped = summary.mean[kGainCapped] > 0
                                  ? fmt::format(" The gain was at its cap in {} of steps.",
                                                percent(summary.mean[kGainCapped]))
@@ -146,7 +151,8 @@ Finding too_wide(const Robot& robot, const MethodSummary& summary, const TrialRe
                   lacks_rotor ? "; if it has a gear, add its rotor's inertia as an armature" : ""),
       fmt::format("In {} of {} trials the promise was wider than the tolerance.{}", count,
                   summary.trials, capped),
-      {{"controller.tolerance", exact_text(offer)}}};
+      {{summary.is_at_tool ? "controller.tool_tolerance" : "controller.tolerance",
+        exact_text(offer)}}};
 }
 
 }  // namespace
@@ -169,13 +175,15 @@ std::string promise_headline(const Robot& robot, const MethodSummary& summary) {
     return fmt::format("tolerance met, but the promise was left or withdrawn in {} of {} trials",
                        summary.trials - summary.promise_held, summary.trials);
   }
-  return fmt::format("promised {:g} {}, and the promise held in {} of {} trials; tolerance met{}",
-                     rounded_up(summary.worst[kPromised], 2), position_unit(robot),
-                     summary.promise_held, summary.trials,
-                     summary.tolerance_promised < summary.trials ? ", but not promised"
-                     : !promise_is_sound(summary)
-                         ? ", but the bound behind the promise was violated"
-                         : "");
+  return fmt::format(
+      "promised {}, and the promise held in {} of {} trials; tolerance met{}",
+      summary.is_at_tool
+          ? promise_in_mm(summary.worst[kToolPromised]) + " at the tool"
+          : fmt::format("{:g} {}", rounded_up(summary.worst[kPromised], 2), position_unit(robot)),
+      summary.promise_held, summary.trials,
+      summary.tolerance_promised < summary.trials ? ", but not promised"
+      : !promise_is_sound(summary) ? ", but the bound behind the promise was violated"
+                                   : "");
 }
 
 std::string promise_account(const Robot& robot, const MethodSummary& summary,

@@ -120,6 +120,9 @@ double Search::shortfall(const MethodSummary& summary, double margin) const {
       limit && learns(method_) && summary.mean[kBoundViolated] > *limit) {
     ratio = std::max(ratio, 1 + summary.mean[kBoundViolated] - *limit);
   }
+  if (const auto least = scenario.require.clearance; least && summary.clearance.distance < *least)
+    ratio = std::max(ratio,
+                     1 + std::min((*least - summary.clearance.distance) / summary.tolerance, 10.0));
   if (const auto least = scenario.require.promised; least && summary.promises) {
     const double lack = *least - static_cast<double>(summary.tolerance_promised) /
                                      static_cast<double>(summary.trials);

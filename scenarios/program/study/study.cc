@@ -21,9 +21,11 @@ bool states_the_job(const std::string& key) {
   if (!key.starts_with(kControllerPrefix)) return key != "timestep";
   const std::string name = key.substr(kControllerPrefix.size());
   return name.starts_with("reference_") || name.starts_with("actuator_") ||
-         std::ranges::count(split("tolerance backlash position_noise velocity_noise label_noise "
-                                  "input_delay inertia_scale motor seed command servo_gains"),
-                            name) > 0;
+         name.starts_with("tool") ||
+         std::ranges::count(
+             split("tolerance backlash position_noise velocity_noise label_noise "
+                   "input_delay inertia_scale motor seed command servo_gains kinematic_error"),
+             name) > 0;
 }
 
 // Meets every fault of the scenario before a folder is touched.

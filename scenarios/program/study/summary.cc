@@ -14,13 +14,22 @@ bool shares_datasets(const Scenario& scenario, const Robot& robot) {
 
 MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const Trials& results)
     : method(robot.design().method),
-      tolerance(robot.design().task.tolerance),
+      is_at_tool(robot.design().task.tool_tolerance),
+      tolerance(robot.design().task.tool_tolerance.value_or(robot.design().task.tolerance)),
       trials(results.size()),
       promises(robot.promises()) {
   for (const TrialResult* result : results) {
     met += result->status == TrialStatus::kMet;
     diverged += result->status == TrialStatus::kDiverged;
     stopped += has_stopped(*result);
+    // A trial that stopped, or never began, went where no promise held.
+    if (const auto& m = result->metrics;
+        has_stopped(*result) && why_no_clearance(robot.model.get(), robot.binding).empty()) {
+      clearance = {-kInfinity};
+    } else if (m[kClearance] < clearance.distance) {
+      clearance = {m[kClearance], m[kClearanceAt], static_cast<int>(as_count(m[kClearanceArm])),
+                   static_cast<int>(as_count(m[kClearanceOther]))};
+    }
     const bool promised =
         learns(method) && robot.plan.departures.empty() && result->status != TrialStatus::kDiverged;
     premises_held += promised && broken_premises(*result, robot.design()).empty();
@@ -33,7 +42,7 @@ MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const
     judged_errors.push_back(has_stopped(*result) ? kInfinity
                             : scenario.judge_under(robot.design().scheme) == Judge::kWeighted
                                 ? result->metrics[kMaxError]
-                            : robot.design().task.tolerances.empty()
+                            : robot.design().task.tolerances.empty() && !is_at_tool
                                 ? result->metrics[kMaxPositionError]
                                 : tolerance * result->metrics[kToleranceShare]);
   }
@@ -93,7 +102,14 @@ std::vector<std::pair<std::string, double>> MethodSummary::figures() const {
           {"alarm_delay", worst[kAlarmDelay]},
           {"recovery_time", worst[kRecoveryTime]},
           {"stops", count(stopped)},
-          {"jitter", worst[kJitter]}};
+          {"jitter", worst[kJitter]},
+          {"median_tool_error", median[kToolError]},
+          {"worst_tool_error", worst[kToolError]},
+          {"tool_promised", worst[kToolPromised]},
+          {"tool_angle_promised", worst[kToolAnglePromised]},
+          {"tightest_tool_tolerance", worst[kToolTightest]},
+          {"clearance", clearance ? clearance.distance : kNotANumber},
+          {"clearance_at", clearance ? clearance.time : kNotANumber}};
 }
 
 std::vector<MethodSummary> summarise(const PointResults& point) {

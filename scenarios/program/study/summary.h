@@ -2,6 +2,8 @@
 
 #include "scenarios/program/study/study.h"
 
+#include "scenarios/program/task/clearance.h"
+
 namespace surestep {
 
 using Trials = std::vector<const TrialResult*>;
@@ -20,6 +22,7 @@ struct MethodSummary {
   std::vector<std::pair<std::string, double>> figures() const;
 
   Method method;
+  bool is_at_tool;  // the tolerance and the judged errors are the tool's
   double tolerance;
   size_t trials = 0, met = 0, diverged = 0, stopped = 0;
   size_t premises_held = 0, premises_held_late = 0;  // trials: in every step, and from `settle` on
@@ -29,6 +32,7 @@ struct MethodSummary {
   size_t tolerance_promised = 0;  // those of them that met the tolerance, and promised as much
   size_t independent = 0;         // groups of trials that share neither a fit nor a plant
   Interval met_interval;
+  Gap clearance;         // the least of any trial
   Vector judged_errors;  // each trial's, in ascending order
   std::array<double, kMetricCount> mean{}, median{}, worst{};
 };

@@ -21,6 +21,8 @@ std::string trials_header(Names first_columns) {
   for (size_t metric = kAskedError; metric <= kRecoveryTime; ++metric)
     first_columns.push_back(metric_names()[metric]);
   first_columns.insert(first_columns.end(), {"stopped_at", "stop_cause", "jitter"});
+  for (size_t metric = kToolError; metric <= kClearanceAt; ++metric)
+    first_columns.push_back(metric_names()[metric]);
   return csv_line(first_columns);
 }
 
@@ -39,7 +41,8 @@ std::string trial_rows(const PointResults& point, const Names& first_cells) {
         cells.push_back(cell_text(result->metrics[metric]));
       cells.push_back(cell_text(result->metrics[kStoppedAt]));
       cells.push_back(stop_names()[static_cast<size_t>(stop_of(*result, point.robots[m]).cause)]);
-      cells.push_back(cell_text(result->metrics[kJitter]));
+      for (size_t metric = kJitter; metric <= kClearanceAt; ++metric)
+        cells.push_back(cell_text(result->metrics[metric]));
       text += csv_line(cells);
     }
   }

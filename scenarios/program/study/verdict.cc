@@ -93,8 +93,9 @@ Verdict judge_method(const Scenario& scenario, const Robot& robot, const MethodS
   verdict.outcome = fmt::format(
       "Met the tolerance of {} in {} of {} trials (95% interval {} to {}{}). The median trial's "
       "largest error was {}.",
-      robot.design().task.tolerances.empty() ? fmt::format("{:g}", summary.tolerance)
-                                             : "each joint",
+      summary.is_at_tool ? fmt::format("{:g} m at the tool", summary.tolerance)
+      : robot.design().task.tolerances.empty() ? fmt::format("{:g}", summary.tolerance)
+                                               : "each joint",
       summary.met, summary.trials, percent(summary.met_interval.low),
       percent(summary.met_interval.high),
       summary.independent < summary.trials
