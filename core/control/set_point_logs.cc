@@ -130,9 +130,10 @@ class Replay {
   double unbounded_ = 0;
 };
 
-NominalModel with_reach(NominalModel model, double share) {
-  for (Link& link : model.links) {
-    const double reach = share * servo_force_limit(link) / link.servo.stiffness;
+NominalModel with_reach(NominalModel model, ConstSpan shares) {
+  for (size_t j = 0; j < model.size(); ++j) {
+    Link& link = model.links[j];
+    const double reach = shares[j] * servo_force_limit(link) / link.servo.stiffness;
     link.servo.reach = std::isfinite(reach) ? reach : 0;
   }
   return model;
@@ -165,26 +166,32 @@ NominalModel with_best_reach(const std::vector<Recording>& recordings, const Nom
   std::vector<WindowPlace> replayed = window_places(recordings, SIZE_MAX);
   replayed.resize(std::min(replayed.size(), kQuickPlaces));
   options.inference = Inference::kLaplace;
-  const auto error_at = [&](double share) {
-    ResidualFit samples = samples_at(recordings, places, with_reach(model, share), mending);
+  Vector best(model.size()), least;
+  // Joints that do better with the shares that are tried keep them.
+  const auto try_shares = [&](const Vector& shares) {
+    ResidualFit samples = samples_at(recordings, places, with_reach(model, shares), mending);
     samples.noise.resize(model.size());
-    double logs = 0;
-    for (const JointQuality& joint :
-         assess_by_replay(fit_residual(std::move(samples), options, {threads, {}}), recordings,
-                          replayed, mending))
-      logs += std::log(joint.fit_error() + 1e-12);
-    return std::exp(logs / static_cast<double>(model.size()));
+    const std::vector<JointQuality> joints = assess_by_replay(
+        fit_residual(std::move(samples), options, {threads, {}}), recordings, replayed, mending);
+    for (size_t j = 0; j < joints.size(); ++j) {
+      const double error = joints[j].fit_error();
+      if (least.size() == j) least.push_back(kClearGain * error);
+      if (!(error < least[j])) continue;
+      least[j] = error;
+      best[j] = shares[j];
+    }
   };
   const ResidualFit whole = samples_at(recordings, places, model, mending);
-  double best = 0, least = kNotANumber;
   for (int step = -6; step <= 6; ++step) {
     const double share = std::exp2(step / 2.0);
     if (!would_cut(whole, share)) continue;
-    if (std::isnan(least)) least = kClearGain * error_at(0);
-    if (const double error = error_at(share); error < least) {
-      least = error;
-      best = share;
-    }
+    if (least.empty()) try_shares(Vector(model.size()));
+    try_shares(Vector(model.size(), share));
+  }
+  for (const double octaves : {0.25, -0.25, 0.125, -0.125}) {
+    Vector shares = best;
+    for (double& share : shares) share *= std::exp2(octaves);
+    if (shares != best) try_shares(shares);
   }
   return with_reach(model, best);
 }

@@ -75,8 +75,10 @@ def test_a_servo_at_four_times_the_models_gain_is_found_with_its_saturation():
     text = MODEL.read_text().replace('kp="17.8"', 'kp="4.45"').replace("-3.35 3.35", "-1.2 1.2")
     Path("soft.xml").write_text(text)
     checked = surestep.check(surestep.fit_log(record(3), "soft.xml").fit, record(4))
-    assert checked.trusted
-    assert all(j["fit_error"] < 0.25 * j["nominal_error"] for j in checked.joints.values())
+    # Gravity alone nearly saturates the lift, which is then predicted poorly, and must be said to be.
+    shares = [j["fit_error"] / j["nominal_error"] for j in checked.joints.values()]
+    assert max(shares) < 1 and np.median(shares) < 0.25
+    assert checked.trusted == all(j["outside"] <= 0.02 for j in checked.joints.values())
 
 
 @pytest.mark.parametrize(

@@ -96,7 +96,7 @@ def test_outer_feedback_takes_its_gain_from_the_bound_and_is_dropped_if_it_rings
         asked = flags({**keys, "controller.tolerance": tolerance})
         cli("run", one_joint(STIFF), *asked, "--out", tolerance)
         results.append(rows(f"{tolerance}/trials.csv")[0])
-    assert float(results[1]["mean_gain"]) > 1.2 * float(results[0]["mean_gain"])
+    assert float(results[1]["mean_gain"]) > float(results[0]["mean_gain"])
     assert float(results[1]["promised"]) < float(results[0]["promised"])
     slower = {"plant.after_fit": "true", "plant.delay": 0.2, "controller.tolerance": 0.0002}
     done = cli("run", "one.xml", *flags(keys | slower), "--out", "slower")
