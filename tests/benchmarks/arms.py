@@ -38,6 +38,16 @@ def compare_steps() -> None:
         show(f"a step of {joints} joints on a sine, a bare one", step, bare_step, target, False)
 
 
+def compare_tool() -> None:
+    tool = ["--set=tool=link6", "--set=tool_target=target", "--set=tool_tolerance=0.005"]
+    steps = []
+    for keys in ([MOTION], tool):
+        timed(BUILD, "attach", "7.xml", "--learn", *keys, "--out", "a.xml")
+        steps.append(ours("steps", "a.xml", "7.xml"))
+    extra = steps[1][0] - steps[0][0]
+    show("what a tool's target adds to that step, a bare one", extra, steps[1][1], 1, False)
+
+
 def compare_dynamics() -> None:
     timed(BUILD, "nominal", "7.xml", "--set=method=computed_torque", "--out", "nominal.json")
     forces, regressor = ours("dynamics", "nominal.json")
@@ -118,6 +128,7 @@ def main() -> None:
             Path(f"{joints}.xml").write_text(chain(joints))
         Path("plant.xml").write_text(chain(7, seed=1))
         compare_steps()
+        compare_tool()
         compare_dynamics()
         compare_python()
         compare_identification()

@@ -38,13 +38,22 @@ Vector time_steps(const std::string& controlled_file, const std::string& bare_fi
   while (data->time < 3) mj_step(model.get(), data.get());
   const auto count = static_cast<size_t>(bare->nv);
   const size_t steps = count > 16 ? 80 : 2000;  // whole windows of labels
-  Matrix forces(steps, count);
+  Matrix forces(steps, count), circle(steps, 3);
+  // A mocap body goes once round in each repetition.
+  for (size_t step = 0; model->nmocap > 0 && step < steps; ++step) {
+    const double angle = kTwoPi * static_cast<double>(step) / static_cast<double>(steps);
+    const mjtNum* start = data->mocap_pos;
+    std::ranges::copy(std::array{start[0] + 0.04 * (std::cos(angle) - 1),
+                                 start[1] + 0.04 * std::sin(angle), start[2]},
+                      circle.row(step).begin());
+  }
   Vector best{kInfinity, kInfinity};
   for (int repetition = 0; repetition < 45; ++repetition) {
     std::copy_n(data->qpos, count, other->qpos);
     std::copy_n(data->qvel, count, other->qvel);
     const auto ours = [&] {
       for (size_t step = 0; step < steps; ++step) {
+        if (model->nmocap > 0) std::copy_n(circle.row(step).begin(), 3, data->mocap_pos);
         mj_step(model.get(), data.get());
         std::copy_n(data->actuator_force, count, forces.row(step).begin());
       }
