@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <numbers>
 
 #include "core/base/fail.h"
 
@@ -33,6 +34,37 @@ ToolSpread furthest_corner(std::span<ToolKinematics::Column> edges) {
   return {std::sqrt(far), std::sqrt(turned)};
 }
 
+Rotation frame_about(const Vec3& z) {
+  const Vec3 across = z.cross(std::abs(z.x) < 0.5 ? Vec3{1, 0, 0} : Vec3{0, 1, 0});
+  const Vec3 x = across * (1 / across.norm());
+  return {x, z.cross(x), z};
+}
+
+Rotation seen_in(const Rotation& frame, const Rotation& turn) {
+  return {frame.undo(turn.x), frame.undo(turn.y), frame.undo(turn.z)};
+}
+
+using Batch = std::array<double, kMostInBox>;
+
+// Taylor series of the half angle, less whole half turns. All of a batch take the time of one call
+// of the library's, and are as exact to a few units in the last place.
+void write_sines(const Batch& angles, Batch& sines, Batch& cosines) {
+  for (size_t k = 0; k < angles.size(); ++k) {
+    const double halves = std::nearbyint(angles[k] * std::numbers::inv_pi);
+    const double half = (angles[k] - halves * std::numbers::pi) / 2, x = -half * half;
+    double sine = 1, cosine = 1;
+#pragma GCC unroll 8
+    for (int n = 16; n > 0; n -= 2) {
+      sine = 1 + sine * (x * (1.0 / (n * (n + 1))));
+      cosine = 1 + cosine * (x * (1.0 / (n * (n - 1))));
+    }
+    sine *= half;
+    const double sign = 1 - 2 * std::abs(halves - 2 * std::nearbyint(halves / 2));
+    sines[k] = sign * 2 * sine * cosine;
+    cosines[k] = sign * (1 - 2 * sine * sine);
+  }
+}
+
 }  // namespace
 
 Rotation rotation_of(const Quaternion& quaternion) {
@@ -60,7 +92,7 @@ Quaternion quaternion_of(const Rotation& rotation) {
 }
 
 Vec3 turn_between(const Rotation& from, const Rotation& to) {
-  const auto [w, x, y, z] = quaternion_of({from.undo(to.x), from.undo(to.y), from.undo(to.z)});
+  const auto [w, x, y, z] = quaternion_of(seen_in(from, to));
   const Vec3 axis{x, y, z};
   const double sine = axis.norm();
   return from * axis * (sine < 1e-4 ? 2 : 2 * std::atan2(sine, w) / sine);
@@ -102,25 +134,40 @@ ToolChain ToolChain::from_numbers(ConstSpan numbers, size_t joints) {
 }
 
 ToolKinematics::ToolKinematics(ToolChain chain)
-    : chain_(std::move(chain)), columns_(chain_.links.size()) {}
+    : chain_(std::move(chain)), columns_(chain_.links.size()) {
+  Rotation before;
+  for (const ToolChain::Link& link : chain_.links) {
+    const Rotation own = frame_about(link.axis);
+    mounts_.push_back({before.undo(link.offset), seen_in(before, own)});
+    before = own;
+  }
+  mounts_.push_back({before.undo(chain_.point), seen_in(before, chain_.turn)});
+}
 
 void ToolKinematics::place(ConstSpan positions) {
   Rotation turn;
   Vec3 origin;
-  for (size_t k = 0; k < columns_.size(); ++k) {
-    const ToolChain::Link& link = chain_.links[k];
-    const double travel = positions[link.joint] - link.zero;
-    const Vec3 axis = turn * link.axis;
-    origin = origin + turn * link.offset;
-    columns_[k] = {origin, axis};
-    if (link.slides) {
-      origin = origin + axis * travel;
-    } else {
-      turn = turn * Rotation::about(link.axis, travel);
+  for (size_t first = 0; first < columns_.size(); first += kMostInBox) {
+    const auto links =
+        std::span(chain_.links).subspan(first, std::min(kMostInBox, columns_.size() - first));
+    Batch travels{}, sines, cosines;
+    for (size_t k = 0; k < links.size(); ++k)
+      travels[k] = positions[links[k].joint] - links[k].zero;
+    write_sines(travels, sines, cosines);
+    for (size_t k = 0; k < links.size(); ++k) {
+      origin = origin + turn * mounts_[first + k].offset;
+      turn = turn * mounts_[first + k].turn;
+      columns_[first + k] = {origin, turn.z};
+      if (links[k].slides) {
+        origin = origin + turn.z * travels[k];
+      } else {
+        turn = {turn.x * cosines[k] + turn.y * sines[k], turn.y * cosines[k] - turn.x * sines[k],
+                turn.z};
+      }
     }
   }
-  point_ = origin + turn * chain_.point;
-  turn_ = turn * chain_.turn;
+  point_ = origin + turn * mounts_.back().offset;
+  turn_ = turn * mounts_.back().turn;
   for (size_t k = 0; k < columns_.size(); ++k) {
     const auto [pivot, axis] = columns_[k];
     columns_[k] =

@@ -63,7 +63,14 @@ class ToolKinematics {
   std::span<const Column> columns() const { return columns_; }
 
  private:
+  // A link in frames whose z is the joint's axis, so that a hinge mixes only two columns.
+  struct Mount {
+    Vec3 offset;
+    Rotation turn;
+  };
+
   ToolChain chain_;
+  std::vector<Mount> mounts_;  // the last is the tool's
   Vec3 point_;
   Rotation turn_;
   std::vector<Column> columns_;

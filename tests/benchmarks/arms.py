@@ -39,13 +39,14 @@ def compare_steps() -> None:
 
 
 def compare_tool() -> None:
-    tool = ["--set=tool=link6", "--set=tool_target=target", "--set=tool_tolerance=0.005"]
-    steps = []
-    for keys in ([MOTION], tool):
+    def ratio(*keys: str) -> float:
         timed(BUILD, "attach", "7.xml", "--learn", *keys, "--out", "a.xml")
-        steps.append(ours("steps", "a.xml", "7.xml"))
-    extra = steps[1][0] - steps[0][0]
-    show("what a tool's target adds to that step, a bare one", extra, steps[1][1], 1, False)
+        step, bare_step = ours("steps", "a.xml", "7.xml")
+        return step / bare_step
+
+    tool, sine = ["--set=tool=link6", "--set=tool_target=target"], ratio(MOTION)
+    for name, more in (("", []), (" and 5 mm of tolerance", ["--set=tool_tolerance=0.005"])):
+        print(f"a tool's moving target{name} adds {ratio(*tool, *more) - sine:.2f} bare steps")
 
 
 def compare_dynamics() -> None:

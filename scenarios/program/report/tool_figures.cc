@@ -30,7 +30,8 @@ size_t first_promiser(const PointResults& point) {
 }
 
 // The path seen along one axis, with a disc of the promise about each of its points.
-Panel view_of(const Matrix& path, const Vector& radii, size_t across, size_t up, double span) {
+Panel view_of(const Matrix& path, const Vector& radii, size_t across, size_t up, double span,
+              const std::string& label) {
   const std::array<const char*, 3> names{"x (mm)", "y (mm)", "z (mm)"};
   Series line{Series::Kind::kLine, path.column(across), path.column(up), kInk, "path"};
   for (Vector* values : {&line.x, &line.y})
@@ -39,7 +40,7 @@ Panel view_of(const Matrix& path, const Vector& radii, size_t across, size_t up,
     const double middle = extent(values).middle();
     return Axis{names[k], false, Interval{middle - span / 2, middle + span / 2}};
   };
-  const Series tube{Series::Kind::kTube, line.x, line.y, kToolPromiseStyle, "promise", radii};
+  const Series tube{Series::Kind::kTube, line.x, line.y, kToolPromiseStyle, label, radii};
   return {"", axis(across, line.x), axis(up, line.y), {tube, line}, {}, true};
 }
 
@@ -99,7 +100,7 @@ Figure tool_path_figure(const PointResults& point) {
   if (widest.empty()) return {};
   Matrix path;
   Vector radii;
-  double span = 0;
+  double thickest = 0;
   for (size_t k = 0; k < whole.rows(); ++k) {
     const double time =
         robot.plan.timing.duration * static_cast<double>(k) / static_cast<double>(whole.rows() - 1);
@@ -108,22 +109,27 @@ Figure tool_path_figure(const PointResults& point) {
     const auto place = static_cast<size_t>(std::ranges::lower_bound(times, time) - times.begin());
     path.append(whole.row(k));
     radii.push_back(widest[std::min(place, widest.size() - 1)]);
-    if (std::isfinite(radii.back())) span = std::max(span, 4 * radii.back());
+    if (std::isfinite(radii.back())) thickest = std::max(thickest, radii.back());
   }
-  const double margin = span;
-  for (size_t k = 0; k < 3; ++k)
-    span = std::max(span, 1.1e3 * extent(path.column(k)).width() + margin);
+  double length = 0, scale = 1;
+  for (size_t k = 0; k < 3; ++k) length = std::max(length, 1e3 * extent(path.column(k)).width());
+  // A tube that is thinner than its line could not be seen.
+  while (thickest > 0 && scale * thickest < length / 150) scale *= 10;
+  for (double& radius : radii) radius *= scale;
+  const double span = 1.1 * length + 3 * scale * thickest + 1e-3;
+  const std::string label =
+      scale > 1 ? fmt::format("promise, drawn {:g} times as wide", scale) : "promise";
   return {
       "tool-path",
       "The tool's path, in its tube",
       fmt::format(
-          "The judged part of the target's path, seen along z, y and x, and to scale. The tube is "
+          "The judged part of the target's path, seen along z, y and x. The tube is "
           "the widest promise of any trial of method {}, and has a gap where that was withdrawn.",
           name_of(robot.design().method)),
       3,
       290,
-      {view_of(path, radii, 0, 1, span), view_of(path, radii, 0, 2, span),
-       view_of(path, radii, 1, 2, span)}};
+      {view_of(path, radii, 0, 1, span, label), view_of(path, radii, 0, 2, span, label),
+       view_of(path, radii, 1, 2, span, label)}};
 }
 
 }  // namespace surestep

@@ -81,9 +81,13 @@ void draw_plots(const LiveRun& run, mjrRect area, const mjrContext* context) {
   };
   // MuJoCo's figures have no log axis, so these plot exponents.
   const bool weighted = !has_nominal_model(design);
-  Plot error(run, (weighted ? "Weighted error (" : "Largest error (") + unit + ")", "1e%.0f");
+  Plot error(run,
+             design.task.tool_tolerance
+                 ? "Tool's error (mm)"
+                 : (weighted ? "Weighted error (" : "Largest error (") + unit + ")",
+             "1e%.0f");
   error.add("error", kBlue, [](const auto& reading) { return std::log10(reading.error); });
-  error.add("tolerance", kOrange, [&](const auto&) { return std::log10(design.task.tolerance); });
+  error.add("tolerance", kOrange, [&](const auto&) { return std::log10(run.tolerance()); });
   if (run.robot().promises())
     error.add("promise", kGreen, [](const auto& reading) { return std::log10(reading.promise); });
   error.draw(row(0), false, context);

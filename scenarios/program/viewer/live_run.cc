@@ -5,6 +5,8 @@
 #include "core/base/parallel.h"
 #include "core/simulation/loop_state.h"
 
+#include "core/simulation/tool_audit.h"
+
 namespace surestep {
 
 LiveRun::LiveRun(ViewStart start) : start_(std::move(start)) {
@@ -75,6 +77,11 @@ void LiveRun::toggle_load() {
   engine_->hold(loaded_ ? kLoadShare * robot_->own_model.mass() : 0);
 }
 
+double LiveRun::tolerance() const {
+  const Task& task = robot_->design().task;
+  return task.tool_tolerance ? 1e3 * *task.tool_tolerance : task.tolerance;
+}
+
 LiveRun::Reading LiveRun::reading() const {
   const Status& now = status();
   Reading reading{time_, now.error, now.gain, now.bound, now.model_error, kInfinity};
@@ -86,6 +93,11 @@ LiveRun::Reading LiveRun::reading() const {
     reading.error = std::max(reading.error,
                              std::abs(layout.plant_state(state)[j] - layout.reference(state)[j]));
     reading.promise = std::max(reading.promise, layout.residual.promise(state, j));
+  }
+  if (robot_->design().task.tool_tolerance && now.started != 0) {
+    const ToolTruth tool = ToolAudit(robot_->design()).look(layout, state, layout.reference(state));
+    reading.error = 1e3 * tool.stray.radius;
+    reading.promise = 1e3 * tool.promise.radius;
   }
   if (now.started == 0) reading.promise = kInfinity;
   return reading;

@@ -44,7 +44,9 @@ class LiveRun {
     return condition_in(robot_->layout.residual, engine_->controller_state())
         .stopped(robot_->joint_count());
   }
+  // With tool_tolerance, the error, the promise and the tolerance are the tool's, in millimetres.
   Reading reading() const;
+  double tolerance() const;
   std::optional<size_t> trial() const { return run_ ? start_.trial : std::nullopt; }
   const std::deque<Reading>& history() const { return history_; }
 

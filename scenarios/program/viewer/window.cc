@@ -193,15 +193,15 @@ class ViewerWindow {
     const Status& status = run_.status();
     const LiveRun::Reading now = run_.reading();
     const std::string state = fmt::format(
-        "{}{}{}\n{}\n{}{}\n{:.2f} s\n{:.2g} of {:g}\n{}",
+        "{}{}{}\n{}\n{}{}\n{:.2f} s\n{:.2g} of {:g}{}\n{}",
         run_.diverged() ? "diverged"
         : run_.stop()   ? "STOPPED: " + stop_names()[static_cast<size_t>(run_.stop().cause)]
                         : phase_names()[static_cast<size_t>(status.phase())],
         paused_ ? ", paused" : "", run_.alarm() ? ", ALARM" : "",
         name_of(run_.robot().design().method),
         run_.trial() ? fmt::format("trial {}", *run_.trial()) : "home",
-        run_.is_loaded() ? ", with a load" : "", run_.time(), now.error,
-        run_.robot().design().task.tolerance,
+        run_.is_loaded() ? ", with a load" : "", run_.time(), now.error, run_.tolerance(),
+        run_.robot().design().task.tool_tolerance ? " mm" : "",
         std::isfinite(now.promise) ? fmt::format("{:.2g}", now.promise) : "none");
     mjr_overlay(mjFONT_NORMAL, mjGRID_TOPLEFT, area, "Phase\nMethod\nStart\nTime\nError\nPromise",
                 state.c_str(), &context_);
