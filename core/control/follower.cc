@@ -42,7 +42,11 @@ void take_value(Follower& own, const FollowerLimits& limits, double value) {
     return;
   }
   // A critically damped alpha-beta filter, slow enough to smooth the jitter of the arrivals.
-  const double kept = std::exp(-gap / std::max(1.2 * own.interval, 0.015));
+  // The joints of a stream share their times, and would each pay for the exponential.
+  thread_local struct { double exponent = 0, power = 1; } last;
+  const double exponent = -gap / std::max(1.2 * own.interval, 0.015);
+  if (exponent != last.exponent) last = {exponent, std::exp(exponent)};
+  const double kept = last.power;
   const double surprise = value - own.estimate - own.speed * gap;
   own.estimate = value - square(kept) * surprise;
   own.speed =

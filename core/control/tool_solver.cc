@@ -1,6 +1,7 @@
 #include "core/control/tool_solver.h"
 
 #include <algorithm>
+#include <numeric>
 
 #include "core/control/servo_options.h"
 
@@ -61,7 +62,7 @@ void ToolSolver::solve(const State& state, const ToolTarget& target, const Effor
   if (search.is_settled != 0) return;
   const auto turn =
       target.orientation ? std::optional(rotation_of(*target.orientation)) : std::nullopt;
-  rows_ = turn ? 6 : 3;
+  const bool has_spare_joints = links.size() > (turn ? 6 : 3);
   for (size_t left = effort.steps; left > 0 && search.is_settled == 0; --left) {
     const double miss = linearise(state.guess, target.position, turn);
     const bool is_first = search.steps++ == 0;
@@ -77,7 +78,7 @@ void ToolSolver::solve(const State& state, const ToolTarget& target, const Effor
     const double size = length_of(error_);
     const double unexplained =
         choose_step(state, (follows ? 0.1 : 1) * size * reach_ + square(1e-6 * reach_),
-                    follows && links.size() > rows_ ? std::min(0.1, 2 * size / reach_) : 0);
+                    follows && has_spare_joints ? std::min(0.1, 2 * size / reach_) : 0);
     double longest = 0;
     for (const double step : steps_) longest = std::max(longest, std::abs(step));
     const double share = kLongestIkStep / std::max(longest, kLongestIkStep);
@@ -140,7 +141,7 @@ double ToolSolver::choose_step(const State& state, double damping, double pull) 
     double excess = 0;
     for (size_t k = 0; k < links.size(); ++k) {
       if (is_free_[k] == 0) continue;
-      for (size_t row = 0; row < rows_; ++row) steps_[k] += columns_[k][row] * force[row];
+      steps_[k] += std::inner_product(force.begin(), force.end(), columns_[k].begin(), 0.0);
       const double next = state.guess[links[k].joint] + units_[k] * steps_[k];
       const double beyond = (next - std::clamp(next, ranges_[k].low, ranges_[k].high)) / units_[k];
       if (std::abs(beyond) <= std::abs(excess)) continue;
@@ -160,20 +161,31 @@ ToolSolver::Twist ToolSolver::damped_solution(Twist left, double damping) const 
   std::array<Twist, kRows> matrix{};
   for (size_t k = 0; k < columns_.size(); ++k) {
     if (is_free_[k] == 0) continue;
-    for (size_t a = 0; a < kRows; ++a)
-      for (size_t b = 0; b < kRows; ++b) matrix[a][b] += columns_[k][a] * columns_[k][b];
+    const Twist column = columns_[k];
+#pragma GCC unroll 6
+    for (size_t a = 0; a < kRows; ++a) {
+#pragma GCC unroll 6
+      for (size_t b = a; b < kRows; ++b) matrix[a][b] += column[a] * column[b];
+    }
   }
+  // Without an orientation the last rows are zeros, and so is their answer.
   Twist inverses{};
-  for (size_t a = 0; a < rows_; ++a) {
+#pragma GCC unroll 6
+  for (size_t a = 0; a < kRows; ++a) {
     inverses[a] = 1 / (std::max(matrix[a][a], 0.0) + damping);
-    for (size_t b = a + 1; b < rows_; ++b) {
+#pragma GCC unroll 6
+    for (size_t b = a + 1; b < kRows; ++b) {
       const double factor = matrix[a][b] * inverses[a];
+#pragma GCC unroll 6
       for (size_t c = b; c < kRows; ++c) matrix[b][c] -= factor * matrix[a][c];
       left[b] -= factor * left[a];
     }
   }
-  for (size_t a = rows_; a-- > 0;) {
-    for (size_t b = a + 1; b < rows_; ++b) left[a] -= matrix[a][b] * left[b];
+#pragma GCC unroll 6
+  for (size_t back = 1; back <= kRows; ++back) {
+    const size_t a = kRows - back;
+#pragma GCC unroll 6
+    for (size_t b = a + 1; b < kRows; ++b) left[a] -= matrix[a][b] * left[b];
     left[a] *= inverses[a];
   }
   return left;

@@ -60,7 +60,7 @@ class ToolSolver {
   ToolKinematics kinematics_;
   std::vector<Interval> ranges_;
   double reach_ = 0;
-  size_t rows_ = 3;
+
   Twist error_{};
   std::vector<Twist> columns_;  // these and the steps count a slide in lengths of the arm
   Vector units_, steps_;

@@ -1,7 +1,7 @@
 #include "core/dynamics/tool_chain.h"
 
 #include <algorithm>
-#include <bit>
+
 #include <numbers>
 
 #include "core/base/fail.h"
@@ -12,26 +12,42 @@ namespace {
 constexpr size_t kNumbersOfLink = 9, kNumbersOfTool = 7;
 constexpr size_t kMostInBox = 8;  // joints whose corners are all visited
 
-// The furthest corner of the box that the edges span, for each of their two halves. Opposite
-// corners are equally far, and a Gray code reaches each of the others by one flip.
-ToolSpread furthest_corner(std::span<ToolKinematics::Column> edges) {
-  Vec3 linear, angular;
-  for (auto& edge : edges) {
-    linear = linear + edge.linear;
-    angular = angular + edge.angular;
-    edge = {edge.linear * -2, edge.angular * -2};
+using Batch = std::array<double, kMostInBox>;
+
+// The furthest corner of the box that the edges span. The signs of the first three make a batch,
+// and the last keeps its sign, since opposite corners are equally far.
+double furthest_corner(std::span<const ToolKinematics::Column> columns,
+                       Vec3 ToolKinematics::Column::*part) {
+  constexpr size_t kInBatch = 3;
+  constexpr std::array<Batch, kInBatch> kSigns{
+      {{1, -1, 1, -1, 1, -1, 1, -1}, {1, 1, -1, -1, 1, 1, -1, -1}, {1, 1, 1, 1, -1, -1, -1, -1}}};
+  Batch x{}, y{}, z{}, most{};
+  for (size_t k = 0; k < std::min(kInBatch, columns.size()); ++k) {
+    const Vec3& edge = columns[k].*part;
+    for (size_t lane = 0; lane < x.size(); ++lane) {
+      x[lane] += kSigns[k][lane] * edge.x;
+      y[lane] += kSigns[k][lane] * edge.y;
+      z[lane] += kSigns[k][lane] * edge.z;
+    }
   }
-  double far = linear.dot(linear), turned = angular.dot(angular);
-  for (unsigned corner = 1; corner < 1U << (edges.size() - 1); ++corner) {
-    const int flipped = std::countr_zero(corner);
-    const double sign = (corner >> (flipped + 1) & 1U) != 0 ? -1 : 1;
-    const ToolKinematics::Column& edge = edges[static_cast<size_t>(flipped)];
-    linear = linear + edge.linear * sign;
-    angular = angular + edge.angular * sign;
-    far = std::max(far, linear.dot(linear));
-    turned = std::max(turned, angular.dot(angular));
+  std::array<Vec3, 1U << (kMostInBox - kInBatch - 1)> others;
+  size_t count = 1;
+  if (columns.size() > kInBatch) others[0] = columns.back().*part;
+  for (size_t k = kInBatch; k + 1 < columns.size(); ++k, count *= 2) {
+    for (size_t i = 0; i < count; ++i) {
+      others[count + i] = others[i] - columns[k].*part;
+      others[i] = others[i] + columns[k].*part;
+    }
   }
-  return {std::sqrt(far), std::sqrt(turned)};
+  for (const Vec3& other : std::span(others).first(count)) {
+#pragma GCC unroll 1
+    for (size_t lane = 0; lane < x.size(); ++lane) {
+      const double far =
+          square(x[lane] + other.x) + square(y[lane] + other.y) + square(z[lane] + other.z);
+      most[lane] = far > most[lane] ? far : most[lane];
+    }
+  }
+  return std::sqrt(std::ranges::max(most));
 }
 
 Rotation frame_about(const Vec3& z) {
@@ -43,8 +59,6 @@ Rotation frame_about(const Vec3& z) {
 Rotation seen_in(const Rotation& frame, const Rotation& turn) {
   return {frame.undo(turn.x), frame.undo(turn.y), frame.undo(turn.z)};
 }
-
-using Batch = std::array<double, kMostInBox>;
 
 // Taylor series of the half angle, less whole half turns. All of a batch take the time of one call
 // of the library's, and are as exact to a few units in the last place.
@@ -192,9 +206,9 @@ ToolSpread ToolKinematics::spread(ConstSpan half_widths) const {
     summed.angle += turn;
     edges[count++] = {columns_[k].linear * width, columns_[k].angular * width};
     if (count < kMostInBox && k + 1 < columns_.size()) continue;
-    const ToolSpread corner = furthest_corner(std::span(edges).first(std::exchange(count, 0)));
-    boxed.radius += corner.radius;
-    boxed.angle += corner.angle;
+    const auto box = std::span(edges).first(std::exchange(count, 0));
+    boxed.radius += furthest_corner(box, &Column::linear);
+    boxed.angle += furthest_corner(box, &Column::angular);
   }
   return {std::min(summed.radius, boxed.radius), std::min(summed.angle, boxed.angle)};
 }

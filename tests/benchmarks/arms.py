@@ -10,6 +10,7 @@ from pathlib import Path
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import identification  # noqa: E402
+import mujoco  # noqa: E402
 import numpy as np  # noqa: E402
 import pinocchio as pin  # noqa: E402
 import surestep  # noqa: E402
@@ -39,9 +40,18 @@ def compare_steps() -> None:
 
 
 def compare_tool() -> None:
+    # Each side has the mocap body, which costs MuJoCo itself some time.
+    model = mujoco.MjModel.from_xml_path("7.xml")
+    data = mujoco.MjData(model)
+    mujoco.mj_resetDataKeyframe(model, data, 0)
+    mujoco.mj_kinematics(model, data)
+    spec = mujoco.MjSpec.from_file("7.xml")
+    spec.worldbody.add_body(name="target", mocap=True, pos=data.xpos[-1], quat=data.xquat[-1])
+    Path("aimed.xml").write_text(spec.to_xml())
+
     def ratio(*keys: str) -> float:
-        timed(BUILD, "attach", "7.xml", "--learn", *keys, "--out", "a.xml")
-        step, bare_step = ours("steps", "a.xml", "7.xml")
+        timed(BUILD, "attach", "aimed.xml", "--learn", *keys, "--out", "a.xml")
+        step, bare_step = ours("steps", "a.xml", "aimed.xml")
         return step / bare_step
 
     tool, sine = ["--set=tool=link6", "--set=tool_target=target"], ratio(MOTION)
