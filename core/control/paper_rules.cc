@@ -31,6 +31,7 @@ class PaperRules : public SchemeRules {
     const Task& task = design.task;
     if (!task.force_rate_limit.empty() || task.robot_adds_gravity != Switch::kAuto)
       fail("force_rate_limit and robot_adds_gravity need the residual scheme");
+    if (!task.excite_shift.empty()) fail("excite_shift needs the residual scheme");
     if (!task.tool.empty()) fail("tool needs the residual scheme, which promises each joint");
     if (!task.tolerances.empty() && extent(task.tolerances).width() > 0)
       fail(

@@ -55,6 +55,8 @@ class ResidualRules : public SchemeRules {
                    std::max(kUsualSpeed * unit_of(link), kRoom * design.target.peak_speed(j))));
     }
     task.speed_limit = per_joint(task.speed_limit, count, "speed_limit");
+    if (!task.excite_shift.empty())
+      task.excite_shift = per_joint(task.excite_shift, count, "excite_shift");
     if (!task.backlash.empty()) task.backlash = per_joint(task.backlash, count, "backlash");
     if (!task.force_rate_limit.empty())
       task.force_rate_limit = per_joint(task.force_rate_limit, count, "force_rate_limit");

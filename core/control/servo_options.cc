@@ -92,6 +92,10 @@ OptionTable declare_tool(Task& task) {
        "The pose, per joint, near which a tool's path is turned into the joints'. auto is the "
        "model's first keyframe, or else qpos0.",
        kAffectsFit},
+      {"excite_shift", field(task.excite_shift, kAnyNumber), "rad or m",
+       "How far the excitation keeps from the task, per joint, since it promises nothing. auto is "
+       "0, but a study with a tool shifts it clear of what the task passes closely.",
+       kAffectsFit},
   };
 }
 

@@ -35,6 +35,7 @@ struct Task {
   std::string tool_target = {};
   Switch tool_orientation = Switch::kAuto;
   Vector tool_home = {};
+  Vector excite_shift = {};
   std::shared_ptr<const ToolChain> tool_chain = {};  // no key: whoever has the model finds it
 
   double tolerance_of(size_t joint) const {

@@ -43,14 +43,16 @@ ExcitationShape excitation_shape(const ServoDesign& design, size_t joint, double
   const double margin = std::isinf(range.width()) ? 0 : kLimitMargin * range.width();
   const Interval room{range.low + margin, range.high - margin};
   set_point = std::clamp(set_point, room.low, room.high);
-  const Interval task = design.target.span(joint, set_point);
+  const double away = design.task.excite_shift.empty() ? 0 : design.task.excite_shift[joint];
+  const Interval span = design.target.span(joint, set_point),
+                 task{span.low + away, span.high + away};
   const double amplitude = std::min(
       wanted_amplitude, std::max(room.width() - task.width(), kLeastSweep * room.width()) / 2);
   const Interval wanted{task.low - amplitude, task.high + amplitude};
   const Interval allowed{std::clamp(wanted.low, room.low, room.high),
                          std::clamp(wanted.high, room.low, room.high)};
   const double scale = wanted.width() > 0 ? allowed.width() / wanted.width() : 1;
-  return {set_point, amplitude, scale, allowed.middle() - scale * wanted.middle()};
+  return {set_point, amplitude, scale, allowed.middle() - scale * (wanted.middle() - away)};
 }
 
 double choose_pace(const ServoDesign& design, const Learning& learning) {

@@ -98,10 +98,10 @@ def test_outer_feedback_takes_its_gain_from_the_bound_and_is_dropped_if_it_rings
         results.append(rows(f"{tolerance}/trials.csv")[0])
     assert float(results[1]["mean_gain"]) > float(results[0]["mean_gain"])
     assert float(results[1]["promised"]) < float(results[0]["promised"])
-    slower = {"plant.after_fit": "true", "plant.delay": 0.2, "controller.tolerance": 0.0002}
+    slower = {"plant.after_fit": "true", "plant.delay": 0.06, "controller.tolerance": 0.0002}
     done = cli("run", "one.xml", *flags(keys | slower), "--out", "slower")
     assert done.stdout.startswith("Not passed")
-    assert float(rows("slower/trials.csv")[0]["max_position_error"]) < 0.2
+    assert float(rows("slower/trials.csv")[0]["max_position_error"]) < 0.05
 
 
 def test_a_bare_model_shows_stock_if_it_has_servos():

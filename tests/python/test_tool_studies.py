@@ -38,6 +38,13 @@ def test_the_shelf_is_cleared_and_a_looser_tolerance_is_refused(command):
     assert reasons == ["clearance"] and '"hand" and "shelf"' in text
 
 
+def test_the_excitation_keeps_off_the_shelf_or_the_first_line_says_so():
+    assert "excitation" not in study({"trials": 4, "datasets": 4})[0]
+    keys = {"controller.excite_shift": 0, "controller.excite_amplitude": 0.3, "require.promised": 0}
+    keys |= {"require.clearance": 0}
+    assert "an excitation met an obstacle" in study(keys, out="near")[0].splitlines()[0]
+
+
 def test_the_kinematic_error_is_added_to_the_promise_and_taken_from_the_clearance():
     exact = study(command="forecast")[1]
     keys = {"controller.kinematic_error": 0.01, "controller.tool_tolerance": 0.013}

@@ -199,6 +199,9 @@ Outcome decide(const PointResults& point, const std::vector<MethodSummary>& summ
     if (point.scenario.must_meet_requirements(summaries[m].method))
       outcome.include(decide_method(point, summaries[m], m));
   }
+  const auto met_something = [](const auto& entry) { return entry.second.samples_left_out > 0; };
+  if (point.scenario.require.clearance && std::ranges::any_of(point.fits, met_something))
+    outcome.caution("an excitation met an obstacle or a limit");
   return outcome;
 }
 

@@ -81,13 +81,15 @@ std::string why_no_clearance(const mjModel* model, const Binding& binding) {
 }
 
 Clearance::Clearance(const mjModel* model, const mjData* scene, const Binding& binding)
-    : model_(model),
+    : geometry_(*model),
       scene_(scene),
       drives_(binding.drives),
       kinematic_error_(binding.design.task.kinematic_error) {
   if (!why_no_clearance(model, binding).empty()) return;
-  data_.reset(mj_makeData(model));
-  if (!data_) fail("the plugin did not start: {}", last_warning());
+  constexpr int kQueryMemory = 1 << 22;
+  geometry_.nplugin = 0;
+  geometry_.narena = std::max<decltype(geometry_.narena)>(geometry_.narena, kQueryMemory);
+  data_.reset(mj_makeData(model_));
   mj_kinematics(model, data_.get());
   const auto [arm, others] = parties_of(model, binding);
   for (const int geom : arm) {

@@ -23,6 +23,9 @@ class Clearance {
   // outlive this.
   Clearance(const mjModel* model, const mjData* scene, const Binding& binding);
 
+  Clearance(const Clearance&) = delete;
+  Clearance& operator=(const Clearance&) = delete;
+
   void restart();
   void look(double time, ConstSpan reference, ConstSpan promise);
   Gap least() const;
@@ -42,7 +45,8 @@ class Clearance {
   void measure(Piece& piece, ConstSpan reference);
   double grown(const Piece& piece, ConstSpan reference, ConstSpan promise) const;
 
-  const mjModel* model_;
+  mjModel geometry_;  // shares the model's arrays, and has no plugins
+  const mjModel* model_ = &geometry_;
   const mjData* scene_;
   DataPointer data_;
   std::vector<Drive> drives_;

@@ -246,9 +246,28 @@ class Planner {
     return pose;
   }
 
+  // A path may pass an obstacle more closely than the excitation tracks.
+  void shift_excitation(MotionSweep sweep) {
+    if (!design_.task.tool_chain || !design_.target.follows_file() ||
+        !given_.task.excite_shift.empty() || !plan_.motion_is_clear)
+      return;
+    sweep.shift_path();
+    const Vector none(plan_.set_point.size());
+    if (sweep.fits(none, without_forces(kEasyFit))) return;
+    // The sines need room as well.
+    for (const double padding : {0.2, 0.1, kEasyFit.padding}) {
+      const std::optional<Vector> shift = nearest_set_point(sweep, none, {padding, 0});
+      if (!shift) continue;
+      design_.task.excite_shift = *shift;
+      plan_.controller["excite_shift"] = exact_text(*shift);
+      return;
+    }
+  }
+
   void fit_excitation(MotionSweep& sweep) {
     if (design_.learning.excite_mode != ExciteMode::kClosedLoop || !given_.learning.fit.empty())
       return;
+    shift_excitation(sweep);
     const ExcitationRoom room = excitation_room(sweep, design_, plan_.excited_about);
     if (!room.fault) return;
     if (given_.learning.excite_amplitude.empty()) {

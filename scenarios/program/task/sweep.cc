@@ -71,7 +71,7 @@ MotionSweep::MotionSweep(Probe& probe, TargetMotion target, double duration)
 Vector MotionSweep::pose(const Instant& instant, ConstSpan set_point) const {
   Vector positions;
   for (size_t j = 0; j < instant.size(); ++j)
-    positions.push_back(instant[j].position + (target_.follows_file() ? 0 : set_point[j]));
+    positions.push_back(instant[j].position + (has_set_point_ ? set_point[j] : 0));
   return positions;
 }
 
@@ -104,7 +104,7 @@ Fault MotionSweep::fault_at(size_t index, ConstSpan set_point, const Allowance& 
 bool MotionSweep::fits(ConstSpan set_point, const Allowance& allowance) {
   for (size_t j = 0; j < set_point.size(); ++j) {
     const Interval allowed = room(j, allowance);
-    const double centre = target_.follows_file() ? 0 : set_point[j];
+    const double centre = has_set_point_ ? set_point[j] : 0;
     if (centre < allowed.low || centre > allowed.high) return false;
   }
   // Coarse passes first, since neighbouring instants tell much the same.
@@ -123,7 +123,7 @@ bool MotionSweep::fits(ConstSpan set_point, const Allowance& allowance) {
 Fault MotionSweep::worst_fault(ConstSpan set_point, const Allowance& allowance) {
   for (size_t j = 0; j < set_point.size(); ++j) {
     const Interval allowed = room(j, allowance);
-    const double centre = target_.follows_file() ? 0 : set_point[j];
+    const double centre = has_set_point_ ? set_point[j] : 0;
     if (centre < allowed.low || centre > allowed.high)
       return {{Obstruction::Kind::kJointLimit, probe_.binding().drives[j].joint}, 0, {}};
   }

@@ -24,6 +24,9 @@ class MotionSweep {
 
   MotionSweep(Probe& probe, TargetMotion target, double duration);
 
+  // From now on a set point is a shift of a file's path, which otherwise has none.
+  void shift_path() { has_set_point_ = true; }
+
   // Quick where there is a fault, because it starts where it last found one.
   bool fits(ConstSpan set_point, const Allowance& allowance);
   // The deepest obstruction, or else the largest lack of force.
@@ -43,6 +46,7 @@ class MotionSweep {
   TargetMotion target_;
   std::vector<Instant> instants_;
   size_t last_fault_ = 0;
+  bool has_set_point_ = !target_.follows_file();
 };
 
 // The first obstruction on the controller's blend from `state` into the target, or else, with
