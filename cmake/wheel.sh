@@ -7,3 +7,4 @@ rm -rf build/dist build/wheel/raw
 pip wheel -q --no-deps -w build/wheel/raw . -C build-dir=build/wheel/cmake -C cmake.define.SURESTEP_PORTABLE=ON
 # MuJoCo's library comes from its own wheel, which is installed beside ours.
 auditwheel repair --exclude 'libmujoco.so*' -w build/dist build/wheel/raw/*.whl
+python cmake/notices.py build/dist/*.whl build/wheel/cmake

@@ -2,6 +2,7 @@
 # wheel.sh WHEEL: runs the main jobs from it without the build's Debian libraries, and on older processors.
 set -euo pipefail
 wheel=$(realpath "$1")
+python3 "$(dirname "$0")/notices.py" "$wheel"
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
@@ -37,7 +38,9 @@ for library in libfmt.so.9 libnlopt.so.0 libcsv.so.3 libtomlplusplus.so.3 libope
   touch hidden/$library
 done
 export LD_LIBRARY_PATH=$work/hidden
-venv/bin/surestep run hardware --set trials=2 --set methods=robust --set require.promised=1 --quiet | head -n 1
+for scenario in hardware geared set_points shelf; do
+  venv/bin/surestep run $scenario --set trials=2 --set datasets=2 --set methods=robust --set require.promised=1 --quiet | sed -n 1p
+done
 # A small fit, since an emulator is a hundred times as slow.
 small=(--set inference=laplace --set starts=1 --set samples=20 --set excite_time=2)
 venv/bin/surestep attach "$package/share/surestep/models/pendulum.xml" "${small[@]}" --out model.xml
