@@ -63,6 +63,9 @@ Field choice(Enum& value, const Names& names) {
       [&value](size_t index) { value = static_cast<Enum>(index); });
 }
 
+// The task that an everyday key serves. Any other key is advanced.
+enum class Use { kAdvanced, kArm, kMotion, kAccuracy, kStudy, kRobot };
+
 // The one declaration of a key. MJCF, scenario files, --set, help and the reference page all use
 // it. Its default is whatever the bound field holds in a new options struct.
 struct Option {
@@ -71,7 +74,12 @@ struct Option {
   const char* unit;
   const char* meaning;
   bool affects_fit = false;
+  Use use = Use::kAdvanced;
 };
+inline Option everyday(Use use, Option option) {
+  option.use = use;
+  return option;
+}
 
 inline constexpr bool kAffectsFit = true;
 

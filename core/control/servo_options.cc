@@ -19,47 +19,52 @@ Field tolerance_field(Task& task) {
 
 OptionTable declare_task(Task& task) {
   return {
-      {"tolerance", tolerance_field(task), "rad or m",
-       "Under the residual scheme, how far each joint may stray from its reference. Under the "
-       "paper's, one size for the weighted error."},
-      {"command", choice(task.command, {"auto", "force", "position"}), "",
-       "What the arm is sent. Under position the model's own servos stay, and the controller "
-       "corrects their set points. auto is force, unless a saved fit was made from set points.",
-       kAffectsFit},
-      {"speed_limit", field(task.speed_limit, kPositive), "rad/s or m/s",
-       "Residual scheme: the highest speed of the reference in any phase, per joint. auto is 3 "
-       "rad/s or 0.75 m/s, or what a sine, a path or a target's own velocity needs, but no more "
-       "than a URDF's limit.",
-       kAffectsFit},
-      {"input_limit", field(task.input_limit, kPositiveOrInfinite, "none"), "input",
-       "Limit on the input's size, per joint, beside the model's force limits. It counts before "
-       "the actuator's gear, and for a motor in volts. A Servo that is made from a fit alone has "
-       "no gear, so there it is the joint's force.",
-       kAffectsFit},
-      {"force_rate_limit", field(task.force_rate_limit, kPositiveOrInfinite, "none"),
-       "N m/s or N/s",
-       "Residual scheme: the fastest that a joint's command may change, per joint and in any "
-       "phase.",
-       kAffectsFit},
-      {"robot_adds_gravity", choice(task.robot_adds_gravity, {"auto", "false", "true"}), "",
-       "Residual scheme: the robot holds its own weight, so commands leave the nominal gravity "
-       "out. In a simulation the plugin plays that robot too. auto follows a fit that says so, or "
-       "else the model's gravcomp.",
-       kAffectsFit},
+      everyday(Use::kAccuracy, {"tolerance", tolerance_field(task), "rad or m",
+                                "Under the residual scheme, how far each joint may stray from its "
+                                "reference. Under the paper's, one size for the weighted error."}),
+      everyday(
+          Use::kArm,
+          {"command", choice(task.command, {"auto", "force", "position"}), "",
+           "What the arm is sent. Under position the model's own servos stay, and the controller "
+           "corrects their set points. auto is force, unless a saved fit was made from set points.",
+           kAffectsFit}),
+      everyday(Use::kRobot, {"speed_limit", field(task.speed_limit, kPositive), "rad/s or m/s",
+                             "Residual scheme: the highest speed of the reference in any phase, "
+                             "per joint. auto is 3 rad/s or 0.75 m/s, or what a sine, a path or a "
+                             "target's own velocity needs, but no more than a URDF's limit.",
+                             kAffectsFit}),
+      everyday(Use::kRobot,
+               {"input_limit", field(task.input_limit, kPositiveOrInfinite, "none"), "input",
+                "Limit on the input's size, per joint, beside the model's force limits. It counts "
+                "before the actuator's gear, and for a motor in volts. A Servo that is made from a "
+                "fit alone has no gear, so there it is the joint's force.",
+                kAffectsFit}),
+      everyday(Use::kRobot,
+               {"force_rate_limit", field(task.force_rate_limit, kPositiveOrInfinite, "none"),
+                "N m/s or N/s",
+                "Residual scheme: the fastest that a joint's command may change, per joint and in "
+                "any phase.",
+                kAffectsFit}),
+      everyday(Use::kRobot, {"robot_adds_gravity",
+                             choice(task.robot_adds_gravity, {"auto", "false", "true"}), "",
+                             "Residual scheme: the robot holds its own weight, so commands leave "
+                             "the nominal gravity out. In a simulation the plugin plays that robot "
+                             "too. auto follows a fit that says so, or else the model's gravcomp.",
+                             kAffectsFit}),
       {"backlash", field(task.backlash, {0, 1}, "none"), "rad or m",
        "Residual scheme: how far each link may be from where its encoder says, each way. It is "
        "added to the promise."},
-      {"reference_amplitude", field(task.reference_amplitude, kAnyNumber), "rad or m",
-       "A sine about the set point, per joint.", kAffectsFit},
-      {"reference_frequency", field(task.reference_frequency, kNonNegative), "Hz",
-       "The sine's frequency, per joint.", kAffectsFit},
+      everyday(Use::kMotion, {"reference_amplitude", field(task.reference_amplitude, kAnyNumber),
+                              "rad or m", "A sine about the set point, per joint.", kAffectsFit}),
+      everyday(Use::kMotion, {"reference_frequency", field(task.reference_frequency, kNonNegative),
+                              "Hz", "The sine's frequency, per joint.", kAffectsFit}),
       {"reference_phase", field(task.reference_phase, kAnyNumber), "rad",
        "The sine's phase, per joint.", kAffectsFit},
-      {"reference_file", field(task.reference_file, "a path"), "",
-       "CSV with `time` and a column named after each joint, or with the tool's x, y, z and "
-       "perhaps qw, qx, qy, qz. It takes the place of the set point, and begins when the approach "
-       "ends.",
-       kAffectsFit},
+      everyday(Use::kMotion, {"reference_file", field(task.reference_file, "a path"), "",
+                              "CSV with `time` and a column named after each joint, or with the "
+                              "tool's x, y, z and perhaps qw, qx, qy, qz. It takes the place of "
+                              "the set point, and begins when the approach ends.",
+                              kAffectsFit}),
       {"streamed", field(task.streamed), "",
        "The sine or the path only shapes the excitation, and the host sends the motion as set "
        "points. A study sets this itself from stream.rate."},
@@ -74,14 +79,17 @@ OptionTable declare_task(Task& task) {
 
 OptionTable declare_tool(Task& task) {
   return {
-      {"tool", field(task.tool, "a name"), "",
-       "A site or a body, for which the joints' promises are turned into a radius and an angle."},
-      {"tool_tolerance", field(task.tool_tolerance, kPositive, "none"), "m",
-       "How far the tool may stray from its reference. It is shared out over the joints, and "
-       "`tolerance` then only caps each of them."},
-      {"kinematic_error", field(task.kinematic_error, {0, 1e3}), "m",
-       "How far the real tool may be from where the model's geometry puts it. It is added to the "
-       "tool's promise, and taken from the clearance."},
+      everyday(Use::kAccuracy, {"tool", field(task.tool, "a name"), "",
+                                "A site or a body, for which the joints' promises are turned into "
+                                "a radius and an angle."}),
+      everyday(Use::kAccuracy,
+               {"tool_tolerance", field(task.tool_tolerance, kPositive, "none"), "m",
+                "How far the tool may stray from its reference. It is shared out over the joints, "
+                "and `tolerance` then only caps each of them."}),
+      everyday(Use::kAccuracy,
+               {"kinematic_error", field(task.kinematic_error, {0, 1e3}), "m",
+                "How far the real tool may be from where the model's geometry puts it. It is added "
+                "to the tool's promise, and taken from the clearance."}),
       {"tool_target", field(task.tool_target, "a name"), "",
        "A mocap body that the tool follows, in place of ctrl. `attach`, `run` and `view` add one "
        "if the model has none of that name."},
@@ -101,9 +109,10 @@ OptionTable declare_tool(Task& task) {
 
 OptionTable declare_tuning(TuningOptions& tuning) {
   return {
-      {"period", field(tuning.period, kDuration), "s",
-       "Time between control updates, a whole number of time steps. auto is one step.",
-       kAffectsFit},
+      everyday(Use::kArm,
+               {"period", field(tuning.period, kDuration), "s",
+                "Time between control updates, a whole number of time steps. auto is one step.",
+                kAffectsFit}),
       {"bandwidth", field(tuning.bandwidth, kNonNegative), "rad/s",
        "λ, which weighs the stages' errors so that all count as positions. 0 makes every weight "
        "1."},

@@ -47,10 +47,10 @@ OptionTable declare_options(LearningOptions& learning) {
        "Bodies that overlap at every pose, as \"a, b; c, d\". Samples are taken despite their "
        "contact. A study finds them itself.",
        kAffectsFit},
-      {"fit", field(learning.fit, "a path or a name"), "",
-       "Start tracking from this saved fit: the name of a `<custom><text>` element, or else a "
-       "file.",
-       kAffectsFit},
+      everyday(Use::kRobot, {"fit", field(learning.fit, "a path or a name"), "",
+                             "Start tracking from this saved fit: the name of a `<custom><text>` "
+                             "element, or else a file.",
+                             kAffectsFit}),
   };
   for (Option& option : declare_options(learning.statistics)) table.push_back(std::move(option));
   return table;

@@ -34,6 +34,10 @@ int run_program(int count, char** arguments) {
   add_data_commands(app, code);
   app.add_subcommand("options", "Print every key, with its default, unit and meaning")
       ->callback([] { fmt::print("{}", option_reference()); });
+  const std::string footer = everyday_keys() + "\n" + app.get_footer();
+  app.footer(footer);
+  for (const char* name : {"run", "sweep", "tune", "forecast", "view"})
+    app.get_subcommand(name)->footer(footer);
   read_counts_as_decimal(app);
   try {
     app.parse(count, arguments);

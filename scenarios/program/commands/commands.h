@@ -108,5 +108,7 @@ void reproduce_command(const ReproduceOptions& paper, const StudyOptions& option
 
 // The reference page, as Markdown.
 std::string option_reference();
+// A line for each task, for help.
+std::string everyday_keys();
 
 }  // namespace surestep

@@ -9,14 +9,14 @@ OptionTable declare_options(Scenario& scenario) {
   PlantOptions& plant = scenario.plant;
   DriveEffects<Interval>& drives = plant.drives;
   return {
-      {"model", field(scenario.model, "a path"), "",
-       "An MJCF, URDF or MJZ file, with or without the plugin, relative to the scenario file. The "
-       "only required key.",
-       kAffectsFit},
-      {"joints", field(scenario.joints, "joint names"), "",
-       "By default those that the plugin drives, or else every actuated hinge and slide that no "
-       "equality or tendon ties to another.",
-       kAffectsFit},
+      everyday(Use::kArm, {"model", field(scenario.model, "a path"), "",
+                           "An MJCF, URDF or MJZ file, with or without the plugin, relative to the "
+                           "scenario file. The only required key.",
+                           kAffectsFit}),
+      everyday(Use::kArm, {"joints", field(scenario.joints, "joint names"), "",
+                           "By default those that the plugin drives, or else every actuated hinge "
+                           "and slide that no equality or tendon ties to another.",
+                           kAffectsFit}),
       {"weld_base", field(scenario.weld_base), "",
        "Fix a floating base to the world, where the first keyframe or qpos0 has it.", kAffectsFit},
       {"exclude_overlaps", field(scenario.exclude_overlaps), "",
@@ -28,12 +28,14 @@ OptionTable declare_options(Scenario& scenario) {
        kAffectsFit},
       {"engine", choice(scenario.engine, {"mujoco", "odeint"}), "",
        "odeint integrates a one-link arm's equations, with the model's parameters.", kAffectsFit},
-      {"methods", field(scenario.methods, "method names"), "",
-       "Any of robust, vanilla, full_bayes, fixed, computed_torque, pid and stock. All get the "
-       "same "
-       "random draws. A run of a bare model that has position servos adds stock."},
+      everyday(
+          Use::kStudy,
+          {"methods", field(scenario.methods, "method names"), "",
+           "Any of robust, vanilla, full_bayes, fixed, computed_torque, pid and stock. All get the "
+           "same random draws. A run of a bare model that has position servos adds stock."}),
       {"seed", field(scenario.seed, {0, 9e15}), "", "Seed of every random draw.", kAffectsFit},
-      {"trials", field(scenario.trials, {1, 200000}), "", "Trials per method."},
+      everyday(Use::kStudy,
+               {"trials", field(scenario.trials, {1, 200000}), "", "Trials per method."}),
       {"datasets", field(scenario.datasets, {1, 10000}), "",
        "Independent excitations and fits, shared out over the trials. auto is 10, or one per trial "
        "if the plant varies before the fit."},
@@ -52,10 +54,11 @@ OptionTable declare_options(Scenario& scenario) {
       {"judge_bandwidth", field(scenario.judge_bandwidth, kNonNegative, "none"), "rad/s",
        "Judge the norm of the position error and the velocity error over this, whatever the "
        "controller's own weights. tune sets it if it changes those."},
-      {"set_point", field(scenario.set_point, kAnyNumber), "rad or m",
-       "Per joint. auto is the starting pose, or the nearest one at which the motion fits; or the "
-       "first keyframe's ctrl if the model has the plugin.",
-       kAffectsFit},
+      everyday(Use::kMotion,
+               {"set_point", field(scenario.set_point, kAnyNumber), "rad or m",
+                "Per joint. auto is the starting pose, or the nearest one at which the motion "
+                "fits; or the first keyframe's ctrl if the model has the plugin.",
+                kAffectsFit}),
       {"timestep", field(scenario.timestep, {1e-7, 1}), "s", "auto keeps the model's.",
        kAffectsFit},
       {"integrator",
@@ -188,14 +191,16 @@ OptionTable declare_options(Scenario& scenario) {
        "Least share of trials that meet the tolerance. A missed requirement exits 3."},
       {"require.peak_input", field(scenario.require.peak_input, kNonNegative, "none"), "input",
        "Largest input in any trial."},
-      {"require.clearance", field(scenario.require.clearance, kNonNegative, "none"), "m",
-       "Least distance from the arm, grown by its promise, to the scene's other geoms in the "
-       "judged time."},
+      everyday(Use::kStudy,
+               {"require.clearance", field(scenario.require.clearance, kNonNegative, "none"), "m",
+                "Least distance from the arm, grown by its promise, to the scene's other geoms in "
+                "the judged time."}),
       {"require.bound_violated", field(scenario.require.bound_violated, kShare, "none"), "",
        "Largest mean share of steps with the bound violated."},
-      {"require.promised", field(scenario.require.promised, kShare, "none"), "",
-       "Least share of trials in which the tolerance was promised throughout, and the promise "
-       "held."},
+      everyday(Use::kStudy,
+               {"require.promised", field(scenario.require.promised, kShare, "none"), "",
+                "Least share of trials in which the tolerance was promised throughout, and the "
+                "promise held."}),
       {"require.methods", field(scenario.require.methods, "method names"), "",
        "The methods that must meet the requirements. By default the first."},
       {"tune.met", field(scenario.tune.met, {0, 1, true}), "",
