@@ -60,9 +60,10 @@ double ChangeFilter::label_variance(const ArmModel& arm, const Window& window,
                                     const WindowForecast& forecast, size_t joint) const {
   const bool rests = rest_->rests(window, joint);
   // Just above rest, the bound allows for friction that no fit has seen, so that is no surprise.
-  const double open =
-      rests ? 1
-            : kUnseenFriction * breakaway_share(arm.nominal().links[joint], window.least_speed());
+  // Nor is a gear's ripple, which a window averages away only if it spans several teeth.
+  constexpr double kTeeth = 0.04;  // the travel
+  const double travel = window.least_speed() * kWindowTime / unit_of(arm.nominal().links[joint]);
+  const double open = rests ? 1 : kUnseenFriction * std::exp(-travel / kTeeth);
   return forecast.variances[joint] + square(open * arm.static_friction(joint, window.force) / 2);
 }
 

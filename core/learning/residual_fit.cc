@@ -44,9 +44,9 @@ class JointSearch {
     const double share = square(misfit / unit_);
     // A GP that is far larger than the misfit can only mimic the linear terms, at long
     // lengthscales. A box would pair that size with the shortest.
-    if (fit.nominal.has_servos()) {
-      signals_.high = std::clamp(4 * share, 4 * signals_.low, signals_.high);
-    }
+    constexpr double kForceMisfits = 8, kServoMisfits = 2;
+    const double most = square(fit.nominal.has_servos() ? kServoMisfits : kForceMisfits) * share;
+    signals_.high = std::clamp(most, 4 * signals_.low, signals_.high);
     working_ = {share, 2, 2, 10};
     working_.resize(count > 1 ? 4 : 3);
     working_.push_back(share / 4);
