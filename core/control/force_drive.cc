@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/base/solve.h"
+#include "core/control/force_limits.h"
 
 namespace surestep {
 
@@ -19,7 +20,7 @@ ForceDrive::ForceDrive(const ServoDesign& design)
          rates.empty() ? kInfinity : kRounding * rates[j] * period_ / std::abs(joint.gear),
          kRounding * cautious[j] * period_ / std::abs(joint.gear)});
   }
-  inputs_ = surpluses_ = shortfalls_ = clipped_ = Vector(scales.size());
+  inputs_ = surpluses_ = shortfalls_ = clipped_ = forces_ = lost_ = Vector(scales.size());
 }
 
 void ForceDrive::take_over(const State& state, ConstSpan positions, ConstSpan forces) {
@@ -36,6 +37,13 @@ bool ForceDrive::limit(const State& state, const Order& order) {
   const double kept = order.fading_time / (order.fading_time + period_);
   const double kept_backlog = 1 - std::min(period_ / kBacklogMemory, 1.0);
   state.whole = {1, order.law, 0, 0};
+  const auto cut = [&](size_t j, double force) {
+    const Actuator& actuator = actuators_[j];
+    const double input = force * actuator.per_force;
+    const double within = std::clamp(input, actuator.range.low, actuator.range.high);
+    return within == input ? force : within * actuator.gear;
+  };
+  spare_other_joints(order.inertia, order.forces, cut, forces_, lost_);
   bool differs = false;
   for (size_t j = 0; j < actuators_.size(); ++j) {
     const Actuator& actuator = actuators_[j];
@@ -44,7 +52,7 @@ bool ForceDrive::limit(const State& state, const Order& order) {
     const auto within = [&](double input) {
       return std::clamp(input, actuator.range.low, actuator.range.high);
     };
-    const double demand = state.readout.demand[j] = order.forces[j] * actuator.per_force;
+    const double demand = state.readout.demand[j] = forces_[j] * actuator.per_force;
     const double own = is_usable(added[j]) ? added[j] * actuator.per_force : 0;
     const double possible = within(is_usable(demand) ? demand : own);
     memory.offset =
@@ -64,7 +72,8 @@ bool ForceDrive::limit(const State& state, const Order& order) {
     state.whole.backlog = std::max(state.whole.backlog, memory.backlog);
     memory.force = (inputs_[j] + own) * actuator.gear;
     surpluses_[j] =
-        (inputs_[j] - wanted + (within(possible + memory.offset) - demand)) * actuator.gear;
+        (inputs_[j] - wanted + (within(possible + memory.offset) - demand)) * actuator.gear +
+        (forces_[j] - order.forces[j]);
     clipped_[j] = possible != demand || within(wanted) != wanted ? 1 : 0;
     if (clipped_[j] != 0) state.whole.was_clipped = 1;
     // Caution is the servo's own choice, and no limit of the actuator.

@@ -33,6 +33,7 @@ class ForceDrive {
     double fading_time;
     bool is_wary = false;      // a sensor is in doubt, so the force must not run away meanwhile
     bool is_cautious = false;  // it keeps to cautious_rates()
+    ConstSpan inertia = {};  // with it, a joint at its limit leaves the others their accelerations
   };
 
   explicit ForceDrive(const ServoDesign& design);
@@ -63,7 +64,7 @@ class ForceDrive {
   double period_;
   std::vector<Actuator> actuators_;
   RobotGravity gravity_;
-  Vector inputs_, surpluses_, shortfalls_, clipped_;
+  Vector inputs_, surpluses_, shortfalls_, clipped_, forces_, lost_;
 };
 
 }  // namespace surestep

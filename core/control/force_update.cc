@@ -66,8 +66,10 @@ void ServoParts::move_reference(Step& step, const Asked& asked) {
   InnerState::Whole& whole = step.inner.whole();
   if (step.is_stopped()) {
     constexpr double kSilence = 0.02;  // seconds
-    const bool has_frozen = step.condition().stopped(pose_.size()).cause == StopCause::kFrozen;
-    const bool starts = std::exchange(whole.is_braking, 1.0) == 0 || step.fresh;
+    const StopCause cause = step.condition().stopped(pose_.size()).cause;
+    const bool has_frozen = cause == StopCause::kFrozen,
+               starts = whole.stop.time == 0 || step.fresh;
+    stop_.pace(whole.stop, cause, step.seen.velocities, step.elapsed);
     stop_.move({step.inner.references(), state}, step.seen, step.elapsed, starts, [&](size_t j) {
       const SensorCheck::Memory& sensor = step.inner.sensors()[j];
       return sensors_.is_stale(sensor) || (has_frozen && sensor.still_time > kSilence);
@@ -227,7 +229,8 @@ void ServoParts::run_stop(const Step& step) {
 void ServoParts::send(const Step& step, double law) {
   drive_.send(step.drive(),
               {predictor_.motion().positions, law_.forces(), law, kFadingTime,
-               Watch::is_wary(step.inner.watches()), step.is_cautious},
+               Watch::is_wary(step.inner.watches()), step.is_cautious,
+               learns(design_.method) ? step.arm->inertia() : ConstSpan()},
               law_.velocities(), law_.accelerations(), step.arm->inverse_inertia());
 }
 

@@ -3,6 +3,7 @@
 #include "core/control/measured_promise.h"
 #include "core/control/reference_motion.h"
 #include "core/control/set_point_parts.h"
+#include "core/control/soft_stop.h"
 #include "core/control/tool_keeper.h"
 #include "core/control/watch.h"
 #include "core/learning/held_residual.h"
@@ -27,7 +28,7 @@ class InnerState {
     Condition condition;  // first, where condition_in() finds it
     SensorCheck::Whole sensors;
     ForceDrive::Whole drive;
-    double is_braking;
+    SoftStop::Memory stop;
     double is_easing;              // its gains are lowered, until the rate limit has caught up
     double softenings, recovered;  // of the excitation's gains, because the loop rang
     double rings, told_of_rings;   // on a measured loop

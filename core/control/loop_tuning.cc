@@ -71,16 +71,28 @@ void set_estimate(JointLoop& loop, double share) {
   loop.velocity_share = square(share) / (2 - share);
 }
 
+// Among the hundred tones of an arm, ripple puts one three deviations off now and then. Flex moves
+// a tone's neighbours too, so one that is alone must be further off to be certain.
+double certain_deviations(const JointResponse& response, size_t tone, double period) {
+  constexpr double kInCompany = 3, kAlone = 5, kSuspect = 2;
+  for (const size_t beside : {tone - 1, tone + 1}) {
+    if (beside >= kTones) continue;
+    const Tone other = response.departure(beside, period);
+    if (std::abs(other.value() - 1.0) > kSuspect * other.deviation) return kInCompany;
+  }
+  return kAlone;
+}
+
 // Each tone's distance from the small model. Without `doubts`, only what is certain counts. With
 // them, a tone that is lost in noise counts for what flex could hide there: it grows with the
 // frequency, so each higher tone limits it, and it ends at the inertia over the rotor's.
 Vector departures(const JointResponse& response, double period, double ratio, bool doubts) {
-  constexpr double kCertain = 3;  // deviations
   Vector distances(kTones);
   double hidden = ratio - 1;
   for (size_t k = kTones; k-- > 0;) {
     const Tone own = response.departure(k, period);
-    const double away = std::abs(own.value() - 1.0), certain = away - kCertain * own.deviation;
+    const double away = std::abs(own.value() - 1.0),
+                 certain = away - certain_deviations(response, k, period) * own.deviation;
     hidden = std::min(hidden, std::hypot(away, own.deviation));
     distances[k] = !doubts ? std::max(certain, 0.0) : certain > 0 ? away : hidden;
     hidden =

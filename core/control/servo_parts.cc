@@ -98,6 +98,9 @@ void ServoParts::finish(const ServoState& shared, const ResidualState& state,
   ++shared.clock.updates;
   shared.clock.time += design_.plant.period;
   if (const Stop stop = condition.stopped(pose_.size())) {
+    // What a swinging loop or a lying sensor taught under the alarm is no load to hold up.
+    if (state.status.alarm.raised != 0 && stop.cause != StopCause::kOverload && learner.change)
+      std::ranges::copy(learner.change->settled.all, learner.change->present.all.begin());
     state.status.alarm.raised = state.status.left_promise = InnerState(whole).whole().is_easing = 0;
     if (std::exchange(condition.told_of_stop, 1.0) == 0)
       warnings.push_back(stop_reason(stop, design_.plant));

@@ -222,7 +222,8 @@ void ServoParts::watch_set_points(const Step& step) {
 void ServoParts::hold_set_points(const Step& step) {
   constexpr double kFarthest = 1;
   const bool believes = step.condition().stopped(pose_.size()).cause == StopCause::kOverload;
-  const bool starts = std::exchange(step.inner.whole().is_braking, 1.0) == 0;
+  const bool starts = step.inner.whole().stop.time == 0;
+  step.inner.whole().stop.time += step.elapsed;
   for (size_t j = 0; j < pose_.size(); ++j) {
     SetPointParts::Memory& memory = step.inner.set_points()[j];
     const bool has_followed = SetPointWatch::has_followed(memory.watch);

@@ -1,15 +1,20 @@
 #pragma once
 
+#include "core/control/condition.h"
 #include "core/control/reference_motion.h"
 #include "core/control/sensor_check.h"
 
 namespace surestep {
 
 // Brakes from the measured motion, and then holds. The model carries the weight, and at most a
-// fifth of the force does the rest, at gains that are stable behind a long delay. It predicts
+// fifth of the force holds the arm, at gains that are stable behind a long delay. It predicts
 // nothing.
 class SoftStop {
  public:
+  struct Memory {
+    double time;       // since the stop
+    double softening;  // the logarithm of the cut in its gains
+  };
   struct State {
     std::span<ReferenceMotion::Memory> references;
     PerJoint<&JointMemory::integral> integrals;
@@ -17,6 +22,8 @@ class SoftStop {
 
   explicit SoftStop(const ServoDesign& design);
 
+  // Sets this update's gains and its limit on braking.
+  void pace(Memory& memory, StopCause cause, ConstSpan velocities, double elapsed);
   // A joint that `is_blind` has no measurement to feed back, and is braked by the model alone, from
   // the speed of its last reference.
   void move(const State& state, const ArmMotion& seen, double elapsed, bool starts,
@@ -35,11 +42,12 @@ class SoftStop {
   void move_joint(const State& state, const ArmMotion& seen, size_t joint, double elapsed,
                   bool starts, bool is_blind);
 
-  double rate_;  // of the critically damped loop, in 1/s
+  double fastest_rate_, rate_;  // of the critically damped loop, in 1/s
   std::vector<FollowerLimits> limits_;
-  Vector scales_;
+  Vector scales_, units_;
   std::vector<Motion> motions_;
-  Vector accelerations_, forces_, feedback_, zeros_;
+  Vector accelerations_, forces_, feedback_, zeros_, wanted_, lost_;
+  Vector braking_;  // from -1 to 1: the direction in which a joint's force may exceed the fifth
 };
 
 }  // namespace surestep

@@ -1,4 +1,5 @@
 #include "core/control/servo_parts.h"
+#include "core/learning/learned_arm.h"
 #include "tests/support/arms.h"
 
 namespace surestep {
@@ -50,6 +51,62 @@ TEST_CASE("the drive clips a force, and books what that takes from every joint")
   CHECK(bench.state().newest()[1].shortfall == near(1, 1e-12));
   bench.drive.send_blindly(bench.own(), {Vector(2), Vector{kNotANumber, -90}, 0, 0.03});
   CHECK(copied(bench.drive.inputs()) == Vector{0, -40});
+}
+
+TEST_CASE("however far a joint's demand is past its limit, the others get their accelerations") {
+  const double excess = GENERATE(1.0, 30.0, 3000.0);
+  const Vector inertia{2, 0.5, 0.5, 0.25}, inverse{1, -2, -2, 8};
+  const Vector accelerations{20 + excess, 4}, forces{42 + 2 * excess, 11 + excess / 2};
+  DriveBench bench;
+  bench.drive.send(bench.own(), {Vector(2), forces, 0, 0.03, false, false, inertia}, Vector(2),
+                   accelerations, inverse);
+  // The first joint's 40 N m give it (40 − 0.5·4) / 2.
+  CHECK(bench.drive.inputs()[0] == 40);
+  CHECK(bench.drive.inputs()[1] == near(0.5 * 19 + 0.25 * 4, 1e-6));
+  CHECK(bench.state().newest()[0].acceleration == near(19, 1e-6));
+  CHECK(bench.state().newest()[1].shortfall < 1e-6);
+  CHECK((bench.drive.is_clipped(0) && !bench.drive.is_clipped(1)));
+}
+
+TEST_CASE("a stop brakes with half of the force at first, but not on a lying sensor's word") {
+  PartsBench bench;
+  SoftStop stop(bench.design);
+  NominalModel model = two_links();
+  model.gravity = {};
+  ArmModel arm(std::make_shared<LearnedArm>(model, 0.002));
+  const Vector pose(2), speeds{5, 0};
+  const SoftStop::State state{InnerState(bench.state()).references(), bench.state()};
+  REQUIRE(arm.place(pose, speeds, pose));
+  stop.move(state, {pose, speeds}, 0.002, true, [](size_t) { return false; });
+  SoftStop::Memory memory{};
+  stop.pace(memory, StopCause::kOscillation, speeds, 0.002);
+  stop.find_forces(state, arm);
+  CHECK(stop.forces()[0] == near(-20, 1e-9));
+  stop.pace(memory, StopCause::kSlip, speeds, 0.002);
+  stop.find_forces(state, arm);
+  CHECK(stop.forces()[0] == near(-8, 1e-9));
+  CHECK(stop.accelerations()[1] == near(0, 1e-2));
+}
+
+TEST_CASE("one tone that is off by chance leaves the gains, and two beside each other cut them") {
+  const PartsBench bench;
+  const auto gain_with = [&](const std::vector<size_t>& off) {
+    ResidualFit fit = *geared_fit().residual;
+    fit.loop = Matrix(2, kDoublesIn<JointResponse>);
+    for (JointResponse& joint : records_in<JointResponse>(fit.loop.values())) {
+      joint.is_revealed = 1;
+      joint.delay = 0.005;
+      for (size_t k = 0; k < kTones; ++k) {
+        const double frequency = tone_frequency(k, 0, 2, 0.002);
+        const Complex value =
+            small_model(0.005, 0, 0.002, frequency) * (std::ranges::count(off, k) > 0 ? 0.15 : 1.0);
+        joint.tones[k] = {frequency, value.real(), value.imag(), k < 3 ? 0.25 : 0.05};
+      }
+    }
+    return LoopTuning(bench.design, fit, LearnedArm(fit.nominal, 0.002)).joints[0].gain_max;
+  };
+  CHECK(gain_with({1}) == gain_with({}));
+  CHECK(gain_with({1, 2}) < 0.7 * gain_with({}));
 }
 
 TEST_CASE("the drive keeps to the rate from the force that held the arm, and books that too") {

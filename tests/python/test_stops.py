@@ -78,7 +78,7 @@ def test_the_plugin_stays_stopped_until_a_reset_and_shows_it():
     model, data = attached(input_delay=0.08, known_delay=0)
     assert list(model.sensor_dim) == [15, 7, 3]
     positions = record(model, data, 6)[0]
-    assert np.ptp(positions[-500:], axis=0).max() < 0.3
+    assert np.ptp(positions[-500:], axis=0).max() < 0.05
     assert data.sensordata[-3] == 1 and (data.sensordata[15:17] == -1).all()
     scene = mujoco.MjvScene(model, 100)
     mujoco.mjv_updateScene(model, data, mujoco.MjvOption(), None, mujoco.MjvCamera(), 7, scene)
@@ -121,7 +121,8 @@ def test_a_rate_limit_widens_the_promise_and_it_still_holds():
         "robot.xml", keys | {"controller.tolerance": 0.003, "controller.force_rate_limit": 150}
     )[1]
     assert limited["promise_held"] == 2 and limited["saturated"] > 0 == free["saturated"]
-    assert limited["tightest_tolerance"] > 1.05 * free["tightest_tolerance"]
+    assert limited["promised"] > 1.05 * free["promised"]
+    assert limited["tightest_tolerance"] > free["tightest_tolerance"]
 
 
 def test_a_urdfs_speed_limit_counts_unless_another_is_given():
