@@ -215,3 +215,13 @@ def test_the_so101_example_drives_a_mock_bus(monkeypatch, capsys):
     assert "exciting:" in printed and "the promise held" in printed
     assert bus.switched_on == {1, 2, 3, 4, 5} and Path("fit.json").exists()
     assert np.abs(bus.arm.data.qpos - sine(0)[0]).max() < 0.02
+
+
+def test_a_fit_and_a_nominal_file_of_format_3_open_whole():
+    old = SOURCE / "tests/fixtures/format3"
+    stored = json.loads((old / "fit.json").read_text())
+    surestep.Fit.load(old / "fit.json").save("again.json")
+    assert stored["format"] == 3 and json.loads(Path("again.json").read_text()) == stored
+    assert surestep._core.Servo.of_nominal(str(old / "nominal.json")).joints() == stored["joints"]
+    keys = {"trials": 2, "methods": "robust", "controller.fit": old / "fit.json"}
+    assert surestep.run(old / "scenario.toml", keys).summary["robust"]["promise_held"] == 2
