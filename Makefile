@@ -16,6 +16,7 @@ setup:
 	@cmake/setup.sh build
 
 demo: all
+	build/bin/surestep run set_points --set trials=20 --set datasets=10 --out build/demo-set-points --overwrite
 	build/bin/surestep run geared --set trials=20 --set datasets=10 --out build/demo-geared --overwrite
 	build/bin/surestep run scenarios/paper.toml --out build/demo --overwrite
 

@@ -11,7 +11,7 @@ for purpose in "$@"; do
              libopenblas-openmp-dev libcsv-dev libcli11-dev libtomlplusplus-dev nlohmann-json3-dev
              libglfw3-dev libpng-dev libgl1 libgl1-mesa-dri) ;;
     test) debian+=(catch2 python3-dev git xvfb xauth xdotool openmpi-bin libopenblas0-pthread)
-          python+=("mujoco==$pin" nanobind pytest pytest-xdist scikit-learn arviz pillow pin rosbags pyarrow feetech-servo-sdk mink) ;;
+          python+=("mujoco==$pin" nanobind pytest pytest-xdist scikit-learn arviz pillow pin rosbags pyarrow feetech-servo-sdk mink optuna) ;;
     wheel) debian+=(python3-dev qemu-user) python+=(auditwheel patchelf) ;;
     lint) debian+=(clang-format clang-tidy) python+=(ruff mypy) ;;
     fuzz) debian+=(clang libclang-rt-dev) ;;
