@@ -12,7 +12,7 @@ for purpose in "$@"; do
              libglfw3-dev libpng-dev libgl1 libgl1-mesa-dri) ;;
     test) debian+=(catch2 python3-dev git xvfb xauth xdotool openmpi-bin libopenblas0-pthread)
           python+=("mujoco==$pin" nanobind pytest pytest-xdist scikit-learn arviz pillow pin rosbags pyarrow feetech-servo-sdk mink optuna) ;;
-    wheel) debian+=(python3-dev qemu-user) python+=(auditwheel patchelf) ;;
+    wheel) debian+=(python3-dev qemu-user) python+=(auditwheel patchelf scikit-build-core nanobind "mujoco==$pin") ;;
     lint) debian+=(clang-format clang-tidy) python+=(ruff mypy) ;;
     fuzz) debian+=(clang libclang-rt-dev) ;;
     bench) debian+=(libbenchmark-dev python3-dev time) python+=(scikit-learn gpytorch pyro-ppl pin "mujoco[sysid]==$pin" nanobind) ;;

@@ -175,7 +175,7 @@ void ServoParts::promise_set_points(const Step& step, std::span<const JointAnswe
     may_promise &= answers[j].force_share < kMostForce &&
                    (promised || memory.tracking_time > kShowingTime + 2 * design_.plant.period);
     promise.write(memory.promise, j, joint, command);
-    command.model_bound = memory.promise.tube.half_width;
+    command.model_bound = memory.promise.tube.half_width + memory.promise.outside;
   }
   status.promising = may_promise && status.left_promise == 0 ? 1 : 0;
   for (Command& command : status.promising == 0 ? step.state.newest() : std::span<Command>())

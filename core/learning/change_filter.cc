@@ -61,9 +61,9 @@ double ChangeFilter::label_variance(const ArmModel& arm, const Window& window,
   const bool rests = rest_->rests(window, joint);
   // Just above rest, the bound allows for friction that no fit has seen, so that is no surprise.
   // Nor is a gear's ripple, which a window averages away only if it spans several teeth.
-  constexpr double kTeeth = 0.04;  // the travel
+  constexpr double kTeeth = 0.06;  // the travel that spans two of a harmonic drive's
   const double travel = window.least_speed() * kWindowTime / unit_of(arm.nominal().links[joint]);
-  const double open = rests ? 1 : kUnseenFriction * std::exp(-travel / kTeeth);
+  const double open = rests ? 1 : kUnseenFriction / (1 + square(square(travel / kTeeth)));
   return forecast.variances[joint] + square(open * arm.static_friction(joint, window.force) / 2);
 }
 

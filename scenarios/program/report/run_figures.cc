@@ -160,13 +160,17 @@ Figure effort_figure(const PointResults& point) {
   if (joints == 1)
     add_rule(input, robot.design().plant.joints[0].input_range.high, kRule, "cap or limit");
   frame_errors(input);
-  return {"effort",
-          "Gain and input",
-          fmt::format("Medians and deciles of each interval's peak, over up to {} trials.",
-                      kDetailedTrials),
-          2,
-          270,
-          {gain, input}};
+  return {
+      "effort",
+      "Gain and input",
+      fmt::format(
+          "Medians and deciles of each interval's peak, over up to {} trials.{}", kDetailedTrials,
+          robot.design().sends_set_points()
+              ? " The gain is that of the outer feedback, which an underdamped servo does not get."
+              : ""),
+      2,
+      270,
+      {gain, input}};
 }
 
 Figure bound_figure(const PointResults& point) {
