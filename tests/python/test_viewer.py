@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -77,6 +78,50 @@ def test_keys_pause_switch_restart_and_quit(display):
         finally:
             viewer.kill()
     assert len(set(frames.values())) == 4 and frames[4] == frames[2]
+
+
+DRAGGED = """<mujoco><option gravity="0 0 0"/><worldbody><light pos="0 -1 2" dir="0 1 -2"/>
+  <body name="goal" mocap="true" pos="0.5 0 1">
+    <geom size="0.06" rgba="1 0 1 1" contype="0" conaffinity="0"/></body>
+  <body pos="0 0 1"><joint name="j" axis="0 1 0" armature="0.1"/><site name="tip" pos="0.5 0 0"/>
+    <geom type="capsule" size="0.03" fromto="0 0 0 0.4 0 0" rgba="1 0.45 0.1 1"/></body>
+</worldbody></mujoco>"""
+
+
+def test_dragging_the_target_moves_the_arm(display):
+    env = {**environment(), **display}
+
+    def wait_for(find):
+        for _ in range(300):
+            assert viewer.poll() is None
+            if found := find(ImageGrab.grab(xdisplay=display["DISPLAY"]).crop((0, 0, 850, 800))):
+                return found
+            time.sleep(0.1)
+        pytest.fail("the picture never showed it")
+
+    def middle(pixels):
+        return pixels.sum() > 200 and [round(axis.mean()) for axis in np.nonzero(pixels)[::-1]]
+
+    def target(image):
+        red, green, blue = np.asarray(image.convert("RGB"), dtype=int).transpose(2, 0, 1)
+        return middle((red > 100) & (blue > 100) & (green < red / 3))
+
+    def arm_has_risen(image):
+        now = middle(orange_pixels(image))
+        return now and now[1] < arm[1] - 15
+
+    Path("arm.xml").write_text(DRAGGED)
+    keys = {"methods": "fixed", "controller.tool": "tip", "controller.tool_target": "goal"}
+    with subprocess.Popen(command("view", "arm.xml", *flags(keys)), env=env) as viewer:
+        try:
+            x, y = wait_for(target)
+            arm = wait_for(lambda image: middle(orange_pixels(image)))
+            drag = f"mousemove {x} {y} sleep 1 keydown ctrl mousedown 1 sleep 1 mousemove {x} {y - 150}"
+            subprocess.run(["xdotool", *drag.split()], env=env, check=True)
+            wait_for(arm_has_risen)
+        finally:
+            subprocess.run(["xdotool", "mouseup", "1", "keyup", "ctrl"], env=env)
+            viewer.kill()
 
 
 def test_without_a_display_it_says_so(monkeypatch):
