@@ -75,8 +75,10 @@ void ServoResponse::turn_friction(const ArmModel& arm, const Motion& motion, siz
   const double least = std::abs(ahead) - (answer.delay + hold) / 2 * std::abs(motion.acceleration);
   const double level = arm.dry_friction(j, loads_[j]);
   const bool may_rest = least < kRestSpeed * unit_of(link);
+  // A joint that only creeps has not met all of its friction yet.
+  const double creeping = std::clamp(2 - least / (kRestSpeed * unit_of(link)), 0.0, 1.0);
   const double share = may_rest ? 1 + kUnseenFriction + std::abs(direction)
-                                : kUnseenFriction * breakaway_share(link, least);
+                                : creeping + kUnseenFriction * breakaway_share(link, least);
   answer.friction = share * level / link.servo.stiffness;
   // The doubt about friction at rest is a part of the model's.
   answer.model = may_rest ? arm.learned().extra_rest_friction[j] / link.servo.stiffness : 0;

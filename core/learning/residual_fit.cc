@@ -47,6 +47,8 @@ class JointSearch {
     constexpr double kForceMisfits = 8, kServoMisfits = 2;
     const double most = square(fit.nominal.has_servos() ? kServoMisfits : kForceMisfits) * share;
     signals_.high = std::clamp(most, 4 * signals_.low, signals_.high);
+    // Where the GP explains all, the likelihood is flat in the noise, and a box would take it far.
+    noises_.high = std::clamp(most, 4 * signals_.low, noises_.high);
     working_ = {share, 2, 2, 10};
     working_.resize(count > 1 ? 4 : 3);
     working_.push_back(share / 4);
@@ -134,7 +136,7 @@ class JointSearch {
   Prior prior() const {
     std::vector<Interval> ranges{signals_, {0.2, 30}, {0.1, 30}, {1, 100}};
     ranges.resize(working_.size() - 1);
-    ranges.push_back({square(3e-4), 1});
+    ranges.push_back(noises_);
     return {shape_of(options_.prior), ranges};
   }
 
@@ -142,7 +144,7 @@ class JointSearch {
   const FitOptions& options_;
   Kernel kernel_;
   double unit_;  // of the labels
-  Interval signals_{square(5e-4), 1};
+  Interval signals_{square(5e-4), 1}, noises_{square(3e-4), 1};
   std::vector<size_t> groups_;
   Vector scales_, working_;
   double log_likelihood_ = 0;
