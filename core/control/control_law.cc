@@ -74,7 +74,7 @@ void ControlLaw::keep_to_rates(std::span<const Command> newest, const LoopTuning
 
 void ControlLaw::run_learned(const State& integrals, const Predictor& predicted,
                              const CommandQueue& commands, ArmModel& arm, ConstSpan directions,
-                             double fastest_rate, const LoopTuning* measured) {
+                             double fastest_rate, const LoopTuning* measured, bool is_alarmed) {
   for (size_t j = 0; j < bandwidths_.size(); ++j) {
     const double bandwidth = measured != nullptr ? measured->joints[j].bandwidth : bandwidth_;
     // A measured loop keeps to its rates anyway, and would let the arm drift if it eased further.
@@ -85,7 +85,15 @@ void ControlLaw::run_learned(const State& integrals, const Predictor& predicted,
   demand(integrals, predicted, commands.newest(), 0);
   find_feedback(commands.newest(), arm);
   if (measured != nullptr) keep_to_rates(commands.newest(), *measured);
-  arm.write_physical_forces(predicted.motion().velocities, accelerations_, directions, forces_);
+  // Damping that is made up for, and that the plant has lost, drives the joint. Where that could
+  // outweigh the gains, an alarm makes up for it along the reference only.
+  for (size_t j = 0; is_alarmed && j < velocities_.size(); ++j) {
+    const Command& command = commands.newest()[j];
+    const double rate = damping_slope(arm.believed().links[j], velocities_[j]) *
+                        arm.inverse_inertia()[j * velocities_.size() + j];
+    if (rate > (bandwidths_[j] + command.gain) / 2) velocities_[j] = command.reference.velocity;
+  }
+  arm.write_physical_forces(velocities_, accelerations_, directions, forces_);
   for (size_t j = 0; j < forces_.size(); ++j) forces_[j] += arm.held().means()[j];
 }
 

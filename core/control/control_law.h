@@ -32,7 +32,7 @@ class ControlLaw {
   // those nor the bandwidth exceed `fastest_rate`.
   void run_learned(const State& integrals, const Predictor& predicted, const CommandQueue& commands,
                    ArmModel& arm, ConstSpan directions, double fastest_rate,
-                   const LoopTuning* measured = nullptr);
+                   const LoopTuning* measured = nullptr, bool is_alarmed = false);
   // These set the newest commands' gains themselves.
   void run_nominal(const State& integrals, const Predictor& predicted, const CommandQueue& commands,
                    ArmModel& arm);

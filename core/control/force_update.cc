@@ -179,7 +179,7 @@ void ServoParts::run_with_promise(const Step& step) {
   promise_.check_inertia(state, *step.arm, change_covariance);
   step.shared.readout.capped = promise_.prepare(state, *step.arm, predictor_, change_covariance);
   law_.run_learned(state, predictor_, state, *step.arm, promise_.directions(), fastest_rate,
-                   step.measured);
+                   step.measured, state.status.alarm.raised != 0);
   const AlarmState& alarm = state.status.alarm;
   send(step, alarm.raised != 0             ? double{kAlarmed} + alarm.calm
              : state.status.promising != 0 ? double{kPromising}

@@ -41,6 +41,7 @@ Stop Watch::check_loop(std::span<Memory> state, const Loop& loop) const {
   for (size_t j = 0; j < state.size(); ++j) {
     if (is_overloaded(state[j], loop, j)) stop = {StopCause::kOverload, j};
     if (loop.is_fitted && reverses(state[j], loop, j)) stop = {StopCause::kOscillation, j};
+    if (loop.is_fitted && bolts(loop, j)) stop = {StopCause::kOscillation, j};
     if (oscillates(state[j], loop, j)) stop = {StopCause::kOscillation, j};
     if (is_unanswered(state[j], loop, j)) stop = {StopCause::kFrozen, j};
   }
@@ -134,6 +135,15 @@ bool Watch::oscillates(Memory& memory, const Loop& loop, size_t joint) const {
   memory.turn_age = std::exchange(memory.extreme_age, 0.0);
   memory.heading = back > 0 ? -1 : 1;
   return memory.swings > kEnoughSwings;
+}
+
+// An unstable loop need not swing, nor reach a force limit that is far above its needs.
+bool Watch::bolts(const Loop& loop, size_t joint) const {
+  constexpr double kFar = 0.3, kFast = 1;
+  const double error = loop.law.errors()[joint];
+  if (std::abs(error) < kFar * units_[joint] || loop.drive.is_clipped(joint)) return false;
+  const double outward = error > 0 ? loop.velocities[joint] : -loop.velocities[joint];
+  return outward > kFast * units_[joint] + std::abs(loop.sent[joint].reference.velocity);
 }
 
 // At its limit, a joint may lag a reference that is too fast for it. It must not stall or be driven

@@ -53,6 +53,7 @@ class Watch {
  private:
   bool reverses(Memory& memory, const Loop& loop, size_t joint) const;
   bool oscillates(Memory& memory, const Loop& loop, size_t joint) const;
+  bool bolts(const Loop& loop, size_t joint) const;
   bool is_overloaded(Memory& memory, const Loop& loop, size_t joint) const;
   bool is_unanswered(Memory& memory, const Loop& loop, size_t joint) const;
 

@@ -252,6 +252,20 @@ def test_behind_a_slower_loop_a_geared_arm_strays_at_most_0_3_rad(geared_fit, ke
         assert np.ptp(after.position[-100:], axis=0).max() < 0.02
 
 
+WRIST = """<mujoco><option timestep="0.002"/><worldbody><body>
+  <joint name="j" damping="0.9" armature="0.005"/><geom size="0.02"/></body></worldbody>
+  <actuator><motor joint="j" ctrlrange="-100 100"/></actuator></mujoco>"""
+
+
+@pytest.mark.parametrize("kept", [0, 0.5])
+def test_a_light_joint_that_loses_its_damping_does_not_bolt(kept):
+    soft = {"bandwidth": 25, "gain_max": 25, "tolerance": 0.03}
+    loop = Loop(WRIST, fit=Loop(WRIST).learn(), **soft)
+    loop.model.dof_damping[:] *= kept
+    run = loop.run(4, lambda time: ([0.2],))
+    assert np.abs(run.position - 0.2).max() < 0.5 and "alarm" in run.status
+
+
 def test_a_blocked_joint_is_not_pressed_on(fit):
     loop = tracking(fit)
     loop.model.jnt_range[1] = loop.data.qpos[1] + np.array([-0.02, 0.02])
