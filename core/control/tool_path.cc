@@ -176,6 +176,10 @@ bool is_tool_path(const CsvTable& table, const Task& task, const Plant& plant) {
 JointPath read_tool_path(const CsvTable& table, const Task& task, const Plant& plant,
                          Names& warnings) {
   constexpr double kFarthest = 10;  // lengths of the arm
+  if (extent(task.reference_amplitude) != Interval{0, 0})
+    fail(
+        "the tool's path and reference_amplitude both say where to go; set reference_amplitude = "
+        "0");
   const double reach = ToolSolver(task, plant).reach();
   const std::vector<ToolPoint> points =
       points_along(read_tool_curves(table, task, warnings), reach);

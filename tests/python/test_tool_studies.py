@@ -7,7 +7,7 @@ import mujoco
 import numpy as np
 import pytest
 import surestep
-from conftest import cli, flags, rows
+from conftest import SOURCE, cli, flags, rows
 
 SMALL = {"trials": 2, "datasets": 1}
 PATH = np.loadtxt(surestep.MODELS.parent / "scenarios/shelf.csv", delimiter=",", skiprows=1)
@@ -98,7 +98,7 @@ def test_an_obstacle_that_moves_is_followed():
 
 def test_no_clearance_is_shown_where_none_can_be_known():
     keys = {"load.share": 0.1, "load.pick_at": 3, "require.promised": "none"}
-    assert study(keys, code=3)[2] == ["clearance"]
+    assert {"clearance", "no_promise"} <= set(study(keys, code=3)[2])
     Path("bare.xml").write_text(
         SLIDER.replace('<geom name="post"', "<site").split("contype")[0]
         + SLIDER.split('conaffinity="{0}"')[1].format(0, "")
@@ -171,3 +171,19 @@ def test_tuning_is_judged_at_the_tool_and_cannot_loosen_the_job():
         "clearance" in tune("controller.gain_min", "5 40", 3, **{"require.clearance": 0.1}).stdout
     )
     assert "tool_tolerance" in tune("controller.tool_tolerance", "0.002 0.02", 2).stderr
+
+
+def test_a_clearance_alone_leaves_the_tolerance_required():
+    text = (SOURCE / "scenarios/shelf.toml").read_text().replace("promised = 1\n", "")
+    text = text.replace('"../', f'"{SOURCE}/').replace(
+        '"shelf.csv', f'"{SOURCE}/scenarios/shelf.csv'
+    )
+    Path("only.toml").write_text(text)
+    keys = "--set=controller.tool_tolerance=0.0001", "--set=trials=1", "--set=require.clearance=0"
+    for command in ("run", "forecast"):
+        assert "Not passed" in cli(command, "only.toml", *keys, "--out", command, code=3).stdout
+
+
+def test_a_sine_is_not_added_to_a_tools_path():
+    done = cli("run", "shelf", "--set=controller.reference_amplitude=0.1", code=2)
+    assert "set reference_amplitude = 0" in done.stderr

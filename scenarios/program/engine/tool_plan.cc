@@ -51,7 +51,7 @@ void plan_tool(const Scenario& scenario, const mjModel* model, const Binding& bi
     if (!reason.empty()) fail("require.clearance cannot be tested, because {}", reason);
   }
   const std::string advice =
-      ". The arm takes the nearest pose that was found. Move the target, or leave out its "
+      ". The arm takes the nearest pose that was found. Move the target, or leave out any "
       "orientation.";
   if (const PathMiss& miss = design.target.miss(); miss.distance > 0)
     plan.departures.push_back({"the path is out of the tool's reach",

@@ -84,7 +84,9 @@ struct Requirements {
   std::optional<double> met, peak_input, bound_violated, promised, clearance;
   Names methods;
 
-  bool is_stated() const { return met || peak_input || bound_violated || promised || clearance; }
+  // A clearance only adds to what a study is held to.
+  bool replaces_guarantee() const { return met || peak_input || bound_violated || promised; }
+  bool is_stated() const { return replaces_guarantee() || clearance; }
 };
 
 struct TuneOptions {

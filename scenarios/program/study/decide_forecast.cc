@@ -158,8 +158,8 @@ void add_promise(Outcome& outcome, const Scenario& scenario, const Robot& robot,
                                       "Test the bound with `surestep run` or `surestep check`."});
   outcome.include(decide_clearance(scenario.require.clearance, robot, forecast.clearance, "it"));
   outcome.gates = !outcome.passed() || scenario.require.is_stated();
-  const bool must_be_narrow = !scenario.require.is_stated() || scenario.require.met > 0.0 ||
-                              scenario.require.promised > 0.0;
+  const bool must_be_narrow = !scenario.require.replaces_guarantee() ||
+                              scenario.require.met > 0.0 || scenario.require.promised > 0.0;
   if (!is_wide || std::isinf(widest)) return;
   if (!must_be_narrow) return outcome.caution("wider than the tolerance");
   outcome.fail(Code::kPromiseTooWide,

@@ -3,9 +3,8 @@
 #include "core/base/fail.h"
 #include "scenarios/program/study/decide.h"
 #include "scenarios/program/study/promise_verdict.h"
-#include "scenarios/program/study/verdict.h"
-
 #include "scenarios/program/study/tool_verdict.h"
+#include "scenarios/program/study/verdict.h"
 
 namespace surestep::judged {
 namespace {
@@ -86,6 +85,8 @@ void add_clearance(Outcome& outcome, const PointResults& point, size_t method,
                    const MethodSummary& summary) {
   outcome.include(decide_clearance(point.scenario.require.clearance, point.robots[method],
                                    summary.clearance, name_of(summary.method)));
+  if (point.scenario.require.clearance && summary.promises && summary.worst[kPromiseLeft] > 0)
+    outcome.fail(Code::kPromiseLeft, {"the clearance rests on a promise that was left", ""});
 }
 
 void add_cautions(Outcome& outcome, const MethodSummary& summary, const Trials& trials) {
@@ -180,8 +181,8 @@ Outcome decide_bound(const Robot& robot) {
 Outcome decide_method(const PointResults& point, const MethodSummary& summary, size_t method) {
   const Requirements& required = point.scenario.require;
   const Trials& trials = point.trials[method];
-  Outcome outcome = required.is_stated() ? by_requirements(required, summary, trials)
-                                         : by_own_guarantee(summary, trials);
+  Outcome outcome = required.replaces_guarantee() ? by_requirements(required, summary, trials)
+                                                  : by_own_guarantee(summary, trials);
   const Outcome bound = decide_bound(point.robots[method]);
   if (!required.is_stated() || required.promised > 0.0 || required.clearance) {
     outcome.include(bound);

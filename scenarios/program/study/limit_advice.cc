@@ -29,7 +29,14 @@ Finding explain_stops(const Robot& robot, const Trials& stopped, size_t all) {
   const double delay = loop_delay(design);
   const bool is_told = design.sends_set_points() ||
                        std::abs(delay - design.tuning.known_delay) < design.tuning.period / 2;
-  if (stop.cause == StopCause::kOscillation) {
+  if (stop.cause == StopCause::kOscillation && !std::isnan(exciting) && is_told &&
+      design.task.force_rate_limit.empty()) {
+    finding.brief = "the loop is unstable, and " + finding.brief;
+    finding.text +=
+        "The excitation has gains of its own, and even its softest did not serve. Check that the "
+        "model has the joint's true armature and force limit, which a simulated drive's friction "
+        "and ripple go by.";
+  } else if (stop.cause == StopCause::kOscillation) {
     finding.brief = "the loop is unstable, and " + finding.brief;
     finding.text +=
         !is_told ? fmt::format("The loop's delay is up to {:.3g} s, and known_delay is {:.3g} s.",
