@@ -44,8 +44,11 @@ class JointSearch {
     const double share = square(misfit / unit_);
     // A GP that is far larger than the misfit can only mimic the linear terms, at long
     // lengthscales. A box would pair that size with the shortest.
-    constexpr double kForceMisfits = 8, kServoMisfits = 2;
-    const double most = square(fit.nominal.has_servos() ? kServoMisfits : kForceMisfits) * share;
+    // The misfit of a model that is all but exact says little of what lies beside its data.
+    constexpr double kForceMisfits = 8, kServoMisfits = 2, kLeastShare = 0.03;
+    const double most = fit.nominal.has_servos()
+                            ? square(kServoMisfits) * share
+                            : std::max(square(kForceMisfits) * share, square(kLeastShare));
     signals_.high = std::clamp(most, 4 * signals_.low, signals_.high);
     // Where the GP explains all, the likelihood is flat in the noise, and a box would take it far.
     noises_.high = std::clamp(most, 4 * signals_.low, noises_.high);
