@@ -16,7 +16,6 @@
 namespace surestep {
 namespace {
 
-using Kind = Series::Kind;
 constexpr const char* kForecastMark = "# What this forecast was made from.\n";
 
 Figure forecast_figure(const Robot& robot, const Forecast& forecast) {
@@ -29,12 +28,16 @@ Figure forecast_figure(const Robot& robot, const Forecast& forecast) {
         {joint.name,
          {"time (s)"},
          {joint.slides ? "half width (m)" : "half width (rad)"},
-         {{Kind::kLine, forecast.times, forecast.promises.column(j), {"#009E73", ""}, "promise"},
-          {Kind::kHorizontalRule, {}, {tolerance}, kRule, "tolerance"}}});
+         {{Series::Kind::kLine,
+           forecast.times,
+           forecast.promises.column(j),
+           {"#009E73", ""},
+           "promise"},
+          {Series::Kind::kHorizontalRule, {}, {tolerance}, kRule, "tolerance"}}});
     figure.panels.push_back({joint.name,
                              {"time (s)"},
                              {joint.slides ? "force (N)" : "force (N m)"},
-                             {{Kind::kLine, forecast.times, forecast.forces.column(j),
+                             {{Series::Kind::kLine, forecast.times, forecast.forces.column(j),
                                style_of(Method::kRobust), "force"}}});
   }
   return figure;
@@ -42,11 +45,13 @@ Figure forecast_figure(const Robot& robot, const Forecast& forecast) {
 
 Figure tool_forecast_figure(const Robot& robot, const Forecast& forecast) {
   if (forecast.tool_promises.empty()) return {};
-  Series promise{Kind::kLine, forecast.times, forecast.tool_promises, {"#009E73", ""}, "promise"};
+  Series promise{
+      Series::Kind::kLine, forecast.times, forecast.tool_promises, {"#009E73", ""}, "promise"};
   for (double& radius : promise.y) radius *= 1e3;
   Panel panel{"", {"time (s)"}, {"radius (mm)"}, {promise}};
   if (const auto tolerance = robot.design().task.tool_tolerance)
-    panel.series.push_back({Kind::kHorizontalRule, {}, {1e3 * *tolerance}, kRule, "tolerance"});
+    panel.series.push_back(
+        {Series::Kind::kHorizontalRule, {}, {1e3 * *tolerance}, kRule, "tolerance"});
   return {"tool", "The promise at the tool", "Each point is the peak since the one before.", 1, 240,
           {panel}};
 }

@@ -11,7 +11,6 @@
 namespace surestep {
 namespace {
 
-using Kind = Series::Kind;
 constexpr double kWidth = 900;
 constexpr double kLetterWidth = 6.7;
 constexpr double kLegendRow = 22;
@@ -59,7 +58,7 @@ std::string trace(const Vector& xs, const Vector& ys, const Scale& x, const Scal
 }
 
 std::string markers(const Series& series, const Scale& x, const Scale& y) {
-  const bool small = series.kind == Kind::kDots;
+  const bool small = series.kind == Series::Kind::kDots;
   std::string svg = fmt::format("<g {}>", filled(series.style, small ? 0.45 : 1));
   for (size_t k = 0; k < series.x.size(); ++k) {
     if (std::isnan(series.x[k]) || std::isnan(series.y[k])) continue;
@@ -83,25 +82,25 @@ std::string tube_svg(const Series& series, const Scale& x, const Scale& y) {
 
 std::string series_svg(const Series& series, const Scale& x, const Scale& y, const Frame& frame) {
   switch (series.kind) {
-    case Kind::kLine:
+    case Series::Kind::kLine:
       return stroked(trace(series.x, series.y, x, y), series.style, 2);
-    case Kind::kThinLine:
+    case Series::Kind::kThinLine:
       return stroked(trace(series.x, series.y, x, y), series.style, 0.8);
-    case Kind::kMarkedLine:
+    case Series::Kind::kMarkedLine:
       return stroked(trace(series.x, series.y, x, y), series.style, 2) + markers(series, x, y);
-    case Kind::kPoints:
-    case Kind::kDots:
+    case Series::Kind::kPoints:
+    case Series::Kind::kDots:
       return markers(series, x, y);
-    case Kind::kHorizontalRule:
+    case Series::Kind::kHorizontalRule:
       return stroked(segment(frame.left, y(series.y[0]), frame.right, y(series.y[0])), series.style,
                      1.3);
-    case Kind::kVerticalRule:
+    case Series::Kind::kVerticalRule:
       return stroked(segment(x(series.x[0]), frame.top, x(series.x[0]), frame.bottom), series.style,
                      1.5);
-    case Kind::kVerticalSpan:
+    case Series::Kind::kVerticalSpan:
       return rectangle({x(series.x[0]), frame.top, x(series.x[1]), frame.bottom},
                        filled(series.style, 0.16));
-    case Kind::kBand: {
+    case Series::Kind::kBand: {
       Vector xs = series.x, ys = series.y;
       xs.insert(xs.end(), series.x.rbegin(), series.x.rend());
       ys.insert(ys.end(), series.y2.rbegin(), series.y2.rend());
@@ -109,9 +108,9 @@ std::string series_svg(const Series& series, const Scale& x, const Scale& y, con
                               : fmt::format("<path d=\"{}Z\" {}/>\n", trace(xs, ys, x, y),
                                             filled(series.style, 0.2));
     }
-    case Kind::kTube:
+    case Series::Kind::kTube:
       return tube_svg(series, x, y);
-    case Kind::kBars:
+    case Series::Kind::kBars:
       break;
   }
   std::string svg;
@@ -151,7 +150,7 @@ std::string panel_svg(const Panel& panel, const Frame& area, const std::string& 
     xs.insert(xs.end(), series.x.begin(), series.x.end());
     for (const Vector* values : {&series.y, &series.y2})
       ys.insert(ys.end(), values->begin(), values->end());
-    if (series.kind == Kind::kBars) ys.push_back(0);
+    if (series.kind == Series::Kind::kBars) ys.push_back(0);
   }
   const double width = frame.right - frame.left, height = frame.bottom - frame.top;
   const Axis across = panel.is_to_scale ? to_scale(panel.x, width, panel.y, height) : panel.x,
@@ -193,16 +192,16 @@ double add_legend(const Figure& figure, std::string& svg) {
         x = 66;
         y += kLegendRow;
       }
-      if (series.kind == Kind::kBand || series.kind == Kind::kTube ||
-          series.kind == Kind::kVerticalSpan || series.kind == Kind::kBars) {
+      if (series.kind == Series::Kind::kBand || series.kind == Series::Kind::kTube ||
+          series.kind == Series::Kind::kVerticalSpan || series.kind == Series::Kind::kBars) {
         svg += rectangle({x, y - 6, x + 26, y + 6},
-                         filled(series.style, series.kind == Kind::kBars ? 0.8 : 0.25));
-      } else if (series.kind == Kind::kPoints || series.kind == Kind::kDots) {
+                         filled(series.style, series.kind == Series::Kind::kBars ? 0.8 : 0.25));
+      } else if (series.kind == Series::Kind::kPoints || series.kind == Series::Kind::kDots) {
         svg += fmt::format("<circle cx=\"{:.1f}\" cy=\"{}\" r=\"3.2\" {}/>", x + 18, y,
                            filled(series.style, 1));
       } else {
         svg += stroked(segment(x, y, x + 26, y), series.style,
-                       series.kind == Kind::kThinLine ? 0.8 : 2);
+                       series.kind == Series::Kind::kThinLine ? 0.8 : 2);
       }
       svg += text_at(x + 32, y + 4, series.label, "start");
       x += width;

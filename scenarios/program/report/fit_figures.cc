@@ -12,7 +12,6 @@
 namespace surestep {
 namespace {
 
-using Kind = Series::Kind;
 constexpr size_t kMostHistograms = 16;
 constexpr size_t kMostStripPanels = 8;
 const Style kBoxStyle{"#E69F00", ""};
@@ -22,7 +21,7 @@ Panel histogram(const FittedModel& model, size_t index, const std::string& name)
   const Vector draws = model.draws.column(index);
   const Interval span = extent(draws);
   const double decades = std::max(std::log10(span.high / span.low), 1e-6);
-  Series bars{Kind::kBars, {}, Vector(kBins), style_of(Method::kRobust), "posterior draws"};
+  Series bars{Series::Kind::kBars, {}, Vector(kBins), style_of(Method::kRobust), "posterior draws"};
   for (size_t edge = 0; edge <= kBins; ++edge)
     bars.x.push_back(span.low * std::pow(10, decades * static_cast<double>(edge) / kBins));
   for (const double draw : draws)
@@ -30,16 +29,17 @@ Panel histogram(const FittedModel& model, size_t index, const std::string& name)
                       static_cast<size_t>(std::log10(draw / span.low) / decades * kBins))];
   const Interval shown =
       extent(Vector{span.low, span.high, model.lower.flat()[index], model.upper.flat()[index]});
-  return {model.target,
-          {name, true, Interval{shown.low / 1.5, shown.high * 1.5}},
-          {"draws", false, Interval{0, 1.1 * extent(bars.y).high}},
-          {{Kind::kVerticalSpan,
-            {model.lower.flat()[index], model.upper.flat()[index]},
-            {},
-            kBoxStyle,
-            "box"},
-           bars,
-           {Kind::kVerticalRule, {model.working.flat()[index]}, {}, kRule, "working value"}}};
+  return {
+      model.target,
+      {name, true, Interval{shown.low / 1.5, shown.high * 1.5}},
+      {"draws", false, Interval{0, 1.1 * extent(bars.y).high}},
+      {{Series::Kind::kVerticalSpan,
+        {model.lower.flat()[index], model.upper.flat()[index]},
+        {},
+        kBoxStyle,
+        "box"},
+       bars,
+       {Series::Kind::kVerticalRule, {model.working.flat()[index]}, {}, kRule, "working value"}}};
 }
 
 Panel strips(const FittedModel& model) {
@@ -57,16 +57,19 @@ Panel strips(const FittedModel& model) {
     const auto row = static_cast<double>(names.size() - 1 - i);
     Vector draws = model.draws.column(i);
     draws.resize(std::min<size_t>(draws.size(), 40));
-    panel.series.push_back({Kind::kBand,
+    panel.series.push_back({Series::Kind::kBand,
                             {lower[i], upper[i]},
                             {row - 0.4, row - 0.4},
                             kBoxStyle,
                             "box",
                             {row + 0.4, row + 0.4}});
-    panel.series.push_back({Kind::kDots, draws, Vector(draws.size(), row),
+    panel.series.push_back({Series::Kind::kDots, draws, Vector(draws.size(), row),
                             style_of(Method::kRobust), "posterior draws"});
-    panel.series.push_back(
-        {Kind::kLine, {working[i], working[i]}, {row - 0.4, row + 0.4}, kInk, "working value"});
+    panel.series.push_back({Series::Kind::kLine,
+                            {working[i], working[i]},
+                            {row - 0.4, row + 0.4},
+                            kInk,
+                            "working value"});
   }
   return panel;
 }

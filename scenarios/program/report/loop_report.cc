@@ -7,16 +7,14 @@
 namespace surestep {
 namespace {
 
-using Kind = Series::Kind;
-
 double decibels(const Complex& value) { return 20 * std::log10(std::abs(value)); }
 double degrees(double angle) { return angle * 360 / kTwoPi; }
 
 void add_bode_panels(Figure& figure, const std::string& joint, const JointResponse& response,
                      double period) {
   constexpr double kClear = 0.5, kGrowth = 1.05;
-  Series gains{Kind::kPoints, {}, {}, style_of(Method::kRobust), "measured"},
-      phases = gains, model_gains{Kind::kLine, {}, {}, kInk, "delay and lag, as fitted"},
+  Series gains{Series::Kind::kPoints, {}, {}, style_of(Method::kRobust), "measured"},
+      phases = gains, model_gains{Series::Kind::kLine, {}, {}, kInk, "delay and lag, as fitted"},
       model_phases = model_gains;
   const auto model_at = [&](double frequency) {
     return small_model(response.delay, response.lag, period, frequency);

@@ -10,8 +10,6 @@
 namespace surestep {
 namespace {
 
-using Kind = Series::Kind;
-
 constexpr size_t kMostDrawnSamples = 600;
 
 std::vector<Names> quality_table(const FitCheck& check) {
@@ -64,10 +62,10 @@ Figure label_figure(const FitCheck& check) {
   const size_t stride = 1 + check.times.size() / kMostDrawnSamples;
   for (size_t j = 0; j < check.joints.size(); ++j) {
     const JointQuality& joint = check.quality[j];
-    Series band{Kind::kBand, {}, {}, own},
-        predicted{Kind::kLine, {}, {}, own, "fit, with its bound"},
-        nominal{Kind::kThinLine, {}, {}, {"#D55E00", ""}, "nominal model"},
-        measured{Kind::kDots, {}, {}, kInk, "measured"};
+    Series band{Series::Kind::kBand, {}, {}, own},
+        predicted{Series::Kind::kLine, {}, {}, own, "fit, with its bound"},
+        nominal{Series::Kind::kThinLine, {}, {}, {"#D55E00", ""}, "nominal model"},
+        measured{Series::Kind::kDots, {}, {}, kInk, "measured"};
     for (size_t i = 0; i < check.times.size(); i += stride) {
       for (Series* series : {&band, &predicted, &nominal, &measured})
         series->x.push_back(check.times[i]);

@@ -11,7 +11,6 @@
 namespace surestep {
 namespace {
 
-using Kind = Series::Kind;
 constexpr size_t kMostJointPanels = 12;
 constexpr size_t kMostFaintSamples = 600;
 
@@ -26,8 +25,8 @@ void add_band(Panel& panel, const PointResults& point, const Envelope& envelope,
               const std::string& label) {
   if (envelope.max.empty()) return;
   const Vector times = trace_times(point.robots[0]);
-  panel.series.push_back({Kind::kBand, times, envelope.q10, style, "", envelope.q90});
-  panel.series.push_back({Kind::kLine, times, envelope.q50, style, label});
+  panel.series.push_back({Series::Kind::kBand, times, envelope.q10, style, "", envelope.q90});
+  panel.series.push_back({Series::Kind::kLine, times, envelope.q50, style, label});
 }
 
 // In reverse, so that the first method lies on top.
@@ -39,12 +38,12 @@ void add_methods(Panel& panel, const PointResults& point, size_t trace, size_t c
   }
   for (const Robot& robot : point.robots)
     panel.series.push_back(
-        {Kind::kLine, {}, {}, style_of(method_of(robot)), name_of(method_of(robot))});
+        {Series::Kind::kLine, {}, {}, style_of(method_of(robot)), name_of(method_of(robot))});
 }
 
 void add_rule(Panel& panel, double level, const Style& style, const std::string& label) {
   if (std::isfinite(level))
-    panel.series.push_back({Kind::kHorizontalRule, {}, {level}, style, label});
+    panel.series.push_back({Series::Kind::kHorizontalRule, {}, {level}, style, label});
 }
 
 // Errors that start at exactly zero would otherwise stretch a log axis over decades of nothing.
@@ -92,7 +91,7 @@ Figure promise_figure(const PointResults& point) {
     const Joint& joint = robot->design().plant.joints[j];
     Panel panel =
         time_panel(point, joint.name, {joint.slides ? "half width (m)" : "half width (rad)", true});
-    panel.series.push_back({Kind::kVerticalSpan,
+    panel.series.push_back({Series::Kind::kVerticalSpan,
                             {robot->plan.timing.settle, robot->plan.timing.duration},
                             {},
                             kFaint,
@@ -101,7 +100,8 @@ Figure promise_figure(const PointResults& point) {
              "promise");
     const Envelope errors = envelope_of(trials, kFirstJointTrace + j);
     add_band(panel, point, errors, own, "error");
-    panel.series.push_back({Kind::kThinLine, trace_times(*robot), errors.max, {own.colour, ""}});
+    panel.series.push_back(
+        {Series::Kind::kThinLine, trace_times(*robot), errors.max, {own.colour, ""}});
     add_rule(panel, robot->design().task.tolerance_of(j), kRule, "tolerance");
     all.series.insert(all.series.end(), panel.series.begin(), panel.series.end());
     figure.panels.push_back(panel);
@@ -121,14 +121,14 @@ Figure envelope_figure(const PointResults& point) {
                                      : "error norm (unweighted state)",
                             true});
   panel.series.push_back(
-      {Kind::kVerticalSpan,
+      {Series::Kind::kVerticalSpan,
        {point.robots[0].plan.timing.settle, point.robots[0].plan.timing.duration},
        {},
        kFaint,
        "judged"});
   add_methods(panel, point, kErrorTrace);
   for (size_t m = 0; m < point.robots.size(); ++m) {
-    panel.series.push_back({Kind::kThinLine,
+    panel.series.push_back({Series::Kind::kThinLine,
                             trace_times(robot),
                             envelope_of(point.trials[m], kErrorTrace).max,
                             {style_of(method_of(point.robots[m])).colour, ""}});
@@ -230,8 +230,8 @@ Figure excitation_figure(const PointResults& point) {
                 std::min<size_t>(joints, 3), joints > 1 ? 240.0 : 300.0};
   for (size_t j = 0; j < std::min(joints, kMostJointPanels); ++j) {
     const Joint& joint = robot.design().plant.joints[j];
-    Series first{Kind::kPoints, {}, {}, style_of(Method::kRobust), "first dataset"},
-        others{Kind::kDots, {}, {}, kFaint, "other datasets"};
+    Series first{Series::Kind::kPoints, {}, {}, style_of(Method::kRobust), "first dataset"},
+        others{Series::Kind::kDots, {}, {}, kFaint, "other datasets"};
     for (const auto& [dataset, fit] : point.fits) {
       const Matrix& samples = fit.models.back().data.inputs;
       Series& into = first.x.empty() ? first : others;
@@ -240,7 +240,7 @@ Figure excitation_figure(const PointResults& point) {
         into.y.push_back(samples(row, joints + j));
       }
     }
-    Series target{Kind::kLine, {}, {}, style_of(Method::kVanilla), "target"};
+    Series target{Series::Kind::kLine, {}, {}, style_of(Method::kVanilla), "target"};
     for (int k = 0; k <= 600; ++k) {
       const Motion motion = robot.design().target.at(
           j, robot.set_point[j],
@@ -251,7 +251,7 @@ Figure excitation_figure(const PointResults& point) {
     }
     target.style.dashes = "";
     if (extent(target.x).width() == 0)
-      target = {Kind::kPoints, {target.x[0]}, {0}, target.style, "target"};
+      target = {Series::Kind::kPoints, {target.x[0]}, {0}, target.style, "target"};
     if (others.x.empty()) others.label = "";
     const char* unit = joint.slides ? "m" : "rad";
     figure.panels.push_back({joints > 1 ? joint.name : "",

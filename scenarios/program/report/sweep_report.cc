@@ -12,8 +12,6 @@
 namespace surestep {
 namespace {
 
-using Kind = Series::Kind;
-
 struct Plotted {
   std::string name, title, unit;
   bool log;
@@ -79,7 +77,7 @@ Figure curves(const Scenario& scenario, const Robot& robot, const std::vector<Po
     Panel panel{quantity.title, axis, {quantity.unit, quantity.log}};
     if (quantity.name == "met") panel.y.range = Interval{-5, 105};
     for (const Method method : scenario.method_list()) {
-      Series line{Kind::kMarkedLine, {}, {}, style_of(method), name_of(method)};
+      Series line{Series::Kind::kMarkedLine, {}, {}, style_of(method), name_of(method)};
       for (const PointSummary& row : rows) {
         if (row.summary.method != method) continue;
         line.x.push_back(places.at(position_in(scenario, 0, row)));
@@ -148,8 +146,8 @@ Figure pareto_figure(const Scenario& scenario, const Robot& robot,
               {fmt::format("error ({})", position_unit(robot)), true}};
   Vector efforts;
   for (const Method method : scenario.method_list()) {
-    Series all{Kind::kDots, {}, {}, style_of(method)},
-        front{Kind::kMarkedLine, {}, {}, style_of(method), name_of(method)};
+    Series all{Series::Kind::kDots, {}, {}, style_of(method)},
+        front{Series::Kind::kMarkedLine, {}, {}, style_of(method), name_of(method)};
     for (const PointSummary& row : rows) {
       if (row.summary.method != method || row.summary.diverged > 0) continue;
       all.x.push_back(effort_of(row.summary, scenario.tune.effort));
@@ -166,7 +164,7 @@ Figure pareto_figure(const Scenario& scenario, const Robot& robot,
   if (!rows[0].overrides.contains(rows[0].summary.is_at_tool ? "controller.tool_tolerance"
                                                              : "controller.tolerance"))
     panel.series.push_back(
-        {Kind::kHorizontalRule, {}, {rows[0].summary.tolerance}, kRule, "tolerance"});
+        {Series::Kind::kHorizontalRule, {}, {rows[0].summary.tolerance}, kRule, "tolerance"});
   return {"pareto",
           "Error against effort",
           fmt::format(
