@@ -5,6 +5,7 @@
 #include "core/base/error.h"
 #include "core/base/random.h"
 #include "core/control/servo.h"
+#include "core/control/tool_path.h"
 #include "core/io/csv.h"
 #include "core/io/fit_file.h"
 #include "core/io/log_file.h"
@@ -71,8 +72,7 @@ void csv(const std::string& bytes) {
   }
 }
 
-void log(const std::string& bytes) {
-  const NominalModel model = two_links();
+void read_log(const std::string& bytes, const NominalModel& model) {
   Names notes;
   const std::vector<Recording> recordings{
       read_recording({decode_text(bytes, "f"), "f"}, model, {}, notes)};
@@ -81,6 +81,23 @@ void log(const std::string& bytes) {
       require(all_finite(values->values()));
   }
   samples_at(recordings, window_places(recordings, 20), model, Mending(model.size()));
+}
+
+void log(const std::string& bytes) { read_log(bytes, two_links()); }
+
+void goals(const std::string& bytes) {
+  NominalModel model = two_links();
+  for (Link& link : model.links) link.servo = {200, 10};
+  read_log(bytes, model);
+}
+
+void tool_path(const std::string& bytes) {
+  static const Servo servo(read_nominal("tests/fixtures/format3/tool_nominal.json"), {});
+  const ServoDesign& design = servo.design();
+  Names notes;
+  const JointPath path =
+      read_tool_path({decode_text(bytes, "f"), "f"}, design.task, design.plant, notes);
+  for (const Spline& spline : path.splines) require(std::isfinite(spline.at(0.3).position));
 }
 
 void nominal(const std::string& bytes) {
@@ -125,11 +142,15 @@ void study(const std::string& bytes) {
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name
 extern "C" int LLVMFuzzerTestOneInput(const char* data, size_t size) {
   using namespace surestep;
-  static const auto parser =
-      std::map<std::string, void (*)(const std::string&)>{
-          {"attributes", attributes}, {"csv", csv}, {"log", log},
-          {"nominal", nominal},       {"fit", fit}, {"study", study}}
-          .at(std::getenv("FUZZ_PARSER"));  // NOLINT(concurrency-mt-unsafe)
+  static const auto parser = std::map<std::string, void (*)(const std::string&)>{
+      {"attributes", attributes},
+      {"csv", csv},
+      {"log", log},
+      {"nominal", nominal},
+      {"fit", fit},
+      {"study", study},
+      {"goals", goals},
+      {"tool_path", tool_path}}.at(std::getenv("FUZZ_PARSER"));  // NOLINT(concurrency-mt-unsafe)
   try {
     parser({data, size});
   } catch (const InputError&) {

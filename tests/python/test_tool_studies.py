@@ -89,7 +89,8 @@ def test_the_clearance_of_two_spheres_is_their_gap_less_the_promise(collides):
 
 
 def test_an_obstacle_that_moves_is_followed():
-    falling = """<body pos="0 0.12 3"><joint type="slide" axis="0 0 1" stiffness="2" springref="-3"/>
+    falling = """<body pos="0 0.12 3">
+      <joint type="slide" axis="0 0 1" stiffness="2" springref="-3"/>
       <geom name="bob" size="0.01" mass="1"/></body>"""
     Path("slider.xml").write_text(SLIDER.format(1, falling))
     figures = study({"joints": "x", "methods": "robust"}, scenario="slider.xml")[1]
