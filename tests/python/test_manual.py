@@ -17,8 +17,11 @@ from surestep._program import PROGRAM, environment
 
 PAGES = [SOURCE / "README.md", *sorted((SOURCE / "docs").glob("*.md"))]
 PROGRAMS = "surestep|make|cmake|awk|mpirun|xvfb-run|pip|python|build/|PATH/TO"
+# "surestep set points" is the name of a sensor.
+INLINE_COMMAND = r"(surestep|make|mpirun|xvfb-run|pip|python|cmake) (?!set points)"
 PLACEHOLDERS = {
     r"\b(YOUR_ARM|ARM|ROBOT|MODEL)(\.xml)?\b": "arm.xml",
+    r"YOUR_SERVO_ARM": "models/hobby_arm",
     r"\b(YOUR_LOG|A)\.csv": "log.csv",
     r"\b(B|HELD_OUT)\.csv": "other.csv",
     r"\bK\b": "0",
@@ -36,19 +39,21 @@ FEW = {"trials": 8, "datasets": 1}
 SMALLER = {
     "run": FEW,
     "sweep": {"trials": 2, "datasets": 1},
-    "tune": {"trials": 2, "datasets": 1, "tune.evaluations": 2, "tune.met": 0.3},
+    "tune": {"trials": 2, "datasets": 1, "tune.evaluations": 3, "tune.met": 0.3},
 }
 
 
 def items_of(page):
     """Each command and fenced block as (kind, text, the name to save it under), in their order."""
     text = page.read_text()
-    pattern = rf"^```(\w*)\n((?s:.*?))^```|^    ((?:{PROGRAMS})(?:.*\\\n)*.*)|`((?:{PROGRAMS})[^`]*)`"
+    pattern = (
+        rf"^```(\w*)\n((?s:.*?))^```|^    ((?:{PROGRAMS})(?:.*\\\n)*.*)|`((?:{PROGRAMS})[^`]*)`"
+    )
     for found in re.finditer(pattern, text, re.MULTILINE):
         if found[2] is not None:
             names = re.findall(r"[Ss]ave this[^`]*`(\S+)`", text[: found.start()][-250:])
             yield found[1], found[2], names[-1] if names else None
-        elif found[3] or re.match(r"(surestep|make|mpirun|xvfb-run|pip|python|cmake) ", found[4]):
+        elif found[3] or re.match(INLINE_COMMAND, found[4]):
             yield "shell", (found[3] or found[4]).replace("\\\n", " "), None
 
 
@@ -59,7 +64,7 @@ def smaller(line):
         return shlex.join(["make", "-n", "-C", str(SOURCE), *words[1:]]).split("'&&'")[0]
     if words[0] == "python":
         return f"xvfb-run -a timeout 5 {sys.executable}{line[6:]}; test $? = 124"
-if "surestep" not in words:
+    if "surestep" not in words:
         return line
     given = words[words.index("surestep") + 1 :]
     line = line.split(" #")[0]
@@ -89,7 +94,7 @@ def run_line(line):
         "OMPI_MCA_oob_tcp_if_include": "lo",
     }
     done = subprocess.run(smaller(line), shell=True, env=env, capture_output=True, text=True)
-    # Two tries need not find a setting.
+    # Three tries need not find a setting.
     codes = (0, 3) if " tune " in line else (3,) if "# exits 3" in line else (0,)
     assert done.returncode in codes, f"{line}\n{done.stdout}{done.stderr}"
 
@@ -100,7 +105,9 @@ def run_item(kind, text, name):
     elif kind == "shell":
         run_line(text)
     elif kind == "python":
-        subprocess.run([sys.executable, "-c", text.replace("n_trials=20", "n_trials=2")], check=True)
+        subprocess.run(
+            [sys.executable, "-c", text.replace("n_trials=20", "n_trials=2")], check=True
+        )
     elif kind == "xml":
         model = mujoco.MjModel.from_xml_string(text)
         mujoco.mj_step(model, mujoco.MjData(model), 10)
