@@ -104,8 +104,8 @@ def listing(components: dict[str, Component]) -> str:
     text = (
         "# Other people's software in this wheel\n\n"
         "Each part keeps its own licence, whose text is in this folder. None of them is a licence\n"
-        "for Surestep itself. The libraries are separate files, which you may replace with builds of\n"
-        "your own. Only their names and search paths differ from those of their source packages.\n\n"
+        "for Surestep itself. The libraries are separate files, which you may replace with your\n"
+        "own builds. Only their names and search paths differ from those of their packages.\n\n"
         "| Package | Version | In the wheel | Source | Licence texts |\n|---|---|---|---|---|\n"
     )
     for name, part in sorted(components.items()):

@@ -178,7 +178,7 @@ PathColumns read_path_columns(const CsvTable& table, const Task& task, const Pla
 }
 
 std::vector<Spline> smooth_splines(const std::string& file, PathColumns path, Names& warnings) {
-  auto& [times, columns, roundings] = path;
+  auto [times, columns, roundings] = std::move(path);
   smooth_path(file, times, columns, roundings, warnings);
   std::vector<Spline> splines;
   splines.reserve(columns.size());

@@ -46,10 +46,9 @@ SensorCheck::SensorCheck(const ServoDesign& design)
     const Link& link = model.links[j];
     // A set point is kept within its servo's reach of the position, so a larger leap would move it.
     constexpr double kLeastLeap = 0.03;
-    const double harmless =
-        has_servos_ && !is_simulated_
-            ? std::max(scales.force[j] / link.servo.stiffness, kLeastLeap * unit_of(link))
-            : kInfinity;
+    double harmless = kInfinity;
+    if (has_servos_ && !is_simulated_)
+      harmless = std::max(scales.force[j] / link.servo.stiffness, kLeastLeap * unit_of(link));
     sensors_.push_back({!link.slides, unit_of(link), design.task.tolerance_of(j),
                         design.plant.joints[j].range, braking * scales.force[j] / scales.inertia[j],
                         harmless});

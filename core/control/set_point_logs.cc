@@ -111,8 +111,9 @@ class Replay {
       tube.advance(answer, {time, 0, 0, 0, jump, motions_[j].acceleration});
       // A servo that may be saturated pulls no error back, and only damping slows its growth.
       const Link& link = model_.links[j];
-      const double reach = link.servo.reach > 0 ? link.servo.reach : kInfinity;
-      if (answer.force_share > 1 || std::abs(values_[j] - motions_[j].position) > kNearly * reach)
+      const double reach = link.servo.reach;
+      if (answer.force_share > 1 ||
+          (reach > 0 && std::abs(values_[j] - motions_[j].position) > kNearly * reach))
         tube.half_width =
             std::max(tube.half_width, before + time * (answer.model + answer.friction) /
                                                    std::max(answer.lag, answer.fading_time));

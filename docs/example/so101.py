@@ -16,7 +16,7 @@ import surestep
 
 PERIOD = 0.02
 JOINTS = ["shoulder_pan", "shoulder_lift", "elbow_flex", "wrist_flex", "wrist_roll"]
-KEYS = {
+KEYS: dict[str, float | str] = {
     "command": "position",
     "period": PERIOD,
     "backlash": 0.007,
@@ -49,7 +49,7 @@ class Bus:
             self.port.ser.reset_input_buffer()
             return np.full(len(JOINTS), np.nan)
         counts = [self.reader.getData(servo, PRESENT_POSITION, 2) for servo in self.ids]
-        return (np.array(counts) - MIDDLE) * 2 * np.pi / COUNTS
+        return np.array([(count - MIDDLE) * 2 * np.pi / COUNTS for count in counts])
 
     def write(self, angles: np.ndarray) -> None:
         counts = np.clip(np.rint(angles * COUNTS / (2 * np.pi)) + MIDDLE, 0, COUNTS - 1)

@@ -75,7 +75,7 @@ def test_a_servo_at_four_times_the_models_gain_is_found_with_its_saturation():
     text = MODEL.read_text().replace('kp="17.8"', 'kp="4.45"').replace("-3.35 3.35", "-1.2 1.2")
     Path("soft.xml").write_text(text)
     checked = surestep.check(surestep.fit_log(record(3), "soft.xml").fit, record(4))
-    # Gravity alone nearly saturates the lift, which is then predicted poorly, and must be said to be.
+    # Gravity alone nearly saturates the lift, so it is predicted poorly, which must be said.
     shares = [j["fit_error"] / j["nominal_error"] for j in checked.joints.values()]
     assert max(shares) < 1 and np.median(shares) < 0.25
     assert checked.trusted == all(j["outside"] <= 0.02 for j in checked.joints.values())
@@ -223,5 +223,7 @@ def test_a_fit_and_a_nominal_file_of_format_3_open_whole():
     surestep.Fit.load(old / "fit.json").save("again.json")
     assert stored["format"] == 3 and json.loads(Path("again.json").read_text()) == stored
     assert surestep._core.Servo.of_nominal(str(old / "nominal.json")).joints() == stored["joints"]
+    tooled = surestep._core.Servo.of_nominal(str(old / "tool_nominal.json"))
+    assert tooled.tool_promise() == np.inf
     keys = {"trials": 2, "methods": "robust", "controller.fit": old / "fit.json"}
     assert surestep.run(old / "scenario.toml", keys).summary["robust"]["promise_held"] == 2

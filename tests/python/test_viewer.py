@@ -116,7 +116,8 @@ def test_dragging_the_target_moves_the_arm(display):
         try:
             x, y = wait_for(target)
             arm = wait_for(lambda image: middle(orange_pixels(image)))
-            drag = f"mousemove {x} {y} sleep 1 keydown ctrl mousedown 1 sleep 1 mousemove {x} {y - 150}"
+            drag = f"mousemove {x} {y} sleep 1 keydown ctrl mousedown 1"
+            drag += f" sleep 1 mousemove {x} {y - 150}"
             subprocess.run(["xdotool", *drag.split()], env=env, check=True)
             wait_for(arm_has_risen)
         finally:

@@ -97,7 +97,7 @@ def _in_radians(values: NDArray[Any], unit: str, joint: str, ranges: Ranges) -> 
     low, high = ranges.get(joint, (None, None))
     if low is None or high is None:
         raise InputError(f'normalised positions need the range of "{joint}"; give it in ranges')
-    return low + (high - low) * (values / 100 if is_gripper else (values + 100) / 200)
+    return np.asarray(low + (high - low) * (values / 100 if is_gripper else (values + 100) / 200))
 
 
 def read_lerobot(

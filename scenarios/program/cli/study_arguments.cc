@@ -20,7 +20,7 @@ Scenario with_stock_baseline(const Scenario& scenario, const StudyOptions& optio
   if (scenario.given.contains("methods") || scenario.given.contains("controller.method") ||
       scenario.engine != EngineKind::kMujoco)
     return scenario;
-  const Scenario more = scenario.with({{"methods", join(scenario.methods) + ", stock"}});
+  Scenario more = scenario.with({{"methods", join(scenario.methods) + ", stock"}});
   try {
     if (!options.overwrite && has_manifest(options.out) &&
         load_scenario(options.out / kScenarioName).methods != more.methods)
