@@ -127,7 +127,9 @@ def test_a_pass_that_says_little_is_not_green(keys, phrase):
 
 def test_the_first_line_names_a_scheme_that_a_key_has_chosen():
     line = study(SINE | {"controller.filter_frequency": 200}, code=0)[1]
-    assert "paper's scheme, because of filter_frequency" in line
+    assert "paper's scheme, because of filter_frequency)" in line
+    many = cli("run", "paper", "--set=trials=1", "--set=methods=robust", "--out", "many").stdout
+    assert re.search(r"because of \w+, \w+ and \d+ more keys\)", many)
 
 
 def test_alarms_that_are_all_false_are_not_passed_nor_blamed_on_the_bound():

@@ -40,7 +40,11 @@ std::string scheme_clause(const Scenario& scenario, const Robot& robot) {
   if (options.faults.label_noise.high > 0) keys.emplace_back("label_noise");
   if (keys.empty())
     keys.emplace_back(options.learning.fit.empty() ? "a key that is varied" : "its fit");
-  return fmt::format(" (under the paper's scheme, because of {})", join(keys));
+  constexpr size_t kMostNamed = 3;
+  const size_t unnamed = keys.size() > kMostNamed ? keys.size() - kMostNamed + 1 : 0;
+  keys.resize(keys.size() - unnamed);
+  return fmt::format(" (under the paper's scheme, because of {}{})", join(keys),
+                     unnamed > 0 ? fmt::format(" and {} more keys", unnamed) : "");
 }
 
 // So that a reader of the first line alone learns the cause, and whose task it was.
