@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "core/base/fail.h"
+#include "core/control/excitation_rates.h"
 #include "core/control/loop_probe.h"
 #include "core/control/part_state.h"
 #include "core/control/scheme.h"
@@ -35,7 +36,7 @@ Vector usual_ripples(const ServoDesign& design) {
   for (size_t j = 0; j < ripples.size(); ++j)
     ripples[j] = std::min(ripples[j], probing_rate(design, j) / kRippleRate /
                                           std::abs(plant.joints[j].inertia * plant.joints[j].gear));
-  return ripples;
+  return ripples_within_rates(design, ripples, kRippleRate);
 }
 
 class ResidualRules : public SchemeRules {
@@ -85,7 +86,9 @@ class ResidualRules : public SchemeRules {
     learning.excite_grid = static_cast<double>(window_shape(design.plant).steps()) * period;
     // A slowed excitation still goes through the whole path, and through its slowest sine once.
     constexpr double kLongestWait = 60;
-    const double pace = design.excitation_pace = choose_pace(design, learning);
+    design.excitation_pace = choose_pace(design, learning);
+    if (design.task.command != Commanded::kPosition) pace_within_rates(design, learning);
+    const double pace = design.excitation_pace;
     const double slowed =
         pace < 1 ? std::min(kLongestWait, 1 / (pace * extent(learning.excite_frequency).low)) : 0;
     learning.excite_time = given.excite_time.value_or(

@@ -125,6 +125,18 @@ def test_a_rate_limit_widens_the_promise_and_it_still_holds():
     assert limited["tightest_tolerance"] > free["tightest_tolerance"]
 
 
+def test_an_excitation_whose_joints_add_up_to_more_than_the_rate_is_slowed_and_not_stopped():
+    link = '<body pos=".15 0 0"><joint name="j{}"/><geom fromto="0 0 0 .15 0 0"/>'
+    Path("chain.xml").write_text(
+        f"""<mujoco><option gravity="0 0 0"/><default><joint armature=".2" damping="1"/>
+        <geom type="capsule" size=".03" mass="4" contype="0"/><motor ctrlrange="-500 500"/>
+        </default><worldbody>{"".join(map(link.format, range(10)))}{"</body>" * 10}</worldbody>
+        <actuator>{"".join(f'<motor joint="j{j}"/>' for j in range(10))}</actuator></mujoco>"""
+    )
+    robust = run("chain.xml", {"controller.reference_amplitude": 0.1, "methods": "robust"})[1]
+    assert robust["stops"] == 0 and robust["promise_held"] == 2
+
+
 def test_a_urdfs_speed_limit_counts_unless_another_is_given():
     Path("slow.urdf").write_text(SLOW.format(0.2))
     keys = {"controller.reference_amplitude": 0.5, "require.met": 1}
