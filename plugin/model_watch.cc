@@ -54,8 +54,10 @@ auto appender(std::string& bytes) {
   };
 }
 
-// At every step, on twenty short arrays, for which the calls of memcmp would cost more.
+// At every step, on twenty arrays, most so short that a call of memcmp would cost more.
 inline bool has_same_bytes(const char* left, const char* right, size_t size) {
+  constexpr size_t kLong = 96;
+  if (size > kLong) return std::memcmp(left, right, size) == 0;
   std::uint64_t differences = 0;
   size_t k = 0;
   for (; k + sizeof differences <= size; k += sizeof differences) {

@@ -28,6 +28,17 @@ inline double quick_dot(ConstSpan left, ConstSpan right) {
   return (a + b) + (c + d);
 }
 
+// For some kilobytes. There memmove takes to `rep movsb`, which is slow on AMD's processors.
+inline void copy_block(const double* from, size_t count, double* to) {
+  constexpr size_t kChunk = 16;
+  size_t k = 0;
+  for (; k + kChunk <= count; k += kChunk) {
+#pragma omp simd
+    for (size_t i = 0; i < kChunk; ++i) to[k + i] = from[k + i];
+  }
+  std::memcpy(to + k, from + k, (count - k) * sizeof(double));
+}
+
 // Copies `values` into `last`, unless they are there already. Returns whether they were new.
 inline bool remember(ConstSpan values, Span last) {
   if (std::memcmp(values.data(), last.data(), values.size_bytes()) == 0) return false;

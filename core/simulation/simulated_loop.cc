@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/base/loops.h"
 #include "core/control/inner_state.h"
 #include "core/simulation/delay_line.h"
 #include "core/simulation/loop_scheme.h"
@@ -31,9 +32,8 @@ Names warnings_of_change(const Status& before, const Status& after) {
 
 void copy_live(const LoopLayout& layout, ConstSpan from, Span to) {
   const Slice idle = InnerState::idle_part(layout.residual, from);
-  // Unlike ranges::copy in GCC 12, these become memmove.
-  std::copy_n(from.data(), idle.offset, to.data());
-  std::copy_n(from.data() + idle.end(), layout.live_size() - idle.end(), to.data() + idle.end());
+  copy_block(from.data(), idle.offset, to.data());
+  copy_block(from.data() + idle.end(), layout.live_size() - idle.end(), to.data() + idle.end());
 }
 
 }  // namespace

@@ -49,14 +49,15 @@ def compare_tool() -> None:
     spec.worldbody.add_body(name="target", mocap=True, pos=data.xpos[-1], quat=data.xquat[-1])
     Path("aimed.xml").write_text(spec.to_xml())
 
-    def ratio(*keys: str) -> float:
-        timed(BUILD, "attach", "aimed.xml", "--learn", *keys, "--out", "a.xml")
-        step, bare_step = ours("steps", "a.xml", "aimed.xml")
-        return step / bare_step
-
-    tool, sine = ["--set=tool=link6", "--set=tool_target=target"], ratio(MOTION)
-    for name, more in (("", []), (" and 5 mm of tolerance", ["--set=tool_tolerance=0.005"])):
-        print(f"a tool's moving target{name} adds {ratio(*tool, *more) - sine:.2f} bare steps")
+    # The tool's circle takes faster joints than the sine does, so the bound is renewed more often.
+    # The other side therefore makes the same motion, from streamed joint targets.
+    timed(BUILD, "attach", "aimed.xml", "--learn", "--out", "joints.xml")
+    tool = ["--set=tool=link6", "--set=tool_target=target"]
+    for name, more in (("", []), (" and tolerance", ["--set=tool_tolerance=0.005"])):
+        timed(BUILD, "attach", "aimed.xml", "--learn", *tool, *more, "--out", "a.xml")
+        step, bare_step, without = ours("steps", "a.xml", "aimed.xml", "joints.xml")
+        show(f"what a tool's target{name} adds, a bare step", step - without, bare_step, 1, False)
+        print(f"  the whole step is {step / bare_step:.3g} bare ones")
 
 
 def compare_dynamics() -> None:

@@ -29,43 +29,64 @@ double best_mean(int calls, const auto& work) {
   return best / calls;
 }
 
-// The bare model is sent the controller's forces, so that both go through the same states.
-Vector time_steps(const std::string& controlled_file, const std::string& bare_file) {
-  const ModelPointer model = compile(parse_model_text(read_text(controlled_file)).get(), "ours");
-  const ModelPointer bare = compile(parse_model_text(read_text(bare_file)).get(), "bare");
-  const DataPointer data(mj_makeData(model.get())), other(mj_makeData(bare.get()));
-  mj_resetDataKeyframe(model.get(), data.get(), 0);
-  while (data->time < 3) mj_step(model.get(), data.get());
-  const auto count = static_cast<size_t>(bare->nv);
+struct Simulation {
+  explicit Simulation(const std::string& file)
+      : model(compile(parse_model_text(read_text(file)).get(), file)),
+        data(mj_makeData(model.get())) {
+    mj_resetDataKeyframe(model.get(), data.get(), 0);
+  }
+  void step() const { mj_step(model.get(), data.get()); }
+  void settle() const {
+    while (data->time < 3) step();
+  }
+
+  ModelPointer model;
+  DataPointer data;
+};
+
+// The bare model is sent the controller's forces, so that both go through the same states. A third
+// model, if there is one, is sent the positions, and so makes the same motion from joint targets.
+Vector time_steps(std::span<const std::string> files) {
+  const Simulation ours(files[0]), bare(files[1]), streamed(files.back());
+  ours.settle();
+  if (files.size() > 2) streamed.settle();
+  const auto count = static_cast<size_t>(bare.model->nv);
   const size_t steps = count > 16 ? 80 : 2000;  // whole windows of labels
-  Matrix forces(steps, count), circle(steps, 3);
+  const bool has_mocap = ours.model->nmocap > 0;
+  Matrix forces(steps, count), positions(steps, count), circle(steps, 3);
   // A mocap body goes once round in each repetition.
-  for (size_t step = 0; model->nmocap > 0 && step < steps; ++step) {
+  for (size_t step = 0; has_mocap && step < steps; ++step) {
     const double angle = kTwoPi * static_cast<double>(step) / static_cast<double>(steps);
-    const mjtNum* start = data->mocap_pos;
+    const mjtNum* start = ours.data->mocap_pos;
     std::ranges::copy(std::array{start[0] + 0.04 * (std::cos(angle) - 1),
                                  start[1] + 0.04 * std::sin(angle), start[2]},
                       circle.row(step).begin());
   }
-  Vector best{kInfinity, kInfinity};
+  Vector best(files.size(), kInfinity);
+  const auto time_each = [&](size_t side, const auto& take_step) {
+    const double seconds = seconds_of([&] {
+      for (size_t step = 0; step < steps; ++step) take_step(step);
+    });
+    best[side] = std::min(best[side], seconds / static_cast<double>(steps));
+  };
   for (int repetition = 0; repetition < 45; ++repetition) {
-    std::copy_n(data->qpos, count, other->qpos);
-    std::copy_n(data->qvel, count, other->qvel);
-    const auto ours = [&] {
-      for (size_t step = 0; step < steps; ++step) {
-        if (model->nmocap > 0) std::copy_n(circle.row(step).begin(), 3, data->mocap_pos);
-        mj_step(model.get(), data.get());
-        std::copy_n(data->actuator_force, count, forces.row(step).begin());
-      }
-    };
-    const auto theirs = [&] {
-      for (size_t step = 0; step < steps; ++step) {
-        std::ranges::copy(forces.row(step), other->ctrl);
-        mj_step(bare.get(), other.get());
-      }
-    };
-    best[0] = std::min(best[0], seconds_of(ours) / static_cast<double>(steps));
-    best[1] = std::min(best[1], seconds_of(theirs) / static_cast<double>(steps));
+    std::copy_n(ours.data->qpos, count, bare.data->qpos);
+    std::copy_n(ours.data->qvel, count, bare.data->qvel);
+    time_each(0, [&](size_t step) {
+      if (has_mocap) std::copy_n(circle.row(step).begin(), 3, ours.data->mocap_pos);
+      ours.step();
+      std::copy_n(ours.data->actuator_force, count, forces.row(step).begin());
+      if (files.size() > 2) std::copy_n(ours.data->qpos, count, positions.row(step).begin());
+    });
+    time_each(1, [&](size_t step) {
+      std::ranges::copy(forces.row(step), bare.data->ctrl);
+      bare.step();
+    });
+    if (files.size() == 2) continue;
+    time_each(2, [&](size_t step) {
+      std::ranges::copy(positions.row(step), streamed.data->ctrl);
+      streamed.step();
+    });
   }
   return best;
 }
@@ -139,7 +160,7 @@ int main(int count, char** words) {
   using namespace surestep;
   const Names arguments(words + 1, words + count);
   const std::string& work = arguments.at(0);
-  const Vector seconds = work == "steps"      ? time_steps(arguments.at(1), arguments.at(2))
+  const Vector seconds = work == "steps"      ? time_steps(std::span(arguments).subspan(1))
                          : work == "updates"  ? time_updates(arguments.at(1), arguments.at(2))
                          : work == "dynamics" ? time_dynamics(arguments.at(1))
                                               : time_call(arguments.at(1));
