@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <cstdint>
 #include <cstring>
 
 #include "core/base/matrix.h"
@@ -30,11 +32,18 @@ inline double quick_dot(ConstSpan left, ConstSpan right) {
 
 // For some kilobytes. There memmove takes to `rep movsb`, which is slow on AMD's processors.
 inline void copy_block(const double* from, size_t count, double* to) {
-  constexpr size_t kChunk = 16;
-  size_t k = 0;
+  constexpr size_t kChunk = 16, kLine = 64;
+  // A store that straddles two cache lines costs several.
+  size_t k = std::min(count, -reinterpret_cast<std::uintptr_t>(to) % kLine / sizeof(double));
+  for (size_t i = 0; i < k; ++i) to[i] = from[i];
   for (; k + kChunk <= count; k += kChunk) {
-#pragma omp simd
-    for (size_t i = 0; i < kChunk; ++i) to[k + i] = from[k + i];
+    using Four = double __attribute__((vector_size(32)));
+#pragma GCC unroll 4
+    for (size_t i = 0; i < kChunk; i += 4) {
+      Four four;
+      std::memcpy(&four, from + k + i, sizeof four);
+      std::memcpy(to + k + i, &four, sizeof four);
+    }
   }
   std::memcpy(to + k, from + k, (count - k) * sizeof(double));
 }

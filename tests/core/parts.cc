@@ -1,3 +1,6 @@
+#include <numeric>
+
+#include "core/base/loops.h"
 #include "core/base/solve.h"
 #include "core/control/servo_parts.h"
 #include "core/io/fit_file.h"
@@ -7,6 +10,19 @@
 #include "tests/support/arms.h"
 
 namespace surestep {
+
+TEST_CASE("a block is copied whole and no further, at any length and alignment") {
+  Vector from(64);
+  std::iota(from.begin(), from.end(), 1.0);
+  for (size_t start = 0; start < 8; ++start) {
+    for (size_t count = 0; count < 50; ++count) {
+      Vector to(from.size()), expected(to);
+      copy_block(&from[3], count, &to[start]);
+      std::copy_n(&from[3], count, &expected[start]);
+      REQUIRE(to == expected);
+    }
+  }
+}
 
 TEST_CASE("the measurer sums a window, and fills in periods that were lost") {
   const int periods = GENERATE(1, 4);
