@@ -37,8 +37,9 @@ void add_lack_of_evidence(Outcome& outcome, const LogEvidence& evidence, const F
     outcome.fail(Code::kLogAtRest,
                  {"there is next to no motion of " + join(resting), kWhatToRecord});
   if (evidence.was_seen)
-    outcome.fail(Code::kLogSeenBefore, {"the fit has learned from this log",
-                                        "Record another motion, and check the fit against that."});
+    outcome.fail(Code::kLogSeenBefore,
+                 {"the fit has learned from this log, or from one of the very same motion",
+                  "Record another motion, and check the fit against that."});
   if (const double factor = bound_factor(fit.models.front(), Method::kRobust);
       factor > kMostDeviations) {
     outcome.fail(Code::kBoundTooWide,
