@@ -23,7 +23,8 @@ PLACEHOLDERS = {
     r"\b(YOUR_ARM|ARM|ROBOT|MODEL)(\.xml)?\b": "arm.xml",
     r"YOUR_SERVO_ARM": "models/hobby_arm",
     r"\b(YOUR_LOG|A)\.csv": "log.csv",
-    r"\b(B|HELD_OUT)\.csv": "other.csv",
+    r"\bB\.csv": "other.csv",
+    r"\bHELD_OUT\.csv": "unseen.csv",
     r"\bK\b": "0",
     r"\bDIR\b": "$PWD/prefix",
     r"PATH/TO/simulate": "host/simulate",
@@ -127,10 +128,12 @@ def lay_out_a_readers_folder(text):
     if "=DIR" in text:
         subprocess.run(["cmake", "--install", SOURCE / "build", "--prefix", "prefix"], check=True)
     if re.search(r"(YOUR_LOG|HELD_OUT)\.csv", text):
-        keys = "--set=model=arm.xml", "--set=methods=robust", "--set=trials=2"
+        keys = "--set=model=arm.xml", "--set=methods=robust", "--set=trials=1"
         cli("run", "hardware", *keys, "--out", "recorded")
         cli("replay", "recorded", "--trial=0", "--excitation", "--out", "log.csv")
         cli("replay", "recorded", "--trial=0", "--out", "other.csv")
+        cli("run", "hardware", *keys, "--set=controller.reference_amplitude=0.4", "--out", "again")
+        cli("replay", "again", "--trial=0", "--out", "unseen.csv")
     Path("tables").mkdir()
     table = np.random.default_rng(0).normal(size=(60, 2))
     np.savetxt("tables/boston.csv", table, delimiter=",", header="rm,medv", comments="")
