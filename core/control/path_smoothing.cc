@@ -1,6 +1,7 @@
 #include "core/control/path_smoothing.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "core/base/statistics.h"
 

@@ -5,6 +5,8 @@
 #include "core/base/fail.h"
 #include "core/base/random.h"
 #include "core/control/tool_solver.h"
+#include "core/io/csv.h"
+#include "core/learning/streams.h"
 
 namespace surestep {
 namespace {

@@ -5,6 +5,7 @@
 #include <numbers>
 
 #include "core/base/fail.h"
+#include "core/base/statistics.h"
 
 namespace surestep {
 namespace {

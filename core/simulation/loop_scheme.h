@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/control/residual_servo.h"
 #include "core/control/scheme.h"
 #include "core/simulation/audit.h"
 #include "core/simulation/sensors.h"
