@@ -21,6 +21,11 @@ bool is_any_set_point_cut(const LoopLayout& layout, Span state) {
                              [](const auto& joint) { return joint.drive.is_clipped != 0; });
 }
 
+void credit_rotors(const LoopLayout& layout, Span state, ConstSpan gains) {
+  const std::span<AuditedJoint> audited = records_in<AuditedJoint>(layout.audit(state));
+  for (size_t j = 0; j < gains.size(); ++j) audited[j].velocity -= gains[j];
+}
+
 void audit_promise(const LoopDesign& design, const LoopLayout& layout, Span state,
                    ConstSpan damping_rates, bool continues) {
   const size_t count = design.plant.joints.size();

@@ -16,6 +16,11 @@ struct AuditedJoint {
 void audit_promise(const LoopDesign& design, const LoopLayout& layout, Span state,
                    ConstSpan damping_rates, bool continues);
 
+// The bound is about the forces, and so about the motion that links and rotors have in common.
+// After a period, a host whose gears twist says how much more of that velocity was gained than the
+// links'.
+void credit_rotors(const LoopLayout& layout, Span state, ConstSpan gains);
+
 // A servo's own loop is not seen from outside. So the bound is audited by what it comes to after
 // that loop: the promise, against the true position.
 void audit_set_points(const LoopDesign& design, const LoopLayout& layout, Span state);

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/base/fail.h"
+#include "core/base/solve.h"
 #include "core/simulation/promise_audit.h"
 
 namespace surestep {
@@ -75,6 +76,12 @@ Drivetrain::Drivetrain(const Conditions& conditions, const Robot& robot, mjModel
     }
     axis.counted = encoder_position(axis, data) - period_ * axis.speed;
   }
+  if (!robot.promises() || axes_.front().servo ||
+      std::ranges::none_of(axes_, [](const Axis& axis) { return axis.gear.has_value(); }))
+    return;
+  twist_gains_ = impulses_ = Vector(axes_.size());
+  inertia_ = scratch_ = Vector(axes_.size() * axes_.size());
+  unit_ = column_ = Vector(static_cast<size_t>(varied->nv));
 }
 
 double Drivetrain::encoder_position(const Axis& axis, const mjData* data) {
@@ -139,6 +146,27 @@ void Drivetrain::note_servo_forces(const LoopLayout& layout, Span state) const {
     layout.input(state)[j] = axes_[j].load / axes_[j].drive.gear;
     if (axes_[j].is_saturated) saturated = 1;
   }
+}
+
+void Drivetrain::add_twist(const mjModel* varied, const mjData* data) {
+  const size_t count = axes_.size();
+  const auto dof_of = [&](size_t j) { return static_cast<size_t>(axes_[j].drive.dof); };
+  for (size_t j = 0; j < count; ++j) {
+    const std::optional<Gear>& gear = axes_[j].gear;
+    unit_[dof_of(j)] = 1;
+    mj_mulM(varied, data, column_.data(), unit_.data());
+    unit_[dof_of(j)] = 0;
+    for (size_t k = 0; k < count; ++k) inertia_[j * count + k] = column_[dof_of(k)];
+    inertia_[j * count + j] += gear ? gear->missing_inertia() : 0;
+    impulses_[j] = gear ? gear->twisting_impulse() : 0;
+  }
+  solve_in_place(inertia_, impulses_, scratch_);
+  for (size_t j = 0; j < count; ++j) twist_gains_[j] += impulses_[j];
+}
+
+void Drivetrain::note_twist(const LoopLayout& layout, Span state) {
+  credit_rotors(layout, state, twist_gains_);
+  std::ranges::fill(twist_gains_, 0.0);
 }
 
 // A servo's damping is too stiff for an explicit step. The true one's takes the place of the
@@ -215,6 +243,7 @@ void Drivetrain::step(mjModel* varied, mjData* data, bool updates) {
     varied->dof_frictionloss[dof] = frictions[j];
     if (axes_[j].gear) axes_[j].gear->follow(data->qvel[dof]);
   }
+  if (!twist_gains_.empty()) add_twist(varied, data);
 }
 
 }  // namespace surestep

@@ -23,6 +23,9 @@ class Drivetrain {
   // servos, so this puts the true ones' forces in place of what it has noted.
   void note_servo_forces(const LoopLayout& layout, Span state) const;
 
+  // After an update's steps, so that the bound is judged by the rotors' motion too.
+  void note_twist(const LoopLayout& layout, Span state);
+
  private:
   struct Axis {
     Drive drive;
@@ -41,6 +44,7 @@ class Drivetrain {
   double deliver(Axis& axis, double command, bool updates, bool is_lost) const;
   static double serve(Axis& axis, double set_point, const mjData* data);
   void integrate(mjModel* varied, mjData* data);
+  void add_twist(const mjModel* varied, const mjData* data);
   static double encoder_position(const Axis& axis, const mjData* data);
 
   std::vector<Axis> axes_;
@@ -48,6 +52,10 @@ class Drivetrain {
   Random losses_;
   size_t steps_ = 0;
   int set_point_sensor_;
+  // Per joint, or empty where no bound is audited or no gear twists: the velocity that the rotors
+  // have added to the common motion since the last update.
+  Vector twist_gains_;
+  Vector inertia_, impulses_, scratch_, unit_, column_;
 };
 
 }  // namespace surestep

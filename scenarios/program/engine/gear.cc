@@ -44,7 +44,9 @@ double Gear::transmit(double motor_force, double dry_friction) {
 
 void Gear::follow(double new_link_velocity) {
   force_ -= armature_ * (new_link_velocity - link_velocity_) / make_.timestep;
+  const double twisting = velocity_ - link_velocity_;
   velocity_ = free_velocity_ - make_.timestep * force_ / inertia_;
+  twisting_impulse_ = inertia_ * (velocity_ - new_link_velocity) - make_.rotor * twisting;
   position_ += make_.timestep * velocity_;
 }
 

@@ -28,6 +28,11 @@ class Gear {
 
   double position() const { return position_; }
   double velocity() const { return velocity_; }
+  // The momentum that the last step gave the rotor, beyond what one that is rigid with its link
+  // would have had from the same forces.
+  double twisting_impulse() const { return twisting_impulse_; }
+  // What the link's inertia lacks of the whole joint's, between engage() and the next step.
+  double missing_inertia() const { return inertia_ - armature_; }
 
  private:
   Make make_;
@@ -37,6 +42,7 @@ class Gear {
   double spring_ = 0, damping_ = 0;  // of the coupling in this step; both 0 in the gap
   double force_ = 0, armature_ = 0;  // that the link is given
   double free_velocity_ = 0;         // of the rotor, if nothing held it back
+  double twisting_impulse_ = 0;
 };
 
 }  // namespace surestep

@@ -61,6 +61,7 @@ bool MujocoEngine::advance(ConstSpan push) {
         0)
       return false;
   }
+  if (drivetrain_) drivetrain_->note_twist(robot_.layout, controller_state());
   return true;
 }
 
