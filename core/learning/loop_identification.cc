@@ -2,7 +2,7 @@
 #include <numeric>
 
 #include "core/base/random.h"
-#include "core/learning/loop_response.h"
+#include "core/learning/gear_spring.h"
 
 namespace surestep {
 namespace {
@@ -56,18 +56,6 @@ size_t count_explained(const JointResponse& response, double period) {
     count += own.deviation < kClear && std::abs(own.value() - 1.0) < kClear + own.deviation;
   }
   return count;
-}
-
-// Ahead of a spring, the response at low frequency is 1 − flex·ω².
-double find_flex(const JointResponse& response, double period) {
-  Vector found;
-  for (size_t k = 0; k < kTones; ++k) {
-    const Tone own = response.departure(k, period);
-    const double away = std::abs(own.value() - 1.0);
-    if (own.real < 0.6 && away > 3 * own.deviation && found.size() < 3)
-      found.push_back(away / square(kTwoPi * own.frequency));
-  }
-  return found.size() >= 2 && response.resonance(period) ? quantile(found, 0.5) : 0;
 }
 
 void adopt(JointResponse& response, const Timing& timing, double scale) {
@@ -151,7 +139,8 @@ void identify_loop(ResidualFit& fit) {
   for (JointResponse& joint : joints) {
     joint.is_revealed = is_revealed ? 1 : 0;
     joint.doubt = doubt;
-    joint.flex = is_revealed ? find_flex(joint, fit.period) : 0;
+    const std::optional<GearSpring> spring = find_spring(joint, fit.period);
+    joint.flex = is_revealed && spring ? spring->flex() : 0;
     if (!is_revealed) joint.delay = joint.lag = 0;
   }
 }

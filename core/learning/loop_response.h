@@ -46,6 +46,13 @@ inline std::span<const JointResponse> responses_of(const ResidualFit& fit) {
   return records_in<JointResponse>(fit.loop.values());
 }
 
+// Whether each of its joints is.
+inline bool is_timed_as(const ResidualFit& fit, double known_delay, double period) {
+  return std::ranges::all_of(responses_of(fit), [&](const JointResponse& response) {
+    return response.is_timed_as(known_delay, period);
+  });
+}
+
 // Joints are tuned apart, so that one's tones are not taken for another's.
 double tone_frequency(size_t tone, size_t joint, size_t joints, double period);
 
