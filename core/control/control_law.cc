@@ -15,6 +15,7 @@ ControlLaw::ControlLaw(const ServoDesign& design)
       integral_rate_(design.method == Method::kFixed ? 0 : design.tuning.integral_rate),
       pid_(design),
       pid_bandwidth_(design.tuning.pid_bandwidth),
+      muffler_(design.plant),
       gentle_rates_(gentle_rates(design)),
       scales_(force_scales(design.plant)),
       errors_(2 * design.plant.joints.size()) {
@@ -22,8 +23,8 @@ ControlLaw::ControlLaw(const ServoDesign& design)
   const double fastest = std::min(kGentlest, design.residual_rates().gain_max / 3);
   for (const double rate : gentle_rates_) smoothing_times_.push_back((1 / rate - 1 / fastest) / 4);
   for (const Joint& joint : design.plant.joints) gears_.push_back(joint.gear);
-  velocities_ = bandwidths_ = accelerations_ = directions_ = forces_ = feedback_ = withheld_ =
-      scratch_ = Vector(gears_.size());
+  velocities_ = bandwidths_ = accelerations_ = directions_ = forces_ = feedback_ =
+      withheld_.accelerations = withheld_.forces = scratch_ = Vector(gears_.size());
 }
 
 void ControlLaw::start(const State& integrals) const {
@@ -55,19 +56,42 @@ void ControlLaw::find_feedback(std::span<const Command> newest, const ArmModel& 
   multiply(arm.inertia(), scratch_, feedback_);
 }
 
+void ControlLaw::add_rotor_feedback(const ArmModel& arm) {
+  multiply(arm.inverse_inertia(), feedback_, scratch_);
+  for (size_t j = 0; j < scratch_.size(); ++j) accelerations_[j] += scratch_[j];
+}
+
+// The links' stiffness goes with the square of their share of the rates.
+void ControlLaw::spare_links(std::span<const Command> newest, const ArmModel& arm,
+                             const LoopTuning& measured) {
+  for (size_t j = 0; j < newest.size(); ++j) {
+    const double share = measured.joints[j].link_share, wanted = newest[j].reference.acceleration;
+    const double of_position =
+        -bandwidths_[j] * newest[j].gain * errors_[j] / (1 + bandwidths_[j] * period_);
+    const double of_rotor = accelerations_[j] - wanted,
+                 of_link = share * (of_rotor - (1 - share) * of_position);
+    accelerations_[j] = wanted + of_link;
+    feedback_[j] = measured.joints[j].rotor * (of_rotor - of_link);
+  }
+  add_rotor_feedback(arm);
+}
+
 // A force that cannot be taken back by the time the error is gone would overshoot, and behind a
 // rate limit each overshoot is larger than the last. So a large one grows only as a square root.
 void ControlLaw::keep_to_rates(std::span<const Command> newest, const LoopTuning& measured) {
   // All joints give up one share, or joints whose axes are in line would drive each other away.
   double share = 1;
   for (size_t j = 0; j < feedback_.size(); ++j) {
-    const double knee = measured.joints[j].force_rate / (bandwidths_[j] + newest[j].gain),
+    const JointLoop& loop = measured.joints[j];
+    const double knee = loop.force_rate / (bandwidths_[j] + newest[j].gain) / loop.usual_share,
                  size = std::abs(feedback_[j]);
     if (size > knee) share = std::min(share, std::sqrt(knee * (2 * size - knee)) / size);
   }
   for (size_t j = 0; j < feedback_.size(); ++j) {
-    withheld_[j] = (1 - share) * (accelerations_[j] - newest[j].reference.acceleration);
-    accelerations_[j] -= withheld_[j];
+    withheld_.accelerations[j] =
+        (1 - share) * (accelerations_[j] - newest[j].reference.acceleration);
+    withheld_.forces[j] = (1 - share) * feedback_[j];
+    accelerations_[j] -= withheld_.accelerations[j];
     feedback_[j] *= share;
   }
 }
@@ -83,6 +107,7 @@ void ControlLaw::run_learned(const State& integrals, const Predictor& predicted,
     bandwidths_[j] = std::min(bandwidth, most);
   }
   demand(integrals, predicted, commands.newest(), 0);
+  if (measured != nullptr && measured->is_coupled) spare_links(commands.newest(), arm, *measured);
   find_feedback(commands.newest(), arm);
   if (measured != nullptr) keep_to_rates(commands.newest(), *measured);
   // Damping that is made up for, and that the plant has lost, drives the joint. Where that could
@@ -121,6 +146,25 @@ void ControlLaw::run_nominal(const State& integrals, const Predictor& predicted,
   arm.write_forces(predicted.motion().velocities, accelerations_, directions_, forces_);
 }
 
+// The rotors' rates rise as the links' fall, up to those of a joint that is all rotor.
+void ControlLaw::muffle(const State& integrals, std::span<const Command> newest,
+                        const ArmModel& arm, const Gentle& gentle) {
+  const size_t count = newest.size();
+  double loudest = 0;
+  for (size_t j = 0; j < count; ++j) {
+    loudest = std::max(loudest, muffler_.listen(gentle.joints[j].muffler, j, feedback_[j]));
+    const double share = muffler_.link_share(gentle.muffler, j),
+                 rate = bandwidths_[j] / share * std::min(1 / share, kGentlest / gentle_rates_[j]);
+    const double of_rotor =
+        -rate * (2 * errors_[count + j] + rate * errors_[j] + integrals[j]) / (1 + rate * period_);
+    feedback_[j] = muffler_.rotor(gentle.muffler, j) *
+                   (of_rotor - (accelerations_[j] - newest[j].reference.acceleration));
+  }
+  muffler_.adapt(gentle.muffler, loudest);
+  add_rotor_feedback(arm);
+  find_feedback(newest, arm);
+}
+
 // It ignores the user's gains, so that tuning them leaves the data as they are. Gains this low
 // cannot overpower a gear's friction, so it takes over from the feedback what that pushes along the
 // motion.
@@ -130,7 +174,8 @@ void ControlLaw::run_gentle(const State& integrals, const Predictor& predicted,
   constexpr double kFrictionRate = 1, kMostFriction = 0.12, kKnee = 0.05;
   const std::span<Command> newest = commands.newest();
   for (size_t j = 0; j < newest.size(); ++j)
-    newest[j].gain = bandwidths_[j] = std::min(gentle.softness * gentle_rates_[j],
+    newest[j].gain = bandwidths_[j] = muffler_.link_share(gentle.muffler, j) *
+                                      std::min(gentle.softness * gentle_rates_[j],
                                                std::max(gentle.fastest_rate, gentle_rates_[j] / 4));
   turn_friction(newest, arm, kKnee);
   demand(integrals, predicted, newest, kIntegralRate);
@@ -138,11 +183,13 @@ void ControlLaw::run_gentle(const State& integrals, const Predictor& predicted,
     double& feedback = gentle.joints[j].feedback;
     const double wanted = newest[j].reference.acceleration;
     feedback += (accelerations_[j] - wanted - feedback) * period_ / (period_ + smoothing_times_[j]);
-    accelerations_[j] = wanted + feedback;
+    accelerations_[j] = wanted + muffler_.smooth(gentle.muffler, gentle.joints[j].muffler, j,
+                                                 feedback, bandwidths_[j]);
     // Damping that is made up for from a late velocity would drive the joint.
     velocities_[j] = newest[j].reference.velocity;
   }
   find_feedback(newest, arm);
+  muffle(integrals, newest, arm, gentle);
   for (size_t j = 0; j < gentle.tones.size(); ++j) accelerations_[j] += gentle.tones[j];
   arm.write_forces(velocities_, accelerations_, directions_, forces_);
   for (size_t j = 0; j < newest.size(); ++j) {

@@ -1,10 +1,15 @@
 #pragma once
 
-#include "core/control/part_state.h"
+#include "core/control/muffler.h"
 #include "core/control/pid_law.h"
 #include "core/control/predictor.h"
 
 namespace surestep {
+
+// What a law left out of its feedback for the drive's sake.
+struct Withheld {
+  Vector accelerations, forces;
+};
 
 // Each joint's acceleration, and the force for it. With e = q − r and s = ė + λe,
 //
@@ -17,12 +22,14 @@ class ControlLaw {
   struct Memory {
     double feedback;  // an acceleration, smoothed
     double friction;  // beyond the model's
+    Muffler::Memory muffler;
   };
   struct Gentle {
     std::span<Memory> joints;
     double softness;  // a factor on the gains
     double fastest_rate;
     ConstSpan tones;  // accelerations to add; may be empty
+    Muffler::Whole& muffler;
   };
 
   explicit ControlLaw(const ServoDesign& design);
@@ -50,10 +57,16 @@ class ControlLaw {
   // Those that it answered: positions, then velocities.
   ConstSpan errors() const { return errors_; }
 
-  // On a measured loop: the accelerations that it left out of its feedback for the drive's sake.
-  ConstSpan withheld() const { return withheld_; }
+  // On a measured loop.
+  const Withheld& withheld() const { return withheld_; }
 
  private:
+  void muffle(const State& integrals, std::span<const Command> newest, const ArmModel& arm,
+              const Gentle& gentle);
+  // Adds what the forces in `feedback_` do to the accelerations.
+  void add_rotor_feedback(const ArmModel& arm);
+  void spare_links(std::span<const Command> newest, const ArmModel& arm,
+                   const LoopTuning& measured);
   void keep_to_rates(std::span<const Command> newest, const LoopTuning& measured);
   // With the newest commands' gains, and `bandwidths_`.
   void demand(const State& integrals, const Predictor& predicted, std::span<const Command> newest,
@@ -64,8 +77,10 @@ class ControlLaw {
   double period_, bandwidth_, gain_, integral_rate_;
   PidLaw pid_;
   double pid_bandwidth_;
+  Muffler muffler_;
   Vector gentle_rates_, smoothing_times_, scales_, bandwidths_, velocities_;
-  Vector gears_, errors_, accelerations_, directions_, forces_, feedback_, withheld_, scratch_;
+  Vector gears_, errors_, accelerations_, directions_, forces_, feedback_, scratch_;
+  Withheld withheld_;
 };
 
 }  // namespace surestep

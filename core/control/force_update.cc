@@ -186,8 +186,7 @@ void ServoParts::run_with_promise(const Step& step) {
                                            : double{kUnpromising});
   if (step.measured != nullptr) {
     Predictor::remember_sent(step.inner.estimates(), state, *step.measured, state);
-    for (size_t j = 0; j < pose_.size(); ++j)
-      state.newest()[j].shortfall += std::abs(law_.withheld()[j]);
+    promise_.take_shortfalls(state, drive_.surpluses(), law_.withheld());
   }
   promise_.promise(
       state, *step.arm, predictor_,
@@ -207,7 +206,8 @@ void ServoParts::run_without_promise(const Step& step) {
         {step.inner.laws(), std::pow(kSoftening, step.inner.whole().softenings),
          kRateTimesLag / step.inner.whole().drive.backlog,
          clock.phase() == Phase::kExcite ? learner_.probe().play(clock.time, step.arm->inertia())
-                                         : ConstSpan()});
+                                         : ConstSpan(),
+         step.inner.whole().muffler});
   } else if (design_.method == Method::kPid) {
     law_.run_pid(state, step.seen, state);
   } else {

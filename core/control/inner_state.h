@@ -31,7 +31,8 @@ class InnerState {
     SoftStop::Memory stop;
     double is_easing;              // its gains are lowered, until the rate limit has caught up
     double softenings, recovered;  // of the excitation's gains, because the loop rang
-    double rings, told_of_rings;   // on a measured loop
+    Muffler::Whole muffler;
+    double rings, told_of_rings;  // on a measured loop
     double is_estimating;
     double judging_steps_left;
     InertiaRound inertia_round;

@@ -1,7 +1,8 @@
 #pragma once
 
 #include "core/base/random.h"
-#include "core/control/loop_tuning.h"
+#include "core/control/joint_loop.h"
+#include "core/learning/loop_response.h"
 
 namespace surestep {
 
@@ -28,21 +29,25 @@ class LoopJudge {
     }
   }
 
-  Verdict operator()(const JointLoop& loop) const {
+  // In a motion that has this share of its inertia in the rotors.
+  // It gives up once the margin is below `enough`.
+  Verdict operator()(const JointLoop& loop, double rotor_share = 1,
+                     double enough = -kInfinity) const {
     const double alpha = loop.position_share, beta = loop.velocity_share;
-    const double fading = 1 / (1 + loop.bandwidth * period_);
-    const double stiffness = square(period_) * loop.bandwidth * loop.gain_max * fading,
-                 damping = period_ * (loop.bandwidth + loop.gain_max) * fading;
+    const auto [stiffness, damping] = loop.feedback(loop.gain_max, period_, rotor_share);
+    const double position_gain = square(period_) * stiffness, velocity_gain = period_ * damping;
     Verdict verdict;
     for (const auto& [back, acting, weight, departure] : points_) {
       const Complex step = 1.0 - back, estimate = step * step + back * (alpha * step + beta);
       const Complex velocity = beta * step / estimate,
                     position = (alpha * step + beta * back) / estimate;
-      const Complex answer = (stiffness * (position + loop.delay * velocity) + damping * velocity) /
-                             (step * step + back * (stiffness + damping * step));
+      const Complex answer =
+          (position_gain * (position + loop.delay * velocity) + velocity_gain * velocity) /
+          (step * step + back * (position_gain + velocity_gain * step));
       const Complex closed = answer * back * acting;
       verdict.margin =
           std::min(verdict.margin, (1 - std::abs(closed) * departure) / std::abs(1.0 - closed));
+      if (verdict.margin < enough) break;
       verdict.jitter += weight * std::norm(answer * step * step * step);
     }
     verdict.jitter = std::sqrt(verdict.jitter) / square(period_);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/control/inner_state.h"
 #include "core/learning/sticking.h"
 
 namespace surestep {
@@ -12,8 +13,8 @@ Disturbance disturbance_of(const Command& command, const MeasuredPromise::Memory
   const double widening = 1 + loop.missed_share(command.gain, period);
   return {widening * memory.model,
           widening * memory.pushing,
-          command.shortfall,
-          std::abs(command.acceleration),
+          memory.lacking,
+          std::abs(command.acceleration) / loop.link_share,
           0,
           0,
           0};
@@ -35,11 +36,14 @@ double unforeseen_travel(const Command& command, const MeasuredPromise::Memory& 
 }  // namespace
 
 MeasuredPromise::MeasuredPromise(const ServoDesign& design)
-    : period_(design.plant.period), gain_min_(design.tuning.gain_min) {
+    : period_(design.plant.period),
+      gain_min_(design.tuning.gain_min),
+      modes_(design.plant.joints.size(), period_),
+      covariance_(design.plant.joints.size() * design.plant.joints.size()) {
   for (size_t j = 0; j < design.plant.joints.size(); ++j)
     tolerances_.push_back(design.task.tolerance_of(j));
 
-  opposing_ = coupled_ = bounds_ = Vector(tolerances_.size());
+  opposing_ = coupled_ = bounds_ = shares_ = Vector(tolerances_.size());
 }
 
 void MeasuredPromise::advance_tube(const State& state, size_t j) const {
@@ -53,7 +57,7 @@ void MeasuredPromise::advance_tube(const State& state, size_t j) const {
   Disturbance disturbance = disturbance_of(last, memory, loop, period_);
   disturbance.reference_jump = std::abs(aim.position - before.position - period_ * speed);
   disturbance.reference_speed_jump =
-      std::abs(speed - before.velocity - period_ / 2 * before.acceleration);
+      std::abs(speed - before.velocity - period_ / 2 * before.acceleration) / loop.link_share;
   state.all.joints[j].tube.advance(constants(loop), last.gain, loop.gain_max, disturbance);
 }
 
@@ -112,6 +116,24 @@ bool MeasuredPromise::prepare(const State& state, const ArmModel& arm, const Pre
   bool capped = false;
   for (size_t j = 0; j < count; ++j) {
     state.all.newest()[j].stiction_bound = bounds_[j];
+    state.joints[j].stuck = bounds_[j];
+    capped |= !state.tuning.is_coupled && choose_gain(state, j);
+  }
+  if (!state.tuning.is_coupled) return capped;
+  for (size_t j = 0; j < count; ++j) {
+    Command& command = state.all.newest()[j];
+    command.gain = std::clamp(command.gain, state.tuning.joints[j].gain_max / 2,
+                              state.tuning.joints[j].gain_max);
+  }
+  modes_.place(state.tuning, state.all.newest(), arm);
+  for (size_t j = 0; j < count; ++j) {
+    Memory& memory = state.joints[j];
+    memory.pushing = memory.stuck = 0;
+    for (size_t k = 0; k < count; ++k) {
+      memory.stuck += modes_.sudden_response(j, k) * opposing_[k];
+      memory.pushing += j == k ? 0 : modes_.sudden_response(j, k) * coupled_[k];
+    }
+    memory.stuck *= unevenness(state.all, j);
     capped |= choose_gain(state, j);
   }
   return capped;
@@ -123,7 +145,8 @@ double MeasuredPromise::outside_tube(const State& state, size_t j) const {
   const JointLoop& loop = state.tuning.joints[j];
   const Command& command = state.all.newest()[j];
   const double lagging = std::numbers::sqrt2 * loop.slow_rate *
-                         (1 / loop.bandwidth + 1 / std::max(command.gain, loop.gain_max / 2));
+                         (1 / loop.bandwidth + 1 / std::max(command.gain, loop.gain_max / 2)) /
+                         loop.link_share;
   return state.tuning.gaps[j] + std::max(state.tuning.gaps[j], loop.play * (1 + lagging)) +
          loop.compliance * std::abs(command.force);
 }
@@ -153,19 +176,33 @@ bool MeasuredPromise::choose_gain(const State& state, size_t j) const {
   return promises && needed > loop.gain_max && command.promise > tolerances_[j];
 }
 
-// A label's noise is what its window leaves of such a force, which is about half of its variance.
-void MeasuredPromise::take_bounds(const State& state, const ArmModel& arm, Span bounds) {
+void MeasuredPromise::take_bounds(const State& state, ArmModel& arm, Span bounds) {
   const ResidualPosterior& residual = *arm.learned().residual;
   for (size_t j = 0; j < bounds.size(); ++j) {
     double variance = 0;
-    // Ahead of a gap, most of a label's noise is the rotor's crossing, and no force on the link.
     for (size_t k = 0; k < bounds.size(); ++k)
-      variance += state.tuning.joints[k].play > 0
-                      ? 0
-                      : square(arm.inverse_inertia()[j * bounds.size() + k]) * 2 *
-                            residual.label_variance(k);
+      variance += square(arm.inverse_inertia()[j * bounds.size() + k]) *
+                  state.tuning.joints[k].fast_variance;
     bounds[j] = std::sqrt(square(bounds[j]) + square(residual.factor()) * variance);
     state.joints[j].model = unevenness(state.all, j) * bounds[j];
+  }
+  if (!state.tuning.is_coupled) return;
+  arm.held().write_covariance(InnerState(state.all).held(), covariance_);
+  for (size_t k = 0; k < bounds.size(); ++k)
+    covariance_[k * bounds.size() + k] += state.tuning.joints[k].fast_variance;
+  modes_.write_shares(covariance_, shares_);
+  for (size_t j = 0; j < bounds.size(); ++j) state.joints[j].model *= shares_[j];
+}
+
+void MeasuredPromise::take_shortfalls(const State& state, ConstSpan surpluses,
+                                      const Withheld& withheld) const {
+  for (size_t j = 0; j < surpluses.size(); ++j) {
+    double& lacking = state.joints[j].lacking = state.all.newest()[j].shortfall +=
+        std::abs(withheld.accelerations[j]);
+    if (!state.tuning.is_coupled) continue;
+    lacking = 0;
+    for (size_t k = 0; k < surpluses.size(); ++k)
+      lacking += modes_.sudden_response(j, k) * std::abs(surpluses[k] - withheld.forces[k]);
   }
 }
 
@@ -178,15 +215,16 @@ void MeasuredPromise::promise(const State& state, const Predictor& predicted, bo
     Memory& memory = state.joints[j];
     const bool starts = state.all.status.promising == 0;
     if (starts)
-      joint.tube.start(constants(loop), predicted.errors()[j], predicted.errors()[count + j],
-                       loop.position_noise, joint.noise.deviations().velocity);
+      joint.tube.start(constants(loop), predicted.errors()[j],
+                       predicted.errors()[count + j] / loop.link_share, loop.position_noise,
+                       joint.noise.deviations().velocity);
     const double under_way = unforeseen_travel(command, memory, loop, period_);
     joint.parts = joint.tube.parts(loop.position_noise, under_way);
     double tube = 0;
     for (const double part : joint.parts) tube += part;
 
-    const double fading = period_ * std::min(loop.bandwidth, command.gain) / 2;
-    const double farthest = tube + command.stiction_bound / loop.stiffness(command.gain, period_);
+    const double fading = period_ * loop.link_share * std::min(loop.bandwidth, command.gain) / 2;
+    const double farthest = tube + memory.stuck / loop.stiffness(command.gain, period_);
     memory.held += period_ * memory.dragging;
     const double rest = memory.may_stick != 0 ? std::min(memory.held, farthest) : tube;
     // The first readings may be off by whatever play the gears have, so it does not start narrow.

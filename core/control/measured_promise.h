@@ -1,5 +1,7 @@
 #pragma once
 
+#include "core/control/control_law.h"
+#include "core/control/coupled_loop.h"
 #include "core/control/loop_tuning.h"
 #include "core/control/predictor.h"
 #include "core/control/promise.h"
@@ -20,9 +22,11 @@ class MeasuredPromise {
     double dragging;  // the speed at which friction may now be adding to the error
     // The bounds that drive the tube: the model's, and what joints that stick do to this one.
     double model, pushing;
-    double held;   // the half width, with what friction has added to the tube
-    double faded;  // the promise is made ahead of its time, so it narrows late
-    Motion aim;    // of the last prediction
+    double stuck;    // the bound of all friction that may oppose
+    double lacking;  // what the limits took from the last command
+    double held;     // the half width, with what friction has added to the tube
+    double faded;    // the promise is made ahead of its time, so it narrows late
+    Motion aim;      // of the last prediction
   };
   struct State {
     const ResidualState& all;
@@ -39,7 +43,9 @@ class MeasuredPromise {
   bool prepare(const State& state, const ArmModel& arm, const Predictor& predicted,
                PromiseKeeper& keeper, bool fresh, Span directions);
   // Takes the model's bounds, and adds to them the force that is too fast for the fit's windows.
-  static void take_bounds(const State& state, const ArmModel& arm, Span bounds);
+  void take_bounds(const State& state, ArmModel& arm, Span bounds);
+  // Once they have been sent, with these forces beyond the law's.
+  void take_shortfalls(const State& state, ConstSpan surpluses, const Withheld& withheld) const;
   // Once the newest commands have their bounds.
   void promise(const State& state, const Predictor& predicted, bool fresh) const;
   void cover_gap(const State& state, const Predictor& predicted) const;
@@ -57,6 +63,8 @@ class MeasuredPromise {
   double period_, gain_min_;
   Vector tolerances_;
   Vector opposing_, coupled_, bounds_;  // forces, and scratch
+  CoupledLoop modes_;
+  Vector covariance_, shares_;
 };
 
 }  // namespace surestep

@@ -89,7 +89,7 @@ void PromiseMaker::promise(const ResidualState& state, ArmModel& arm, const Pred
     accelerations_[j] = state.newest()[j].acceleration;
   arm.held().write_bound(InnerState(state).held(), arm.learned(), accelerations_, directions_,
                          arm.inverse_inertia(), state.inertia_doubt, scratch_);
-  if (tuning_ != nullptr) MeasuredPromise::take_bounds(measured_state(state), arm, scratch_);
+  if (tuning_ != nullptr) measured_.take_bounds(measured_state(state), arm, scratch_);
   keeper_.take_bounds(state, scratch_, predicted.damping_rates());
   // A lagging estimate misses what the disturbance has added to the velocity, and the law with it.
   for (Command& command : sensing.velocity_lag > 0 ? state.newest() : std::span<Command>())

@@ -33,7 +33,12 @@ class PromiseMaker {
                ConstSpan change_covariance);
   // After that: the share of each joint's dry friction that the law may make up for.
   ConstSpan directions() const { return directions_; }
-  // Once the newest commands have been sent.
+  // On a measured loop, once the newest commands have been sent.
+  void take_shortfalls(const ResidualState& state, ConstSpan surpluses,
+                       const Withheld& withheld) const {
+    measured_.take_shortfalls(measured_state(state), surpluses, withheld);
+  }
+  // After that, on any loop.
   void promise(const ResidualState& state, ArmModel& arm, const Predictor& predicted,
                const Sensing& sensing);
   void ask_for(ConstSpan tolerances) {

@@ -34,7 +34,7 @@ struct ResidualLearner::Prepared {
         noise(fit.residual->noise),
         tuning(std::make_shared<LoopTuning>(design, *fit.residual, arm.learned())) {
     arm.forecaster().allow_for(design.sends_set_points() ? least_servo_variances(arm.nominal())
-                                                         : tuning->crossing_variances);
+                                                         : tuning->watching_variances);
   }
 
   ArmModel arm;

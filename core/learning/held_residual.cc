@@ -186,17 +186,27 @@ void HeldResidual::extrapolate(const State& state, const LearnedArm& arm) {
   }
 }
 
-void HeldResidual::find_variances(const State& state, ConstSpan inverse_inertia) {
+void HeldResidual::turn_covariance(const State& state, Span covariance) {
   const ConstSpan directions = state.directions;
   const size_t count = directions.size();
   for (size_t j = 0; j < count; ++j) {
     for (size_t i = 0; i <= j; ++i) {
       const size_t entry = i * count + j, mirrored = j * count + i;
-      covariance_[entry] = covariance_[mirrored] =
+      covariance[entry] = covariance[mirrored] =
           state.unturned[entry] + directions[i] * state.crossed[mirrored] +
           directions[j] * (state.crossed[entry] + directions[i] * state.turned[entry]);
     }
   }
+}
+
+void HeldResidual::write_covariance(const State& state, Span covariance) const {
+  turn_covariance(state, covariance);
+  for (size_t j = 0; j < means_.size(); ++j)
+    covariance[j * means_.size() + j] += drift_variances_[j];
+}
+
+void HeldResidual::find_variances(const State& state, ConstSpan inverse_inertia) {
+  turn_covariance(state, covariance_);
   write_acceleration_variances(inverse_inertia, covariance_, scratch_, state.variances);
 }
 

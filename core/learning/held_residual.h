@@ -47,6 +47,9 @@ class HeldResidual {
                    ConstSpan directions, ConstSpan inverse_inertia, ConstSpan inertia_doubt,
                    Span bound);
 
+  // Of the forces' errors, after that.
+  void write_covariance(const State& state, Span covariance) const;
+
  private:
   void aim(const State& state, const Point& expected, double lead) const;
   void work_on(const State& state, const LearnedArm& arm, size_t step, size_t cycle);
@@ -56,6 +59,7 @@ class HeldResidual {
   double measure_departure(const State& state, const LearnedArm& arm, const Point& expected);
   void extrapolate(const State& state, const LearnedArm& arm);
 
+  static void turn_covariance(const State& state, Span covariance);
   void find_variances(const State& state, ConstSpan inverse_inertia);
 
   size_t shortest_cycle_, longest_cycle_;

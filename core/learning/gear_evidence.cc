@@ -1,0 +1,60 @@
+#include "core/learning/gear_evidence.h"
+
+#include <algorithm>
+
+namespace surestep {
+namespace {
+
+// A joint that its load kept to one side may cross its gap later, so one gear speaks for all. A gap
+// throws the lighter side about: the rotor in a heavy joint, and the link in a light one. It also
+// scatters the tones. So does ripple, and on a loop that is not the stated one it takes more of
+// that.
+Backlash find_backlash(std::span<const JointResponse> responses,
+                       std::span<const JointInertia> inertias, bool is_on_time, bool flexes) {
+  constexpr double kFewestKnocks = 4, kFewestScattered = 2;
+  const double scatter = is_on_time ? 1.3 : 3;
+  double heavy_knocks = 0, light_knocks = 0, scattered = 0;
+  for (size_t j = 0; j < responses.size(); ++j) {
+    (inertias[j].is_heavy() ? heavy_knocks : light_knocks) += responses[j].knocks;
+    scattered += responses[j].scatter > scatter ? 1 : 0;
+  }
+  // A spring scatters them as well. With ripple too, nothing rules a gap out.
+  if (flexes)
+    return !is_on_time || heavy_knocks >= kFewestKnocks ? Backlash::kAtMotor : Backlash::kNone;
+  if (light_knocks >= std::max(kFewestKnocks, heavy_knocks)) return Backlash::kAtLink;
+  return heavy_knocks >= kFewestKnocks || scattered >= kFewestScattered ? Backlash::kAtMotor
+                                                                        : Backlash::kNone;
+}
+
+}  // namespace
+
+GearEvidence::GearEvidence(const ResidualFit& fit, std::span<const JointInertia> inertias,
+                           ConstSpan forces, bool is_on_time)
+    : springs(inertias.size()), compliances(inertias.size()) {
+  const std::span<const JointResponse> responses = responses_of(fit);
+  if (responses.empty() || responses.front().is_revealed == 0) return;
+  // A gear's stiffness goes with its rating.
+  const auto rating = [&](size_t j) { return forces[j] / unit_of(fit.nominal.links[j]); };
+  Vector rated;
+  size_t heavy = 0;
+  for (size_t j = 0; j < responses.size(); ++j) {
+    springs[j] = find_spring(responses[j], fit.period);
+    if (springs[j]) compliances[j] = springs[j]->flex() / inertias[j].usual;
+    if (springs[j]) rated.push_back(compliances[j] * rating(j));
+    heavy += inertias[j].is_heavy() ? 1 : 0;
+  }
+  // A joint without a load floats in its gap, which sounds like a soft spring.
+  flexes = !rated.empty() && 2 * rated.size() >= heavy;
+  backlash = find_backlash(responses, inertias, is_on_time, flexes);
+  if (flexes && extent(rated).high > 2 * extent(rated).low) backlash = Backlash::kAtMotor;
+  if (!flexes && backlash == Backlash::kAtMotor) {
+    std::ranges::fill(compliances, 0.0);
+    return;
+  }
+  flexes = !rated.empty();
+  for (size_t j = 0; flexes && j < responses.size(); ++j) {
+    if (!springs[j]) compliances[j] = quantile(rated, 0.5) / rating(j);
+  }
+}
+
+}  // namespace surestep
