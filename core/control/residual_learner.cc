@@ -6,7 +6,9 @@
 #include "core/control/inner_state.h"
 #include "core/control/loop_probe.h"
 #include "core/control/loop_tuning.h"
+#include "core/learning/long_windows.h"
 #include "core/learning/servo_windows.h"
+#include "core/learning/sticking.h"
 #include "core/learning/stored_fit.h"
 #include "core/learning/streams.h"
 #include "core/learning/window_forecaster.h"
@@ -21,7 +23,8 @@ double stamp_of_model(const NominalModel& model) {
 }
 
 ResidualView view_of(const ResidualStore& store) {
-  return {store.model, store.rows, store.noise, store.numbers, store.loop, store.probe};
+  return {store.model, store.rows,  store.noise,        store.numbers,
+          store.loop,  store.probe, store.long_windows, store.spread};
 }
 
 }  // namespace
@@ -63,6 +66,8 @@ ResidualLearner::ResidualLearner(const ServoDesign& design, const std::optional<
       model_stamp_(stamp_of_model(*design.plant.nominal)),
       is_saved_(learns(design.method) && !design.learning.fit.empty()),
       probe_(Hidden<LoopProbe>::make(design)),
+      long_windows_(Hidden<LongWindows>::make(
+          design.plant.period, window_count(design.plant, design.learning.excite_time))),
       judging_steps_(judging_steps(design.plant.period)),
       spare_(InnerState::size(design.plant.joints.size())) {
   if (!is_saved_) return;
@@ -108,7 +113,7 @@ void ResidualLearner::finish(const ServoDesign& design, const RunClock& clock,
   const bool ended = live.status.window_step >= static_cast<double>(shape_.steps());
   if (ended) live.status.window_step = 0;
   if (clock.phase() == Phase::kExcite && !design.sends_set_points())
-    probe_->listen(records_in<LoopProbe::Memory>(state.store.probe), live, clock.time);
+    listen(with_inner(live, spare_), state, clock.time);
   // On the second update, because MuJoCo's compiler takes one step of its own.
   if (is_saved_ && clock.updates == 2 && !tuning_->warning.empty())
     warnings.push_back(tuning_->warning);
@@ -119,6 +124,19 @@ void ResidualLearner::finish(const ServoDesign& design, const RunClock& clock,
   } else if (clock.phase() == Phase::kTrack && fitted_ && state.change) {
     watch(with_inner(live, spare_), state, ended, design.rounded_delay());
   }
+}
+
+void ResidualLearner::listen(const ResidualState& live, const State& state, double time) {
+  probe_->listen(records_in<LoopProbe::Memory>(state.store.probe), live, time);
+  if (state.store.long_windows.empty()) return;
+  long_windows_->take(state.store.long_windows, nominal_.nominal(), time, [&](size_t j) {
+    const Link& link = nominal_.nominal().links[j];
+    const JointMemory& joint = live.joints[j];
+    const double dry = link.friction + InnerState(live).laws()[j].friction;
+    return LongWindows::Reading{
+        joint.position, joint.velocity, live.acting_in(0)[j].force,
+        dry * moving_direction(link, joint.velocity) + link.damping[0] * joint.velocity};
+  });
 }
 
 // Where there are more windows than samples, those kept are spread evenly.
@@ -139,6 +157,7 @@ void ResidualLearner::keep_window(const ServoDesign& design, const RunClock& clo
   if (!design.sends_set_points())
     probe_->write_heard(records_in<LoopProbe::Memory>(state.store.probe),
                         records_in<JointResponse>(state.store.loop));
+  std::ranges::fill(state.store.spread, 0.0);
   // Until there is a fit, its stamp is that of the samples.
   state.fit_stamp =
       stamp_of({state.store.model, state.store.rows, state.store.noise, ConstSpan(&clock.seed, 1)});
@@ -148,18 +167,19 @@ void ResidualLearner::keep_window(const ServoDesign& design, const RunClock& clo
 // The model is made from the fit as a state stores it, so that a copy of that state makes the same.
 BackgroundFit::Work ResidualLearner::fitting(const ServoDesign& design, const RunClock& clock,
                                              const State& state) {
-  ResidualFit samples = stored_samples(design, view_of(state.store), state.kept);
-  samples.robot_adds_gravity = design.task.robot_adds_gravity == Switch::kOn;
+  ExcitationData data = stored_excitation(design, view_of(state.store), state.kept);
+  data.samples.robot_adds_gravity = design.task.robot_adds_gravity == Switch::kOn;
   prepared_ = std::make_shared<std::optional<Prepared>>();
-  return [samples = std::move(samples), own = design, seed = clock.seed, prepared = prepared_,
+  return [data = std::move(data), own = design, seed = clock.seed, prepared = prepared_,
           sizes = view_of(state.store)] {
-    Fit fit = fit_stored_windows(with_loop_identified(samples, own.rounded_delay()),
+    Fit fit = fit_stored_windows(with_loop_identified(data, own.rounded_delay()),
                                  own.learning.statistics, seed);
     Vector model(sizes.model.size()), rows(sizes.rows.size()), noise(sizes.noise.size()),
-        numbers(sizes.numbers.size()), loop(sizes.loop.size());
-    store_residual_fit(own, fit, {model, rows, noise, numbers, loop});
-    prepared->emplace(own, stored_residual_fit(own, {model, rows, noise, numbers, loop},
-                                               static_cast<double>(samples.samples.rows())));
+        numbers(sizes.numbers.size()), loop(sizes.loop.size()), spread(sizes.spread.size());
+    const ResidualStore store{model, rows, noise, numbers, loop, {}, {}, spread};
+    store_residual_fit(own, fit, store);
+    prepared->emplace(own, stored_residual_fit(own, view_of(store),
+                                               static_cast<double>(fit.residual->samples.rows())));
     return fit;
   };
 }

@@ -8,6 +8,7 @@ namespace surestep {
 
 struct LoopTuning;
 class LoopProbe;
+class LongWindows;
 
 // The residual servo's slow half: it keeps the excitation's windows, has them fitted, and watches
 // for change afterwards. It also caches the models that a state stands for.
@@ -43,6 +44,7 @@ class ResidualLearner {
 
   void adopt(Prepared prepared);
   BackgroundFit::Work fitting(const ServoDesign& design, const RunClock& clock, const State& state);
+  void listen(const ResidualState& live, const State& state, double time);
   void keep_window(const ServoDesign& design, const RunClock& clock, const ResidualState& live,
                    const State& state) const;
   void await_fit(const ServoDesign& design, const RunClock& clock, const State& state,
@@ -59,6 +61,7 @@ class ResidualLearner {
   std::vector<SensorNoise> noise_;
   std::shared_ptr<const LoopTuning> tuning_;
   Hidden<LoopProbe> probe_;
+  Hidden<LongWindows> long_windows_;
   size_t judging_steps_;
   Vector spare_;
   BackgroundFit background_;

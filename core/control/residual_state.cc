@@ -4,6 +4,7 @@
 
 #include "core/control/inner_state.h"
 #include "core/control/loop_probe.h"
+#include "core/learning/long_windows.h"
 
 namespace surestep {
 namespace {
@@ -38,6 +39,8 @@ void lay_out_store(ResidualLayout& layout, size_t joints, Method method,
       take_slice(used, fits * stored_numbers_size(learning.statistics, method, joints));
   layout.loop = take_slice(used, fits * joints * kDoublesIn<JointResponse>);
   layout.probe = take_slice(used, fits * joints * kDoublesIn<LoopProbe::Memory>);
+  layout.long_windows = take_slice(used, fits * LongWindows::state_size(joints, rows));
+  layout.spread = take_slice(used, fits);
   layout.present = take_slice(used, belief);
   layout.settled = take_slice(used, belief);
 }

@@ -4,7 +4,8 @@
 #include <utility>
 
 #include "core/base/fail.h"
-#include "core/learning/loop_response.h"
+#include "core/learning/gear_evidence.h"
+#include "core/learning/long_windows.h"
 #include "core/learning/residual_terms.h"
 #include "core/learning/servo_windows.h"
 #include "core/learning/stored_fit.h"
@@ -48,6 +49,8 @@ ResidualFit stored_samples(const LearningDesign& design, const ResidualView& sto
                   {noise.begin(), noise.end()}};
   std::copy_n(stored.rows.begin(), fit.samples.values().size(), fit.samples.values().begin());
   fit.is_physical = true;
+  if (!stored.spread.empty() && stored.spread[0] > 0 && std::isfinite(stored.spread[0]))
+    fit.spread = stored.spread[0];
   // A fit that a host has put there may have no loop.
   if (stored.loop.empty() || records_in<JointResponse>(stored.loop)[0].tones[0].frequency == 0)
     return fit;
@@ -71,9 +74,20 @@ Fit stored_residual_fit(const LearningDesign& design, const ResidualView& stored
   return fit;
 }
 
-ResidualFit with_loop_identified(ResidualFit samples, double known_delay) {
+ExcitationData stored_excitation(const LearningDesign& design, const ResidualView& stored,
+                                 double kept) {
+  return {stored_samples(design, stored, kept),
+          LongWindows::samples(stored.long_windows, design.plant.joints.size())};
+}
+
+ResidualFit with_loop_identified(ExcitationData data, double known_delay) {
+  ResidualFit samples = std::move(data.samples);
   if (samples.loop.rows() == 0) return samples;
   identify_loop(samples);
+  const Vector forces = ModelScales(samples.nominal).force;
+  const GearEvidence gears(samples, joint_inertias(samples, samples.nominal, forces), forces,
+                           is_timed_as(samples, known_delay, samples.period));
+  if (gears.shows_twist()) adopt_long_windows(samples, data.long_windows, gears.compliances);
   align_samples(samples, known_delay);
   return samples;
 }
@@ -97,6 +111,7 @@ double store_residual_fit(const LearningDesign& design, const Fit& fit,
   std::ranges::copy(residual.samples.values(), store.rows.begin());
   std::ranges::copy(residual.noise, records_in<SensorNoise>(store.noise).begin());
   std::ranges::copy(numbers, store.numbers.begin());
+  std::ranges::fill(store.spread, residual.spread);
   std::ranges::fill(store.loop, 0.0);
   if (residual.loop.values().size() == store.loop.size())
     std::ranges::copy(residual.loop.values(), store.loop.begin());

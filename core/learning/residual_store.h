@@ -15,6 +15,8 @@ struct ResidualStoreOf {
   Values numbers;
   Values loop = {};   // a JointResponse per joint
   Values probe = {};  // the sums from which those come
+  Values long_windows = {};
+  Values spread = {};  // of the rows' windows, or 0 for the usual ones
 };
 using ResidualStore = ResidualStoreOf<Span>;
 using ResidualView = ResidualStoreOf<ConstSpan>;
@@ -31,8 +33,15 @@ ResidualFit stored_samples(const LearningDesign& design, const ResidualView& sto
 // As much of it as an ArmModel needs.
 Fit stored_residual_fit(const LearningDesign& design, const ResidualView& stored, double kept);
 
-// Once the excitation has ended. It identifies the loop, and aligns the samples with it.
-ResidualFit with_loop_identified(ResidualFit samples, double known_delay);
+// What an excitation leaves.
+struct ExcitationData {
+  ResidualFit samples;
+  Matrix long_windows;
+};
+ExcitationData stored_excitation(const LearningDesign& design, const ResidualView& stored,
+                                 double kept);
+// Identifies the loop, chooses the windows that suit it, and aligns them with it.
+ResidualFit with_loop_identified(ExcitationData data, double known_delay);
 Fit fit_stored_windows(ResidualFit samples, FitOptions options, double seed,
                        const Execution& execution = {});
 // Writes a fit that was made under the same design. Returns its stamp.

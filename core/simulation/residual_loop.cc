@@ -69,9 +69,9 @@ class ResidualLoop : public LoopScheme {
   Fit fit_excitation(const LoopDesign& design, const LoopLayout& layout, ConstSpan state,
                      const Execution& execution) const override {
     const Status& now = status_of(state);
-    ResidualFit samples = stored_samples(design, layout.residual.store(state), now.samples_kept);
-    samples.robot_adds_gravity = design.task.robot_adds_gravity == Switch::kOn;
-    return fit_stored_windows(with_loop_identified(std::move(samples), design.rounded_delay()),
+    ExcitationData data = stored_excitation(design, layout.residual.store(state), now.samples_kept);
+    data.samples.robot_adds_gravity = design.task.robot_adds_gravity == Switch::kOn;
+    return fit_stored_windows(with_loop_identified(std::move(data), design.rounded_delay()),
                               design.learning.statistics, now.stream, execution);
   }
 
