@@ -54,7 +54,7 @@ double delay_at(const JointFacts& facts, double period) {
   return facts.response.delay + std::max(0.0, period - facts.measured_period) / 2;
 }
 
-// The tones are of the usual inertia, and a gear moves the loop of a heavier motion that much more.
+// A gear moves the loop of a motion by more than it moved the tones, if that motion is heavier.
 LoopJudge judge_motion(const JointLoop& loop, const JointFacts& facts, double period,
                        double inertia) {
   constexpr double kGainDoubt = 0.15;
@@ -63,8 +63,9 @@ LoopJudge judge_motion(const JointLoop& loop, const JointFacts& facts, double pe
   const auto distance = [&](double frequency) {
     if (!facts.spring) return between_tones(facts.response, distances, frequency);
     const double peak = facts.spring->rate / kTwoPi;
-    return std::abs(
-        facts.spring->departure(std::clamp(peak, frequency / kShift, frequency * kShift)));
+    return facts.inertia.usual / facts.inertia.heard *
+           std::abs(
+               facts.spring->departure(std::clamp(peak, frequency / kShift, frequency * kShift)));
   };
   return {
       loop, period, [&](double frequency, const Complex& acting) {
@@ -79,7 +80,9 @@ LoopJudge judge_motion(const JointLoop& loop, const JointFacts& facts, double pe
 double heaviest_motion(const JointFacts& facts) {
   const bool resonates =
       facts.spring || (!facts.has_only_gap && facts.response.resonance(facts.measured_period));
-  return std::max(facts.inertia.usual, resonates ? facts.inertia.coupled : 0);
+  // The worst pose, with every joint's phase at its worst, may use up half of the margin.
+  constexpr double kRare = (1 - kLeastMargin) / (1 - kLeastMargin / 2);
+  return std::max(facts.inertia.usual, resonates ? kRare * facts.inertia.coupled : 0);
 }
 
 // A joint's loop in its heaviest motion, where its gear counts most, and in its lightest, where its

@@ -57,7 +57,8 @@ double stretch_of(const ResidualFit& fit) {
 double watching_variance(const JointInertia& inertia, double gap, double label_variance,
                          double stretch) {
   constexpr double kDeviations = 4;
-  return square(inertia.coupled * 2 * gap * kTwoPi / square(kWindowTime) / kDeviations) +
+  return square(std::max(inertia.coupled, inertia.reach) * 2 * gap * kTwoPi / square(kWindowTime) /
+                kDeviations) +
          (std::pow(stretch, 3) - 1) * label_variance;
 }
 
@@ -98,7 +99,8 @@ void add_drive(JointLoop& loop, const JointFacts& facts, const Gearing& gearing,
                double force_rate) {
   constexpr double kTurningShare = 0.6, kFeedbackShare = 0.7, kPlay = 1.5, kLinkSlowness = 3;
   loop.position_noise = facts.response.position_noise;
-  loop.compliance = gearing.compliance;
+  constexpr double kSpringDoubt = 1.5;  // friction on the rotor makes a spring sound stiffer
+  loop.compliance = kSpringDoubt * gearing.compliance;
   loop.turning_rate = kTurningShare * force_rate;
   loop.force_rate = kFeedbackShare * force_rate / (gearing.rotor_rattles ? 2 : 1);
   loop.play = gearing.rotor_rattles || gearing.link_rattles ? kPlay * gearing.gap : 0;
@@ -150,13 +152,14 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
                        size_t rings)
     : responses(responses_of(fit).begin(), responses_of(fit).end()) {
   constexpr double kStatedMargin = 0.2, kJitterShare = 0.01, kJitterDeviations = 2;
+  constexpr double kUsualFriction = 0.02;  // of the force; a spring answers its turn like a gap
   constexpr size_t kMostRings = 2;
   if (responses.empty()) return;
   const double period = design.plant.period, stretch = stretch_of(fit);
   const Vector scales = force_scales(design.plant), rates = cautious_rates(design);
   const std::vector<JointInertia> inertias = joint_inertias(fit, arm.fitted, scales);
   const bool is_on_time = is_timed_as(fit, design.rounded_delay(), std::max(period, fit.period));
-  const GearEvidence gears(fit, inertias, scales, is_on_time);
+  const GearEvidence gears(fit, is_on_time);
   const auto label_variance = [&](size_t j) {
     return arm.residual ? arm.residual->label_variance(j) : 0;
   };
@@ -171,7 +174,8 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
   for (size_t j = 0; j < inertias.size(); ++j) {
     const JointInertia& inertia = inertias[j];
     const double gap = gaps.emplace_back(gap_of(design, j, gears.backlash, rings));
-    watching_variances.push_back(watching_variance(inertia, gap, label_variance(j), stretch));
+    const double twist = gap + kUsualFriction * scales[j] * gears.compliances[j];
+    watching_variances.push_back(watching_variance(inertia, twist, label_variance(j), stretch));
     gearings.push_back({gap, gears.compliances[j], gap > 0 && !is_at_link && inertia.is_heavy(),
                         is_at_link && !inertia.is_heavy()});
     facts.push_back({responses[j], fit.period, inertia,

@@ -70,6 +70,7 @@ void MeasuredPromise::turn_friction(const State& state, const ArmModel& arm,
   const Command& last = state.all.newest()[j];
   Memory& memory = state.joints[j];
   const double level = arm.dry_friction(j, last.force), most = arm.static_friction(j, last.force);
+  memory.friction = most + std::abs(link.damping[0] * predicted.motion().velocities[j]);
   const double turning_time = std::max(kShortestTurn, 2 * level / loop.turning_rate);
   const double wanted = memory.aim.velocity,
                ahead = wanted + turning_time / 2 * memory.aim.acceleration;
@@ -148,7 +149,7 @@ double MeasuredPromise::outside_tube(const State& state, size_t j) const {
                          (1 / loop.bandwidth + 1 / std::max(command.gain, loop.gain_max / 2)) /
                          loop.link_share;
   return state.tuning.gaps[j] + std::max(state.tuning.gaps[j], loop.play * (1 + lagging)) +
-         loop.compliance * std::abs(command.force);
+         loop.compliance * (std::abs(command.force) + state.joints[j].friction);
 }
 
 bool MeasuredPromise::choose_gain(const State& state, size_t j) const {
@@ -177,6 +178,7 @@ bool MeasuredPromise::choose_gain(const State& state, size_t j) const {
 }
 
 void MeasuredPromise::take_bounds(const State& state, ArmModel& arm, Span bounds) {
+  constexpr double kTimingDoubt = 0.5, kKeptUnsteadiness = 0.7;  // in periods; from one to the next
   const ResidualPosterior& residual = *arm.learned().residual;
   for (size_t j = 0; j < bounds.size(); ++j) {
     double variance = 0;
@@ -184,7 +186,15 @@ void MeasuredPromise::take_bounds(const State& state, ArmModel& arm, Span bounds
       variance += square(arm.inverse_inertia()[j * bounds.size() + k]) *
                   state.tuning.joints[k].fast_variance;
     bounds[j] = std::sqrt(square(bounds[j]) + square(residual.factor()) * variance);
-    state.joints[j].model = unevenness(state.all, j) * bounds[j];
+    Memory& memory = state.joints[j];
+    memory.model = unevenness(state.all, j) * bounds[j];
+    // Each command may act a little sooner or later than the small model says. What one period
+    // gains by that the next loses, so the tube does without it.
+    const double acceleration = state.all.newest()[j].acceleration;
+    memory.unsteadiness =
+        std::max(kKeptUnsteadiness * memory.unsteadiness + 1e-100,
+                 std::abs(acceleration - std::exchange(memory.acceleration, acceleration)));
+    bounds[j] += kTimingDoubt * memory.unsteadiness;
   }
   if (!state.tuning.is_coupled) return;
   arm.held().write_covariance(InnerState(state.all).held(), covariance_);

@@ -22,11 +22,14 @@ class MeasuredPromise {
     double dragging;  // the speed at which friction may now be adding to the error
     // The bounds that drive the tube: the model's, and what joints that stick do to this one.
     double model, pushing;
-    double stuck;    // the bound of all friction that may oppose
-    double lacking;  // what the limits took from the last command
-    double held;     // the half width, with what friction has added to the tube
-    double faded;    // the promise is made ahead of its time, so it narrows late
-    Motion aim;      // of the last prediction
+    double stuck;  // the bound of all friction that may oppose
+    double
+        friction;  // the most, dry and viscous, by which the gear's force differs from the motor's
+    double acceleration, unsteadiness;  // of the last command, and the peak of its recent changes
+    double lacking;                     // what the limits took from the last command
+    double held;                        // the half width, with what friction has added to the tube
+    double faded;                       // the promise is made ahead of its time, so it narrows late
+    Motion aim;                         // of the last prediction
   };
   struct State {
     const ResidualState& all;

@@ -28,19 +28,22 @@ Backlash find_backlash(std::span<const JointResponse> responses,
 
 }  // namespace
 
-GearEvidence::GearEvidence(const ResidualFit& fit, std::span<const JointInertia> inertias,
-                           ConstSpan forces, bool is_on_time)
-    : springs(inertias.size()), compliances(inertias.size()) {
+GearEvidence::GearEvidence(const ResidualFit& fit, bool is_on_time)
+    : springs(fit.nominal.size()), compliances(fit.nominal.size()) {
   const std::span<const JointResponse> responses = responses_of(fit);
   if (responses.empty() || responses.front().is_revealed == 0) return;
+  const Vector forces = ModelScales(fit.nominal).force;
+  const std::vector<JointInertia> inertias = joint_inertias(fit, fit.nominal, forces);
   // A gear's stiffness goes with its rating.
   const auto rating = [&](size_t j) { return forces[j] / unit_of(fit.nominal.links[j]); };
   Vector rated;
   size_t heavy = 0;
   for (size_t j = 0; j < responses.size(); ++j) {
     springs[j] = find_spring(responses[j], fit.period);
-    if (springs[j]) compliances[j] = springs[j]->flex() / inertias[j].usual;
-    if (springs[j]) rated.push_back(compliances[j] * rating(j));
+    if (springs[j])
+      compliances[j] =
+          (responses[j].flex > 0 ? responses[j].flex : springs[j]->flex()) / inertias[j].heard;
+    if (springs[j] && inertias[j].is_heavy()) rated.push_back(compliances[j] * rating(j));
     heavy += inertias[j].is_heavy() ? 1 : 0;
   }
   // A joint without a load floats in its gap, which sounds like a soft spring.

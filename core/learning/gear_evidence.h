@@ -10,8 +10,7 @@ enum class Backlash { kNone, kAtMotor, kAtLink };  // by where the encoder is
 // What a fit's tones say of its gears. An arm's gears are of one kind, so a joint that is heard
 // clearly speaks for those that are not.
 struct GearEvidence {
-  GearEvidence(const ResidualFit& fit, std::span<const JointInertia> inertias, ConstSpan forces,
-               bool is_on_time);
+  GearEvidence(const ResidualFit& fit, bool is_on_time);
 
   // The encoders see the rotors move against their links.
   bool shows_twist() const { return flexes || backlash == Backlash::kAtMotor; }

@@ -29,12 +29,16 @@ std::vector<JointInertia> joint_inertias(const ResidualFit& fit, const NominalMo
       for (size_t k = 0; k < count; ++k) coupled += square(matrix[j * count + k]) / own(k);
       inertias[j].usual += own(j) / static_cast<double>(poses);
       inertias[j].coupled = std::max(inertias[j].coupled, coupled);
+      inertias[j].heard += 1 / own(j) / static_cast<double>(poses);
+      const ConstSpan row = ConstSpan(matrix).subspan(j * count, count);
+      inertias[j].reach = std::max(inertias[j].reach, std::sqrt(dot(row, row)));
     }
     if (!invert_in_place(matrix, count)) continue;
     for (size_t j = 0; j < count; ++j)
       inertias[j].lightest = std::min(inertias[j].lightest, 1 / own(j));
   }
   for (size_t j = 0; j < count; ++j) {
+    inertias[j].heard = poses > 0 ? 1 / inertias[j].heard : 0;
     inertias[j].lightest = std::min(inertias[j].lightest, inertias[j].usual);
     inertias[j].rotor_ratio = rotor_ratio(fit.nominal.links[j], inertias[j].usual, forces[j]);
   }

@@ -58,12 +58,14 @@ size_t count_explained(const JointResponse& response, double period) {
   return count;
 }
 
-void adopt(JointResponse& response, const Timing& timing, double scale) {
+void adopt(JointResponse& response, const Timing& timing, double scale, double period) {
   response.delay = timing.delay;
   response.lag = timing.lag;
   for (Tone& tone : response.tones)
     tone = {tone.frequency, tone.real / scale, tone.imaginary / scale,
             std::min(tone.deviation / scale, kUnheard)};
+  const std::optional<GearSpring> spring = find_spring(response, period);
+  response.flex = spring ? scale * spring->flex() : 0;
 }
 
 // The excitation makes up for damping along its reference only, so the tones meet all of it. The
@@ -127,8 +129,8 @@ void identify_loop(ResidualFit& fit) {
   for (size_t j = 0; j < joints.size(); ++j) {
     const size_t own = least(costs[j]);
     JointResponse alone = joints[j];
-    adopt(alone, timings[own], matched(j, own).scale);
-    adopt(joints[j], timings[best], matched(j, best).scale);
+    adopt(alone, timings[own], matched(j, own).scale, fit.period);
+    adopt(joints[j], timings[best], matched(j, best).scale, fit.period);
     if (costs[j][best] > costs[j][own] + kOwnTiming &&
         count_explained(alone, fit.period) >= kFewestOwnTones)
       joints[j] = alone;
@@ -139,8 +141,8 @@ void identify_loop(ResidualFit& fit) {
   for (JointResponse& joint : joints) {
     joint.is_revealed = is_revealed ? 1 : 0;
     joint.doubt = doubt;
-    const std::optional<GearSpring> spring = find_spring(joint, fit.period);
-    joint.flex = is_revealed && spring ? spring->flex() : 0;
+    if (!is_revealed) joint.flex = 0;
+
     if (!is_revealed) joint.delay = joint.lag = 0;
   }
 }

@@ -29,7 +29,7 @@ struct JointResponse {
   double doubt;         // about their sum
   double velocity_lag;  // of the given velocity, behind the position's difference
   double position_noise;
-  double flex;     // inertia over stiffness in s², where the encoder is ahead of a spring
+  double flex;     // the model's inertia over the stiffness, in s², of a spring beyond the encoder
   double knocks;   // sudden changes of speed in motion, as when a motor crosses its backlash
   double scatter;  // how many times more the tones varied than the position's noise explains
   std::array<Tone, kTones> tones;

@@ -84,9 +84,7 @@ ResidualFit with_loop_identified(ExcitationData data, double known_delay) {
   ResidualFit samples = std::move(data.samples);
   if (samples.loop.rows() == 0) return samples;
   identify_loop(samples);
-  const Vector forces = ModelScales(samples.nominal).force;
-  const GearEvidence gears(samples, joint_inertias(samples, samples.nominal, forces), forces,
-                           is_timed_as(samples, known_delay, samples.period));
+  const GearEvidence gears(samples, is_timed_as(samples, known_delay, samples.period));
   if (gears.shows_twist()) adopt_long_windows(samples, data.long_windows, gears.compliances);
   align_samples(samples, known_delay);
   return samples;
