@@ -32,7 +32,9 @@ double gap_of(const ServoDesign& design, size_t joint, Backlash found, size_t ri
   constexpr double kUsualGap = 0.0015;
   const double told = design.task.backlash.empty() ? 0 : design.task.backlash[joint];
   if (told > 0) return std::ldexp(told, static_cast<int>(rings));
-  const int doublings = static_cast<int>(rings) - (found == Backlash::kNone ? 1 : 0);
+  const int doublings = found == Backlash::kHidden
+                            ? std::max(static_cast<int>(rings) - 1, 0)
+                            : static_cast<int>(rings) - (found == Backlash::kNone ? 1 : 0);
   return doublings < 0
              ? 0
              : std::ldexp(kUsualGap * unit_of(design.plant.nominal->links[joint]), doublings);
@@ -109,7 +111,7 @@ void add_drive(JointLoop& loop, const JointFacts& facts, const Gearing& gearing,
 }
 
 std::string warning_about(const LoopTuning& tuning, const ServoDesign& design,
-                          const ResidualFit& fit, bool is_on_time) {
+                          const ResidualFit& fit, bool is_on_time, bool flexes) {
   const JointResponse& first = tuning.responses.front();
   Names parts;
   if (design.is_simulated && !fit.faults.empty())
@@ -126,10 +128,10 @@ std::string warning_about(const LoopTuning& tuning, const ServoDesign& design,
         "is wide; set known_delay, or let the controller make its own excitation");
   }
   if (tuning.has_backlash && design.task.backlash.empty()) {
-    parts.push_back(
-        fmt::format("the excitation showed backlash, and the promise takes it as {:g} each way; if "
-                    "it is more, set backlash",
-                    tuning.gaps.front()));
+    parts.push_back(fmt::format(
+        "the excitation showed {}, and the promise takes the gap as {:g} each way; if "
+        "it is more, set backlash",
+        flexes ? "gears that flex and may have backlash" : "backlash", tuning.gaps.front()));
   }
   return join(parts, "; also, ");
 }
@@ -169,6 +171,9 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
   const bool has_only_gaps =
       gears.backlash == Backlash::kAtMotor && !gears.flexes && is_on_time && rings == 0;
   const bool is_at_link = gears.backlash == Backlash::kAtLink;
+  // It is allowed for in the promise, but the law waits for a sign of it.
+  const bool is_guessed =
+      gears.backlash == Backlash::kHidden && rings == 0 && design.task.backlash.empty();
   std::vector<JointFacts> facts;
   std::vector<Gearing> gearings;
   for (size_t j = 0; j < inertias.size(); ++j) {
@@ -176,7 +181,8 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
     const double gap = gaps.emplace_back(gap_of(design, j, gears.backlash, rings));
     const double twist = gap + kUsualFriction * scales[j] * gears.compliances[j];
     watching_variances.push_back(watching_variance(inertia, twist, label_variance(j), stretch));
-    gearings.push_back({gap, gears.compliances[j], gap > 0 && !is_at_link && inertia.is_heavy(),
+    gearings.push_back({gap, gears.compliances[j],
+                        gap > 0 && !is_at_link && !is_guessed && inertia.is_heavy(),
                         is_at_link && !inertia.is_heavy()});
     facts.push_back({responses[j], fit.period, inertia,
                      std::clamp(arm.fitted.links[j].armature, 0.0, inertia.lightest),
@@ -201,7 +207,7 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
   }
   if (is_revealed && rings < kMostRings)
     softer = std::make_shared<LoopTuning>(design, fit, arm, rings + 1);
-  warning = warning_about(*this, design, fit, is_on_time);
+  warning = warning_about(*this, design, fit, is_on_time, gears.flexes);
 }
 
 }  // namespace surestep

@@ -18,9 +18,9 @@ Backlash find_backlash(std::span<const JointResponse> responses,
     (inertias[j].is_heavy() ? heavy_knocks : light_knocks) += responses[j].knocks;
     scattered += responses[j].scatter > scatter ? 1 : 0;
   }
-  // A spring scatters them as well. With ripple too, nothing rules a gap out.
+  // A spring scatters them as well. Ripple then throws a rotor about in any gap that there is.
   if (flexes)
-    return !is_on_time || heavy_knocks >= kFewestKnocks ? Backlash::kAtMotor : Backlash::kNone;
+    return !is_on_time || heavy_knocks >= kFewestKnocks ? Backlash::kAtMotor : Backlash::kHidden;
   if (light_knocks >= std::max(kFewestKnocks, heavy_knocks)) return Backlash::kAtLink;
   return heavy_knocks >= kFewestKnocks || scattered >= kFewestScattered ? Backlash::kAtMotor
                                                                         : Backlash::kNone;
@@ -55,6 +55,7 @@ GearEvidence::GearEvidence(const ResidualFit& fit, bool is_on_time)
     return;
   }
   flexes = !rated.empty();
+  if (flexes && backlash == Backlash::kNone) backlash = Backlash::kHidden;
   for (size_t j = 0; flexes && j < responses.size(); ++j) {
     if (!springs[j]) compliances[j] = quantile(rated, 0.5) / rating(j);
   }

@@ -5,7 +5,8 @@
 
 namespace surestep {
 
-enum class Backlash { kNone, kAtMotor, kAtLink };  // by where the encoder is
+// By where the encoder is. Beside a spring, a gap may give no sign.
+enum class Backlash { kNone, kHidden, kAtMotor, kAtLink };
 
 // What a fit's tones say of its gears. An arm's gears are of one kind, so a joint that is heard
 // clearly speaks for those that are not.
