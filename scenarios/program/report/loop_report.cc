@@ -3,6 +3,7 @@
 #include "core/base/fail.h"
 #include "core/base/random.h"
 #include "core/control/loop_tuning.h"
+#include "core/learning/gear_evidence.h"
 
 namespace surestep {
 namespace {
@@ -11,13 +12,14 @@ double decibels(const Complex& value) { return 20 * std::log10(std::abs(value));
 double degrees(double angle) { return angle * 360 / kTwoPi; }
 
 void add_bode_panels(Figure& figure, const std::string& joint, const JointResponse& response,
-                     double period) {
+                     const std::optional<GearSpring>& spring, double period) {
   constexpr double kClear = 0.5, kGrowth = 1.05;
   Series gains{Series::Kind::kPoints, {}, {}, style_of(Method::kRobust), "measured"},
-      phases = gains, model_gains{Series::Kind::kLine, {}, {}, kInk, "delay and lag, as fitted"},
+      phases = gains, model_gains{Series::Kind::kLine, {}, {}, kInk, "fitted"},
       model_phases = model_gains;
   const auto model_at = [&](double frequency) {
-    return small_model(response.delay, response.lag, period, frequency);
+    return small_model(response.delay, response.lag, period, frequency) *
+           (1.0 + (spring ? spring->departure(frequency) : 0));
   };
   // Angles are taken from the pure delay's, so that they need no unwrapping.
   const auto model_phase = [&](double frequency) {
@@ -92,16 +94,23 @@ void add_loop(Page& page, const Fit& fit, const ServoDesign* design) {
           " Each panel shows the measured acceleration over the commanded one; a rigid joint with "
           "no delay would lie at 0 dB and 0°. Tones that were lost in noise are left out.",
       2, 170};
+  const GearEvidence gears(
+      residual, is_timed_as(residual, design ? design->rounded_delay() : 0, residual.period));
   std::vector<Names> rows{
       {"joint", "delay (ms)", "lag (ms)", "velocity's lag (ms)", "resonance (Hz)"}};
   for (size_t j = 0; j < joints.size(); ++j) {
-    add_bode_panels(figure, residual.nominal.names[j], joints[j], residual.period);
-    const std::optional<Tone> peak = joints[j].resonance(residual.period);
+    add_bode_panels(figure, residual.nominal.names[j], joints[j],
+                    gears.flexes ? gears.springs[j] : std::nullopt, residual.period);
+    std::optional<Tone> peak = joints[j].resonance(residual.period);
+    if (gears.flexes && gears.springs[j]) peak = Tone{gears.springs[j]->rate / kTwoPi, 0, 0, 0};
     rows.push_back({residual.nominal.names[j], short_number(1e3 * joints[j].delay),
                     short_number(1e3 * joints[j].lag),
                     fmt::format("{:.1f}", 1e3 * std::max(joints[j].velocity_lag, 0.0)),
                     peak ? short_number(peak->frequency) : "none"});
   }
+  if (gears.flexes) rows[0].emplace_back("gear's stiffness");
+  for (size_t j = 0; gears.flexes && j < joints.size(); ++j)
+    rows[j + 1].push_back(gears.springs[j] ? short_number(1 / gears.compliances[j]) : "not heard");
   page.figure(figure);
   if (design == nullptr) return page.table(rows);
   const LoopTuning tuning(*design, residual, LearnedArm(fit, design->method, design->plant.period));
@@ -112,6 +121,9 @@ void add_loop(Page& page, const Fit& fit, const ServoDesign* design) {
     for (const double value : {loop.bandwidth, loop.gain_max, loop.margin, tuning.gaps[j]})
       rows[j + 1].push_back(short_number(value));
   }
+  if (tuning.is_coupled) rows[0].emplace_back("links' share");
+  for (size_t j = 0; tuning.is_coupled && j < joints.size(); ++j)
+    rows[j + 1].push_back(short_number(tuning.joints[j].link_share));
   page.table(rows);
   page.paragraph(fmt::format(
       "The margin is the least distance of the Nyquist curve from −1. {}",
@@ -120,6 +132,12 @@ void add_loop(Page& page, const Fit& fit, const ServoDesign* design) {
           : fmt::format(
                 "The gains are the highest that keep {:g}, whatever the measurement leaves open.",
                 kLeastMargin)));
+  if (tuning.is_coupled) {
+    page.paragraph(
+        "The encoders are ahead of gears that twist. So each rotor is fed back at the bandwidth "
+        "and "
+        "the gain, and the links that it drives at their share of both.");
+  }
   if (!tuning.warning.empty()) page.paragraph("Warning: " + tuning.warning + ".");
 }
 
