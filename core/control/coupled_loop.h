@@ -1,8 +1,6 @@
 #pragma once
 
-#include "core/control/loop_tuning.h"
-#include "core/control/residual_state.h"
-#include "core/learning/arm_model.h"
+#include "core/control/joint_loop.h"
 
 namespace surestep {
 
@@ -15,8 +13,9 @@ class CoupledLoop {
  public:
   CoupledLoop(size_t joints, double period);
 
-  // With the gains that these commands have.
-  void place(const LoopTuning& tuning, std::span<const Command> commands, const ArmModel& arm);
+  // The matrices are row-major.
+  void place(std::span<const JointLoop> loops, ConstSpan gains, ConstSpan inertia,
+             ConstSpan inverse_inertia);
 
   // In place of |M̂⁻¹|, for a force on joint `from` that comes and goes. Modes that cancel in a
   // steady state do not on the way there.
@@ -28,8 +27,11 @@ class CoupledLoop {
  private:
   double period_;
   size_t count_;
-  Vector inverse_inertia_, stiffness_, damping_, lagged_;  // row-major
+  Vector inertia_, inverse_inertia_, stiffness_, damping_, lagged_;  // row-major
   Vector response_;  // the steady error from a force, times each joint's own stiffness
+  // Per joint: how much less its usual motion overshoots than the worst, for which those allow.
+  Vector smoothness_;
+  Vector scales_;  // those stiffnesses
   Vector scratch_, variances_;
 };
 

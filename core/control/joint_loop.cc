@@ -47,11 +47,11 @@ Feedback JointLoop::feedback(double gain, double period, double rotor_share) con
           fading * (bandwidth + gain) * std::lerp(link_share, 1, rotor_share)};
 }
 
-// With ρ the links' share, the least damping ratio is 2√ρ/(1 + ρ). This is the area under the size
-// of that impulse response.
-double JointLoop::overshoot() const {
-  return link_share < 1 ? 1 / std::tanh(std::numbers::pi * std::sqrt(link_share) / (1 - link_share))
-                        : 1;
+// The area under the size of a second-order impulse response.
+double JointLoop::overshoot(double rotor_share) const {
+  const double ratio = std::lerp(link_share, 1, rotor_share) /
+                       std::sqrt(std::lerp(square(link_share), 1, rotor_share));
+  return ratio < 1 ? 1 / std::tanh(std::numbers::pi / 2 * ratio / std::sqrt(1 - square(ratio))) : 1;
 }
 
 double JointLoop::velocity_behind(double period) const {

@@ -27,6 +27,7 @@ struct JointLoop {
   // rattle. So surprises up to `play` are taken with the much smaller shares of an estimate this
   // slow, in 1/s.
   double play, slow_rate;
+  double rattle;      // how far a gap may throw the encoder's side about
   double force_rate;  // that the drive is taken to allow
   double bandwidth, gain_max;
   // Beyond a gear's resonance, and in its gap, a motor's encoder sees the rotor alone. So only the
@@ -45,8 +46,10 @@ struct JointLoop {
 
   // In a motion that has this share of its inertia in the rotors.
   Feedback feedback(double gain, double period, double rotor_share) const;
-  // The most that a changing disturbance moves any such motion, over what a steady one does.
-  double overshoot() const;
+  // The most that a changing disturbance moves such a motion, over what a steady one does.
+  double overshoot(double rotor_share) const;
+  // Of the least damped one.
+  double worst_overshoot() const { return overshoot(link_share / (1 + link_share)); }
   // How far a steady disturbance of 1 puts the prediction behind.
   double velocity_behind(double period) const;
   double position_behind(double period) const;

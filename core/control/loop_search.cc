@@ -135,7 +135,7 @@ double yielding_of(const JointLoop& loop, const JointFacts& facts, double period
         ((1 + damping * loop.velocity_behind(period)) / stiffness + loop.position_behind(period)) /
         inertia;
   }
-  return loop.overshoot() * sum;
+  return loop.worst_overshoot() * sum;
 }
 
 // The stiffest first.

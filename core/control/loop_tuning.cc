@@ -32,17 +32,18 @@ double gap_of(const ServoDesign& design, size_t joint, Backlash found, size_t ri
   constexpr double kUsualGap = 0.0015;
   const double told = design.task.backlash.empty() ? 0 : design.task.backlash[joint];
   if (told > 0) return std::ldexp(told, static_cast<int>(rings));
-  const int doublings = found == Backlash::kHidden
-                            ? std::max(static_cast<int>(rings) - 1, 0)
-                            : static_cast<int>(rings) - (found == Backlash::kNone ? 1 : 0);
-  return doublings < 0
+  // Without a sign of it, the first ringing only shows that there is one.
+  const int doublings = static_cast<int>(rings) - (found <= Backlash::kHidden ? 1 : 0);
+  return doublings < 0 && found == Backlash::kNone
              ? 0
-             : std::ldexp(kUsualGap * unit_of(design.plant.nominal->links[joint]), doublings);
+             : std::ldexp(kUsualGap * unit_of(design.plant.nominal->links[joint]),
+                          std::max(doublings, 0));
 }
 
 // Of one joint, what its gear does to its loop.
 struct Gearing {
   double gap, compliance;
+  bool is_guessed;  // the gap, of which there is no sign
   // A gap throws its lighter side about, and that is where the encoder is.
   bool rotor_rattles, link_rattles;
 };
@@ -106,6 +107,7 @@ void add_drive(JointLoop& loop, const JointFacts& facts, const Gearing& gearing,
   loop.turning_rate = kTurningShare * force_rate;
   loop.force_rate = kFeedbackShare * force_rate / (gearing.rotor_rattles ? 2 : 1);
   loop.play = gearing.rotor_rattles || gearing.link_rattles ? kPlay * gearing.gap : 0;
+  loop.rattle = gearing.is_guessed ? 0 : gearing.gap;
   loop.slow_rate = loop.bandwidth * loop.usual_share /
                    (gearing.link_rattles ? kLinkSlowness : facts.inertia.rotor_ratio);
 }
@@ -171,7 +173,7 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
   const bool has_only_gaps =
       gears.backlash == Backlash::kAtMotor && !gears.flexes && is_on_time && rings == 0;
   const bool is_at_link = gears.backlash == Backlash::kAtLink;
-  // It is allowed for in the promise, but the law waits for a sign of it.
+  // It is allowed for in the promise, but the law and the watch wait for a sign of it.
   const bool is_guessed =
       gears.backlash == Backlash::kHidden && rings == 0 && design.task.backlash.empty();
   std::vector<JointFacts> facts;
@@ -179,9 +181,9 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
   for (size_t j = 0; j < inertias.size(); ++j) {
     const JointInertia& inertia = inertias[j];
     const double gap = gaps.emplace_back(gap_of(design, j, gears.backlash, rings));
-    const double twist = gap + kUsualFriction * scales[j] * gears.compliances[j];
+    const double twist = (is_guessed ? 0 : gap) + kUsualFriction * scales[j] * gears.compliances[j];
     watching_variances.push_back(watching_variance(inertia, twist, label_variance(j), stretch));
-    gearings.push_back({gap, gears.compliances[j],
+    gearings.push_back({gap, gears.compliances[j], is_guessed,
                         gap > 0 && !is_at_link && !is_guessed && inertia.is_heavy(),
                         is_at_link && !inertia.is_heavy()});
     facts.push_back({responses[j], fit.period, inertia,

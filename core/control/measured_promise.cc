@@ -8,6 +8,9 @@
 namespace surestep {
 namespace {
 
+// Of the tolerance over the tube, and of the highest gain. These leave room for friction's drag.
+constexpr double kReserve = 1.5, kFloor = 0.5;
+
 Disturbance disturbance_of(const Command& command, const MeasuredPromise::Memory& memory,
                            const JointLoop& loop, double period) {
   const double widening = 1 + loop.missed_share(command.gain, period);
@@ -43,7 +46,7 @@ MeasuredPromise::MeasuredPromise(const ServoDesign& design)
   for (size_t j = 0; j < design.plant.joints.size(); ++j)
     tolerances_.push_back(design.task.tolerance_of(j));
 
-  opposing_ = coupled_ = bounds_ = shares_ = Vector(tolerances_.size());
+  opposing_ = coupled_ = bounds_ = gains_ = shares_ = Vector(tolerances_.size());
 }
 
 void MeasuredPromise::advance_tube(const State& state, size_t j) const {
@@ -70,7 +73,8 @@ void MeasuredPromise::turn_friction(const State& state, const ArmModel& arm,
   const Command& last = state.all.newest()[j];
   Memory& memory = state.joints[j];
   const double level = arm.dry_friction(j, last.force), most = arm.static_friction(j, last.force);
-  memory.friction = most + std::abs(link.damping[0] * predicted.motion().velocities[j]);
+  memory.gear_load =
+      std::abs(last.force - link.damping[0] * predicted.motion().velocities[j]) + most;
   const double turning_time = std::max(kShortestTurn, 2 * level / loop.turning_rate);
   const double wanted = memory.aim.velocity,
                ahead = wanted + turning_time / 2 * memory.aim.acceleration;
@@ -114,48 +118,49 @@ bool MeasuredPromise::prepare(const State& state, const ArmModel& arm, const Pre
     }
   }
   keeper.widen_for_inertia(state.all, bounds_);
+  for (size_t j = 0; j < count; ++j)
+    state.joints[j].stuck = state.all.newest()[j].stiction_bound = bounds_[j];
+  if (state.tuning.is_coupled) pass_friction_through_modes(state, arm);
   bool capped = false;
+  for (size_t j = 0; j < count; ++j) capped |= choose_gain(state, j);
+  return capped;
+}
+
+// At the gains of the last update.
+void MeasuredPromise::pass_friction_through_modes(const State& state, const ArmModel& arm) {
+  const size_t count = bounds_.size();
   for (size_t j = 0; j < count; ++j) {
-    state.all.newest()[j].stiction_bound = bounds_[j];
-    state.joints[j].stuck = bounds_[j];
-    capped |= !state.tuning.is_coupled && choose_gain(state, j);
+    const double most = state.tuning.joints[j].gain_max;
+    gains_[j] = std::clamp(state.all.newest()[j].gain, kFloor * most, most);
   }
-  if (!state.tuning.is_coupled) return capped;
-  for (size_t j = 0; j < count; ++j) {
-    Command& command = state.all.newest()[j];
-    command.gain = std::clamp(command.gain, state.tuning.joints[j].gain_max / 2,
-                              state.tuning.joints[j].gain_max);
-  }
-  modes_.place(state.tuning, state.all.newest(), arm);
+  modes_.place(state.tuning.joints, gains_, arm.inertia(), arm.inverse_inertia());
   for (size_t j = 0; j < count; ++j) {
     Memory& memory = state.joints[j];
     memory.pushing = memory.stuck = 0;
     for (size_t k = 0; k < count; ++k) {
-      memory.stuck += modes_.sudden_response(j, k) * opposing_[k];
-      memory.pushing += j == k ? 0 : modes_.sudden_response(j, k) * coupled_[k];
+      const double response = modes_.sudden_response(j, k);
+      memory.stuck += unevenness(state.all, j) * response * opposing_[k];
+      memory.pushing += j == k ? 0 : response * coupled_[k];
     }
-    memory.stuck *= unevenness(state.all, j);
-    capped |= choose_gain(state, j);
   }
-  return capped;
 }
 
-// The link's distance from the encoder, and what the law lets pass within the play. A light link
-// has no play, but rattles in its gap.
+// The link's distance from the encoder, and what the law lets pass within the play. A joint without
+// play rattles in its gap.
 double MeasuredPromise::outside_tube(const State& state, size_t j) const {
   const JointLoop& loop = state.tuning.joints[j];
   const Command& command = state.all.newest()[j];
   const double lagging = std::numbers::sqrt2 * loop.slow_rate *
                          (1 / loop.bandwidth + 1 / std::max(command.gain, loop.gain_max / 2)) /
                          loop.link_share;
-  return state.tuning.gaps[j] + std::max(state.tuning.gaps[j], loop.play * (1 + lagging)) +
-         loop.compliance * (std::abs(command.force) + state.joints[j].friction);
+  return state.tuning.gaps[j] + std::max(loop.rattle, loop.play * (1 + lagging)) +
+         loop.compliance * state.joints[j].gear_load;
 }
 
 bool MeasuredPromise::choose_gain(const State& state, size_t j) const {
   // A gain that jumps would make the force jump, with an error as large as this loop leaves.
   constexpr double kRisingTime = 0.02, kFallingTime = 1;
-  constexpr double kReserve = 1.5, kFloor = 0.5;  // these leave room for friction's drag
+
   const JointLoop& loop = state.tuning.joints[j];
   const JointMemory& joint = state.all.joints[j];
   Command& command = state.all.newest()[j];

@@ -22,9 +22,8 @@ class MeasuredPromise {
     double dragging;  // the speed at which friction may now be adding to the error
     // The bounds that drive the tube: the model's, and what joints that stick do to this one.
     double model, pushing;
-    double stuck;  // the bound of all friction that may oppose
-    double
-        friction;  // the most, dry and viscous, by which the gear's force differs from the motor's
+    double stuck;                       // the bound of all friction that may oppose
+    double gear_load;                   // the most force that passes the rotor's friction
     double acceleration, unsteadiness;  // of the last command, and the peak of its recent changes
     double lacking;                     // what the limits took from the last command
     double held;                        // the half width, with what friction has added to the tube
@@ -57,6 +56,7 @@ class MeasuredPromise {
   void advance_tube(const State& state, size_t joint) const;
   void turn_friction(const State& state, const ArmModel& arm, const Predictor& predicted,
                      size_t joint, bool starts);
+  void pass_friction_through_modes(const State& state, const ArmModel& arm);
   bool choose_gain(const State& state, size_t joint) const;
   double outside_tube(const State& state, size_t joint) const;
   LoopConstants constants(const JointLoop& loop) const {
@@ -67,7 +67,7 @@ class MeasuredPromise {
   Vector tolerances_;
   Vector opposing_, coupled_, bounds_;  // forces, and scratch
   CoupledLoop modes_;
-  Vector covariance_, shares_;
+  Vector covariance_, gains_, shares_;
 };
 
 }  // namespace surestep
