@@ -53,3 +53,11 @@ function(surestep_compile_by_folder target)
     set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${unit})
   endforeach()
 endfunction()
+
+# Options for one of those units, named as it was there. They come after the target's own.
+function(surestep_unit_options target folders)
+  string(REPLACE + _ unit ${folders})
+  set_source_files_properties(
+    ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/${target}.dir/Unity/unity_${unit}_cxx.cxx
+    PROPERTIES COMPILE_OPTIONS "${ARGN}")
+endfunction()

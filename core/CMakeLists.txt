@@ -4,14 +4,13 @@ function(surestep_add_core target kind)
   add_library(${target} ${kind} ${sources})
   surestep_target(${target} -O2)
   # An update is hundreds of short calls. In one unit, and with these limits, most are inlined.
-  surestep_compile_by_folder(${target} base+io+released gp+inference+bounds dynamics+learning+control+simulation)
+  set(update dynamics+learning+control+simulation)
+  surestep_compile_by_folder(${target} base+io+released gp+inference+bounds ${update})
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_BUILD_TYPE STREQUAL "Release")
     set(limits inline-unit-growth=600 large-function-growth=1000 large-stack-frame-growth=4000
       max-inline-insns-auto=300 max-inline-insns-single=400)
     list(TRANSFORM limits PREPEND --param=)
-    set_source_files_properties(
-      ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/${target}.dir/Unity/unity_dynamics_learning_control_simulation_cxx.cxx
-      PROPERTIES COMPILE_OPTIONS "-funswitch-loops;-fpeel-loops;${limits}")
+    surestep_unit_options(${target} ${update} -funswitch-loops -fpeel-loops ${limits})
   endif()
   target_compile_options(${target} PRIVATE -fno-plt -fno-trapping-math
     $<$<CXX_COMPILER_ID:GNU>:--param=max-inline-insns-auto=60 --param=max-inline-insns-single=200>)

@@ -48,29 +48,27 @@ double used_rate_share(const ServoDesign& design) {
 Vector ripples_within_rates(const ServoDesign& design, Vector ripples, double ripple_rate) {
   const NominalModel& model = *design.plant.nominal;
   const size_t count = model.size();
-  Vector pose, inertia(count * count);
-  for (const Link& link : model.links) pose.push_back(link.zero);
-  RigidBody body(model);
-  body.place(pose);
-  body.write_inertia(model, inertia);
+  const Matrix inertia = zero_pose_inertia(RigidBody(model), model);
   const Vector rates = cautious_rates(design);
   double excess = 1;
   for (size_t j = 0; j < count; ++j) {
     double force = 0;
-    for (size_t k = 0; k < count; ++k) force += std::abs(inertia[j * count + k]) * ripples[k];
+    for (size_t k = 0; k < count; ++k) force += std::abs(inertia(j, k)) * ripples[k];
     excess = std::max(excess, ripple_rate * force / rates[j]);
   }
   for (double& ripple : ripples) ripple /= excess;
   return ripples;
 }
 
-void pace_within_rates(ServoDesign& design, const Learning& learning) {
+double pace_within_rates(ServoDesign design, const Learning& learning) {
   constexpr double kMostShare = 1.0 / 3, kSlowing = 0.8;
   constexpr int kMostSlowings = 10;
+  design.excitation_pace = choose_pace(design, learning);
   design.learning = learning;
   design.learning.excite_ripple.clear();
   for (int cuts = 0; cuts < kMostSlowings && used_rate_share(design) > kMostShare; ++cuts)
     design.excitation_pace *= kSlowing;
+  return design.excitation_pace;
 }
 
 }  // namespace surestep

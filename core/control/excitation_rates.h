@@ -9,7 +9,8 @@ namespace surestep {
 // The ripples' accelerations, cut alike if they would exceed a rate together.
 Vector ripples_within_rates(const ServoDesign& design, Vector ripples, double ripple_rate);
 
-// Lowers the excitation's pace until its sines, without any ripple, leave room for the feedback.
-void pace_within_rates(ServoDesign& design, const Learning& learning);
+// The pace of choose_pace(), lowered until the sines, without any ripple, leave room for the
+// feedback.
+double pace_within_rates(ServoDesign design, const Learning& learning);
 
 }  // namespace surestep

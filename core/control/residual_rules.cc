@@ -86,8 +86,9 @@ class ResidualRules : public SchemeRules {
     learning.excite_grid = static_cast<double>(window_shape(design.plant).steps()) * period;
     // A slowed excitation still goes through the whole path, and through its slowest sine once.
     constexpr double kLongestWait = 60;
-    design.excitation_pace = choose_pace(design, learning);
-    if (design.task.command != Commanded::kPosition) pace_within_rates(design, learning);
+    design.excitation_pace = design.task.command == Commanded::kPosition
+                                 ? choose_pace(design, learning)
+                                 : pace_within_rates(design, learning);
     const double pace = design.excitation_pace;
     const double slowed =
         pace < 1 ? std::min(kLongestWait, 1 / (pace * extent(learning.excite_frequency).low)) : 0;

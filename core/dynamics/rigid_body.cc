@@ -147,13 +147,19 @@ void RigidBody::write_regressor(size_t joint, size_t link, const Vec3& origin, d
   row[9] = w.y * rate.z + w.z * rate.y + c.y * spin.z + c.z * spin.y;
 }
 
-Vector zero_pose_inertias(RigidBody body, const NominalModel& model) {
-  Vector pose, inertias;
+Matrix zero_pose_inertia(RigidBody body, const NominalModel& model) {
+  Vector pose;
   for (const Link& link : model.links) pose.push_back(link.zero);
   body.place(pose);
   Matrix matrix(pose.size(), pose.size());
   body.write_inertia(model, matrix.values());
-  for (size_t j = 0; j < pose.size(); ++j) inertias.push_back(matrix(j, j));
+  return matrix;
+}
+
+Vector zero_pose_inertias(RigidBody body, const NominalModel& model) {
+  const Matrix matrix = zero_pose_inertia(std::move(body), model);
+  Vector inertias;
+  for (size_t j = 0; j < matrix.rows(); ++j) inertias.push_back(matrix(j, j));
   return inertias;
 }
 

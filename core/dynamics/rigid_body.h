@@ -52,7 +52,9 @@ class RigidBody {
   Vec3 gravity_;
 };
 
-// The inertia that each joint meets at the zero pose. `model` may have any inertial values.
+// The inertia matrix at the zero pose. `model` may have any inertial values.
+Matrix zero_pose_inertia(RigidBody body, const NominalModel& model);
+// Its diagonal.
 Vector zero_pose_inertias(RigidBody body, const NominalModel& model);
 
 inline double damping_force(const Link& link, double velocity) {

@@ -47,9 +47,10 @@ struct Simulation {
 // The bare model is sent the controller's forces, so that both go through the same states. A third
 // model, if there is one, is sent the positions, and so makes the same motion from joint targets.
 Vector time_steps(std::span<const std::string> files) {
-  const Simulation ours(files[0]), bare(files[1]), streamed(files.back());
+  const Simulation ours(files[0]), bare(files[1]);
+  std::optional<const Simulation> streamed;
   ours.settle();
-  if (files.size() > 2) streamed.settle();
+  if (files.size() > 2) streamed.emplace(files[2]).settle();
   const auto count = static_cast<size_t>(bare.model->nv);
   const size_t steps = count > 16 ? 80 : 2000;  // whole windows of labels
   const bool has_mocap = ours.model->nmocap > 0;
@@ -84,8 +85,8 @@ Vector time_steps(std::span<const std::string> files) {
     });
     if (files.size() == 2) continue;
     time_each(2, [&](size_t step) {
-      std::ranges::copy(positions.row(step), streamed.data->ctrl);
-      streamed.step();
+      std::ranges::copy(positions.row(step), streamed->data->ctrl);
+      streamed->step();
     });
   }
   return best;
