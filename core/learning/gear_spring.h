@@ -11,7 +11,6 @@ struct GearSpring {
   double load;     // the link's inertia over the rotor's
   double rate;     // of the resonance, in rad/s
   double damping;  // ratio
-  double misfit;   // the tones' mean square distance from it, in their variances
 
   Complex departure(double frequency) const;  // from 1
   // The joint's inertia over the spring's stiffness, in s².
@@ -19,6 +18,8 @@ struct GearSpring {
 };
 
 // The spring that explains the tones far better than a rigid joint does, if there is one.
-std::optional<GearSpring> find_spring(const JointResponse& response, double period);
+// Tones that have yet to be scaled lie at a level that is off 1 by about `level_doubt`.
+std::optional<GearSpring> find_spring(const JointResponse& response, double period,
+                                      double level_doubt = 0);
 
 }  // namespace surestep

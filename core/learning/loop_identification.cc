@@ -24,11 +24,23 @@ struct Match {
   double cost = kInfinity, scale = 1;
 };
 
-// Cauchy's loss, so that the tones which flex has moved do not drag the delay along. The scale is
+// Of the model's inertia over the joint's.
+double scale_doubt(bool knows_rotor) { return knows_rotor ? 0.25 : 1; }
+
+// What the tones would have been on a rigid gear.
+JointResponse without_spring(JointResponse response, const std::optional<GearSpring>& spring) {
+  for (Tone& tone : spring ? std::span<Tone>(response.tones) : std::span<Tone>()) {
+    const Complex factor = 1.0 + spring->departure(tone.frequency), value = tone.value() / factor;
+    tone = {tone.frequency, value.real(), value.imag(), tone.deviation / std::abs(factor)};
+  }
+  return response;
+}
+
+// Cauchy's loss, so that the tones which a gear has moved do not drag the delay along. The scale is
 // the model's inertia over the joint's.
 Match match(const JointResponse& response, const Timing& timing, double period, bool knows_rotor) {
   constexpr double kFinest = 0.07, kScaleStep = 0.1;
-  const double spread = knows_rotor ? 0.25 : 1;
+  const double spread = scale_doubt(knows_rotor);
   std::array<Complex, kTones> model;
   for (size_t k = 0; k < kTones; ++k)
     model[k] = small_model(timing.delay, timing.lag, period, response.tones[k].frequency);
@@ -47,8 +59,9 @@ Match match(const JointResponse& response, const Timing& timing, double period, 
   return best;
 }
 
-// The tones that were heard clearly, and are as the small model has them.
-size_t count_explained(const JointResponse& response, double period) {
+// The tones that were heard clearly, and are as the small model and any spring have them.
+size_t count_explained(const JointResponse& heard, double period) {
+  const JointResponse response = without_spring(heard, find_spring(heard, period));
   constexpr double kClear = 0.2;
   size_t count = 0;
   for (size_t k = 0; k < kTones; ++k) {
@@ -92,8 +105,11 @@ void identify_loop(ResidualFit& fit) {
   constexpr size_t kFewestTones = 3, kFewestOwnTones = 7;
   const std::span<JointResponse> joints = records_in<JointResponse>(fit.loop.values());
   const std::vector<Timing> timings = candidate_timings(fit.period);
+  std::vector<std::optional<GearSpring>> springs(joints.size());
+  const auto knows_rotor = [&](size_t j) { return fit.nominal.links[j].armature > 0; };
   const auto matched = [&](size_t j, size_t timing) {
-    return match(joints[j], timings[timing], fit.period, fit.nominal.links[j].armature > 0);
+    return match(without_spring(joints[j], springs[j]), timings[timing], fit.period,
+                 knows_rotor(j));
   };
   const std::vector<JointResponse> heard(joints.begin(), joints.end());
   const ModelScales scales(fit.nominal);
@@ -118,6 +134,12 @@ void identify_loop(ResidualFit& fit) {
       for (size_t k = 0; k < timings.size(); ++k) shared[k] += costs[j][k] = matched(j, k).cost;
     }
     best = least(shared);
+    for (size_t j = 0; j < joints.size(); ++j) {
+      JointResponse timed = joints[j];
+      timed.delay = timings[best].delay;
+      timed.lag = timings[best].lag;
+      springs[j] = find_spring(timed, fit.period, scale_doubt(knows_rotor(j)));
+    }
   }
   double doubt = 0;
   for (size_t k = 0; k < timings.size(); ++k) {
