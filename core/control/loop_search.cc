@@ -61,11 +61,14 @@ LoopJudge judge_motion(const JointLoop& loop, const JointFacts& facts, double pe
   constexpr double kShift = 1.1;  // of a resonance, with the pose and the load
   const Vector distances = departures(facts, true);
   const auto distance = [&](double frequency) {
-    if (!facts.spring) return between_tones(facts.response, distances, frequency);
-    const double peak = facts.spring->rate / kTwoPi;
-    return facts.inertia.usual / facts.inertia.heard *
-           std::abs(
-               facts.spring->departure(std::clamp(peak, frequency / kShift, frequency * kShift)));
+    double most = facts.springs.empty() ? between_tones(facts.response, distances, frequency) : 0;
+    for (const GearSpring& spring : facts.springs) {
+      const double nearest =
+          std::clamp(spring.rate / kTwoPi, frequency / kShift, frequency * kShift);
+      most = std::max(
+          most, facts.inertia.usual / facts.inertia.heard * std::abs(spring.departure(nearest)));
+    }
+    return most;
   };
   return {
       loop, period, [&](double frequency, const Complex& acting) {
@@ -78,8 +81,8 @@ LoopJudge judge_motion(const JointLoop& loop, const JointFacts& facts, double pe
 }
 
 double heaviest_motion(const JointFacts& facts) {
-  const bool resonates =
-      facts.spring || (!facts.has_only_gap && facts.response.resonance(facts.measured_period));
+  const bool resonates = !facts.springs.empty() ||
+                         (!facts.has_only_gap && facts.response.resonance(facts.measured_period));
   // The worst pose, with every joint's phase at its worst, may use up half of the margin.
   constexpr double kRare = (1 - kLeastMargin) / (1 - kLeastMargin / 2);
   return std::max(facts.inertia.usual, resonates ? kRare * facts.inertia.coupled : 0);

@@ -12,9 +12,9 @@ struct JointFacts {
   double measured_period;
   JointInertia inertia;
   double rotor;
-  double most_jitter;  // of the force
-  std::optional<GearSpring> spring = {};
-  bool sees_rotor = false;  // its encoder is ahead of a gear that twists
+  double most_jitter;                    // of the force
+  std::vector<GearSpring> springs = {};  // that it may have
+  bool sees_rotor = false;               // its encoder is ahead of a gear that twists
   // Whatever moved its tones is a gap, which the estimate's play keeps out of the loop.
   bool has_only_gap = false;
 };

@@ -189,8 +189,7 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
     facts.push_back({responses[j], fit.period, inertia,
                      std::clamp(arm.fitted.links[j].armature, 0.0, inertia.lightest),
                      std::min(kJitterShare * scales[j], rates[j] * period / kJitterDeviations),
-                     gears.flexes ? gears.springs[j] : std::nullopt,
-                     inertia.is_heavy() && gears.shows_twist(),
+                     gears.springs_of(j, rings == 0), inertia.is_heavy() && gears.shows_twist(),
                      inertia.is_heavy() && has_only_gaps});
     joints.push_back(stated_loop(facts[j], design));
     is_as_stated &= joints[j].margin > kStatedMargin && !gears.flexes && !gearings[j].rotor_rattles;

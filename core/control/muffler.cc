@@ -42,7 +42,7 @@ double Muffler::listen(Memory& memory, size_t joint, double force) const {
 
 // A hum grows within tenths of a second, and comes back with the pose that had it.
 void Muffler::adapt(Whole& whole, double loudest) const {
-  constexpr double kQuiet = 0.005, kListeningTime = 0.05;
+  constexpr double kQuiet = 0.01, kListeningTime = 0.05;
   constexpr double kFastest = 5, kRecoveryRate = 0.05, kDeepest = 0.9;  // the first two in 1/s
   whole.loudness += period_ / (period_ + kListeningTime) * (loudest - whole.loudness) + 1e-100;
   const double excess = std::sqrt(whole.loudness) / kQuiet - 1;

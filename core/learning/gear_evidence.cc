@@ -29,7 +29,9 @@ Backlash find_backlash(std::span<const JointResponse> responses,
 }  // namespace
 
 GearEvidence::GearEvidence(const ResidualFit& fit, bool is_on_time)
-    : springs(fit.nominal.size()), compliances(fit.nominal.size()) {
+    : springs(fit.nominal.size()),
+      compliances(fit.nominal.size()),
+      floating_loads_(fit.nominal.size()) {
   const std::span<const JointResponse> responses = responses_of(fit);
   if (responses.empty() || responses.front().is_revealed == 0) return;
   const Vector forces = ModelScales(fit.nominal).force;
@@ -47,9 +49,17 @@ GearEvidence::GearEvidence(const ResidualFit& fit, bool is_on_time)
     heavy += inertias[j].is_heavy() ? 1 : 0;
   }
   // A joint without a load floats in its gap, which sounds like a soft spring.
-  flexes = !rated.empty() && 2 * rated.size() >= heavy;
+  // Ripple drowns some true ones, though.
+  flexes = !rated.empty() && 2 * rated.size() + (is_on_time ? 0 : 1) > heavy;
   backlash = find_backlash(responses, inertias, is_on_time, flexes);
-  if (flexes && extent(rated).high > 2 * extent(rated).low) backlash = Backlash::kAtMotor;
+  for (size_t j = 0; flexes && j < responses.size(); ++j) {
+    if (!springs[j] || !inertias[j].is_heavy()) continue;
+    const double softness = compliances[j] * rating(j) / extent(rated).low;
+    if (softness == 1) stiffest_ = *springs[j];
+    if (softness <= 2) continue;
+    floating_loads_[j] = std::max(springs[j]->load, inertias[j].rotor_ratio - 1);
+    backlash = Backlash::kAtMotor;
+  }
   if (!flexes && backlash == Backlash::kAtMotor) {
     std::ranges::fill(compliances, 0.0);
     return;
@@ -59,6 +69,15 @@ GearEvidence::GearEvidence(const ResidualFit& fit, bool is_on_time)
   for (size_t j = 0; flexes && j < responses.size(); ++j) {
     if (!springs[j]) compliances[j] = quantile(rated, 0.5) / rating(j);
   }
+}
+
+std::vector<GearSpring> GearEvidence::springs_of(size_t joint, bool trusts_play) const {
+  std::vector<GearSpring> found;
+  if (!flexes || !springs[joint]) return found;
+  const double load = floating_loads_[joint];
+  if (load > 0) found.push_back({load, stiffest_.rate, stiffest_.damping});
+  if (load == 0 || !trusts_play) found.push_back(*springs[joint]);
+  return found;
 }
 
 }  // namespace surestep

@@ -16,10 +16,19 @@ struct GearEvidence {
   // The encoders see the rotors move against their links.
   bool shows_twist() const { return flexes || backlash == Backlash::kAtMotor; }
 
+  // Those that a joint's loop must bear. One that floated in its gap meets the arm's spring beyond
+  // it. What was heard of that one counts too, unless the estimate's play is trusted to keep it
+  // out.
+  std::vector<GearSpring> springs_of(size_t joint, bool trusts_play) const;
+
   Backlash backlash = Backlash::kNone;
   bool flexes = false;
   std::vector<std::optional<GearSpring>> springs;  // per joint, as heard
   Vector compliances;                              // of each link against its encoder
+
+ private:
+  Vector floating_loads_;     // 0 for a joint that did not float
+  GearSpring stiffest_ = {};  // for its rating
 };
 
 }  // namespace surestep

@@ -109,7 +109,7 @@ TEST_CASE("the loop chosen for a spring settles on two masses, and yields less t
                    {.usual = 1.5, .heard = 1.5, .coupled = 5, .lightest = 0.3, .rotor_ratio = 7.5},
                    usual.rotor,
                    kInfinity,
-                   find_spring(response, kGearPeriod)};
+                   {find_spring(response, kGearPeriod).value()}};
   const JointLoop whole = stiffest_loop(facts, bench.design);
   facts.sees_rotor = true;
   const std::vector<JointLoop> split{stiffest_loop(facts, bench.design)};
@@ -221,7 +221,7 @@ TEST_CASE("the muffler deepens while the links' force hums, and not for a slow o
     Muffler::Memory memory{};
     for (int step = 0; step < 500; ++step)
       muffler.adapt(
-          whole, muffler.listen(memory, 0, 2 * std::sin(kTwoPi * frequency * kGearPeriod * step)));
+          whole, muffler.listen(memory, 0, 4 * std::sin(kTwoPi * frequency * kGearPeriod * step)));
     return whole.depth;
   };
   Muffler::Whole whole{};

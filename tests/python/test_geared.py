@@ -48,7 +48,9 @@ def test_a_flexible_gear_resonates_where_two_masses_and_a_spring_do():
     rotor, body, stiffness = 0.03, 0.0842, 40 * 6
     model = link(joint=f'damping=".1" armature="{rotor}"')
     study(model, {"plant.gear_stiffness": 40, "plant.gear_damping": 0.01, "timestep": 0.001})
-    tones = np.array(loop_of("study/fits/dataset-0.json")[0]["tones"])
+    joint = loop_of("study/fits/dataset-0.json")[0]
+    assert (rotor + body) / joint["flex"] == pytest.approx(stiffness, rel=0.3)
+    tones = np.array(joint["tones"])
     peak = tones[np.argmax(np.hypot(tones[:, 1], tones[:, 2]) - 3 * tones[:, 3]), 0]
     exact = np.sqrt(stiffness * (1 / rotor + 1 / body)) / (2 * np.pi)
     spacing = tones[1, 0] / tones[0, 0]
@@ -69,6 +71,52 @@ def test_the_promise_holds_on_geared_joints_that_the_controller_is_told_nothing_
     found = surestep.run("geared", few | keys).summary["robust"]
     assert (found["stops"], found["promise_held"]) == (0, 2)
     assert found["worst_position_error"] < 0.03 and found["jitter"] < 0.03
+
+
+def twisted(scenario, keys):
+    few = {"trials": 2, "datasets": 1, "methods": "robust", "controller.tolerance": 0.02}
+    return surestep.run(scenario, few | keys)
+
+
+@pytest.mark.parametrize("encoder", ["motor", "link"])
+@pytest.mark.parametrize("effect", [{"plant.gear_stiffness": 120}, {"plant.backlash": 0.001}])
+def test_flex_or_backlash_alone_keeps_a_promise_of_30_mrad(effect, encoder):
+    found = twisted("hardware", effect | {"plant.encoder": encoder}).summary["robust"]
+    assert (found["stops"], found["promise_held"]) == (0, 2)
+    assert found["promised"] <= 0.03 and found["worst_position_error"] <= 0.01
+    assert found["jitter"] < 0.03 and found["bound_violated"] < 0.01
+
+
+@pytest.mark.parametrize("encoder", ["motor", "link"])
+def test_all_ten_effects_leave_an_arm_whose_axes_line_up_stable_and_its_promise_true(encoder):
+    both = {"plant.gear_stiffness": 120, "plant.backlash": 0.001, "plant.encoder": encoder}
+    model = {"model": str(Path(write("seven.xml", seven_joints())).resolve())}
+    found = twisted("geared", both | model).summary["robust"]
+    assert (found["stops"], found["promise_held"]) == (0, 2)
+    assert found["worst_position_error"] <= 0.03 and found["jitter"] < 0.03
+
+
+def test_a_gap_that_a_spring_hides_is_within_the_promise():
+    keys = {"plant.gear_stiffness": 120, "plant.backlash": 0.001, "trials": 3, "datasets": 3}
+    surestep.run("hardware", keys | {"methods": "robust", "controller.tolerance": 0.02}, out="study")
+    assert [float(row["promise_left"]) for row in rows("study/trials.csv")] == [0, 0, 0]
+
+
+def test_the_audit_still_finds_a_bound_that_is_too_small_where_gears_twist():
+    keys = {"plant.gear_stiffness": 120, "controller.beta": 1e-6}
+    assert twisted("hardware", keys).summary["robust"]["bound_violated"] > 0.1
+
+
+def test_a_fit_of_gears_that_twist_does_the_same_from_its_file():
+    plant = {"plant.gear_stiffness": 120, "trials": 1, "controller.samples": 125}
+    first = study(arm(), NOISE | plant).summary
+    shutil.copy("study/fits/dataset-0.json", "fit.json")
+    # The deviation of a Hann window of 160 ms.
+    spread = json.loads(Path("fit.json").read_text())["residual"]["spread"]
+    assert spread == pytest.approx(0.16 * np.sqrt(1 / 12 - 1 / (2 * np.pi**2)), rel=1e-3)
+    shutil.rmtree("study")
+    again = study(arm(), NOISE | plant | {"controller.fit": "fit.json"}).summary
+    assert again["promised"] == pytest.approx(first["promised"], rel=1e-6)
 
 
 def test_the_bound_earns_its_place():
