@@ -192,7 +192,8 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
                      gears.springs_of(j, rings == 0), inertia.is_heavy() && gears.shows_twist(),
                      inertia.is_heavy() && has_only_gaps});
     joints.push_back(stated_loop(facts[j], design));
-    is_as_stated &= joints[j].margin > kStatedMargin && !gears.flexes && !gearings[j].rotor_rattles;
+    is_as_stated &= joints[j].margin > kStatedMargin && gears.compliances[j] == 0 &&
+                    !gearings[j].rotor_rattles && !gearings[j].link_rattles;
   }
   is_as_stated = is_revealed ? is_as_stated && is_on_time && rings == 0 : design.is_delay_given;
   for (size_t j = 0; !is_as_stated && j < joints.size(); ++j)

@@ -39,14 +39,14 @@ GearEvidence::GearEvidence(const ResidualFit& fit, bool is_on_time)
   // A gear's stiffness goes with its rating.
   const auto rating = [&](size_t j) { return forces[j] / unit_of(fit.nominal.links[j]); };
   Vector rated;
-  size_t heavy = 0;
+  const auto heavy = static_cast<size_t>(std::ranges::count_if(inertias, &JointInertia::is_heavy));
   for (size_t j = 0; j < responses.size(); ++j) {
-    springs[j] = find_spring(responses[j], fit.period);
+    // A light link hardly loads its spring, and an error in its damping sounds much the same.
+    if (heavy == 0 || inertias[j].is_heavy()) springs[j] = find_spring(responses[j], fit.period);
     if (springs[j])
       compliances[j] =
           (responses[j].flex > 0 ? responses[j].flex : springs[j]->flex()) / inertias[j].heard;
     if (springs[j] && inertias[j].is_heavy()) rated.push_back(compliances[j] * rating(j));
-    heavy += inertias[j].is_heavy() ? 1 : 0;
   }
   // A joint without a load floats in its gap, which sounds like a soft spring.
   // Ripple drowns some true ones, though.
@@ -64,9 +64,8 @@ GearEvidence::GearEvidence(const ResidualFit& fit, bool is_on_time)
     std::ranges::fill(compliances, 0.0);
     return;
   }
-  flexes = !rated.empty();
-  if (flexes && backlash == Backlash::kNone) backlash = Backlash::kHidden;
-  for (size_t j = 0; flexes && j < responses.size(); ++j) {
+  // A lone spring may be an error, so it widens the promise and leaves the law as it is.
+  for (size_t j = 0; !rated.empty() && j < responses.size(); ++j) {
     if (!springs[j]) compliances[j] = quantile(rated, 0.5) / rating(j);
   }
 }

@@ -98,7 +98,9 @@ def test_all_ten_effects_leave_an_arm_whose_axes_line_up_stable_and_its_promise_
 
 def test_a_gap_that_a_spring_hides_is_within_the_promise():
     keys = {"plant.gear_stiffness": 120, "plant.backlash": 0.001, "trials": 3, "datasets": 3}
-    surestep.run("hardware", keys | {"methods": "robust", "controller.tolerance": 0.02}, out="study")
+    surestep.run(
+        "hardware", keys | {"methods": "robust", "controller.tolerance": 0.02}, out="study"
+    )
     assert [float(row["promise_left"]) for row in rows("study/trials.csv")] == [0, 0, 0]
 
 
