@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from surestep._program import PROGRAM, environment
 
+pytest_plugins = ["logs", "wired_fits"]
+
 SOURCE = Path(__file__).parents[2]
 QUICK = {
     "trials": 6,

@@ -1,32 +1,12 @@
-"""A Servo behind wires and sensors that fail: its limits, its stop, and its status."""
-
-import copy
-import json
-import os
-import pickle
-import threading
-import warnings
-from pathlib import Path
+"""A Servo behind wires and sensors that fail: its stop, and its status."""
 
 import numpy as np
 import pytest
 import surestep
-from wires import ENDLESS, PERIOD, GearedLoop, Loop, pose, seven_joints, sine, two_joints
+from wired_fits import NOISY, QUIET
+from wires import ENDLESS, PERIOD, GearedLoop, Loop, pose, seven_joints, sine
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
-QUIET, NOISY = (0, 0), (2e-5, 2e-3)
-
-
-@pytest.fixture(scope="module")
-def fit(tmp_path_factory):
-    os.chdir(tmp_path_factory.mktemp("two"))
-    return Loop().learn()
-
-
-@pytest.fixture(scope="module")
-def geared_fit(tmp_path_factory):
-    os.chdir(tmp_path_factory.mktemp("seven"))
-    return GearedLoop(seven_joints(), known_delay=0.006, samples=125).learn()
 
 
 def tracking(fit, **options):
@@ -60,44 +40,6 @@ def test_an_encoder_that_wraps_tracks_as_one_that_does_not(seam, has_velocity):
     wrapped, plain = spin(True), spin(False)
     assert wrapped.position[-1, 0] > 13 and wrapped.status[-1] == "tracking"
     np.testing.assert_allclose(wrapped.position, plain.position, atol=1e-4)
-
-
-@pytest.mark.parametrize("keys", [{}, {"approach_time": 0}])
-@pytest.mark.parametrize("target", [pose(1.5), lambda _: (1.5, 0)])
-def test_the_speed_limit_holds_to_the_first_target_and_after_a_fault(fit, keys, target):
-    loop = Loop(fit=fit, speed_limit=0.2, **keys)
-    first = loop.run(2, target)
-    assert "speed_limit" in loop.servo.reason
-    loop.sense = lambda: ([np.nan, 0], [0, 0])
-    assert set(loop.run(0.02, target).status) == {"fault"}
-    del loop.sense
-    later = loop.run(7, target)
-    assert max(np.abs(run.velocity).max() for run in (first, later)) < 0.205
-    assert later.is_promised() and later.position[-1] == pytest.approx(1.5, abs=1e-3)
-
-
-def test_the_excitation_keeps_to_the_speed_limit_and_takes_longer():
-    loop = Loop(speed_limit=0.4)
-    run = loop.run(60, pose(0), until="tracking")
-    assert np.abs(run.velocity).max() <= 0.41 and run.first("fitting") > 15
-    loop.run(3, sine(0.2))
-    assert loop.run(3, sine(0.2)).is_promised()
-
-
-def test_a_whole_motion_keeps_to_a_given_speed_limit_and_to_no_other(fit):
-    assert np.abs(Loop(fit=fit).run(4, sine(1, 3.3)).velocity).max() > 3.2
-    assert np.abs(Loop(fit=fit, speed_limit=1).run(4, sine(1, 3.3)).velocity).max() < 1.02
-
-
-@pytest.mark.parametrize("target", [pose(3.5), pose(-1e6), lambda time: (2 * time, 2)])
-def test_a_target_beyond_the_range_rests_inside_it_by_the_promise_and_says_so(fit, target):
-    loop, limit = Loop(fit=fit), np.radians(150)
-    with pytest.warns(RuntimeWarning, match="range"):
-        run = loop.run(4, target)
-    room = limit - np.abs(run.reference)
-    assert run.is_promised() and (room >= run.promise).all() and room[-1].max() < 0.006
-    assert np.abs(run.velocity[-1]).max() < 0.01 and "range" in loop.servo.reason
-    assert np.abs(loop.run(2.5, pose(0)).position[-1]).max() < 0.01
 
 
 @pytest.mark.parametrize("noise", [QUIET, NOISY])
@@ -197,23 +139,6 @@ def test_a_bad_elapsed_is_refused(fit, elapsed):
         Loop(fit=fit).servo.step([0, 0], [0, 0], [0, 0], elapsed=elapsed)
 
 
-def test_no_change_of_phase_or_status_makes_the_force_jump():
-    loop = Loop(noise=QUIET)
-    runs = [loop.run(13, pose(0)), loop.run(2, pose(0.3))]
-    loop.push[:] = 3, 1
-    runs.append(loop.run(0.7, pose(0.3)))
-    loop.push[:] = 0
-    runs.append(loop.run(1.5, pose(1)))
-    for reading in ([np.nan, 0], None, [9, 9]):
-        loop.sense = loop.true_reading if reading is None else lambda r=reading: (r, [0, 0])
-        runs.append(loop.run(0.1 if reading else 0.5, pose(-1)))
-    forces, statuses = (np.concatenate([getattr(r, k) for r in runs]) for k in ("force", "status"))
-    assert set(statuses) == {"exciting", "fitting", "tracking", "alarm", "fault", "stopped"}
-    rates = np.abs(np.diff(forces, axis=0)).max(axis=1) / PERIOD
-    for change in np.flatnonzero(statuses[1:] != statuses[:-1]):
-        assert rates[change : change + 3].max() < max(600, 1.5 * rates[change - 3 : change].max())
-
-
 @pytest.mark.parametrize("is_told", [True, False])
 @pytest.mark.parametrize("push", [10, 40])
 def test_a_push_behind_a_rate_limiter_is_recovered_from_or_stops_it(geared_fit, is_told, push):
@@ -289,119 +214,6 @@ def test_a_stop_lasts_until_a_reset_which_keeps_the_fit():
         np.testing.assert_allclose(force, new.step(*reading, [0.2, 0.2]), atol=1e-6)
         loop.advance(force)
     assert loop.servo.status == "tracking" and np.isfinite(loop.servo.promise).all()
-
-
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda servo: pickle.loads(pickle.dumps(servo))])
-def test_a_copy_goes_on_exactly_in_every_status(clone):
-    loop, statuses = Loop(excite_time=4, delay=1), []
-    for seconds, push, leap in ((1, 0, 0), (2.7, 0, 0), (2, 0, 0), (0.2, 15, 0), (0.1, 15, 1)):
-        loop.push[0] = push
-        loop.sense = lambda leap=leap: (loop.data.qpos + leap, loop.true_reading()[1])
-        loop.run(seconds + 0.01)
-        twin = clone(loop.servo)
-        statuses.append(twin.status)
-        for _ in range(150):
-            reading = loop.sense()
-            force = loop.servo.step(*reading, [0, 0])
-            assert list(twin.step(*reading, [0, 0])) == list(force)
-            loop.advance(force)
-    assert statuses == ["exciting", "fitting", "tracking", "alarm", "stopped"]
-    assert twin.fit.models == loop.servo.fit.models
-
-
-def test_the_excitation_goes_on_until_a_late_fit_is_there():
-    # Steps of 10 ms use up the fit's time in under a hundred calls.
-    Path("robot.xml").write_text(seven_joints())
-    servo = surestep.Servo("robot.xml", {"period": 0.01, "samples": 100, "inference": "laplace"})
-    position, velocity, fitting = np.zeros(7), np.zeros(7), []
-    while servo.phase < 2:
-        servo.step(position, velocity, np.zeros(7))
-        velocity = (servo.reference - position) / 0.01
-        position = servo.reference
-        fitting += [position[0]] * (servo.status == "fitting")
-    assert servo.status == "tracking" and len(fitting) > 300 and np.ptp(fitting[100:]) > 0.1
-
-
-def test_a_step_that_is_asked_to_wait_lets_other_threads_run():
-    loop, ticks, is_over = Loop(excite_time=4, inference="nuts"), [], threading.Event()
-    loop.run(5, until="fitting")
-
-    def tick():
-        while not is_over.wait(0.001):
-            ticks.append(loop.data.time)
-
-    thread = threading.Thread(target=tick)
-    thread.start()
-    loop.learn()
-    is_over.set()
-    thread.join()
-    assert max(ticks.count(time) for time in set(ticks)) > 10
-
-
-def test_the_gravity_that_a_robot_adds_is_left_out_in_every_phase_and_in_a_fault():
-    loop = Loop(robot_adds_gravity=True)
-    assert np.abs(loop.run(PERIOD).force).max() < 0.5 < np.abs(loop.weight()).max() / 10
-    loop.learn().save("fit.json")
-    assert json.loads(Path("fit.json").read_text())["format"] == 2
-    loop.servo = surestep.Servo(settings={"period": PERIOD}, fit="fit.json")
-    loop.run(2.2)
-    assert loop.run(1).is_promised() and "leave gravity out" in repr(loop.servo)
-    loop.run(1.5, pose(0))
-    loop.sense = lambda: ([np.nan] * 2, None)
-    np.testing.assert_allclose(loop.run(0.2).force[-1], 0.1 * loop.weight(), atol=0.2)
-
-
-@pytest.mark.parametrize("without_gravity", [True, False])
-def test_a_fit_from_logs_remembers_whether_they_had_gravity(without_gravity):
-    loop = Loop(robot_adds_gravity=without_gravity)
-    run = loop.run(10, pose(0))
-    log = {"time": run.time}
-    for j, name in enumerate(loop.servo.joints):
-        for quantity, values in (
-            ("position", run.position),
-            ("velocity", run.velocity),
-            ("torque", run.force),
-        ):
-            log[f"{name}.{quantity}"] = values[:, j]
-    np.savetxt(
-        "log.csv", np.array(list(log.values())).T, delimiter=",", header=",".join(log), comments=""
-    )
-    cli_flags = ["--without-gravity"] * without_gravity
-    surestep._program.call(
-        "fit",
-        "--log",
-        "log.csv",
-        "--model",
-        "robot.xml",
-        *cli_flags,
-        "--set=inference=laplace",
-        "--out",
-        "fit.json",
-    )
-    loop = Loop()
-    for model in (None, "robot.xml"):
-        force = surestep.Servo(model, {"period": PERIOD}, fit="fit.json").step([0, 0], None, [0, 0])
-        np.testing.assert_allclose(
-            force, (0.1 if without_gravity else 1.1) * loop.weight(), atol=0.3
-        )
-
-
-@pytest.mark.parametrize(("adds", "share"), [(None, 0), (True, 0), (False, 1)])
-def test_a_model_with_gravity_compensation_does_as_robot_adds_gravity_says(adds, share):
-    weight = Loop().weight()
-    Path("robot.xml").write_text(two_joints('gravcomp="1"', 'actuatorgravcomp="true"'))
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always")
-        servo = surestep.Servo("robot.xml", {} if adds is None else {"robot_adds_gravity": adds})
-    assert any("robot_adds_gravity" in str(one.message) for one in said) == (adds is None)
-    np.testing.assert_allclose(servo.step([0, 0], [0, 0], [0, 0]), share * weight, atol=1e-6)
-
-
-def test_an_input_limit_behind_a_gear_is_printed_as_the_force_at_the_joint(fit, capsys):
-    Path("robot.xml").write_text(two_joints(gear=10))
-    for model, force in (("robot.xml", 20), (None, 2)):
-        surestep.Servo(model, {"period": PERIOD, "input_limit": 2}, fit=fit)
-        assert f"force at the joint -{force} to {force} N m" in capsys.readouterr().err
 
 
 def faulty(loop, kind, random):
