@@ -34,6 +34,8 @@ GearEvidence::GearEvidence(const ResidualFit& fit, bool is_on_time)
       floating_loads_(fit.nominal.size()) {
   const std::span<const JointResponse> responses = responses_of(fit);
   if (responses.empty() || responses.front().is_revealed == 0) return;
+  knows_rotors_ =
+      std::ranges::any_of(fit.nominal.links, [](const Link& link) { return link.armature > 0; });
   const Vector forces = ModelScales(fit.nominal).force;
   const std::vector<JointInertia> inertias = joint_inertias(fit, fit.nominal, forces);
   // A gear's stiffness goes with its rating.

@@ -14,7 +14,7 @@ struct GearEvidence {
   GearEvidence(const ResidualFit& fit, bool is_on_time);
 
   // The encoders see the rotors move against their links.
-  bool shows_twist() const { return flexes || backlash == Backlash::kAtMotor; }
+  bool shows_twist() const { return flexes || (knows_rotors_ && backlash == Backlash::kAtMotor); }
 
   // Those that a joint's loop must bear. One that floated in its gap meets the arm's spring beyond
   // it. What was heard of that one counts too, unless the estimate's play is trusted to keep it
@@ -27,6 +27,8 @@ struct GearEvidence {
   Vector compliances;                              // of each link against its encoder
 
  private:
+  // Where the model has none, its wrong inertia scatters the tones as a gap would.
+  bool knows_rotors_ = false;
   Vector floating_loads_;     // 0 for a joint that did not float
   GearSpring stiffest_ = {};  // for its rating
 };
