@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace surestep {
 namespace {
@@ -11,8 +12,10 @@ constexpr double kArrivalsOfAStream = 3;
 // A late value is bridged by running on for this long at most, which is also how far a stream that
 // stops is overrun.
 constexpr Interval kBridge{0.012, 0.025};
+constexpr double kLongestForecast = 0.035;  // from a value that has its velocity
 
 constexpr double kJumpRate = 15, kFastestRate = 60;  // the tracker's triple pole, in 1/s
+constexpr double kRateTimesPeriod = 0.12;            // the most that its sampling bears
 // A little past the 3 that damps critically, and a little short of the speed, for the sampling.
 constexpr double kOuterLoop = 3.3, kSpeedShare = 0.99;
 constexpr double kBrakingShare = 0.4;  // of the acceleration
@@ -24,59 +27,108 @@ Motion moved_on(const Motion& motion, double jerk, double time) {
           motion.acceleration + time * jerk};
 }
 
+// The joints of a stream share their times, and would each pay for the exponential.
+template <int kFilter>
+double kept_over(double gap, double time_constant) {
+  thread_local struct { double exponent = 0, power = 1; } last;
+  if (const double exponent = -gap / time_constant; exponent != last.exponent)
+    last = {exponent, std::exp(exponent)};
+  return last.power;
+}
+
+// A critically damped alpha-beta-gamma filter. Its time constant is that over which a brisk jerk
+// moves a joint as far as the stream's roughness does.
+void update_trend(Follower& own, double value, double gap) {
+  constexpr double kBriskJerk = 450, kQuickest = 0.003, kMemory = 0.25;
+  constexpr double kMostScatter = 0.002;  // any more is a slow stream's own motion
+  const Motion foreseen = extrapolated(own.trend, gap);
+  const double innovation = value - foreseen.position;
+  const double flicker = std::abs(innovation - std::exchange(own.last_innovation, innovation)) / 2;
+  own.scatter += kMemory * (std::min(flicker, kMostScatter) - own.scatter);
+  own.unevenness +=
+      kMemory * (std::abs(gap - own.unheard - own.interval) - own.unevenness) + 1e-100;
+  const double cube = (own.scatter + std::abs(foreseen.velocity) * own.unevenness) / kBriskJerk;
+  const double kept =
+      kept_over<0>(gap, cube > kQuickest * square(kQuickest) ? std::cbrt(cube) : kQuickest);
+  const double rate = (1 - kept) / gap;
+  own.trend = foreseen + Motion{1 - kept * square(kept), 1.5 * (1 - square(kept)) * rate,
+                                (1 - kept) * square(rate)} *
+                             innovation;
+}
+
+void count_arrival(Follower& own, bool continues) {
+  const double heard = own.age - own.unheard;
+  own.arrivals = continues ? own.arrivals + 1 : 1;
+  own.interval = !continues ? 0 : own.arrivals == 2 ? heard : std::lerp(own.interval, heard, 0.15);
+}
+
+// Only a motion that is held for some periods has to be joined up like a stream.
+void take_motion(Follower& own, const FollowerLimits& limits, const Motion& motion) {
+  const double heard = own.age - own.unheard;
+  count_arrival(own, own.speed != 0 && heard <= kLongestInterval &&
+                         std::max(heard, own.interval) > 1.25 * limits.period);
+  own.asked = own.estimate = motion.position;
+  own.speed = motion.velocity;
+  own.trend = motion;
+  own.pace = limits.speed;
+}
+
 void take_value(Follower& own, const FollowerLimits& limits, double value) {
   const double gap = own.age, step = value - own.asked;
   const double stretch = std::max(gap, own.interval) + kBridge.low;
-  const bool continues = gap <= kLongestInterval && std::abs(step) <= 1.5 * limits.speed * stretch;
-  own.arrivals = continues ? own.arrivals + 1 : 1;
-  own.interval = !continues ? 0 : own.arrivals == 2 ? gap : std::lerp(own.interval, gap, 0.15);
+  const bool continues =
+      gap - own.unheard <= kLongestInterval && std::abs(step) <= 1.5 * limits.speed * stretch;
+  count_arrival(own, continues);
   own.pace = limits.jump_time > 0 && !continues
                  ? std::abs(value - own.output.position) / (0.8 * limits.jump_time)
                  : kInfinity;
   own.pace = std::min(own.pace, limits.speed);
   own.asked = value;
-  own.age = 0;
   if (own.arrivals < kArrivalsOfAStream) {
     own.estimate = value;
     own.speed = continues ? std::clamp(step / stretch, -limits.speed, limits.speed) : 0;
+    own.trend = {value, continues ? step / gap : 0};
+    own.unevenness = own.scatter = own.last_innovation = 0;
     return;
   }
+  update_trend(own, value, gap);
   // A critically damped alpha-beta filter, slow enough to smooth the jitter of the arrivals.
-  // The joints of a stream share their times, and would each pay for the exponential.
-  thread_local struct { double exponent = 0, power = 1; } last;
-  const double exponent = -gap / std::max(1.2 * own.interval, 0.015);
-  if (exponent != last.exponent) last = {exponent, std::exp(exponent)};
-  const double kept = last.power;
-  const double surprise = value - own.estimate - own.speed * gap;
-  own.estimate = value - square(kept) * surprise;
+  const double kept = kept_over<1>(gap, std::max(1.2 * own.interval, 0.015));
+  const double innovation = value - own.estimate - own.speed * gap;
+  own.estimate = value - square(kept) * innovation;
   own.speed =
-      std::clamp(own.speed + square(1 - kept) * surprise / gap, -limits.speed, limits.speed);
+      std::clamp(own.speed + square(1 - kept) * innovation / gap, -limits.speed, limits.speed);
 }
 
-// A slow stream is followed about one value behind, so that it is joined up and not guessed at.
-Motion stream_goal(const Follower& own, const FollowerLimits& limits) {
+// A slow stream is followed up to one value behind, so that it is joined up and not guessed at.
+Motion goal_of(const Follower& own, const FollowerLimits& limits) {
+  if (own.age - own.unheard > own.interval + std::clamp(own.interval, kBridge.low, kBridge.high))
+    return {own.asked};
+  if (own.was_complete != 0)
+    return extrapolated(own.trend,
+                        own.age + limits.lead - std::max(0.0, own.interval - kLongestForecast));
+  if (own.arrivals < kArrivalsOfAStream) return {own.asked};
   const double lag = std::max(0.0, own.interval - Follower::kUnnoticedLag);
-  const bool live = own.arrivals >= kArrivalsOfAStream &&
-                    own.age <= own.interval + std::clamp(own.interval, kBridge.low, kBridge.high);
-  if (!live) return {own.asked};
   const double position = own.estimate + own.speed * (own.age + limits.lead - lag);
   const double inside = std::clamp(position, std::min(limits.range.low, own.asked),
                                    std::max(limits.range.high, own.asked));
   return {inside, inside == position ? own.speed : 0};
 }
 
-double jerk_towards(const Follower& own, const FollowerLimits& limits, const Motion& goal,
-                    bool complete) {
+// The speed from which braking ends after `distance`, with time in hand for the tracker's own lag.
+double closing_speed(double distance, double braking, double rate) {
+  const double knee = kOuterLoop * braking / rate;
+  return std::sqrt(2 * braking * distance + square(knee)) - knee;
+}
+
+double jerk_towards(const Follower& own, const FollowerLimits& limits, const Motion& goal) {
   const bool streams = own.arrivals >= kArrivalsOfAStream;
   const double rate =
-      std::min(0.12 / limits.period,
+      std::min(kRateTimesPeriod / limits.period,
                streams ? std::clamp(1 / own.interval, kJumpRate, kFastestRate) : kJumpRate);
-  // The speed from which braking ends on the goal, with time in hand for the tracker's own lag.
   const double gap = goal.position - own.output.position;
-  const double braking = kBrakingShare * limits.acceleration, knee = kOuterLoop * braking / rate;
-  const double closing = std::sqrt(2 * braking * std::abs(gap) + square(knee)) - knee;
-  const double top =
-      std::max(kSpeedShare * (complete ? limits.speed : own.pace), std::abs(goal.velocity));
+  const double closing = closing_speed(std::abs(gap), kBrakingShare * limits.acceleration, rate);
+  const double top = std::max(kSpeedShare * own.pace, std::abs(goal.velocity));
   const double speed = std::clamp(goal.velocity + std::copysign(closing, gap), -top, top);
   const double acceleration =
       goal.acceleration +
@@ -84,12 +136,32 @@ double jerk_towards(const Follower& own, const FollowerLimits& limits, const Mot
   return 3 * rate * (acceleration - own.output.acceleration);
 }
 
+// The tracker runs ahead of a stream that slows down, so it is braked for where that will rest.
+double without_overshoot(const Follower& own, const FollowerLimits& limits, double jerk) {
+  constexpr double kTravelShare = 0.75;  // since the stream may go on to brake harder
+  constexpr double kSlack = 2e-4, kHardBraking = 2 * kBrakingShare;
+  const double rate = std::min(kRateTimesPeriod / limits.period, kFastestRate);
+  for (const double side : {1.0, -1.0}) {
+    const double speed = side * own.trend.velocity, braking = -side * own.trend.acceleration;
+    if (speed > 0 && braking <= 0) continue;
+    const double travel = speed > 0 ? kTravelShare * square(speed) / (2 * braking) : 0;
+    const double room = std::max(side * (own.asked - own.output.position) + travel + kSlack, 0.0);
+    const double fastest = closing_speed(room, kHardBraking * limits.acceleration, rate);
+    const double most =
+        std::max(rate * (fastest - side * own.output.velocity), -limits.acceleration);
+    jerk = side * std::min(side * jerk, 3 * rate * (most - side * own.output.acceleration));
+  }
+  return jerk;
+}
+
 }  // namespace
 
 void Follower::start(const FollowerLimits& limits, const Motion& target, bool complete) {
   *this = {};
-  output = last_goal = moved_on(target, 0, limits.lead);
+  output = last_goal = extrapolated(target, limits.lead);
   asked = estimate = target.position;
+  speed = target.velocity;
+  trend = target;
   arrivals = 1;
   pace = limits.speed;
   was_complete = complete ? 1 : 0;
@@ -99,28 +171,29 @@ void Follower::advance(const FollowerLimits& limits, const Motion& target, bool 
   const double period = limits.period;
   output = moved_on(output, jerk, period);
   age = std::min(age + period, 2 * kLongestInterval);
+  if (age == 2 * kLongestInterval) unheard = 0;
   const bool rests = jerk == 0 && output.velocity == 0 && output.acceleration == 0 &&
                      output.position == asked && last_goal.position == asked;
   if (rests && !complete && was_complete == 0 && target.position == asked &&
       age > kLongestInterval + kBridge.high)
     return;
-  if (complete) {
-    asked = target.position;
-    arrivals = 1;
-    pace = limits.speed;
-  } else if (target.position != asked) {
-    take_value(*this, limits, target.position);
+  if (target.position != asked || (complete && (was_complete == 0 || target.velocity != speed))) {
+    complete ? take_motion(*this, limits, target) : take_value(*this, limits, target.position);
+    age = unheard = 0;
   }
-  const Motion goal = complete ? moved_on(target, 0, limits.lead) : stream_goal(*this, limits);
+  const bool stays_complete = complete && was_complete != 0;
+  was_complete = complete ? 1 : 0;
+  const Motion goal = goal_of(*this, limits);
   // A whole motion that runs on smoothly is taken as it is. Only its jumps are left to the tracker.
-  const Motion change = goal + moved_on(last_goal, 0, period) * -1;
+  const Motion change = goal + extrapolated(last_goal, period) * -1;
   const double smooth = 2 * std::max(limits.acceleration, std::abs(goal.acceleration)) * period;
-  if (complete && was_complete != 0 && std::abs(change.velocity) < smooth &&
+  if (stays_complete && arrivals < kArrivalsOfAStream && std::abs(change.velocity) < smooth &&
       std::abs(change.position) < smooth * (period + limits.lead))
     output = output + change;
   last_goal = goal;
-  was_complete = complete ? 1 : 0;
-  jerk = jerk_towards(*this, limits, goal, complete);
+  jerk = jerk_towards(*this, limits, goal);
+  if (arrivals >= kArrivalsOfAStream && age <= kLongestInterval)
+    jerk = without_overshoot(*this, limits, jerk);
   if (std::abs(jerk) + std::abs(output.acceleration) + std::abs(output.velocity) < 1e-9) {
     output = {goal.position};
     jerk = 0;

@@ -17,7 +17,8 @@ struct FollowerLimits {
 //
 // Values that keep coming are a stream: their speed is estimated, and they are followed closely. A
 // lone value is a jump, which is made without overshoot. Either way a critically damped tracker of
-// the third order keeps to the limits, and its acceleration has no steps.
+// the third order keeps to the limits, and its acceleration has no steps. A stream that slows down
+// is not followed past the place where it would come to rest.
 struct Follower {
   // A stream whose values come more seldom than this is followed about one value behind.
   static constexpr double kUnnoticedLag = 0.01;
@@ -25,6 +26,10 @@ struct Follower {
   // `target` has a velocity and an acceleration only if `complete`.
   void start(const FollowerLimits& limits, const Motion& target, bool complete);
   void advance(const FollowerLimits& limits, const Motion& target, bool complete);
+  // Nobody listens during the next `time`, so a stream runs on through it.
+  void excuse_silence(double time) { unheard += time; }
+  // The latest target, as advance() took it.
+  Motion latest() const { return was_complete != 0 ? trend : Motion{asked}; }
 
   Motion output;
   double jerk;
@@ -34,6 +39,10 @@ struct Follower {
   double pace;                     // the speed limit of the jump under way
   Motion last_goal;
   double was_complete;
+  double unheard;  // the part of `age` in which nobody listened
+  // The stream's motion at its latest value, smoothed only as much as the stream is rough.
+  Motion trend;
+  double unevenness, scatter, last_innovation;  // of the values' times, and of the values
 };
 
 }  // namespace surestep
