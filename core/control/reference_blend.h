@@ -18,6 +18,10 @@ class Goal {
   bool follows_set_point() const {
     return !exciting_ && (design_.task.streamed || !design_.target.follows_file());
   }
+  // No sine is added to it.
+  bool is_set_point(size_t joint) const {
+    return follows_set_point() && (design_.task.streamed || design_.target.peak_speed(joint) == 0);
+  }
   double approach_time() const;
 
  private:

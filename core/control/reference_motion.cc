@@ -5,6 +5,11 @@
 #include "core/learning/streams.h"
 
 namespace surestep {
+namespace {
+
+constexpr double kMostSteps = 64;  // of a tracker in one update
+
+}  // namespace
 
 std::vector<FollowerLimits> follower_limits(const ServoDesign& design) {
   constexpr double kForceShare = 0.25, kHighestAcceleration = 20;
@@ -29,6 +34,7 @@ ReferenceMotion::ReferenceMotion(const ServoDesign& design)
     : limits_(follower_limits(design)),
       has_servos_(design.sends_set_points()),
       motions_(limits_.size()),
+      rooms_(limits_.size()),
       positions_(limits_.size()),
       velocities_(positions_),
       set_point_(positions_) {
@@ -45,30 +51,34 @@ ReferenceMotion::ReferenceMotion(const ServoDesign& design)
   }
 }
 
+FollowerLimits ReferenceMotion::limits_at(const Moment& now, size_t joint) const {
+  FollowerLimits limits = limits_[joint];
+  limits.period = now.elapsed;
+  if (now.is_cautious) limits.acceleration = cautious_accelerations_[joint];
+  return limits;
+}
+
 // Without positions in `asked`, the last target stands.
 void ReferenceMotion::follow(Follower& follower, const Moment& now, const Asked& asked,
                              size_t joint) const {
   constexpr double kOverrun = 0.1;  // past the range, so that the governor does the braking
-  FollowerLimits limits = limits_[joint];
-  limits.period = now.elapsed;
-  if (now.is_cautious) limits.acceleration = cautious_accelerations_[joint];
-  const bool complete = !asked.velocities.empty();
-  Motion target{!asked.positions.empty() ? asked.positions[joint]
-                : now.fresh              ? now.seen.positions[joint]
-                                         : follower.asked};
+  const FollowerLimits limits = limits_at(now, joint);
+  const bool is_given = !asked.positions.empty();
+  const bool complete = is_given ? !asked.velocities.empty() : follower.was_complete != 0;
+  Motion target = is_given    ? Motion{asked.positions[joint]}
+                  : now.fresh ? Motion{now.seen.positions[joint]}
+                              : follower.latest();
   const double overrun = kOverrun * units_[joint];
   const double within =
       std::clamp(target.position, limits.range.low - overrun, limits.range.high + overrun);
   if (within != target.position) {
     target.position = within;
-  } else if (complete) {
+  } else if (complete && is_given) {
     target.velocity = asked.velocities[joint];
     if (!asked.accelerations.empty()) {
       target.acceleration = asked.accelerations[joint];
     } else if (!now.fresh && follower.was_complete != 0) {
-      const Motion& last = follower.last_goal;
-      const double rate =
-          (target.velocity - last.velocity + limits.lead * last.acceleration) / now.elapsed;
+      const double rate = (target.velocity - follower.speed) / (follower.age + now.elapsed);
       // A step in the velocity is a jump, for the follower to smooth.
       target.acceleration = std::abs(rate) < 2 * limits.acceleration ? rate : 0;
     }
@@ -79,48 +89,115 @@ void ReferenceMotion::follow(Follower& follower, const Moment& now, const Asked&
 }
 
 // A servo follows far faster than set points may come, and a follower is only as quick as its
-// steps. It is given the new value for the whole of the period that has passed.
+// steps. It is given the new value for the whole of the period that has passed. A whole motion is
+// given as it was at each step, unless it is held between its values.
 void ReferenceMotion::follow_in_steps(Follower& follower, FollowerLimits limits,
                                       const Motion& target, bool complete) const {
-  constexpr double kLongestStep = 0.004, kMostSteps = 64;
+  constexpr double kLongestStep = 0.004;
   const double whole = limits.period,
                steps = std::clamp(std::ceil(whole / kLongestStep - 1e-6), 1.0, kMostSteps);
   limits.period = whole / steps;
   if (!complete) limits.lead = limits.period - std::min(whole, Follower::kUnnoticedLag);
+  const bool is_held = follower.was_complete != 0 &&
+                       (follower.age > follower.unheard || target.position == follower.asked);
   for (size_t left = as_count(steps); left-- > 0;) {
-    follower.advance(
-        limits,
-        complete ? extrapolated(target, -limits.period * static_cast<double>(left)) : target,
-        complete);
+    follower.advance(limits,
+                     !complete || left == 0 ? target
+                     : is_held              ? follower.latest()
+                               : extrapolated(target, -limits.period * static_cast<double>(left)),
+                     complete);
   }
 }
 
-bool ReferenceMotion::move(const State& state, const ServoDesign& design, const Moment& now,
+// The trackers are made for steps of a period, so they go through those that were lost one by one.
+bool ReferenceMotion::move(const State& state, const ServoDesign& design, const Moment& whole,
                            const Asked& asked) {
-  const size_t count = motions_.size();
   const bool usable =
       is_usable(asked.positions) && is_usable(asked.velocities) && is_usable(asked.accelerations);
   const Goal goal(design, state.clock.phase() < Phase::kTrack, state.clock.seed);
-  const double lead = limits_.front().lead;
-  for (size_t j = 0; j < count; ++j) follow(state.followers[j], now, usable ? asked : Asked{}, j);
-  // The blend holds the set point with which it began, and the follower adds what came since.
-  const ReferenceBlend blend(goal, state.blend, state.clock.time + lead);
-  const auto followed = [&](size_t j) {
-    if (!goal.follows_set_point()) return Motion{};
-    return state.followers[j].output + Motion{-state.blend.set_point[j]};
-  };
-  if (now.fresh) {
-    for (size_t j = 0; j < count; ++j) {
-      set_point_[j] = state.followers[j].output.position;
-      positions_[j] = now.seen.positions[j] + lead * now.seen.velocities[j];
-      velocities_[j] = now.seen.velocities[j] - followed(j).velocity;
+  const double steps = whole.elapsed < 1.5 * design.plant.period
+                           ? 1
+                           : std::min(std::round(whole.elapsed / design.plant.period), kMostSteps);
+  Moment now = whole;
+  now.elapsed /= steps;
+  for (size_t left = as_count(steps); left-- > 0;) {
+    for (size_t j = 0; j < motions_.size(); ++j) {
+      if (left > 0) state.followers[j].excuse_silence(now.elapsed);
+      follow(state.followers[j], now, usable && left == 0 ? asked : Asked{}, j);
     }
-    blend.start(positions_, velocities_, set_point_);
+    if (now.fresh) start(state, goal, now);
+    approach(state, goal,
+             state.clock.time + limits_.front().lead - static_cast<double>(left) * now.elapsed);
+    govern(state, design, now, goal.follows_set_point() && state.followers[0].was_complete != 0);
   }
-  blend.follow({});
-  for (size_t j = 0; j < count; ++j) motions_[j] = blend.at(j) + followed(j);
-  govern(state, design, now, goal.follows_set_point() && !asked.velocities.empty());
   return usable;
+}
+
+// A goal that moves off is caught up with over the whole approach. Any other speed would carry the
+// reference far away in that time, so it is braked by itself.
+void ReferenceMotion::start(const State& state, const Goal& goal, const Moment& now) {
+  // A quintic that fades a speed v over a time T travels 0.198·v·T, and peaks at 3.94·v/T.
+  constexpr double kTravel = 0.198, kPeak = 3.94;
+  const double lead = limits_.front().lead, time = state.clock.time + lead;
+  const auto share_of = [](double speed, double whole) {
+    return std::clamp(speed, std::min(whole, 0.0), std::max(whole, 0.0));
+  };
+  for (size_t j = 0; j < motions_.size(); ++j) {
+    const Motion& followed = state.followers[j].output;
+    const double asked = goal.follows_set_point() ? followed.velocity : 0,
+                 seen = now.seen.velocities[j];
+    const double kept = share_of(seen, asked + goal.at(j, followed.position, time).velocity);
+    set_point_[j] = followed.position;
+    positions_[j] = now.seen.positions[j] + lead * seen;
+    velocities_[j] = kept - asked;
+    Memory& memory = state.joints[j];
+    memory.lacking_speed = share_of(kept, asked) - asked;
+    memory.surplus_speed = seen - kept;
+    const double surplus = std::abs(memory.surplus_speed);
+    memory.braking_time =
+        std::min(goal.approach_time(), std::max(kSlack * units_[j] / (kTravel * surplus),
+                                                kPeak * surplus / cautious_accelerations_[j]));
+    memory.is_hemmed = 0;
+  }
+  ReferenceBlend(goal, state.blend, time).start(positions_, velocities_, set_point_);
+}
+
+// The blend holds the set point with which it began, and the follower adds what came since. A
+// target that comes towards the start would push the blend's offset out beyond it, but for the hem.
+void ReferenceMotion::approach(const State& state, const Goal& goal, double time) {
+  const ReferenceBlend blend(goal, state.blend, time);
+  blend.follow({});
+  const double age = time - state.blend.start;
+  for (size_t j = 0; j < motions_.size(); ++j) {
+    Memory& memory = state.joints[j];
+    motions_[j] = blend.at(j);
+    rooms_[j] = {};
+    if (age < memory.braking_time)
+      motions_[j] = motions_[j] + fading({0, memory.surplus_speed}, memory.braking_time, age);
+    if (!goal.follows_set_point()) continue;
+    const Motion followed = state.followers[j].output + Motion{-state.blend.set_point[j]};
+    motions_[j] = motions_[j] + followed;
+    // The hem has corners, which the governor rounds.
+    if (std::exchange(memory.is_hemmed, 0.0) != 0) memory.governor.is_cut = 1;
+    if (age >= goal.approach_time()) continue;
+    const Motion origin{state.blend.offsets[3 * j]},
+        offset = fading({origin.position, memory.lacking_speed}, goal.approach_time(), age);
+    const double slack = kSlack * units_[j];
+    for (const double side : {1.0, -1.0}) {
+      if (side * offset.position <= slack) continue;
+      const bool has_passed = side * (followed.position - origin.position) > 0;
+      const Motion hem = (has_passed ? followed : origin) + Motion{side * slack};
+      // The governor brakes for it in time, unless the target is bound for beyond it.
+      const double end = std::max(side * (state.blend.set_point[j] + origin.position),
+                                  side * state.followers[j].asked) +
+                         slack;
+      if (!has_passed && goal.is_set_point(j))
+        (side > 0 ? rooms_[j].high : rooms_[j].low) = side * end;
+      if (side * (followed.position + offset.position - hem.position) <= 0) continue;
+      motions_[j] = motions_[j] + hem + (followed + offset) * -1;
+      memory.governor.is_cut = memory.is_hemmed = 1;
+    }
+  }
 }
 
 void ReferenceMotion::govern(const State& state, const ServoDesign& design, const Moment& now,
@@ -132,7 +209,8 @@ void ReferenceMotion::govern(const State& state, const ServoDesign& design, cons
   Condition& condition = state.condition;
   condition.limit = condition.is_off_target = 0;
   for (size_t j = 0; j < motions_.size(); ++j) {
-    auto& [governor, margin] = state.joints[j];
+    Governor& governor = state.joints[j].governor;
+    double& margin = state.joints[j].margin;
     FollowerLimits limits = limits_[j];
     limits.period = now.elapsed;
     const bool is_open =
@@ -148,7 +226,9 @@ void ReferenceMotion::govern(const State& state, const ServoDesign& design, cons
     margin = std::min({std::max(wanted, margin * (1 - now.elapsed * (1 / kMarginTime))),
                        margin + kMarginSpeed * units_[j] * now.elapsed,
                        kWidestMargin * limits.range.width()});
-    limits.range = {limits.range.low + margin, limits.range.high - margin};
+    const Interval range{limits.range.low + margin, limits.range.high - margin};
+    limits.range = {std::clamp(rooms_[j].low, range.low, range.high),
+                    std::clamp(rooms_[j].high, range.low, range.high)};
 
     const Motion asked = motions_[j];
     if (now.fresh && design.takes_steps() && std::isinf(limits.speed)) {
@@ -166,7 +246,7 @@ void ReferenceMotion::govern(const State& state, const ServoDesign& design, cons
     motions_[j] = governor.output;
     if (std::abs(governor.offset.position) > 1e-9) condition.is_off_target = 1;
     // Braking for a target just inside the range is nothing to tell of.
-    const bool is_outside = asked.position > limits.range.high || asked.position < limits.range.low;
+    const bool is_outside = asked.position > range.high || asked.position < range.low;
     if (limit == Limit::kNone || condition.is_at(Limit::kRange) ||
         (limit == Limit::kRange && (!is_outside || exciting)))
       continue;
