@@ -6,6 +6,7 @@
 #include "core/control/inner_state.h"
 #include "core/control/loop_probe.h"
 #include "core/control/loop_tuning.h"
+#include "core/learning/fit_threads.h"
 #include "core/learning/long_windows.h"
 #include "core/learning/servo_windows.h"
 #include "core/learning/sticking.h"
@@ -70,6 +71,7 @@ ResidualLearner::ResidualLearner(const ServoDesign& design, const std::optional<
           design.plant.period, window_count(design.plant, design.learning.excite_time))),
       judging_steps_(judging_steps(design.plant.period)),
       spare_(InnerState::size(design.plant.joints.size())) {
+  if (learns(design.method) && !is_saved_) prepare_fit_thread();
   if (!is_saved_) return;
   if (!saved_fit)
     throw InputError("options.fit names a fit, so the controller must be given it; use read_fit");
@@ -190,7 +192,7 @@ void ResidualLearner::await_fit(const ServoDesign& design, const RunClock& clock
     const double key = state.fit_stamp;
     if (!background_.has_begun(key)) background_.begin(key, fitting(design, clock, state));
     if (clock.time < design.learning.excite_time + fit_pause(design) ||
-        (!waits_ && background_.is_running(key)))
+        (!waits() && background_.is_running(key, patience_)))
       return;
     latest_fit_ = std::make_shared<Fit>(
         background_.take(key, [&] { return fitting(design, clock, state)(); }));

@@ -32,8 +32,10 @@ class ResidualLearner {
 
   // By default the update at which a fit is due waits for it, so that a run repeats exactly.
   // Otherwise the excitation goes on until the fit is there.
-  void set_waiting(bool waits) { waits_ = waits; }
-  bool waits() const { return waits_; }
+  void set_waiting(bool waits) { set_patience(waits ? kInfinity : 0); }
+  bool waits() const { return std::isinf(patience_); }
+  // The seconds for which an update may wait.
+  void set_patience(double seconds) { patience_ = seconds; }
 
   // After each update. Adds what the user should hear.
   void finish(const ServoDesign& design, const RunClock& clock, const ResidualState& live,
@@ -66,7 +68,7 @@ class ResidualLearner {
   Vector spare_;
   BackgroundFit background_;
   std::shared_ptr<std::optional<Prepared>> prepared_;  // by the fit's thread, before it ends
-  bool waits_ = true;
+  double patience_ = kInfinity;
   std::shared_ptr<const Fit> latest_fit_;
 };
 

@@ -94,11 +94,16 @@ struct ResidualLayout {
   // The mean and the covariance of the present belief.
   std::pair<ConstSpan, ConstSpan> belief(ConstSpan state) const;
 
-  // For those who watch. A promise of nothing is infinite here.
+  // For those who watch. A promise of nothing is infinite here. This is the one that was made for
+  // the present instant, which an audit judges although an alarm has since withdrawn it.
   double promise(ConstSpan state, size_t joint) const {
     const double half_width = acting(state, joint).promise;
     if (half_width >= 0) return half_width;
     return kInfinity;
+  }
+  double standing_promise(ConstSpan state, size_t joint) const {
+    if (alarm(state)) return kInfinity;
+    return promise(state, joint);
   }
   const Command& acting(ConstSpan state, size_t joint) const {
     return records_in<Command>(commands(state))[joint];

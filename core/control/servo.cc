@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <chrono>
 
 #include "core/base/fail.h"
 #include "core/control/servo_parts.h"
@@ -126,6 +127,7 @@ Servo::Servo(ServoDesign design, std::optional<Fit> fit)
   set_point_ = reference_ = demand_ = promise_ = Vector(count);
   offsets_.resize(3 * count);
   wait_for_fit(false);
+  parts_->lead().emplace();
   reset();
   if (fit_ && !fit_->residual->faults.empty()) warnings_.push_back(distrust_of(*fit_->residual));
   if (design_.task.robot_adds_gravity == Switch::kAuto && is_compensated(*design_.plant.nominal) &&
@@ -136,7 +138,15 @@ Servo::Servo(ServoDesign design, std::optional<Fit> fit)
   }
 }
 
-void Servo::wait_for_fit(bool waits) { parts_->learner().set_waiting(waits); }
+void Servo::wait_for_fit(bool waits) {
+  parts_->lead().reset();
+  parts_->learner().set_waiting(waits);
+}
+
+bool Servo::may_wait() const {
+  const std::optional<ClockLead>& lead = parts_->lead();
+  return phase() == Phase::kFit && (lead ? lead->seconds() > 0 : waits_for_fit());
+}
 
 bool Servo::waits_for_fit() const { return parts_->learner().waits(); }
 
@@ -170,9 +180,9 @@ ServoState Servo::shared_state() {
 }
 
 void Servo::take_readout() {
+  alarm_ = layout_.alarm(state_) || InnerState(layout_.live(state_)).whole().is_easing != 0;
   for (size_t j = 0; j < promise_.size(); ++j) promise_[j] = layout_.promise(state_, j);
-  alarm_ = layout_.status_in(state_).alarm.raised != 0 ||
-           InnerState(layout_.live(state_)).whole().is_easing != 0;
+  if (alarm_) std::ranges::fill(promise_, kInfinity);
 }
 
 ConstSpan Servo::step(ConstSpan position, ConstSpan velocity, ConstSpan target,
@@ -207,11 +217,11 @@ std::array<double, 3> Servo::tool_reference() const {
 }
 
 double Servo::tool_promise() const {
-  return needed_tool(design_, layout_, state_).promise_or_none().radius;
+  return needed_tool(design_, layout_, state_).promise_or_none(alarm_).radius;
 }
 
 double Servo::tool_angle_promise() const {
-  return needed_tool(design_, layout_, state_).promise_or_none().angle;
+  return needed_tool(design_, layout_, state_).promise_or_none(alarm_).angle;
 }
 
 ConstSpan Servo::advance(ConstSpan position, ConstSpan velocity, const Asked& asked,
@@ -222,6 +232,12 @@ ConstSpan Servo::advance(ConstSpan position, ConstSpan velocity, const Asked& as
   if (elapsed && !(*elapsed >= 0 && *elapsed < 1e9))
     fail("elapsed = {:g} is not valid: it must be the seconds since the last step", *elapsed);
 
+  if (std::optional<ClockLead>& lead = parts_->lead(); lead && phase() < Phase::kTrack) {
+    const std::chrono::duration<double> now = std::chrono::steady_clock::now().time_since_epoch();
+    // A step that says it is late has not been quick.
+    lead->step(now.count(), std::min(elapsed.value_or(period), period));
+    parts_->learner().set_patience(lead->seconds());
+  }
   warnings_.clear();
   const bool was_faulty = fault();
   const ServoState shared = shared_state();

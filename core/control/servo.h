@@ -35,10 +35,12 @@ class Servo {
                       std::optional<double> elapsed = std::nullopt);
   // As new, but keeping its fit. It ends a stop.
   void reset();
-  // For a simulation that runs faster than the clock: the step at which the fit is due waits for
-  // it.
+  // Makes the step at which the fit is due wait for it, so that a simulation repeats exactly, or
+  // else never. Without this call, it waits only by as much as the loop is ahead of the wall clock.
   void wait_for_fit(bool waits = true);
   bool waits_for_fit() const;
+  // Whether the next step may.
+  bool may_wait() const;
 
   // These are for the instant of the measurement last given.
   // "exciting", "fitting", "tracking", "alarm", "stopped" or "fault".

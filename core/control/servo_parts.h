@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/control/clock_lead.h"
 #include "core/control/inner_state.h"
 #include "core/control/measurer.h"
 #include "core/control/promise_maker.h"
@@ -27,6 +28,9 @@ class ServoParts {
 
   ResidualLearner& learner() { return learner_; }
   const ResidualLearner& learner() const { return learner_; }
+  // Of a Servo that has not been told whether to wait for its fit.
+  std::optional<ClockLead>& lead() { return lead_; }
+  const std::optional<ClockLead>& lead() const { return lead_; }
   const ServoDesign& design() const { return design_; }
   const Predictor& predictor() const { return predictor_; }
   // Of the latest update: forces, or set points.
@@ -83,6 +87,7 @@ class ServoParts {
   std::optional<ToolKeeper> tool_;
   Vector pose_, weight_, zeros_;  // while it holds the arm
   Vector spare_;
+  std::optional<ClockLead> lead_;
 };
 
 }  // namespace surestep

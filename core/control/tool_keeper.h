@@ -18,8 +18,8 @@ class ToolKeeper {
     double until_sharing;
     ToolSolver::Search search;
 
-    ToolSpread promise_or_none() const {
-      return is_promised != 0 ? promise : ToolSpread{kInfinity, kInfinity};
+    ToolSpread promise_or_none(bool is_withdrawn = false) const {
+      return is_promised != 0 && !is_withdrawn ? promise : ToolSpread{kInfinity, kInfinity};
     }
     bool is_out_of_reach() const { return has_target != 0 && search.is_out_of_reach != 0; }
   };

@@ -14,7 +14,8 @@ class BackgroundFit {
 
   // `key` identifies the work's inputs.
   bool has_begun(double key) const;
-  bool is_running(double key) const;
+  // It waits up to `patience` seconds for the end.
+  bool is_running(double key, double patience = 0) const;
   void begin(double key, const Work& work);
   // Waits for that work, or else does it now.
   Fit take(double key, const Work& work);

@@ -81,7 +81,7 @@ bool write_step(const Servo& servo, nb::handle force, const Step& step) {
   check_size("force", out.span(), servo.promise().size());
   // Only a step that may wait is worth the cost of letting the lock go.
   std::optional<nb::gil_scoped_release> unlocked;
-  if (servo.phase() == Phase::kFit && servo.waits_for_fit()) unlocked.emplace();
+  if (servo.may_wait()) unlocked.emplace();
   std::ranges::copy(step(), out.span().begin());
   return !servo.warnings().empty();
 }

@@ -30,13 +30,15 @@ class _Origin(NamedTuple):
         return _core.Servo.of_fit(self.fit._native, self.settings)
 
 
-def _with_speed_limits(fit: Fit, speeds: list[float | None]) -> Fit:
-    """A fit may be older than its model's speed limits."""
+def _with_limits(fit: Fit, joints: list[dict[str, Any]]) -> Fit:
+    """A fit may be older than its model's speed limits, and than its servos' ranges."""
     document = json.loads(fit._native.text())
-    for joint, speed in zip(document["residual"]["nominal"]["joints"], speeds, strict=True):
-        if speed is not None:
-            joint["speed_limit"] = speed
-    return Fit(_core.parse(json.dumps(document))) if any(speeds) else fit
+    has_changed = False
+    for own, told in zip(document["residual"]["nominal"]["joints"], joints, strict=True):
+        for key in ("speed_limit", "range"):
+            has_changed |= told.get(key) not in (None, own.get(key))
+            own.update({key: told[key]} if told.get(key) is not None else {})
+    return Fit(_core.parse(json.dumps(document))) if has_changed else fit
 
 
 def _origin_of(model: PathLike | None, settings: dict[str, Value], fit: Fit | None) -> _Origin:
@@ -57,8 +59,7 @@ def _origin_of(model: PathLike | None, settings: dict[str, Value], fit: Fit | No
         if any(None not in limit for limit in limits):
             sizes = [min(-low, high) if low is not None else np.inf for low, high in limits]
             described["settings"]["input_limit"] = spelled([s if s > 0 else np.inf for s in sizes])
-        speeds = [joint.get("speed_limit") for joint in described["nominal"]["joints"]]
-        return _Origin("", _with_speed_limits(fit, speeds), described["settings"])
+        return _Origin("", _with_limits(fit, described["nominal"]["joints"]), described["settings"])
 
 
 def _arrays(*given: ArrayLike | None) -> list[NDArray[np.float64] | None]:
@@ -85,7 +86,7 @@ class Servo:
             fit = named if fit is None else fit
         loaded = fit if fit is None or isinstance(fit, Fit) else Fit.load(fit)
         self._origin = _origin_of(model, keys, loaded)
-        self._waits = False
+        self._waits: bool | None = None
         self._adopt(self._origin.make())
         self._warn()
         if "input_limit" in keys:
@@ -127,14 +128,18 @@ class Servo:
         self.__dict__.update(attributes)
         self._adopt(self._origin.make())
         self._native.restore(memory, None if made_fit is None else made_fit._native)
-        self._native.wait_for_fit(self._waits)
+        if self._waits is not None:
+            self._native.wait_for_fit(self._waits)
 
     def reset(self) -> None:
         """Makes it as new, but keeps its fit. Nothing else ends a stop."""
         self._native.reset()
 
     def wait_for_fit(self, waits: bool = True) -> None:
-        """For a simulation that outruns the clock: the step that the fit is due at waits."""
+        """Makes the step that the fit is due at wait for it, or else never.
+
+        Without this call, it waits only by as much as the loop is ahead of the wall clock.
+        """
         self._waits = waits
         self._native.wait_for_fit(waits)
 
