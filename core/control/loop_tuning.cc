@@ -7,6 +7,7 @@
 
 #include "core/control/loop_search.h"
 #include "core/control/part_state.h"
+#include "core/learning/gap_size.h"
 #include "core/learning/gear_evidence.h"
 
 namespace surestep {
@@ -26,18 +27,20 @@ JointLoop gentle(const ServoDesign& design, size_t joint) {
   return loop;
 }
 
-// The excitation shows that there is a gap, and not its size. Unless that is told, it is taken as
-// the 5 arcminutes of an ordinary planetary gear, and as twice that each time the loop rings.
-double gap_of(const ServoDesign& design, size_t joint, Backlash found, size_t rings) {
+// A gap that is not told, or is told too small, is taken from the play that was seen, and at least
+// as the 5 arcminutes of an ordinary planetary gear. It doubles each time the loop rings.
+double gap_of(const ServoDesign& design, size_t joint, Backlash found, double play, size_t rings) {
   constexpr double kUsualGap = 0.0015;
+  const double unit = unit_of(design.plant.nominal->links[joint]);
   const double told = design.task.backlash.empty() ? 0 : design.task.backlash[joint];
-  if (told > 0) return std::ldexp(told, static_cast<int>(rings));
+  if (told > 0)
+    return std::ldexp(told < play * unit ? kGapOverPlay * play * unit : told,
+                      static_cast<int>(rings));
   // Without a sign of it, the first ringing only shows that there is one.
   const int doublings = static_cast<int>(rings) - (found <= Backlash::kHidden ? 1 : 0);
   return doublings < 0 && found == Backlash::kNone
              ? 0
-             : std::ldexp(kUsualGap * unit_of(design.plant.nominal->links[joint]),
-                          std::max(doublings, 0));
+             : std::ldexp(std::max(kUsualGap, kGapOverPlay * play) * unit, std::max(doublings, 0));
 }
 
 // Of one joint, what its gear does to its loop.
@@ -129,9 +132,10 @@ std::string warning_about(const LoopTuning& tuning, const ServoDesign& design,
         "the fit's data reveal nothing of the loop's delay, so the gains are soft and the promise "
         "is wide; set known_delay, or let the controller make its own excitation");
   }
-  if (tuning.has_backlash && design.task.backlash.empty()) {
+  if (tuning.has_backlash &&
+      (design.task.backlash.empty() || tuning.gaps.front() > design.task.backlash.front())) {
     parts.push_back(fmt::format(
-        "the excitation showed {}, and the promise takes the gap as {:g} each way; if "
+        "the excitation showed {}, and the promise takes the gap as {:.2g} each way; if "
         "it is more, set backlash",
         flexes ? "gears that flex and may have backlash" : "backlash", tuning.gaps.front()));
   }
@@ -176,11 +180,13 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
   // It is allowed for in the promise, but the law and the watch wait for a sign of it.
   const bool is_guessed =
       gears.backlash == Backlash::kHidden && rings == 0 && design.task.backlash.empty();
+  const double play =
+      gears.backlash == Backlash::kNone || is_at_link ? 0 : seen_play(fit, arm, inertias);
   std::vector<JointFacts> facts;
   std::vector<Gearing> gearings;
   for (size_t j = 0; j < inertias.size(); ++j) {
     const JointInertia& inertia = inertias[j];
-    const double gap = gaps.emplace_back(gap_of(design, j, gears.backlash, rings));
+    const double gap = gaps.emplace_back(gap_of(design, j, gears.backlash, play, rings));
     const double twist = (is_guessed ? 0 : gap) + kUsualFriction * scales[j] * gears.compliances[j];
     watching_variances.push_back(watching_variance(inertia, twist, label_variance(j), stretch));
     gearings.push_back({gap, gears.compliances[j], is_guessed,
