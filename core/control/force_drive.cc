@@ -98,14 +98,22 @@ void ForceDrive::send(const State& state, const Order& order, ConstSpan velociti
   }
 }
 
-void ForceDrive::send_blindly(const State& state, const Order& order) {
+// A command under way may act as it was or as it is now, and its bound covers both.
+void ForceDrive::send_blindly(const State& state, const Order& order, ConstSpan inverse_inertia) {
   limit(state, order);
-  for (size_t j = 0; j < actuators_.size(); ++j) {
-    state.readout.demand[j] = inputs_[j];
-    for (size_t k = 0; k <= state.commands.delay(); ++k) {
-      Command& command = state.commands.acting_in(k)[j] = {};
-      command.promise = kNoPromise;
-      command.force = state.joints[j].force;
+  std::ranges::copy(inputs_, state.readout.demand.begin());
+  for (size_t k = 0; k <= state.commands.delay(); ++k) {
+    const std::span<Command> commands = state.commands.acting_in(k);
+    for (size_t j = 0; j < commands.size(); ++j) {
+      if (!is_usable(doubles_of(commands[j]))) (commands[j] = {}).promise = kNoPromise;
+      lost_[j] = state.joints[j].force - std::exchange(commands[j].force, state.joints[j].force);
+    }
+    multiply(inverse_inertia, lost_, shortfalls_);
+    for (size_t j = 0; j < commands.size(); ++j) {
+      if (k == 0) commands[j].promise = kNoPromise;
+      if (!is_usable(shortfalls_[j])) continue;
+      commands[j].acceleration += shortfalls_[j];
+      commands[j].spreading += std::abs(shortfalls_[j]);
     }
   }
 }

@@ -43,8 +43,8 @@ class ForceDrive {
   // The forces are to give `accelerations` at `velocities`.
   void send(const State& state, const Order& order, ConstSpan velocities, ConstSpan accelerations,
             ConstSpan inverse_inertia);
-  // With no model of what follows. It takes the place of all the commands under way.
-  void send_blindly(const State& state, const Order& order);
+  // Without a measurement. It takes the place of all the commands under way, and promises nothing.
+  void send_blindly(const State& state, const Order& order, ConstSpan inverse_inertia);
 
   ConstSpan inputs() const { return inputs_; }
   // What each joint got beyond its order, and whether its force was at its limit.

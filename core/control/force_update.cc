@@ -44,8 +44,15 @@ bool ServoParts::measure(Step& step, const Reading& reading, const Asked& asked)
       sensors_.read({state, step.inner.whole().sensors, step.inner.sensors()}, reading.raw,
                     asked.positions, reading.elapsed);
   step.stop(found.stop);
+  step.is_lost = found.is_lost;
   if (!found.is_usable) return false;
   step.seen = sensors_.seen();
+  // An estimate starts from rest, and after a gap it is the mean over that.
+  constexpr double kSettlingLags = 4;
+  double& settling = step.inner.whole().settling_time;
+  settling = !step.has_velocities && (step.fresh || step.elapsed > 2.5 * design_.plant.period)
+                 ? kSettlingLags * (design_.plant.period + SensorCheck::kEstimateLag)
+                 : std::max(settling - step.elapsed, 0.0);
   if (step.fresh) {
     measurer_.start(state, step.seen);
     for (size_t j = 0; step.fitted && j < state.joints.size(); ++j)
@@ -84,6 +91,8 @@ void ServoParts::move_reference(Step& step, const Asked& asked) {
       step.shared.readout.fault = 1;
     step.references = reference_.motions();
   }
+  if (step.follows_gap(design_.plant.period))
+    CommandQueue(state).lead_up_to(step.references, design_.plant.period);
   if (!step.fresh) return;
   CommandQueue(state).coast(step.seen, design_.plant.period);
   law_.start(state);
@@ -111,7 +120,7 @@ bool ServoParts::predict(Step& step) {
   promise_.advance(state, step.references, predictor_);
   CommandQueue(state).move_up(step.references);
   predictor_.predict(state, step.seen, state);
-  if (step.elapsed > 1.5 * design_.plant.period) promise_.cover_gap(state, step.seen, predictor_);
+  if (step.follows_gap(design_.plant.period)) promise_.cover_gap(state, step.seen, predictor_);
   return true;
 }
 
@@ -131,7 +140,7 @@ bool ServoParts::predict_measured(Step& step) {
   step.arm->place_near(predictor_.motion().positions, step.inner.inertia_place());
   take_over(step);
   predictor_.take_damping(*step.arm);
-  if (step.elapsed > 1.5 * design_.plant.period) promise_.cover_gap(state, step.seen, predictor_);
+  if (step.follows_gap(design_.plant.period)) promise_.cover_gap(state, step.seen, predictor_);
   return true;
 }
 
@@ -236,8 +245,9 @@ void ServoParts::send(const Step& step, double law) {
 
 void ServoParts::watch_promise(const Step& step) const {
   ResidualStatus& status = step.state.status;
-  if (status.alarm.raised == 0 &&
-      Watch::has_left_promise(step.seen, step.state.acting_in(0), step.state))
+  if (status.alarm.raised == 0 && step.tuning != nullptr &&
+      Watch::has_left_promise(step.seen, step.state.acting_in(0), step.state,
+                              step.tuning->responses))
     status.left_promise = 1;
 }
 
@@ -311,8 +321,7 @@ void ServoParts::report(const Step& step) const {
   readout.compensated_error = std::sqrt(sliding);
 }
 
-// The model's gravity force where the arm was last seen. It starts afresh from the first
-// measurement that makes sense.
+// The model's gravity force where the arm was last seen. The reference stays where it was.
 void ServoParts::hold(const Step& step, ConstSpan raw_positions) {
   const ResidualState& state = step.state;
   for (size_t j = 0; j < pose_.size(); ++j) {
@@ -328,8 +337,14 @@ void ServoParts::hold(const Step& step, ConstSpan raw_positions) {
   step.arm->place(pose_, zeros_, {});
   step.arm->write_forces(zeros_, zeros_, zeros_, weight_);
   if (step.inner.whole().drive.has_sent == 0) drive_.take_over(step.drive(), pose_, weight_);
-  drive_.send_blindly(step.drive(), {pose_, weight_, kBlind, kStopFadingTime});
-  state.status.promising = 0;
+  const bool has_reference = step.inner.whole().drive.has_sent != 0;
+  drive_.send_blindly(step.drive(), {pose_, weight_, kBlind, kStopFadingTime},
+                      step.arm->inverse_inertia());
+  for (size_t j = 0; !has_reference && j < pose_.size(); ++j)
+    state.acting_in(0)[j].reference = {step.shared.readout.reference[j] = pose_[j]};
+  // A window knows only one force for the whole of a gap.
+  if (step.elapsed > 2.5 * design_.plant.period) state.status.window_step = 0;
+  if (!step.is_lost) state.status.promising = 0;
   step.shared.readout.fault = 1;
   step.shared.readout.gain = 0;
 }

@@ -27,8 +27,10 @@ class InnerState {
   struct Whole {
     Condition condition;  // first, where condition_in() finds it
     SensorCheck::Whole sensors;
+    double lost_time;  // since the last update that was sound, if all since have lost their reading
     ForceDrive::Whole drive;
     SoftStop::Memory stop;
+    double settling_time;          // until estimated velocities can be believed
     double is_easing;              // its gains are lowered, until the rate limit has caught up
     double softenings, recovered;  // of the excitation's gains, because the loop rang
     Muffler::Whole muffler;
@@ -109,6 +111,14 @@ class InnerState {
 inline ResidualState with_inner(ResidualState state, Span spare) {
   if (state.inner.empty()) state.inner = spare;
   return state;
+}
+
+// The next update starts from the arm as it then finds it.
+inline void forget_motion(const ResidualState& state) {
+  InnerState::Whole& whole = InnerState(state).whole();
+  whole.sensors = {};
+  whole.lost_time = 0;
+  for (Command& command : state.commands) command.force = 0;
 }
 
 // The updates over which a window is forecast. The last of them judges it.

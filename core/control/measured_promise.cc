@@ -221,8 +221,10 @@ void MeasuredPromise::take_shortfalls(const State& state, ConstSpan surpluses,
   }
 }
 
-void MeasuredPromise::promise(const State& state, const Predictor& predicted, bool fresh) const {
+void MeasuredPromise::promise(const State& state, const Predictor& predicted,
+                              ConstSpan lacking) const {
   const size_t count = tolerances_.size();
+  const bool fresh = !lacking.empty();
   for (size_t j = 0; j < count; ++j) {
     const JointLoop& loop = state.tuning.joints[j];
     JointMemory& joint = state.all.joints[j];
@@ -246,6 +248,10 @@ void MeasuredPromise::promise(const State& state, const Predictor& predicted, bo
     const double steady = (memory.model + memory.pushing) / loop.stiffness(command.gain, period_);
     memory.held = starts ? tube + steady + 2 * state.tuning.gaps[j]
                          : std::max(tube, std::lerp(memory.held, rest, fading));
+    const double late = (loop.delay + 1) * period_;
+    if (fresh)
+      memory.held +=
+          std::abs(lacking[j]) * late * (late / 2 + 1 / (loop.link_share * loop.bandwidth));
     memory.faded =
         starts ? memory.held
                : std::max(memory.held, std::lerp(memory.faded, memory.held, 1 / (1 + loop.delay)));
@@ -266,6 +272,8 @@ void MeasuredPromise::cover_gap(const State& state, const Predictor& predicted) 
     const double reach = std::abs(predicted.errors()[j]) +
                          std::abs(predicted.errors()[count + j]) / state.tuning.joints[j].bandwidth;
     state.joints[j].held += reach;
+    state.joints[j].aim =
+        extrapolated(state.all.newest()[j].reference, state.tuning.joints[j].lead - period_);
     for (size_t k = 0; k < CommandQueue(state.all).delay(); ++k) {
       double& promise = state.all.acting_in(k)[j].promise;
       if (promise >= 0) promise += reach;

@@ -49,7 +49,8 @@ class MeasuredPromise {
   // Once they have been sent, with these forces beyond the law's.
   void take_shortfalls(const State& state, ConstSpan surpluses, const Withheld& withheld) const;
   // Once the newest commands have their bounds.
-  void promise(const State& state, const Predictor& predicted, bool fresh) const;
+  // At a start, `lacking` is the accelerations that the commands under way may fail to give.
+  void promise(const State& state, const Predictor& predicted, ConstSpan lacking) const;
   void cover_gap(const State& state, const Predictor& predicted) const;
 
  private:

@@ -82,6 +82,15 @@ class CommandQueue {
     }
   }
 
+  // After a gap, over which the reference has not kept its acceleration. They move up once more.
+  void lead_up_to(std::span<const Motion> references, double period) const {
+    for (size_t k = 0; k <= delay(); ++k) {
+      for (size_t j = 0; j < joints_; ++j)
+        acting_in(k)[j].reference =
+            extrapolated(references[j], -period * static_cast<double>(delay() + 1 - k));
+    }
+  }
+
   // At a start: until the first new command acts, the reference coasts. They move up once more.
   void coast(const ArmMotion& seen, double period) const {
     for (size_t k = 0; k <= delay(); ++k) {

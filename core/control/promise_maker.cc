@@ -11,7 +11,8 @@ namespace {
 
 bool may_promise(const ResidualState& state) {
   const ResidualStatus& status = state.status;
-  return InnerState(state).whole().is_easing == 0 && status.alarm.raised == 0 &&
+  const InnerState::Whole& whole = InnerState(state).whole();
+  return whole.is_easing == 0 && whole.settling_time == 0 && status.alarm.raised == 0 &&
          status.left_promise == 0 && status.inertia_doubt == 0;
 }
 
@@ -98,7 +99,12 @@ void PromiseMaker::promise(const ResidualState& state, ArmModel& arm, const Pred
   if (sensing.fresh) bound_earlier_commands(state, arm, predicted.motion().velocities);
   if (!may_promise(state)) return;
   if (tuning_ != nullptr) {
-    measured_.promise(measured_state(state), predicted, sensing.fresh);
+    // The drives may have been giving no force at all.
+    for (size_t j = 0; sensing.fresh && j < forces_.size(); ++j)
+      forces_[j] = state.newest()[j].force;
+    if (sensing.fresh) multiply(arm.inverse_inertia(), forces_, accelerations_);
+    measured_.promise(measured_state(state), predicted,
+                      sensing.fresh ? accelerations_ : ConstSpan());
   } else {
     keeper_.promise(state, state.status.promising == 0 ? predicted.errors() : ConstSpan());
     if (sensing.fresh) keeper_.promise_start(state);

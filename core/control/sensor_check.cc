@@ -61,8 +61,8 @@ SensorCheck::Finding SensorCheck::read(const State& state, const ArmMotion& raw,
   Whole& whole = state.whole;
   const double span = whole.blind_time + elapsed;  // since the last usable reading
   whole.blind_time = span;
-  if (!is_usable(raw.positions) || !is_usable(raw.velocities)) return {false};
-  if (whole.readings == 0 || (is_simulated_ && span > elapsed)) {
+  if (!is_usable(raw.positions) || !is_usable(raw.velocities)) return {false, {}, true};
+  if (whole.readings == 0 || (is_simulated_ && whole.leaps > 0)) {
     start(state, raw, target);
     keep(state, raw);
     return {};
@@ -76,7 +76,7 @@ SensorCheck::Finding SensorCheck::read(const State& state, const ArmMotion& raw,
   }
   excuse_lateness();
   if (const std::optional<size_t> leapt = find_leap(state, span)) {
-    if (!(++whole.leaps >= kLeapsOfAFault)) return {false};
+    if (!(++whole.leaps >= kLeapsOfAFault)) return {false, {}, !is_simulated_};
     if (raw.velocities.empty()) velocities_[*leapt] = 0;
     finding.stop = {StopCause::kLeap, *leapt};
   } else if (raw.velocities.empty()) {

@@ -41,6 +41,7 @@ class SensorCheck {
   struct Finding {
     bool is_usable = true;
     Stop stop = {};
+    bool is_lost = false;  // it is not usable, and the next may go on from the last that was
   };
 
   // By this much an estimated velocity lags what the model does not foresee, in seconds.
@@ -53,6 +54,8 @@ class SensorCheck {
   ArmMotion seen() const { return {positions_, velocities_}; }
   // How far each position may have slipped from the truth.
   ConstSpan slips() const { return slips_; }
+  // For how long readings may be lost or repeated.
+  double longest_bridge() const { return longest_stale_; }
   bool is_stale(const Memory& memory) const { return memory.stale_time > longest_stale_; }
 
  private:

@@ -37,13 +37,16 @@ ConstSpan ServoParts::update(const ServoState& shared, const ResidualState& stat
                              const ResidualServo::Knowledge& knowledge, const Reading& reading,
                              const Asked& asked) {
   const ResidualState whole = with_inner(state, spare_);
-  const bool fresh =
-      shared.clock.started == 0 || reading.elapsed > design_.plant.period + kLongestGap;
+  // A lost reading counts as a lost packet, so that the reference and the learning go on.
+  double& lost_time = InnerState(whole).whole().lost_time;
+  const double period = design_.plant.period, elapsed = lost_time + reading.elapsed;
+  const bool fresh = (shared.clock.started == 0 && !(lost_time > 0)) ||
+                     !(elapsed <= period + std::max(kLongestGap, 2.5 * period));
   Step step{shared,
             whole,
             knowledge,
             whole,
-            fresh ? design_.plant.period : reading.elapsed,
+            fresh ? period : elapsed,
             fresh,
             !reading.raw.velocities.empty()};
   const Readout& readout = shared.readout;
@@ -54,6 +57,8 @@ ConstSpan ServoParts::update(const ServoState& shared, const ResidualState& stat
       set_points_ ? update_set_points(step, reading, aimed) : update_forces(step, reading, aimed);
   if (set_points_) report_set_points(step, sound, aimed);
   if (tool_) tool_->promise(step.inner.tool(), whole, step.elapsed);
+  lost_time =
+      step.is_lost && !fresh && elapsed < sensors_.longest_bridge() + period / 2 ? elapsed : 0;
   shared.clock.started = sound ? 1 : 0;
   return command();
 }

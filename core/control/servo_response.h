@@ -33,6 +33,8 @@ class ServoResponse {
   // The set point is held for `hold`, of which `motions` are the middle.
   std::span<const JointAnswer> at(ArmModel& arm, std::span<const Motion> motions, double hold,
                                   const Belief& change);
+  // There, row-major.
+  ConstSpan inertia() const { return inertia_; }
 
  private:
   void find_lags(const ArmModel& arm, size_t joint, double hold);

@@ -10,9 +10,10 @@ struct ServoParts::Step {
   const ResidualState& state;
   const ResidualServo::Knowledge& knowledge;
   InnerState inner;
-  double elapsed;
-  bool fresh;  // this is the first update of a phase, or the first after a fault
+  double elapsed;  // since the last update that was sound
+  bool fresh;      // this is the first update of a phase, or the first after a long gap or fault
   bool has_velocities;
+  bool is_lost = false;  // its reading
   ArmMotion seen = {};
   std::span<const Motion> references = {};
   ArmModel* arm = nullptr;
@@ -21,6 +22,7 @@ struct ServoParts::Step {
   const LoopTuning* measured = nullptr;  // the same, unless the loop is as stated
   bool is_cautious = false;              // the loop is unknown, or not as stated
 
+  bool follows_gap(double period) const { return elapsed > 1.5 * period; }
   Condition& condition() const { return inner.whole().condition; }
   bool is_stopped() const { return condition().stop >= 1; }
   void stop(const Stop& found) const {

@@ -30,8 +30,9 @@ void ServoTube::advance(const JointAnswer& answer, const Period& period) {
   late_acceleration +=
       (period.acceleration - late_acceleration) * period.length / (period.length + answer.delay) +
       1e-100;
-  const double missed = answer.second_lag * std::abs(period.acceleration - late_acceleration) *
-                        (1 + period.length / answer.delay);
+  const double missed =
+      answer.second_lag * unsteadiness(period.acceleration) * (1 + period.length / answer.delay) +
+      period.coupled;
   shares[kDelay] = filtered(shares[kDelay], missed, gain);
   at_highest_gain = filtered(at_highest_gain, answer.model + friction + missed + period.shortfall,
                              period.highest_feedback);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cmath>
+
 #include "core/control/servo_response.h"
 #include "core/control/tube.h"
 
@@ -20,9 +22,14 @@ struct ServoTube {
     double shortfall;                   // what a limit took off the set point
     double jump;                        // of the error, that nothing foresaw
     double acceleration;                // of the motion
+    double coupled = 0;                 // what the other joints' unsteadiness adds to w
   };
 
   void advance(const JointAnswer& answer, const Period& period);
+  // How far the joint's acceleration may be from this one, which it follows late.
+  double unsteadiness(double acceleration) const {
+    return std::abs(acceleration - late_acceleration);
+  }
   // Widens it to an error that has been seen.
   void cover(double error);
   // They add up to the half width.

@@ -62,8 +62,13 @@ void SetPointDrive::send(Memory& memory, size_t j, const Order& order) {
 
 void SetPointDrive::send_as_it_is(Memory& memory, size_t j, double set_point) {
   memory.sent_before = memory.sent;
-  memory.sent = set_points_[j] = std::clamp(set_point, ranges_[j].low, ranges_[j].high);
+  memory.sent = set_point;
   memory.is_clipped = memory.shortfall = 0;
+  repeat(memory, j);
+}
+
+void SetPointDrive::repeat(Memory& memory, size_t j) {
+  memory.sent = set_points_[j] = std::clamp(memory.sent, ranges_[j].low, ranges_[j].high);
 }
 
 }  // namespace surestep

@@ -34,6 +34,8 @@ class SetPointDrive {
   void send(Memory& memory, size_t joint, const Order& order);
   // With no regard to the joint's position.
   void send_as_it_is(Memory& memory, size_t joint, double set_point);
+  // The last one stands, and its span goes on.
+  void repeat(Memory& memory, size_t joint);
 
   ConstSpan set_points() const { return set_points_; }
   size_t window_steps() const { return shape_.steps(); }

@@ -21,12 +21,14 @@ struct SetPointParts {
       : response(*design.plant.nominal),
         drive(design),
         promise(design),
-        midway(design.plant.joints.size()) {}
+        midway(design.plant.joints.size()),
+        unsteadiness(midway.size()) {}
 
   ServoResponse response;
   SetPointDrive drive;
   SetPointPromise promise;
   std::vector<Motion> midway;  // of the period for which the set points are held
+  Vector unsteadiness;
 };
 
 }  // namespace surestep

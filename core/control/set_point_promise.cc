@@ -43,7 +43,7 @@ void SetPointPromise::advance(Memory& memory, size_t j, const Moment& now, bool 
                           (1 - std::min(now.elapsed / answer.quick_lag, 1.0)) / 2 +
                       speed * lateness * std::min(now.elapsed / (answer.lag + 1e-12), 1.0);
   memory.tube.advance(answer, {now.elapsed, memory.feedback, memory.highest_feedback, now.shortfall,
-                               jump, now.reference.acceleration});
+                               jump, now.reference.acceleration, now.coupled});
   if (!promises)
     memory.tube.cover(std::abs(now.error) +
                       answer.quick_lag * std::abs(now.speed - now.reference.velocity));

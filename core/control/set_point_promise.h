@@ -21,6 +21,7 @@ class SetPointPromise {
     double error, speed, noise;
     double elapsed;
     double shortfall;  // of the set point that was just sent
+    double coupled;    // the set point's worth of force from the other joints' unsteadiness
   };
 
   explicit SetPointPromise(const ServoDesign& design);

@@ -74,6 +74,7 @@ bool ServoParts::measure_positions(Step& step, const Reading& reading, const Ask
       sensors_.read({state, step.inner.whole().sensors, step.inner.sensors()},
                     {reading.raw.positions, {}}, asked.positions, reading.elapsed);
   step.stop(found.stop);
+  step.is_lost = found.is_lost;
   if (!found.is_usable) return false;
   step.seen = sensors_.seen();
   for (size_t j = 0; !design_.is_simulated && j < pose_.size(); ++j) {
@@ -151,6 +152,10 @@ void ServoParts::promise_set_points(const Step& step, std::span<const JointAnswe
   const SetPointPromise& promise = set_points_->promise;
   const bool promised = status.promising != 0 && !step.fresh && status.alarm.raised == 0;
   bool may_promise = step.fitted && status.alarm.raised == 0;
+  Vector& unsteadiness = set_points_->unsteadiness;
+  for (size_t j = 0; j < answers.size(); ++j)
+    unsteadiness[j] =
+        step.inner.set_points()[j].promise.tube.unsteadiness(step.references[j].acceleration);
   for (size_t j = 0; j < answers.size(); ++j) {
     SetPointParts::Memory& memory = step.inner.set_points()[j];
     JointMemory& joint = step.state.joints[j];
@@ -162,12 +167,19 @@ void ServoParts::promise_set_points(const Step& step, std::span<const JointAnswe
     SetPointWatch::estimate_noise(memory.watch, joint.noise, error, step.elapsed);
     if (!step.fitted) continue;
     const double noise = joint.noise.deviations().position;
+    double coupled = 0;
+    for (size_t k = 0; k < answers.size(); ++k)
+      coupled += k == j ? 0
+                        : std::abs(set_points_->response.inertia()[j * answers.size() + k]) *
+                              unsteadiness[k];
     promise.advance(
         memory.promise, j,
         {answers[j], reference, step.fresh ? extrapolated(reference, -step.elapsed) : last, error,
-         memory.drive.speed, noise, step.elapsed, memory.drive.shortfall},
+         memory.drive.speed, noise, step.elapsed, memory.drive.shortfall,
+         coupled / step.arm->nominal().links[j].servo.stiffness},
         promised);
-    if (promised && std::abs(error) > promise.visible(memory.promise, j) + kNoiseDeviations * noise)
+    if (const double visible = promise.visible(memory.promise, j);
+        promised && std::abs(error) > visible + noise_allowance(kNoiseDeviations, noise, visible))
       status.left_promise = 1;
     memory.tracking_time += step.elapsed;
     // The servo may have saturated to brake the joint, and no window should count that.
@@ -251,11 +263,11 @@ void ServoParts::report_set_points(const Step& step, bool sound, const Asked& as
     Command& command = step.state.newest()[j];
     if (!sound) {
       // Without a measurement the last set point stands. With neither, there is only the target.
-      const double first = is_usable(asked.positions[j]) ? asked.positions[j] : 0;
-      set_points_->drive.send_as_it_is(memory, j, has_sent != 0 ? memory.sent : first);
+      if (has_sent == 0) memory.sent = is_usable(asked.positions[j]) ? asked.positions[j] : 0;
+      set_points_->drive.repeat(memory, j);
       if (!is_usable(doubles_of(joint))) joint = {};
-      command = {};
-      command.reference = {memory.sent};
+      if (has_sent == 0 || !is_usable(doubles_of(command)))
+        (command = {}).reference = {memory.sent};
       command.promise = kNoPromise;
     }
     readout.demand[j] = memory.sent;
@@ -266,11 +278,8 @@ void ServoParts::report_set_points(const Step& step, bool sound, const Asked& as
                   ? 0
                   : square(joint.position - command.reference.position);
   }
-  if (sound) has_sent = 1;
-  if (!sound) {
-    readout.fault = 1;
-    step.state.status.promising = 0;
-  }
+  (sound ? has_sent : readout.fault) = 1;
+  if (!sound && !step.is_lost) step.state.status.promising = 0;
   readout.gain = gains / static_cast<double>(pose_.size());
   readout.bound = std::sqrt(bounds);
   readout.compensated_error = std::sqrt(errors);

@@ -24,14 +24,17 @@ Watch::Watch(const ServoDesign& design)
 }
 
 bool Watch::has_left_promise(const ArmMotion& seen, std::span<const Command> acting,
-                             PerJoint<&JointMemory::noise> noise) {
-  constexpr double kDeviations = 5;
+                             PerJoint<&JointMemory::noise> noise,
+                             std::span<const JointResponse> heard) {
+  constexpr double kDeviations = 5, kMostGrowth = 2;
   for (size_t j = 0; j < acting.size(); ++j) {
     const double beyond =
         std::abs(seen.positions[j] - acting[j].reference.position) - acting[j].promise;
-    if (acting[j].promise >= 0 && beyond > 0 &&
-        beyond > kDeviations * noise[j].deviations().position)
-      return true;
+    if (acting[j].promise < 0 || !(beyond > 0)) continue;
+    const double deviation =
+        std::min(noise[j].deviations().position,
+                 heard.empty() ? kInfinity : kMostGrowth * heard[j].position_noise);
+    if (beyond > noise_allowance(kDeviations, deviation, acting[j].promise)) return true;
   }
   return false;
 }

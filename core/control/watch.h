@@ -6,6 +6,12 @@
 
 namespace surestep {
 
+// How far noise may take a measured error past a promise that holds. A wide promise has room for
+// the noise as it is, whose estimate also grows with the very force that is to be noticed.
+inline double noise_allowance(double deviations, double noise, double promise) {
+  return std::max(deviations * noise - promise / 4, 0.0);
+}
+
 // Notices, from the measurements and the commands alone, that the loop does not behave.
 //
 // A new load or a push moves the feedback force one way, and the joint answers it. That calls for
@@ -41,9 +47,11 @@ class Watch {
 
   explicit Watch(const ServoDesign& design);
 
-  // Holds each joint against the promise of the command that now begins to act.
+  // Holds each joint against the promise of the command that now begins to act. `heard` is empty,
+  // or has the noise that the excitation found.
   static bool has_left_promise(const ArmMotion& seen, std::span<const Command> acting,
-                               PerJoint<&JointMemory::noise> noise);
+                               PerJoint<&JointMemory::noise> noise,
+                               std::span<const JointResponse> heard = {});
   Stop check_loop(std::span<Memory> state, const Loop& loop) const;
   // Some joint may not be answering its force.
   static bool is_wary(std::span<const Memory> state);

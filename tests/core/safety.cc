@@ -49,7 +49,7 @@ TEST_CASE("the drive clips a force, and books what that takes from every joint")
   CHECK(bench.readout.saturated == 1);
   CHECK(bench.state().newest()[0].acceleration == near(-2, 1e-12));
   CHECK(bench.state().newest()[1].shortfall == near(1, 1e-12));
-  bench.drive.send_blindly(bench.own(), {Vector(2), Vector{kNotANumber, -90}, 0, 0.03});
+  bench.drive.send_blindly(bench.own(), {Vector(2), Vector{kNotANumber, -90}, 0, 0.03}, Vector(4));
   CHECK(copied(bench.drive.inputs()) == Vector{0, -40});
 }
 
