@@ -18,6 +18,11 @@ struct Interval {
   bool operator==(const Interval&) const = default;
 };
 
+// Its width is negative if they do not overlap.
+inline Interval common_part(const Interval& a, const Interval& b) {
+  return {a.low > b.low ? a.low : b.low, a.high < b.high ? a.high : b.high};
+}
+
 inline double square(double value) { return value * value; }
 // Throws an InputError that names the argument.
 [[noreturn]] void refuse_size(const char* name, size_t size, size_t wanted);

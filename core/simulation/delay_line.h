@@ -31,6 +31,12 @@ class DelayLine {
     if (!ring.empty()) std::ranges::copy(command, slot(ring, 0).begin());
   }
 
+  // A command that has overtaken all those under way.
+  void fill(Span ring, ConstSpan command) const {
+    for (size_t age = 0; !ring.empty() && age < kDelaySlots; ++age)
+      std::ranges::copy(command, slot(ring, age).begin());
+  }
+
  private:
   size_t periods() const {
     const Interval& range = design_.faults.input_delay;

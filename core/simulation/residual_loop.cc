@@ -18,14 +18,15 @@ class AuditedResidualServo : public AuditedServo {
     const Status& before = status_of(state);
     const ResidualLayout& parts = loop.layout.residual;
     const auto [mean, covariance] = parts.belief(state);
+    const bool continues = status_of(next).started != 0;
     const ConstSpan command =
         servo_.update(loop.layout.servo(next), parts.live(next),
                       {parts.store(state), before.samples_kept, before.fit_stamp, mean, covariance},
                       loop.sensors.measured(), asked);
     if (status_of(next).started == 0) return command;
-    loop.design.sends_set_points() ? audit_set_points(loop.design, loop.layout, next)
-                                   : audit_promise(loop.design, loop.layout, next,
-                                                   servo_.damping_rates(), before.started != 0);
+    loop.design.sends_set_points()
+        ? audit_set_points(loop.design, loop.layout, next)
+        : audit_promise(loop.design, loop.layout, next, servo_.damping_rates(), continues);
     return command;
   }
 

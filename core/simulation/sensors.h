@@ -13,6 +13,10 @@ struct TrueState {
                           // Only the paper's scheme needs it
   ConstSpan set_point;
   const ToolTarget* tool = nullptr;
+  ConstSpan target_velocity = {};  // of the set point, if that is known
+  // The plant has not come here under the last input: the host has put it here, or had the drives
+  // switched off.
+  bool is_interrupted = false;
 };
 
 // Turns the truth into what a servo is told, with the noise and the wrong inertia of a study.

@@ -73,15 +73,21 @@ ConstSpan SimulatedLoop::update(ConstSpan state, const TrueState& truth) {
   if (!has_nominal_model(design_))
     check_size("measurement.input_gains", truth.input_gains, sensors_.believed_gains().size());
   check_size("measurement.set_point", truth.set_point, layout_.set_point.size);
+  if (!truth.target_velocity.empty())
+    check_size("measurement.target_velocity", truth.target_velocity, layout_.set_point.size);
   const Span next(next_);
   copy_live(layout_, state, next);
   std::ranges::copy(truth.state, layout_.plant_state(next).begin());
   const ServoState own = layout_.servo(next);
+  if (truth.is_interrupted) own.clock.started = 0;
+  if (truth.is_interrupted && has_nominal_model(design_))
+    forget_motion(layout_.residual.live(next));
 
   sensors_.read(truth, own.clock.seed, own.clock.updates);
   sensors_.add_errors(layout_.sensor_errors(state));
-  const ConstSpan command = servo_->update({design_, layout_, sensors_}, state, next,
-                                           {.positions = truth.set_point, .tool = truth.tool});
+  const ConstSpan command =
+      servo_->update({design_, layout_, sensors_}, state, next,
+                     {truth.set_point, truth.target_velocity, {}, truth.tool});
   // A servo that has no usable measurement answers that at once.
   const ConstSpan ring = own.clock.started != 0 ? layout_.delayed_inputs(state) : ConstSpan();
   DelayLine(design_, own.clock).deliver(ring, command, layout_.input(next));
@@ -96,8 +102,12 @@ Names SimulatedLoop::commit(Span state, const Outcome& outcome) {
   Names warnings = warnings_of_change(status_of(state), status_of(pending()));
   copy_live(layout_, next_, state);
   const ServoState own = layout_.servo(state);
-  if (own.clock.started == 0) return warnings;
-  DelayLine(design_, own.clock).push(layout_.delayed_inputs(state), servo_->command());
+  const DelayLine line(design_, own.clock);
+  if (own.clock.started == 0) {
+    line.fill(layout_.delayed_inputs(state), servo_->command());
+    return warnings;
+  }
+  line.push(layout_.delayed_inputs(state), servo_->command());
   Status& now = status_of(state);
   now.constrained = outcome.constrained;
   if (outcome.clipped) now.saturated = 1;
