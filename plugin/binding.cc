@@ -9,7 +9,9 @@
 #include "core/simulation/loop_state.h"
 #include "plugin/actuator_model.h"
 #include "plugin/host.h"
+#include "plugin/host_moves.h"
 #include "plugin/nominal.h"
+#include "plugin/ties.h"
 
 namespace surestep {
 
@@ -25,6 +27,7 @@ Span controller_state(const mjModel* model, const mjData* data, int instance, si
 
 Binding::Binding(const mjModel* model, int instance)
     : settings(instance_settings(model, instance)), design(read_design(model, instance)) {
+  read_velocity_inputs(model, instance);
   for (const Drive& drive : drives) {
     if (model->actuator_delay[drive.actuator] == 0) continue;
     design.warnings.push_back(fmt::format(
@@ -33,6 +36,12 @@ Binding::Binding(const mjModel* model, int instance)
   }
   for (const std::string& tie : ties)
     design.warnings.push_back(tie + "; the guarantee does not cover the force in that coupling");
+  if (carrier.body > 0) {
+    design.warnings.push_back(fmt::format(
+        "the tool rides on body \"{}\", which this controller does not move; its promise and any "
+        "path are relative to that body, as the model places it",
+        excerpt(element_name(model, mjOBJ_BODY, carrier.body))));
+  }
   if (coupled_joints.empty()) return;
   design.warnings.push_back(
       fmt::format("the driven joints are coupled to {}, which this controller does not drive; the "
@@ -98,8 +107,11 @@ LoopDesign Binding::read_design(const mjModel* model, int instance) {
         : options.learning.nominal.empty()
             ? own_nominal(model)
             : read_nominal_key(model, options.learning.nominal, plant.joint_names());
-    for (size_t j = 0; from_fit && j < drives.size(); ++j)
-      nominal.links[j].speed_limit = std::min(nominal.links[j].speed_limit, drives[j].speed_limit);
+    for (size_t j = 0; from_fit && j < drives.size(); ++j) {
+      Link& link = nominal.links[j];
+      link.speed_limit = std::min(link.speed_limit, drives[j].speed_limit);
+      link.range = common_part(link.range, drives[j].set_points);
+    }
     for (size_t j = 0; !learns(options.method) && j < drives.size(); ++j)
       nominal.links[j].servo = drives[j].servo;
     plant.nominal = std::make_shared<NominalModel>(std::move(nominal));
@@ -111,10 +123,34 @@ LoopDesign Binding::read_design(const mjModel* model, int instance) {
   return design_loop(options, plant);
 }
 
+void Binding::read_velocity_inputs(const mjModel* model, int instance) {
+  const std::vector<int> inputs = instance_actuators(model, instance, true);
+  if (inputs.empty()) return;
+  if (!has_nominal_model(design))
+    fail("the paper's scheme takes no velocity of a target; remove the actuators named \"{}\"",
+         kVelocityInputName);
+  for (const int input : inputs) {
+    const auto drive = std::ranges::find(drives, joint_of(model, input), &Drive::joint);
+    if (drive == drives.end() || std::exchange(drive->velocity_input, input) >= 0 ||
+        model->actuator_ctrlnum[input] != 1 || model->actuator_actnum[input] != 0) {
+      fail(
+          "actuator \"{}\" takes a target's velocity, so it must be the only such one on a joint "
+          "that this controller drives, with one input and no activation",
+          excerpt(element_name(model, mjOBJ_ACTUATOR, input)));
+    }
+  }
+  for (const Drive& drive : drives) {
+    if (drive.velocity_input >= 0) continue;
+    fail("joint \"{}\" has no actuator named \"{}\", and others have; give one to each or to none",
+         excerpt(element_name(model, mjOBJ_JOINT, drive.joint)), kVelocityInputName);
+  }
+}
+
 // From this model, since a fit or a nominal file may have stood elsewhere in another scene.
 void Binding::read_tool(const mjModel* model, Task& task) {
-  task.tool_chain = std::make_shared<ToolChain>(read_tool_chain(model, task.tool, drives, affixes));
-  if (!task.tool_target.empty()) mocap.emplace(model, task, affixes);
+  task.tool_chain =
+      std::make_shared<ToolChain>(read_tool_chain(model, task.tool, drives, affixes, carrier));
+  if (!task.tool_target.empty()) mocap.emplace(model, task, affixes, carrier);
   if (!task.tool_home.empty() || task.reference_file.empty()) return;
   for (const Drive& drive : drives)
     task.tool_home.push_back((model->nkey > 0 ? model->key_qpos : model->qpos0)[drive.qpos]);
@@ -145,8 +181,8 @@ void Binding::read_servos(const mjModel* model, const LoopOptions& options, Plan
     }
     if (model->actuator_ctrllimited[drive.ctrl] == 0) continue;
     const mjtNum* taken = model->actuator_ctrlrange + 2 * static_cast<size_t>(drive.ctrl);
-    Interval& range = plant.joints[j].range;
-    range = {std::max(range.low, taken[0]), std::min(range.high, taken[1])};
+    drive.set_points = {taken[0], taken[1]};
+    plant.joints[j].range = common_part(plant.joints[j].range, drive.set_points);
   }
 }
 
@@ -180,6 +216,7 @@ NominalModel Binding::with_limits(NominalModel nominal) const {
   for (size_t j = 0; j < drives.size(); ++j) {
     const Drive& drive = drives[j];
     nominal.links[j].gear = drive.gear;
+    nominal.links[j].range = common_part(nominal.links[j].range, drive.set_points);
     if (!drive.servo || !nominal.links[j].servo) nominal.links[j].servo = drive.servo;
     nominal.links[j].speed_limit = std::min(nominal.links[j].speed_limit, drive.speed_limit);
     nominal.links[j].force_range =
@@ -232,10 +269,12 @@ Settings instance_settings(const mjModel* model, int instance) {
   return settings;
 }
 
-std::vector<int> instance_actuators(const mjModel* model, int instance) {
+std::vector<int> instance_actuators(const mjModel* model, int instance, bool of_velocities) {
   std::vector<int> actuators;
   for (int actuator = 0; actuator < model->nactuator; ++actuator) {
-    if (model->actuator_plugin[actuator] == instance) actuators.push_back(actuator);
+    if (model->actuator_plugin[actuator] == instance &&
+        is_velocity_input(model, actuator) == of_velocities)
+      actuators.push_back(actuator);
   }
   return actuators;
 }
@@ -263,6 +302,7 @@ size_t instance_state_size(const mjModel* model, int instance) {
       std::round(options.tuning.period.value_or(model->opt.timestep) / model->opt.timestep);
   const size_t joints = std::min(instance_actuators(model, instance).size(), kMostJoints);
   return kHeaderSize + LoopLayout(options, joints, options.faults.motor.empty() ? 2 : 3).size() +
+         HostMoves::memory_size(joints) +
          ActuatorModel::memory_size(options, joints, model->opt.timestep);
 }
 

@@ -16,7 +16,8 @@ namespace surestep {
 
 inline constexpr const char* kPluginName = "surestep.controller";
 
-// An instance's plugin_state is this, then the controller's state, then the ActuatorModel's.
+// An instance's plugin_state is this, then the controller's state, HostMoves' and the
+// ActuatorModel's.
 struct PluginHeader {
   double steps_until_update;
   Motor motor_factors;  // ones, unless a study varies the motors
@@ -33,6 +34,7 @@ struct Binding {
   Binding(const mjModel* model, int instance);
 
   bool has_motors() const { return design.plant.stages == 3; }
+  bool takes_velocities() const { return drives.front().velocity_input >= 0; }
   // The fit that the `fit` key names, if any.
   std::optional<Fit> saved_fit() const;
   NominalModel read_joints(const mjModel* model) const;
@@ -50,6 +52,7 @@ struct Binding {
   std::vector<Affixes> affixes;
   std::vector<BodyPair> always_touching;
   std::shared_ptr<const Fit> named_fit;
+  ToolCarrier carrier;
   std::optional<MocapTarget> mocap;
   LoopDesign design;
 
@@ -57,6 +60,7 @@ struct Binding {
   void read_fit_key(const mjModel* model, const std::string& name, const Names& joints);
   NominalModel read_nominal_key(const mjModel* model, const std::string& name,
                                 const Names& joints) const;
+  void read_velocity_inputs(const mjModel* model, int instance);
   void read_servos(const mjModel* model, const LoopOptions& options, Plant& plant);
   NominalModel with_limits(NominalModel nominal) const;
   void read_tool(const mjModel* model, Task& task);
@@ -65,7 +69,8 @@ struct Binding {
 };
 
 Settings instance_settings(const mjModel* model, int instance);
-std::vector<int> instance_actuators(const mjModel* model, int instance);
+// Those that drive its joints, or else those that take their targets' velocities.
+std::vector<int> instance_actuators(const mjModel* model, int instance, bool of_velocities = false);
 bool is_sensor_of(const mjModel* model, int instance, int sensor);
 // Any but an instance's first is told by "promise", "surestep status", "surestep set points" or
 // "surestep tool" in its name.

@@ -30,7 +30,9 @@ struct Drive {
   Interval line = {};    // the force at rest that the torque-speed line allows
   double line_slope = 0;
   double speed_limit = kInfinity;
-  JointServo servo = {};  // where the joint is sent set points
+  JointServo servo = {};     // where the joint is sent set points
+  Interval set_points = {};  // that its servo takes
+  int velocity_input = -1;   // the actuator whose ctrl is the target's velocity, if any
 };
 
 // Throws an InputError that names what to mend.

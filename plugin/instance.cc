@@ -11,11 +11,11 @@
 namespace surestep {
 namespace {
 
-double set_point_of(const mjModel* model, const mjData* data, const Drive& drive) {
-  const double value = data->ctrl[drive.ctrl];
+double control_at(const mjModel* model, const mjData* data, int ctrl) {
+  const double value = data->ctrl[ctrl];
   const bool clamps =
-      model->actuator_ctrllimited[drive.ctrl] && (model->opt.disableflags & mjDSBL_CLAMPCTRL) == 0;
-  const mjtNum* range = model->actuator_ctrlrange + 2 * static_cast<size_t>(drive.ctrl);
+      model->actuator_ctrllimited[ctrl] && (model->opt.disableflags & mjDSBL_CLAMPCTRL) == 0;
+  const mjtNum* range = model->actuator_ctrlrange + 2 * static_cast<size_t>(ctrl);
   return clamps && std::isfinite(value) ? std::clamp(value, range[0], range[1]) : value;
 }
 
@@ -32,11 +32,13 @@ Instance::Instance(const mjModel* model, int id)
           parse_loop_options(binding_.settings), binding_.drives.size(), model->opt.timestep)),
       plant_state_(binding_.design.plant.state_size()),
       set_point_(binding_.drives.size()),
+      target_velocity_(binding_.takes_velocities() ? set_point_.size() : 0),
       rate_(plant_state_.size()),
       input_(set_point_.size()),
       applied_(input_),
       later_(input_),
-      scratch_(2 * model->nv) {
+      scratch_(2 * model->nv),
+      idle_(loop_.layout().live_size()) {
   if (instance_state_size(model, id) != static_cast<size_t>(model->plugin_statenum[id])) {
     fail(
         "the model was compiled by another release of the plugin, or for another time step; load "
@@ -86,10 +88,12 @@ void Instance::begin_step(const mjModel* model, mjData* data) {
               std::none_of(binding_.drives.begin(), binding_.drives.end(), disabled);
   later_stages_ = 0;
   start_time_ = data->time;
-  updating_ = stepping_ && !(plugin_header(model, data, id_).steps_until_update > 0);
+  const bool is_interrupted = host_moves(model, data).has_interrupted(data);
+  updating_ =
+      stepping_ && (is_interrupted || !(plugin_header(model, data, id_).steps_until_update > 0));
   const ConstSpan state = own_state(model, data);
   if (updating_) {
-    update(model, data);
+    update(model, data, is_interrupted);
   } else {
     ConstSpan held = actuators_.held(actuator_memory(model, data));
     if (held.empty()) held = loop_.layout().input(state);
@@ -103,10 +107,11 @@ void Instance::begin_step(const mjModel* model, mjData* data) {
   applied_ = input_;
   // Here, and not in a sensor stage: the acceleration stage would make MuJoCo compute every body's
   // forces for us, and the earlier ones come before the input exists.
-  write_sensors(model, data, updating_ ? loop_.pending() : state);
+  stepping_ ? write_sensors(model, data, updating_ ? loop_.pending() : state)
+            : write_idle_sensors(model, data);
 }
 
-void Instance::update(const mjModel* model, mjData* data) {
+void Instance::update(const mjModel* model, mjData* data, bool is_interrupted) {
   const size_t joints = input_.size();
   const Motor& motor_factors = plugin_header(model, data, id_).motor_factors;
   outcome_.clipped = false;
@@ -114,19 +119,21 @@ void Instance::update(const mjModel* model, mjData* data) {
     const Drive& drive = binding_.drives[j];
     plant_state_[j] = data->qpos[drive.qpos];
     plant_state_[joints + j] = rate_[j] = data->qvel[drive.dof];
-    set_point_[j] = set_point_of(model, data, drive);
+    set_point_[j] = control_at(model, data, drive.ctrl);
+    if (drive.velocity_input >= 0)
+      target_velocity_[j] = control_at(model, data, model->actuator_ctrladr[drive.velocity_input]);
     if (!binding_.has_motors()) continue;
     const double torque = plant_state_[2 * joints + j] = data->act[drive.act];
     outcome_.clipped |= torque < drive.force_range.low || torque > drive.force_range.high;
   }
   outcome_.constrained = data->nefc > 0 && obstructed_(model, data);
   const ToolTarget tool = binding_.mocap ? binding_.mocap->read(data) : ToolTarget{};
-  const ConstSpan input =
-      loop_.update(own_state(model, data), {plant_state_,
-                                            !has_nominal_model(binding_.design)
-                                                ? input_gains_(model, data, binding_, motor_factors)
-                                                : ConstSpan(),
-                                            set_point_, binding_.mocap ? &tool : nullptr});
+  const ConstSpan input = loop_.update(
+      own_state(model, data),
+      {plant_state_,
+       !has_nominal_model(binding_.design) ? input_gains_(model, data, binding_, motor_factors)
+                                           : ConstSpan(),
+       set_point_, binding_.mocap ? &tool : nullptr, target_velocity_, is_interrupted});
   for (size_t j = 0; j < joints; ++j) input_[j] = input[j];
 }
 
@@ -147,7 +154,7 @@ void Instance::apply_actuator_model(const mjModel* model, mjData* data) {
   if (actuators_.is_ideal()) return;
   const bool cut =
       actuators_.write_forces(model, data, binding_, actuator_memory(model, data), input_, later_);
-  if (later_stages_ > 0) return;
+  if (later_stages_ > 0 || !stepping_) return;
   applied_ = later_;
   outcome_.clipped |= cut;
   write_sensors(model, data, updating_ ? loop_.pending() : own_state(model, data));
@@ -178,7 +185,25 @@ void Instance::write_forces(const mjModel* model, mjData* data) {
     const Drive& drive = binding_.drives[j];
     const double force = binding_.has_motors() ? data->act[drive.act] : inputs[j];
     data->actuator_force[drive.force] = stepping_ && std::isfinite(force) ? force : 0;
+    if (drive.velocity_input >= 0)
+      data->actuator_force[model->actuator_outadr[drive.velocity_input]] = 0;
   }
+}
+
+// Nothing is applied or promised, and errors are those of the arm as it falls.
+void Instance::mark_idle(const mjData* data, Span state) const {
+  const LoopLayout& layout = loop_.layout();
+  status_of(state).started = 0;
+  std::ranges::fill(layout.input(state), 0.0);
+  for (size_t j = 0; j < input_.size(); ++j)
+    layout.plant_state(state)[j] = data->qpos[binding_.drives[j].qpos];
+}
+
+void Instance::write_idle_sensors(const mjModel* model, mjData* data) {
+  stepping_ = updating_ = false;
+  std::ranges::copy(own_state(model, data).first(idle_.size()), idle_.begin());
+  mark_idle(data, idle_);
+  write_sensors(model, data, idle_);
 }
 
 void Instance::write_sensors(const mjModel* model, mjData* data, ConstSpan state) const {
@@ -188,7 +213,7 @@ void Instance::write_sensors(const mjModel* model, mjData* data, ConstSpan state
   for (const int sensor : promise_sensors_)
     write_promise_sensor(data->sensordata + model->sensor_adr[sensor], state);
   for (const int sensor : tool_sensors_)
-    write_tool_sensor(data->sensordata + model->sensor_adr[sensor], state);
+    write_tool_sensor(data, data->sensordata + model->sensor_adr[sensor], state);
   for (const int sensor : status_sensors_) {
     const Condition& condition = condition_in(layout.residual, state);
     std::ranges::copy(std::array{condition.stop, condition.stop_joint, condition.limit},
@@ -223,7 +248,8 @@ void Instance::write_promise_sensor(mjtNum* out, ConstSpan state) const {
   const bool promises = has_nominal_model(binding_.design) && status_of(state).started != 0;
   const size_t joints = input_.size();
   for (size_t j = 0; j < joints; ++j) {
-    out[j] = promises ? layout.residual.acting(state, j).promise : kNoPromise;
+    const bool stands = promises && !layout.residual.alarm(state);
+    out[j] = stands ? layout.residual.acting(state, j).promise : kNoPromise;
     out[joints + j] =
         layout.plant_state(state)[j] - asked_position(binding_.design, layout, state, j);
     out[2 * joints + j] = promises ? layout.residual.acting(state, j).gain : status_of(state).gain;
@@ -231,21 +257,30 @@ void Instance::write_promise_sensor(mjtNum* out, ConstSpan state) const {
   out[3 * joints] = promises && layout.residual.alarm(state) ? 1 : 0;
 }
 
-void Instance::write_tool_sensor(mjtNum* out, ConstSpan state) const {
+void Instance::write_tool_sensor(const mjData* data, mjtNum* out, ConstSpan state) const {
   for (size_t j = 0; j < asked_.size(); ++j)
     asked_[j] = asked_position(binding_.design, loop_.layout(), state, j);
   const ToolTruth tool = tool_audit_->look(loop_.layout(), state, asked_);
-  const bool promises = std::isfinite(tool.promise.radius);
-  std::ranges::copy(std::array{tool.reference.x, tool.reference.y, tool.reference.z,
-                               promises ? tool.promise.radius : kNoPromise,
-                               promises ? tool.promise.angle : kNoPromise, tool.stray.radius,
-                               tool.stray.angle, tool.error, tool.is_out_of_reach ? 1.0 : 0.0},
-                    out);
+  const bool promises = std::isfinite(tool.promise.radius) && status_of(state).started != 0 &&
+                        !loop_.layout().residual.alarm(state);
+  const Vec3 reference = binding_.carrier.in_world(data, tool.reference);
+  std::ranges::copy(
+      std::array{reference.x, reference.y, reference.z, promises ? tool.promise.radius : kNoPromise,
+                 promises ? tool.promise.angle : kNoPromise, tool.stray.radius, tool.stray.angle,
+                 tool.error, tool.is_out_of_reach ? 1.0 : 0.0},
+      out);
 }
 
 void Instance::advance(const mjModel* model, mjData* data) {
   // MuJoCo advances plugins even when it has skipped actuation.
-  if (!std::exchange(stepping_, false) || (model->opt.disableflags & mjDSBL_ACTUATION) != 0) return;
+  const bool was_driven =
+      std::exchange(stepping_, false) && (model->opt.disableflags & mjDSBL_ACTUATION) == 0;
+  host_moves(model, data).end_step(data, was_driven);
+  if (!was_driven) {
+    mark_idle(data, own_state(model, data));
+    std::ranges::fill(actuator_memory(model, data), 0.0);
+    return;
+  }
   double& steps_until_update = plugin_header(model, data, id_).steps_until_update;
   steps_until_update = (updating_ ? binding_.steps_per_update : steps_until_update) - 1;
   actuators_.advance(actuator_memory(model, data), input_);

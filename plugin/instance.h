@@ -4,6 +4,7 @@
 #include "core/simulation/simulated_loop.h"
 #include "core/simulation/tool_audit.h"
 #include "plugin/actuator_model.h"
+#include "plugin/host_moves.h"
 #include "plugin/input_gains.h"
 #include "plugin/obstruction.h"
 
@@ -28,23 +29,29 @@ class Instance {
   void reset(const mjModel* model, Span plugin_state);
   void write_act_dot(const mjModel* model, mjData* data);
   void write_forces(const mjModel* model, mjData* data);
-  void write_sensors(const mjModel* model, mjData* data, ConstSpan state) const;
+  // While the actuators are switched off.
+  void write_idle_sensors(const mjModel* model, mjData* data);
   void advance(const mjModel* model, mjData* data);
   void draw(const mjModel* model, const mjData* data, mjvScene* scene) const;
 
  private:
   bool continues_step(const mjModel* model, mjData* data);
   void begin_step(const mjModel* model, mjData* data);
-  void update(const mjModel* model, mjData* data);
+  void update(const mjModel* model, mjData* data, bool is_interrupted);
+  void mark_idle(const mjData* data, Span state) const;
+  void write_sensors(const mjModel* model, mjData* data, ConstSpan state) const;
   void read_accelerations(const mjModel* model, mjData* data);
   void apply_actuator_model(const mjModel* model, mjData* data);
   void write_promise_sensor(mjtNum* out, ConstSpan state) const;
-  void write_tool_sensor(mjtNum* out, ConstSpan state) const;
+  void write_tool_sensor(const mjData* data, mjtNum* out, ConstSpan state) const;
   Span own_state(const mjModel* model, const mjData* data) const {
     return controller_state(model, data, id_, loop_.layout().size());
   }
   Span actuator_memory(const mjModel* model, const mjData* data) const {
     return controller_state(model, data, id_).last(actuator_memory_size_);
+  }
+  HostMoves host_moves(const mjModel* model, const mjData* data) const {
+    return {binding_, controller_state(model, data, id_).subspan(loop_.layout().size())};
   }
 
   int id_;
@@ -64,9 +71,10 @@ class Instance {
   int later_stages_ = 0;
   double start_time_ = 0;
   Outcome outcome_;
-  Vector plant_state_, set_point_, rate_, input_;
+  Vector plant_state_, set_point_, target_velocity_, rate_, input_;
   Vector applied_;  // at the step's start, after the actuator model
   Vector later_, scratch_;
+  Vector idle_;  // the live state, as the sensors show it while the actuators are off
 };
 
 }  // namespace surestep

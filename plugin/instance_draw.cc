@@ -68,9 +68,10 @@ Point link_arm(const mjData* data, int body, const Point& anchor, const Point& a
 }
 
 // A promise of a millimetre would be hidden in the gripper, so three spokes show where it is.
-void draw_tool(mjvScene* scene, const ToolKeeper::Whole& tool, double size) {
-  const Point centre{tool.reference.x, tool.reference.y, tool.reference.z};
-  const bool promises = tool.is_promised != 0;
+void draw_tool(mjvScene* scene, const ToolKeeper::Whole& tool, const Vec3& place, bool is_alarmed,
+               double size) {
+  const Point centre{place.x, place.y, place.z};
+  const bool promises = tool.is_promised != 0 && !is_alarmed;
   const double radius = promises ? tool.promise.radius : 0.02 * size;
   Colour colour = promises ? kToleranceColour : kAlarmColour;
   for (const Point& axis : {Point{1, 0, 0}, Point{0, 1, 0}, Point{0, 0, 1}}) {
@@ -101,6 +102,7 @@ std::string label_text(const LoopDesign& design, const LoopLayout& layout, Const
   const std::string& phase = phase_names()[static_cast<size_t>(status.phase())];
   if (const Stop stop = condition_in(layout.residual, state).stopped(design.plant.joints.size()))
     return "STOPPED: " + describe_stop(stop, design.plant);
+  if (status.started == 0 && status.updates > 0) return "not in control: nothing is promised";
   if (status.phase() == Phase::kExcite)
     return fmt::format("{}: {:g} of {} samples", phase, status.samples_kept,
                        design.learning.samples);
@@ -142,14 +144,17 @@ void Instance::draw(const mjModel* model, const mjData* data, mjvScene* scene) c
     };
     add_rod(scene, along(0, 0), along(0, 1), 0.002 * size, colour);
     add_geom(scene, mjGEOM_SPHERE, along(0, 1), 0.008 * size, colour);
-    const double width = promises ? residual.promise(state, j) : design.task.tolerance_of(j);
+    const double width =
+        promises ? residual.standing_promise(state, j) : design.task.tolerance_of(j);
     for (const double side : {-width, width}) {
       if (tracking && width < 1)
         add_rod(scene, along(side, 0.75), along(side, 1.05), 0.0015 * size, kToleranceColour);
     }
   }
   if (design.task.tool_chain && status.started != 0)
-    draw_tool(scene, tool_in(residual, state), size);
+    draw_tool(scene, tool_in(residual, state),
+              binding_.carrier.in_world(data, tool_in(residual, state).reference),
+              residual.alarm(state), size);
   Point place = point_at(data->xanchor, binding_.drives.front().joint);
   place[2] += 0.15 * size;
   if (mjvGeom* label = add_geom(scene, mjGEOM_LABEL, place, 0, colour)) {

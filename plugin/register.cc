@@ -76,9 +76,7 @@ void compute(const mjModel* model, mjData* data, int id, int capability) {
   if (capability == mjPLUGIN_ACTUATOR) {
     with_instance(data, id, [&](Instance& instance) { instance.write_forces(model, data); });
   } else if ((model->opt.disableflags & mjDSBL_ACTUATION) != 0) {
-    with_instance(data, id, [&](const Instance& instance) {
-      instance.write_sensors(model, data, controller_state(model, data, id));
-    });
+    with_instance(data, id, [&](Instance& instance) { instance.write_idle_sensors(model, data); });
   }
 }
 

@@ -42,6 +42,10 @@ void override_gains(const mjModel* model, int id, const Instance* instance) {
   const auto set = [](auto& place, auto value) {
     if (place != value) place = value;
   };
+  for (const int input : instance_actuators(model, id, true)) {
+    set(model->actuator_biastype[input], mjBIAS_NONE);
+    set(model->actuator_gaintype[input], mjGAIN_FIXED);
+  }
   const std::vector<int> actuators = instance_actuators(model, id);
   const bool has_servos = instance != nullptr && instance->binding().design.sends_set_points();
   for (size_t j = 0; j < actuators.size(); ++j) {

@@ -19,6 +19,10 @@ std::vector<Tie> find_ties(const mjModel* model);
 // The joints that change a tendon's length.
 std::vector<int> tendon_joints(const mjModel* model, int tendon);
 
+// An actuator of the plugin with this in its name gives no force, and takes its joint's target
+// velocity.
+inline constexpr const char* kVelocityInputName = "surestep velocity";
+bool is_velocity_input(const mjModel* model, int actuator);
 // The joint that an actuator acts on, or −1.
 int joint_of(const mjModel* model, int actuator);
 // Whether its force can reach the joint, directly or through a tendon or a site.

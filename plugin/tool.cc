@@ -5,6 +5,7 @@
 #include "core/base/backwards.h"
 #include "core/base/fail.h"
 #include "core/control/servo_options.h"
+#include "plugin/ties.h"
 
 namespace surestep {
 namespace {
@@ -26,10 +27,38 @@ Names sites_and_bodies(const mjModel* model) {
   return names;
 }
 
+bool is_moved_by_others(const mjModel* model, size_t body, const std::vector<Drive>& drives) {
+  for (int k = 0; k < model->body_jntnum[body]; ++k) {
+    const int joint = model->body_jntadr[body] + k;
+    if (!has_actuator(model, joint) || std::ranges::count(drives, joint, &Drive::joint) > 0)
+      return false;
+  }
+  return model->body_jntnum[body] > 0;
+}
+
 }  // namespace
 
+ToolTarget ToolCarrier::from_world(const mjData* data, const ToolTarget& target) const {
+  if (body == 0) return target;
+  const Rotation now = rotation_of(quaternion_in(data->xquat, static_cast<size_t>(body)));
+  const auto back = [&](const Vec3& direction) { return turn * now.undo(direction); };
+  ToolTarget seen{place + back(target.position - vector_in(data->xpos, static_cast<size_t>(body)))};
+  if (!target.orientation) return seen;
+  const auto [x, y, z] = rotation_of(*target.orientation);
+  seen.orientation = quaternion_of({back(x), back(y), back(z)});
+  return seen;
+}
+
+Vec3 ToolCarrier::in_world(const mjData* data, const Vec3& point) const {
+  if (body == 0) return point;
+  const auto index = static_cast<size_t>(body);
+  return vector_in(data->xpos, index) +
+         rotation_of(quaternion_in(data->xquat, index)) * turn.undo(point - place);
+}
+
 ToolChain read_tool_chain(const mjModel* model, const std::string& name,
-                          const std::vector<Drive>& drives, const std::vector<Affixes>& affixes) {
+                          const std::vector<Drive>& drives, const std::vector<Affixes>& affixes,
+                          ToolCarrier& carrier) {
   const int site = find_element(model, mjOBJ_SITE, name, affixes);
   const int tip =
       site >= 0 ? model->site_bodyid[site] : find_element(model, mjOBJ_BODY, name, affixes);
@@ -50,6 +79,10 @@ ToolChain read_tool_chain(const mjModel* model, const std::string& name,
            excerpt(name));
     place = place + chain.turn * vector_in(model->body_pos, body);
     chain.turn = chain.turn * rotation_of(quaternion_in(model->body_quat, body));
+    if (chain.links.empty() && is_moved_by_others(model, body, drives)) {
+      carrier = {static_cast<int>(body), place, chain.turn};
+      continue;
+    }
     for (int k = 0; k < model->body_jntnum[body]; ++k) {
       const int joint = model->body_jntadr[body] + k;
       const auto drive = std::ranges::find(drives, joint, &Drive::joint);
@@ -78,10 +111,11 @@ ToolChain read_tool_chain(const mjModel* model, const std::string& name,
 }
 
 MocapTarget::MocapTarget(const mjModel* model, const Task& task,
-                         const std::vector<Affixes>& affixes)
+                         const std::vector<Affixes>& affixes, const ToolCarrier& carrier)
     : body_(find_element(model, mjOBJ_BODY, task.tool_target, affixes)),
       turns_(task.tool_orientation == Switch::kAuto ? task.tool_chain->links.size() >= 6
-                                                    : task.tool_orientation == Switch::kOn) {
+                                                    : task.tool_orientation == Switch::kOn),
+      carrier_(carrier) {
   if (body_ < 0 || model->body_mocapid[body_] < 0)
     fail("tool_target = \"{}\" is not valid: it must name a body with mocap=\"true\"",
          excerpt(task.tool_target));
@@ -89,8 +123,9 @@ MocapTarget::MocapTarget(const mjModel* model, const Task& task,
 }
 
 ToolTarget MocapTarget::read(const mjData* data) const {
-  return {vector_in(data->mocap_pos, mocap_),
-          turns_ ? std::optional(quaternion_in(data->mocap_quat, mocap_)) : std::nullopt};
+  return carrier_.from_world(
+      data, {vector_in(data->mocap_pos, mocap_),
+             turns_ ? std::optional(quaternion_in(data->mocap_quat, mocap_)) : std::nullopt});
 }
 
 }  // namespace surestep

@@ -44,6 +44,7 @@ void nominal_command(const AttachOptions& options, Settings controller) {
   for (const auto* group : {&robot.plan.guesses, &robot.plan.suspects}) {
     for (const Finding& finding : *group) warn(finding.advice());
   }
+  for (const Finding& finding : robot.plan.left_out) warn(finding.advice());
   for (const std::string& remark : robot.model_remarks) warn(remark);
   // A study's motion must not be added, unasked, to the targets of a real arm.
   Settings settings = servo_settings(robot);

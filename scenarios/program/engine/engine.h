@@ -22,7 +22,8 @@ class Engine {
   virtual bool start(const Conditions& conditions) = 0;
   // One control period, with `push` added to each driven joint. Returns false once diverged.
   virtual bool advance(ConstSpan push) = 0;
-  virtual void ask(ConstSpan set_point) = 0;
+  // The velocities count if the controller has inputs for them.
+  virtual void ask(ConstSpan set_point, ConstSpan velocities) = 0;
   virtual Span controller_state() = 0;
   // MuJoCo's first warning since the start.
   virtual std::optional<Warning> warning() const { return std::nullopt; }
@@ -40,7 +41,7 @@ class MujocoEngine : public Engine {
 
   bool start(const Conditions& conditions) override;
   bool advance(ConstSpan push) override;
-  void ask(ConstSpan set_point) override;
+  void ask(ConstSpan set_point, ConstSpan velocities) override;
   // Needs a scenario with a payload or a load.
   void hold(double mass) { changes_.hold(mass); }
   Span controller_state() override;

@@ -65,9 +65,13 @@ bool MujocoEngine::advance(ConstSpan push) {
   return true;
 }
 
-void MujocoEngine::ask(ConstSpan set_point) {
-  for (size_t j = 0; j < set_point.size(); ++j)
-    data_->ctrl[robot_.binding.drives[j].ctrl] = set_point[j];
+void MujocoEngine::ask(ConstSpan set_point, ConstSpan velocities) {
+  for (size_t j = 0; j < set_point.size(); ++j) {
+    const Drive& drive = robot_.binding.drives[j];
+    data_->ctrl[drive.ctrl] = set_point[j];
+    if (drive.velocity_input >= 0)
+      data_->ctrl[model()->actuator_ctrladr[drive.velocity_input]] = velocities[j];
+  }
 }
 
 Span MujocoEngine::controller_state() {

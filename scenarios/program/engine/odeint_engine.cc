@@ -54,7 +54,9 @@ class OdeintEngine : public Engine {
     return dot(plant_state_, plant_state_) < square(mjMAXVAL);
   }
 
-  void ask(ConstSpan set_point) override { set_point_.assign(set_point.begin(), set_point.end()); }
+  void ask(ConstSpan set_point, ConstSpan) override {
+    set_point_.assign(set_point.begin(), set_point.end());
+  }
   Span controller_state() override { return loop_state_; }
 
  private:
@@ -114,6 +116,7 @@ class OdeintEngine : public Engine {
 std::unique_ptr<Engine> make_odeint_engine(const Scenario& scenario, const Robot& robot) {
   if (robot.design().sends_set_points()) fail("a servo's set points need engine = \"mujoco\"");
   if (scenario.plant.is_geared()) fail("the keys of a geared plant need engine = \"mujoco\"");
+  if (robot.binding.takes_velocities()) fail("a target's velocity needs engine = \"mujoco\"");
   return std::make_unique<OdeintEngine>(scenario, robot);
 }
 

@@ -68,6 +68,7 @@ PlannedModel::PlannedModel(const Scenario& scenario, Method method)
   settings["method"] = name_of(method);
   const bool embeds = embed_nominal_file(settings, attachment);
   attachment.attach(settings);
+  if (scenario.stream.velocity) attachment.add_velocity_inputs();
   add_tool_target(attachment.spec(), attachment.original(), settings);
   mjOption& option = attachment.spec()->option;
   option.timestep = scenario.timestep.value_or(option.timestep);
@@ -78,6 +79,10 @@ PlannedModel::PlannedModel(const Scenario& scenario, Method method)
 
   ModelPointer model = attachment.file().compile();
   Binding binding(model.get(), attachment.instance_in(model.get()));
+  if (binding.design.sends_set_points() && attachment.keep_to_servo_ranges()) {
+    model = attachment.file().compile();
+    binding = Binding(model.get(), attachment.instance_in(model.get()));
+  }
   given = binding.settings;
   if (embeds) given["nominal"] = settings.at("nominal");
   const bool may_move = read_poses(scenario, model.get(), binding) && !binding.mocap;
@@ -88,6 +93,7 @@ PlannedModel::PlannedModel(const Scenario& scenario, Method method)
   }
   plan.suspects = describe_floating_bases(model.get(), binding);
   const bool floats = !plan.suspects.empty();
+  note_other_controllers(model.get(), attachment.instance_in(model.get()), plan);
   note_urdf(attachment.file().urdf(), binding, plan);
   plan.timing = choose_timing(scenario, binding.design);
   for (const std::string& tie : binding.ties)
@@ -101,8 +107,8 @@ PlannedModel::PlannedModel(const Scenario& scenario, Method method)
   }
   const DataPointer data = starting_data(model.get());
   if (has_nominal_model(binding.design)) {
-    for (Finding& finding : find_left_out_forces(model.get(), data.get(), binding))
-      plan.remarks.insert(plan.remarks.begin(), std::move(finding));
+    plan.left_out = find_left_out_forces(model.get(), data.get(), binding);
+    plan.remarks.insert(plan.remarks.begin(), plan.left_out.begin(), plan.left_out.end());
   }
   const bool stands = floats && stands_on_driven_limbs(model.get(), data.get(), binding, plan.pose);
   if (scenario.check_task && stands && learns(method) && binding.design.learning.fit.empty()) {

@@ -33,6 +33,13 @@ void add_tool_target(mjSpec* spec, const mjModel* model, const Settings& setting
   mju_mat2Quat(body->quat,
                (site >= 0 ? entry(data->site_xmat, site, 9) : entry(data->xmat, tip, 9)).data());
   mjsGeom* handle = mjs_addGeom(body, nullptr);
+  // It has come with the shape and the place of the model's default geom.
+  mjsGeom plain;
+  mjs_defaultGeom(&plain);
+  std::ranges::copy(plain.fromto, handle->fromto);
+  std::ranges::copy(plain.pos, handle->pos);
+  for (mjString* name : {handle->meshname, handle->hfieldname, handle->material})
+    mjs_setString(name, "");
   handle->type = mjGEOM_SPHERE;
   handle->size[0] = 0.025 * model->stat.extent;
   handle->contype = handle->conaffinity = handle->group = 0;

@@ -112,11 +112,65 @@ void Attachment::attach(const Settings& settings) {
   const bool motors = !parse_loop_options(merged).faults.motor.empty();
   for (const int joint : joints_) replaced_.emplace_back(original(), joint, actuators_on(joint));
   for (auto& [key, value] : actuator_settings(merged)) merged[key] = std::move(value);
+  const std::vector<mjsElement*> old_plugins = elements(spec(), mjOBJ_PLUGIN);
   add_instance();
   reconfigure(merged);
-  replace_actuators(motors, parse_loop_options(merged).task.command == Commanded::kPosition);
+  replace_actuators(motors);
   rewrite_keyframes(motors);
+  remove_idle_plugins(old_plugins);
   if (!had_controller()) add_sensor(instance_name_);
+}
+
+// MuJoCo's own plugins refuse to start without an actuator.
+void Attachment::remove_idle_plugins(const std::vector<mjsElement*>& instances) {
+  const mjModel* model = original();
+  const auto is_replaced = [&](int actuator) {
+    return controller_of(model, actuator) < 0 &&
+           std::ranges::count(actuators_on(joint_of(model, actuator)), actuator) > 0 &&
+           std::ranges::count(joints_, joint_of(model, actuator)) > 0;
+  };
+  for (mjsElement* instance : elements(spec(), mjOBJ_PLUGIN)) {
+    if (std::ranges::count(instances, instance) == 0) continue;
+    const int id = static_cast<int>(std::ranges::find(instances, instance) - instances.begin());
+    const std::vector<int> users = instance_actuators(model, id);
+    if (!users.empty() && std::ranges::all_of(users, is_replaced) &&
+        std::count(model->sensor_plugin, model->sensor_plugin + model->nsensor, id) == 0)
+      mjs_delete(spec(), instance);
+  }
+}
+
+bool Attachment::keep_to_servo_ranges() {
+  bool has_changed = false;
+  for (size_t j = 0; j < drivers_.size(); ++j) {
+    mjsActuator& driver = *drivers_[j];
+    const Interval slider = driver.ctrllimited == mjLIMITED_TRUE
+                                ? Interval{driver.ctrlrange[0], driver.ctrlrange[1]}
+                                : Interval{};
+    const Interval both = common_part(slider, replaced_[j].positions);
+    has_changed |= both != slider;
+    set_limit(driver.ctrllimited, driver.ctrlrange, both);
+  }
+  return has_changed;
+}
+
+void Attachment::add_velocity_inputs() {
+  if (had_controller() && !instance_actuators(original(), old_instance_, true).empty()) return;
+  for (const mjsActuator* driver : drivers_) {
+    const std::string joint = mjs_getString(driver->target);
+    mjsActuator* input = mjs_addActuator(spec(), neutral_class(spec()));
+    mjs_setName(input->element,
+                unused_name(spec(), mjOBJ_ACTUATOR, joint + " " + kVelocityInputName).c_str());
+    input->trntype = mjTRN_JOINT;
+    mjs_setString(input->target, joint.c_str());
+    use_instance(input->plugin, instance_, instance_name_);
+  }
+  for (mjsElement* key : elements(spec(), mjOBJ_KEY)) {
+    int size = 0;
+    const double* old = mjs_getDouble(mjs_asKey(key)->ctrl, &size);
+    Vector ctrl(old, old + size);
+    ctrl.resize(size + drivers_.size());
+    mjs_setDouble(mjs_asKey(key)->ctrl, ctrl.data(), static_cast<int>(ctrl.size()));
+  }
 }
 
 void Attachment::add_sensor(const std::string& name) {
@@ -225,7 +279,7 @@ void Attachment::reconfigure(const Settings& settings) {
 
 // Actuators are converted where they stand, so that others keep their ids. The plugin's joints go
 // in the order of its actuators, so the places are dealt out in the order of `joints_`.
-void Attachment::replace_actuators(bool motors, bool keeps_servos) {
+void Attachment::replace_actuators(bool motors) {
   std::vector<int> places, spares;
   Names names;
   for (const int joint : joints_) {
@@ -242,7 +296,7 @@ void Attachment::replace_actuators(bool motors, bool keeps_servos) {
   }
   while (drivers_.size() < joints_.size()) drivers_.push_back(mjs_addActuator(spec(), nullptr));
   for (size_t j = 0; j < joints_.size(); ++j) {
-    convert(j, motors, keeps_servos);
+    convert(j, motors);
     mjs_setName(drivers_[j]->element, names[j].c_str());
   }
   for (const int spare : spares) remove_spare(spare);
@@ -262,7 +316,7 @@ void Attachment::remove_spare(int actuator) {
   mjs_delete(spec(), std::exchange(old_actuators_[actuator], nullptr)->element);
 }
 
-void Attachment::convert(size_t place, bool motors, bool keeps_servo) {
+void Attachment::convert(size_t place, bool motors) {
   const mjModel* model = original();
   const int joint = joints_[place];
   mjsActuator* actuator = drivers_[place];
@@ -275,9 +329,6 @@ void Attachment::convert(size_t place, bool motors, bool keeps_servo) {
     const auto controls = entry(model->actuator_ctrlrange, ctrl, 2);
     slider = model->actuator_ctrllimited[ctrl] ? Interval{controls[0], controls[1]} : Interval{};
   }
-
-  if (keeps_servo)
-    slider = {std::max(slider.low, kept.positions.low), std::min(slider.high, kept.positions.high)};
 
   mjsActuator plain = blank_copy(*actuator);
   plain.trntype = mjTRN_JOINT;

@@ -20,6 +20,11 @@ class Attachment {
   // Changes some settings afterwards.
   void reconfigure(const Settings& settings);
 
+  // For joints that are sent set points: narrows ctrl to what their servos took. Returns whether
+  // that changed anything.
+  bool keep_to_servo_ranges();
+  // Adds an actuator for each joint's target velocity, unless the controller has them.
+  void add_velocity_inputs();
   // Puts text into the model, and names it in this key.
   void embed(const std::string& key, const std::string& text);
   // Adds the sensor with the promise, unless `model`, compiled from spec(), has it.
@@ -45,9 +50,10 @@ class Attachment {
   void add_sensor(const std::string& name);
   bool add_later_sensor(const mjModel* model, SensorKind kind, const std::string& name);
   void remove_spare(int actuator);
-  void replace_actuators(bool motors, bool keeps_servos);
+  void replace_actuators(bool motors);
+  void remove_idle_plugins(const std::vector<mjsElement*>& instances);
   Settings actuator_settings(const Settings& given) const;
-  void convert(size_t place, bool motors, bool keeps_servo);
+  void convert(size_t place, bool motors);
   void rewrite_keyframes(bool motors);
 
   ModelFile file_;

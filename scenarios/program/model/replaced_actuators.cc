@@ -27,9 +27,6 @@ Interval scaled(Interval range, double factor) {
   return factor == 0 ? Interval{0, 0} : extent(Vector{range.low * factor, range.high * factor});
 }
 Interval sum(Interval a, Interval b) { return {a.low + b.low, a.high + b.high}; }
-Interval common(Interval a, Interval b) {
-  return {std::max(a.low, b.low), std::min(a.high, b.high)};
-}
 Interval either_way(double limit) { return limit > 0 ? Interval{-limit, limit} : Interval{}; }
 
 // One actuator, in its own units.
@@ -48,7 +45,11 @@ class Reading {
     } else if (type == mjGAIN_DCMOTOR) {
       read_dc_motor();
     } else if (type == mjGAIN_PID) {
-      if ((model->actuator_ctrlspec[id] & mjINPUT_POS) != 0) lengths = input(0);
+      if ((model->actuator_ctrlspec[id] & mjINPUT_POS) != 0) {
+        lengths = input(0);
+        servo = {-bias_[1], -bias_[2]};
+        integrates = gain_[0] != 0;
+      }
       if (model->actuator_dyntype[id] == mjDYN_PID) speeds = either_way(dynamics_[kPidSlewRate]);
     } else if (type == mjGAIN_FIXED || type == mjGAIN_AFFINE) {
       read_general();
@@ -60,6 +61,7 @@ class Reading {
   Interval force, line, lengths, speeds;
   double slope = 0, lag = 0;
   JointServo servo;
+  bool integrates = false;
   Names lost;
 
  private:
@@ -79,9 +81,14 @@ class Reading {
     const std::string name = mjp_getPluginAtSlot(model_->plugin[instance])->name;
     if (name != "mujoco.pid") return lost.push_back("plugin " + name);
     lengths = input(0);
-    const char* slew = mj_getPluginConfig(model_, instance, "slewmax");
-    speeds = either_way(parse_number(slew != nullptr ? slew : "").value_or(0));
+    const auto number = [&](const char* key) {
+      const char* text = mj_getPluginConfig(model_, instance, key);
+      return parse_number(text != nullptr ? text : "").value_or(0);
+    };
+    speeds = either_way(number("slewmax"));
     read_dynamics(lengths);
+    if (model_->actuator_dyntype[id_] != mjDYN_INTEGRATOR) servo = {number("kp"), number("kd")};
+    integrates = number("ki") != 0;
   }
 
   // Narrows `commands` to what the activation can reach.
@@ -91,7 +98,7 @@ class Reading {
     const Interval activations =
         model_->actuator_actlimited[id_] ? range(model_->actuator_actrange, id_) : Interval{};
     if (type == mjDYN_INTEGRATOR) speeds = commands;
-    commands = type == mjDYN_INTEGRATOR ? activations : common(commands, activations);
+    commands = type == mjDYN_INTEGRATOR ? activations : common_part(commands, activations);
     if (type == mjDYN_FILTER || type == mjDYN_FILTEREXACT) {
       lag = dynamics_[0];
     } else if (type != mjDYN_INTEGRATOR) {
@@ -130,7 +137,7 @@ class Reading {
       voltage = sum(voltage, input(model_->actuator_ctrlnum[id_] - 1));
     const double per_volt = gain_[kMotorConstant] / gain_[kResistance];
     set_line(scaled(voltage, per_volt), per_volt * gain_[kMotorConstant]);
-    if (inputs == mjINPUT_FF) force = common(force, input(0));
+    if (inputs == mjINPUT_FF) force = common_part(force, input(0));
     if (inputs == mjINPUT_VEL) speeds = input(0);
     if ((inputs & mjINPUT_POS) != 0) {
       lengths = input(0);
@@ -146,7 +153,7 @@ class Reading {
   }
 
   void set_line(Interval at_rest, double loss) {
-    if (loss == 0) force = common(force, at_rest);
+    if (loss == 0) force = common_part(force, at_rest);
     if (loss == 0 || std::isinf(at_rest.width())) return;
     line = at_rest;
     slope = loss;
@@ -165,6 +172,7 @@ double gear_of(const mjModel* model, int actuator) {
 
 bool is_passive(const mjModel* model, int actuator) {
   const int type = model->actuator_gaintype[actuator];
+  if (is_velocity_input(model, actuator)) return true;
   return model->actuator_plugin[actuator] < 0 &&
          (model->actuator_ctrlnum[actuator] == 0 || gear_of(model, actuator) == 0 ||
           ((type == mjGAIN_FIXED || type == mjGAIN_AFFINE) &&
@@ -201,10 +209,11 @@ ReplacedActuators::ReplacedActuators(const mjModel* model, int joint,
     line_and_limit |= own.slope != 0 && std::isfinite(own.force.width());
     servo.stiffness += square(own_gear) * own.servo.stiffness;
     servo.damping += square(own_gear) * own.servo.damping;
+    integrates |= own.integrates;
     delay = std::max(delay, model->actuator_delay[actuator]);
     lag = std::max(lag, own.lag);
-    positions = common(positions, scaled(own.lengths, 1 / own_gear));
-    speeds = common(speeds, scaled(own.speeds, 1 / own_gear));
+    positions = common_part(positions, scaled(own.lengths, 1 / own_gear));
+    speeds = common_part(speeds, scaled(own.speeds, 1 / own_gear));
     for (const std::string& part : own.lost)
       lost.push_back(
           fmt::format("the {} of the actuator on joint \"{}\" was left out", part, name));

@@ -21,6 +21,7 @@ struct ReplacedActuators {
   std::array<double, mjNPOLY + 1> damping{};
   Interval positions, speeds;  // of the joint, that its servos could be asked for
   JointServo servo;            // none unless its law is a stiffness and a damping
+  bool integrates = false;     // that servo has an integral term too
   Names lost;                  // clauses on what could not be kept
 };
 

@@ -54,6 +54,7 @@ class JointMender {
 
   void mend(XmlTree& joint) {
     const std::string name = text_at(joint, "", "name"), type = text_at(joint, "", "type");
+    if (type == "fixed") fixed_[name] = 0;
     if (type != "revolute" && type != "continuous" && type != "prismatic") return;
     const bool mimics = !text_at(joint, "mimic", "joint").empty();
     type == "continuous" ? drop_limits(joint, {"lower", "upper"}) : mend_range(joint, name, mimics);
@@ -70,6 +71,22 @@ class JointMender {
     }
   }
 
+  // Returns whether it has fixed the joint, which others may mimic in turn.
+  bool fix_mimic(XmlTree& joint) {
+    const std::string name = text_at(joint, "", "name");
+    const auto leader = fixed_.find(text_at(joint, "mimic", "joint"));
+    if (leader == fixed_.end() || fixed_.contains(name)) return false;
+    lock(joint,
+         fixed_[name] = number_at(joint, "mimic", "multiplier").value_or(1) * leader->second +
+                        number_at(joint, "mimic", "offset").value_or(0));
+    joint.erase("mimic");
+    urdf_.speed_limits.erase(name);
+    for (Names* names : {&urdf_.without_effort, &unlimited_, &softened_, &driving_})
+      std::erase(*names, name);
+    mimics_.push_back(name);
+    return true;
+  }
+
   void tell() const {
     const auto say = [&](const Names& joints, const char* what) {
       if (!joints.empty())
@@ -77,6 +94,7 @@ class JointMender {
     };
     say(unlimited_, "These joints' ranges are not filled in, so they are taken as unlimited");
     say(softened_, "These joints keep to the soft limits of their <safety_controller>");
+    say(mimics_, "These joints mimic one that is fixed or locked, so they are fixed too");
     say(driving_, "These joints' negative damping or friction is taken as 0");
   }
 
@@ -90,6 +108,7 @@ class JointMender {
     const bool is_filled_in = known_limit(joint, "effort") || known_limit(joint, "velocity");
     if (hard.width() == 0 && (lower || upper) && is_filled_in && !mimics) {
       urdf_.locked.push_back(name);
+      fixed_[name] = hard.low;
       return lock(joint, hard.low);
     }
     const bool has_hard = hard.width() > 0;
@@ -105,7 +124,8 @@ class JointMender {
   }
 
   Urdf& urdf_;
-  Names unlimited_, softened_, driving_;
+  Names unlimited_, softened_, driving_, mimics_;
+  std::map<std::string, double> fixed_;  // and where
 };
 
 }  // namespace
@@ -114,6 +134,9 @@ void mend_joints(XmlTree& robot, Urdf& urdf) {
   JointMender mender(urdf);
   for (auto& [tag, joint] : robot) {
     if (tag == "joint") mender.mend(joint);
+  }
+  for (bool has_fixed = true; std::exchange(has_fixed, false);) {
+    for (auto& [tag, joint] : robot) has_fixed |= tag == "joint" && mender.fix_mimic(joint);
   }
   mender.tell();
 }

@@ -78,6 +78,7 @@ struct LoadOptions {
 struct StreamOptions {
   std::optional<double> rate;
   double jitter = 0, dropped = 0;
+  bool velocity = false;
 };
 
 struct Requirements {

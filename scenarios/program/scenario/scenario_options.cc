@@ -187,6 +187,9 @@ OptionTable declare_options(Scenario& scenario) {
        "Each value is late by up to this share of the interval."},
       {"stream.dropped", field(scenario.stream.dropped, {0, 0.9}), "",
        "The share of values that never arrive."},
+      {"stream.velocity", field(scenario.stream.velocity), "",
+       "Each value comes with its velocity, through a further actuator of each joint. attach "
+       "writes those too."},
       {"require.met", field(scenario.require.met, kShare, "none"), "",
        "Least share of trials that meet the tolerance. A missed requirement exits 3."},
       {"require.peak_input", field(scenario.require.peak_input, kNonNegative, "none"), "input",

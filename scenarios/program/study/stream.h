@@ -12,18 +12,20 @@ class ReferenceStream {
       : options_(options),
         robot_(robot),
         random_(Random(seed).fork(content_hash("stream"))),
-        values_(robot.joint_count()) {}
+        values_(robot.joint_count()),
+        velocities_(values_) {}
 
   // Delivers the latest value that has arrived by this time.
   void deliver(double time, Engine& engine) {
     for (; options_.rate && arrival_ <= time + 1e-9; ++sent_) {
       const LoopDesign& design = robot_.design();
       for (size_t j = 0; j < values_.size(); ++j) {
-        values_[j] =
-            design.target.at(j, robot_.set_point[j], sent_ / *options_.rate - design.lead_time())
-                .position;
+        const Motion motion =
+            design.target.at(j, robot_.set_point[j], sent_ / *options_.rate - design.lead_time());
+        values_[j] = motion.position;
+        velocities_[j] = motion.velocity;
       }
-      if (sent_ == 0 || random_.uniform() >= options_.dropped) engine.ask(values_);
+      if (sent_ == 0 || random_.uniform() >= options_.dropped) engine.ask(values_, velocities_);
       arrival_ = (sent_ + 1 + options_.jitter * random_.uniform()) / *options_.rate;
     }
   }
@@ -32,7 +34,7 @@ class ReferenceStream {
   StreamOptions options_;
   const Robot& robot_;
   Random random_;
-  Vector values_;
+  Vector values_, velocities_;
   double sent_ = 0, arrival_ = 0;
 };
 

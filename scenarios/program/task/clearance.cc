@@ -89,8 +89,10 @@ Clearance::Clearance(const mjModel* model, const mjData* scene, const Binding& b
   constexpr int kQueryMemory = 1 << 22;
   geometry_.nplugin = 0;
   geometry_.narena = std::max<decltype(geometry_.narena)>(geometry_.narena, kQueryMemory);
+  // The model's options for contacts are no business of a distance, and libccd's are wrong.
+  mj_defaultOption(&geometry_.opt);
   data_.reset(mj_makeData(model_));
-  mj_kinematics(model, data_.get());
+  mj_kinematics(model_, data_.get());
   const auto [arm, others] = parties_of(model, binding);
   for (const int geom : arm) {
     Piece piece{geom, others, joints_moving(model, binding, model->geom_bodyid[geom]), {}, {}};
@@ -100,7 +102,7 @@ Clearance::Clearance(const mjModel* model, const mjData* scene, const Binding& b
     std::erase_if(piece.others, [&](int other) {
       return model->body_weldid[model->body_parentid[link]] ==
                  model->body_weldid[model->geom_bodyid[other]] &&
-             mj_geomDistance(model, data_.get(), geom, other, 1e-3, nullptr) < 1e-4;
+             mj_geomDistance(model_, data_.get(), geom, other, 1e-3, nullptr) < 1e-4;
     });
     if (!piece.others.empty()) pieces_.push_back(std::move(piece));
   }

@@ -4,7 +4,9 @@
 
 #include <algorithm>
 
+#include "plugin/ties.h"
 #include "scenarios/program/model/floating_base.h"
+#include "scenarios/program/model/joint_choice.h"
 
 namespace surestep {
 
@@ -21,6 +23,23 @@ std::vector<Finding> describe_floating_bases(const mjModel* model, const Binding
                    "balances. Weld it for the study, and name one limb in joints if need be.",
                    join(names, "\" and \"")),
        {{"weld_base", "true"}}}};
+}
+
+void note_other_controllers(const mjModel* model, int studied, TaskPlan& plan) {
+  for (int instance = 0; instance < model->nplugin; ++instance) {
+    Names joints;
+    for (const int actuator : instance_actuators(model, instance)) {
+      if (instance != studied && controller_of(model, actuator) >= 0)
+        joints.push_back(element_name(model, mjOBJ_JOINT, joint_of(model, actuator)));
+    }
+    if (joints.empty()) continue;
+    const std::string name = excerpt(element_name(model, mjOBJ_PLUGIN, instance));
+    plan.guesses.push_back(
+        {fmt::format("the controller \"{}\" of {} was not studied", name, excerpt(join(joints))),
+         fmt::format("The model has a further controller, \"{}\", which runs as a part of the "
+                     "plant and is not judged. To study it, name its joints in joints: {}.",
+                     name, excerpt(join(joints)))});
+  }
 }
 
 void note_urdf(const Urdf& urdf, const Binding& binding, TaskPlan& plan) {
@@ -76,6 +95,9 @@ std::vector<Finding> describe_losses(const std::vector<ReplacedActuators>& repla
   Names lost;
   for (size_t j = 0; j < replaced.size(); ++j) {
     lost.insert(lost.end(), replaced[j].lost.begin(), replaced[j].lost.end());
+    if (replaced[j].integrates && design.sends_set_points())
+      lost.push_back(fmt::format("the integral term of the servo on joint \"{}\" was left out",
+                                 design.plant.joints[j].name));
     Vector speeds;
     for (int k = 0; k <= kInstants; ++k)
       speeds.push_back(design.target.at(j, 0, plan.timing.duration * k / kInstants).velocity);

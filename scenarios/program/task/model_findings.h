@@ -12,6 +12,7 @@ namespace surestep {
 std::vector<Finding> describe_floating_bases(const mjModel* model, const Binding& binding);
 
 // What a URDF leaves open about the driven joints and their links, and the joints that it locks.
+void note_other_controllers(const mjModel* model, int studied, TaskPlan& plan);
 void note_urdf(const Urdf& urdf, const Binding& binding, TaskPlan& plan);
 
 // `excluded` says that the study has parted them.

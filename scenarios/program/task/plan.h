@@ -24,6 +24,7 @@ struct TaskPlan {
   std::vector<Finding> guesses;     // what the model leaves open, so that no result on it is green
   std::vector<Finding> suspects;    // what may cost the tolerance, and often does not
   std::vector<Finding> remarks;
+  std::vector<Finding> left_out;  // the remarks on forces that the nominal model lacks
 
   // All of those, in that order.
   std::vector<Finding> findings() const;
