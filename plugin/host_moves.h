@@ -8,8 +8,6 @@ namespace surestep {
 // host writes qpos or switches actuation off, so the positions after each step are remembered.
 class HostMoves {
  public:
-  static size_t memory_size(size_t joints) { return kFirstPosition + joints; }
-
   HostMoves(const Binding& binding, Span memory) : binding_(binding), memory_(memory) {}
 
   bool has_interrupted(const mjData* data) const {

@@ -51,7 +51,7 @@ class Instance {
     return controller_state(model, data, id_).last(actuator_memory_size_);
   }
   HostMoves host_moves(const mjModel* model, const mjData* data) const {
-    return {binding_, controller_state(model, data, id_).subspan(loop_.layout().size())};
+    return {binding_, loop_.layout().last_step(own_state(model, data))};
   }
 
   int id_;

@@ -118,7 +118,6 @@ inline void forget_motion(const ResidualState& state) {
   InnerState::Whole& whole = InnerState(state).whole();
   whole.sensors = {};
   whole.lost_time = 0;
-  for (Command& command : state.commands) command.force = 0;
 }
 
 // The updates over which a window is forecast. The last of them judges it.

@@ -143,8 +143,8 @@ void PromiseMaker::cover_gap(const ResidualState& state, const ArmMotion& seen,
   }
 }
 
-// They were made by another law, or by whatever held the arm before: either the force that is on
-// record, or one that balances the arm.
+// They were made by another law, or by whatever held the arm before: the force that is on record,
+// one that balances the arm, or none at all.
 void PromiseMaker::bound_earlier_commands(const ResidualState& state, ArmModel& arm,
                                           ConstSpan velocities) {
   const size_t count = directions_.size();
@@ -154,7 +154,9 @@ void PromiseMaker::bound_earlier_commands(const ResidualState& state, ArmModel& 
     const std::span<Command> commands = state.acting_in(k);
     for (size_t j = 0; j < count; ++j) scratch_[j] = commands[j].force - forces_[j];
     multiply(arm.inverse_inertia(), scratch_, accelerations_);
-    for (size_t j = 0; j < count; ++j) scratch_[j] = std::abs(accelerations_[j]);
+    multiply(arm.inverse_inertia(), forces_, scratch_);
+    for (size_t j = 0; j < count; ++j)
+      scratch_[j] = std::max(std::abs(accelerations_[j]), std::abs(scratch_[j]));
     multiply(state.inertia_doubt, scratch_, accelerations_);
     for (size_t j = 0; j < count; ++j) {
       const Command& newest = state.newest()[j];

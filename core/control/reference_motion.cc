@@ -175,7 +175,8 @@ void ReferenceMotion::approach(const State& state, const Goal& goal, double time
     if (age < memory.braking_time)
       motions_[j] = motions_[j] + fading({0, memory.surplus_speed}, memory.braking_time, age);
     if (!goal.follows_set_point()) continue;
-    const Motion followed = state.followers[j].output + Motion{-state.blend.set_point[j]};
+    const Follower& follower = state.followers[j];
+    const Motion followed = follower.output + Motion{-state.blend.set_point[j]};
     motions_[j] = motions_[j] + followed;
     // The hem has corners, which the governor rounds.
     if (std::exchange(memory.is_hemmed, 0.0) != 0) memory.governor.is_cut = 1;
@@ -188,10 +189,11 @@ void ReferenceMotion::approach(const State& state, const Goal& goal, double time
       const bool has_passed = side * (followed.position - origin.position) > 0;
       const Motion hem = (has_passed ? followed : origin) + Motion{side * slack};
       // The governor brakes for it in time, unless the target is bound for beyond it.
-      const double end = std::max(side * (state.blend.set_point[j] + origin.position),
-                                  side * state.followers[j].asked) +
-                         slack;
-      if (!has_passed && goal.is_set_point(j))
+      const double end =
+          std::max(side * (state.blend.set_point[j] + origin.position), side * follower.asked) +
+          slack;
+      if (goal.is_set_point(j) &&
+          (!has_passed || std::abs(follower.asked - follower.output.position) > slack))
         (side > 0 ? rooms_[j].high : rooms_[j].low) = side * end;
       if (side * (followed.position + offset.position - hem.position) <= 0) continue;
       motions_[j] = motions_[j] + hem + (followed + offset) * -1;

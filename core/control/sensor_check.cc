@@ -135,7 +135,10 @@ void SensorCheck::unwrap(const State& state, const ArmMotion& raw, size_t j, dou
   positions_[j] = raw.positions[j] + kTwoPi * turns_[j];
   if (const double gap = positions_[j] - foreseen;
       sensors_[j].turns && std::abs(std::abs(gap) - kTwoPi) < kNearSeam + span * std::abs(speed)) {
-    turns_[j] -= std::copysign(1.0, gap);
+    // After a long gap any reading could pass for a wrap, but none takes a joint out of its range.
+    const double other = positions_[j] - std::copysign(kTwoPi, gap);
+    if (other > sensors_[j].range.low - kNearSeam && other < sensors_[j].range.high + kNearSeam)
+      turns_[j] -= std::copysign(1.0, gap);
     positions_[j] = raw.positions[j] + kTwoPi * turns_[j];
   }
   gaps_[j] = 0;

@@ -26,15 +26,15 @@ Watch::Watch(const ServoDesign& design)
 bool Watch::has_left_promise(const ArmMotion& seen, std::span<const Command> acting,
                              PerJoint<&JointMemory::noise> noise,
                              std::span<const JointResponse> heard) {
-  constexpr double kDeviations = 5, kMostGrowth = 2;
+  constexpr double kDeviations = 5;
   for (size_t j = 0; j < acting.size(); ++j) {
     const double beyond =
         std::abs(seen.positions[j] - acting[j].reference.position) - acting[j].promise;
     if (acting[j].promise < 0 || !(beyond > 0)) continue;
-    const double deviation =
-        std::min(noise[j].deviations().position,
-                 heard.empty() ? kInfinity : kMostGrowth * heard[j].position_noise);
-    if (beyond > noise_allowance(kDeviations, deviation, acting[j].promise)) return true;
+    if (beyond > noise_allowance(kDeviations, noise[j].deviations().position,
+                                 heard.empty() ? kInfinity : heard[j].position_noise,
+                                 acting[j].promise))
+      return true;
   }
   return false;
 }

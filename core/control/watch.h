@@ -6,10 +6,12 @@
 
 namespace surestep {
 
-// How far noise may take a measured error past a promise that holds. A wide promise has room for
-// the noise as it is, whose estimate also grows with the very force that is to be noticed.
-inline double noise_allowance(double deviations, double noise, double promise) {
-  return std::max(deviations * noise - promise / 4, 0.0);
+// How far noise may take a measured error past a promise that holds. Its estimate grows with the
+// very force that is to be noticed. So where the excitation has heard the noise, the estimate
+// counts for at most twice that, and a wide promise is taken to have room for it already.
+inline double noise_allowance(double deviations, double estimate, double heard, double promise) {
+  if (std::isinf(heard)) return deviations * estimate;
+  return std::max(deviations * std::min(estimate, 2 * heard) - promise / 4, 0.0);
 }
 
 // Notices, from the measurements and the commands alone, that the loop does not behave.

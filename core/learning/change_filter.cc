@@ -53,6 +53,9 @@ ChangeFilter::ChangeFilter(const ArmModel& arm)
       closed_.push_back(kFrictionDrift * size);
     }
   }
+  constexpr double kFurther = 4;  // which makes about a link's length
+  far_ = open_;
+  for (size_t k = 1; k < kBodyParameters; ++k) far_[k] *= k < 4 ? kFurther : square(kFurther);
 }
 
 // Near rest, friction lies anywhere within its static level, which is then about two deviations.
@@ -73,10 +76,11 @@ void ChangeFilter::close(const ChangeBelief& belief) {
 }
 
 void ChangeFilter::reopen(const ChangeBelief& belief) {
+  const bool was_fruitless = belief.open != 0 && belief.windows == 0;
   std::ranges::copy(belief.mean, scratch_.begin());
   std::ranges::fill(belief.all, 0.0);
   std::ranges::copy(scratch_, belief.origin.begin());
-  belief.open = 1;
+  belief.open = was_fruitless ? 2 : 1;
   solve(belief);
 }
 

@@ -11,7 +11,8 @@ struct ChangeBelief {
   static size_t size(size_t joints);
 
   Span all;
-  double& open;     // 1 after an alarm, when a whole payload may have come or gone
+  // 1 after an alarm, when a whole payload may have come or gone, and 2 if that is not at the tool.
+  double& open;
   double& windows;  // learned from since then
   Span origin, mean, covariance;
   Span information, pull;  // the windows' means of ψψᵀ/R and ψy/R, in the prior's deviations
@@ -30,7 +31,8 @@ class ChangeFilter {
 
   // Nothing has changed, but for a slight drift.
   void close(const ChangeBelief& belief);
-  // Anything may have, starting from what is believed now.
+  // Anything may have, starting from what is believed now. If nothing could be learned since the
+  // last call, a load may lie further from the tool.
   void reopen(const ChangeBelief& belief);
   // The largest misfit of any joint's label, in deviations.
   double surprise(const ChangeBelief& belief, const ArmModel& arm, std::span<const Window> sample,
@@ -42,9 +44,11 @@ class ChangeFilter {
   double label_variance(const ArmModel& arm, const Window& window, const WindowForecast& forecast,
                         size_t joint) const;
   void solve(const ChangeBelief& belief);
-  ConstSpan prior(const ChangeBelief& belief) const { return belief.open != 0 ? open_ : closed_; }
+  ConstSpan prior(const ChangeBelief& belief) const {
+    return belief.open == 0 ? closed_ : belief.open == 1 ? open_ : far_;
+  }
 
-  Vector open_, closed_;  // deviations
+  Vector closed_, open_, far_;  // deviations
   std::shared_ptr<const RestRule> rest_;
   Vector scratch_;
 };

@@ -36,6 +36,7 @@ LoopLayout::LoopLayout(const LoopOptions& options, size_t joints, size_t stages)
   delayed_inputs = take(options.faults.input_delay.high > 0 ? kDelaySlots * joints : 0);
 
   sensor_errors = take(is_residual ? stages * joints : 0);
+  last_step = take(1 + joints);
   if (is_residual) lay_out_store(residual, joints, options.method, learning, used);
   const bool stores_fit = !is_residual && learns(options.method) && learning.fit.empty();
   const size_t first_stage = learning.learn_first_stage ? 0 : 1;

@@ -92,6 +92,8 @@ struct LoopLayout {
   Slice fit;  // hyperparameters only; factorisations are rebuilt from these and the samples
   // What a host's own model of the sensors adds to the true positions, and then to the velocities.
   Slice sensor_errors;
+  // For a host that has to notice an interruption: a flag, and then each joint's last position.
+  Slice last_step;
 };
 
 // Where a joint is asked to be, by its set point and the task's sine or path, at the state's time.
