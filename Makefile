@@ -6,7 +6,7 @@ CONFIGURE := cmake -G Ninja --log-level=WARNING -DMUJOCO_ROOT="$(MUJOCO_ROOT)" $
 TESTING := -DSURESTEP_TESTS=ON
 CTEST := ctest -j $(JOBS) --output-on-failure --no-tests=error --timeout 900
 
-.PHONY: all setup demo wheel test test-oldest test-install test-wheel test-slurm test-franka lint format sanitize fuzz bench clean
+.PHONY: all setup demo wheel test test-events test-oldest test-install test-wheel test-slurm test-franka lint format sanitize fuzz bench clean
 
 all: setup
 	$(CONFIGURE) -B build
@@ -31,6 +31,13 @@ test:
 	cmake --build build -j $(JOBS)
 	$(CTEST) --test-dir build
 	$(if $(MUJOCO_ROOT),,PYTHONPATH=$(CURDIR)/build/python $(PYTHON) -m pytest -q -n $(JOBS))
+
+EVENT_SEQUENCES ?= 100000
+test-events:
+	@cmake/setup.sh build test
+	$(CONFIGURE) -B build $(TESTING)
+	cmake --build build -j $(JOBS) --target event_tests
+	build/bin/event_tests $(EVENT_SEQUENCES)
 
 test-oldest:
 	@cmake/setup.sh build test

@@ -22,6 +22,12 @@ if(SURESTEP_TESTS)
       add_test(NAME ${folder}/${name} COMMAND ${folder}_tests --filenames-as-tags "[#${name}]~[.]")
     endforeach()
   endforeach()
+
+  add_executable(event_tests events/main.cc)
+  surestep_target(event_tests -O1)
+  target_link_libraries(event_tests PRIVATE surestep_studies)
+  add_dependencies(event_tests surestep_plugin)
+  add_test(NAME events COMMAND event_tests 1200)
 endif()
 
 if(SURESTEP_BENCHMARKS)
