@@ -12,7 +12,6 @@ int main(int count, char** arguments) {
   constexpr double kPeriod = 0.002;
   surestep::Servo servo(surestep::read_nominal(arguments[1]),
                         {{"period", "0.002"}, {"tolerance", "0.005"}, {"excite_amplitude", "1"}});
-  servo.wait_for_fit();  // this loop runs far faster than a robot would
   surestep::Vector position{0}, velocity{0};
   const surestep::Vector target{1};
   for (int step = 0; step < 10000; ++step) {

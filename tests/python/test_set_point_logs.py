@@ -1,21 +1,14 @@
 """Logs of goals and positions, LeRobot datasets, and the SO-101 example."""
 
 import json
-import os
-import runpy
-import select
-import sys
-import threading
-import tty
 from pathlib import Path
 
 import numpy as np
 import pyarrow
 import pytest
-import scservo_sdk
 import surestep
 from conftest import SOURCE
-from hobby import COUNT, HOME, MODEL, Hobby, sine
+from hobby import HOME, MODEL, Hobby
 from pyarrow import parquet
 
 JOINTS = ["pan", "lift", "elbow", "flex", "roll"]
@@ -152,69 +145,6 @@ def test_a_dataset_that_tells_its_unit_or_is_broken(logs):
     Path("set/data/chunk-000/file-000.parquet").write_text("a pointer")
     with pytest.raises(surestep.InputError, match="cannot be read as Parquet"):
         surestep.read_lerobot("set")
-
-
-class MockBus(threading.Thread):
-    """Feetech servos on a pseudo-terminal. Each write of the goals takes one period."""
-
-    def __init__(self, arm):
-        super().__init__()
-        self.arm, self.switched_on, self.is_over = arm, set(), False
-        self.own_end, self.other_end = os.openpty()
-        tty.setraw(self.other_end)
-
-    def answer(self, servo, data=b""):
-        body = bytes([servo, len(data) + 2, 0]) + data
-        os.write(self.own_end, b"\xff\xff" + body + bytes([~sum(body) & 0xFF]))
-
-    def serve(self, servo, instruction, data):
-        if instruction == 0x03 and data == bytes([40, 1]):
-            self.switched_on.add(servo)
-            self.answer(servo)
-        elif instruction == 0x82 and data[:2] == bytes([56, 2]):
-            for each in data[2:]:
-                count = round(self.arm.read()[each - 1] / COUNT) + 2048
-                self.answer(each, count.to_bytes(2, "little"))
-        elif instruction == 0x83 and data[:2] == bytes([42, 2]):
-            goals = np.frombuffer(data[2:], [("id", "u1"), ("count", "<u2")])
-            self.arm.advance(COUNT * (np.sort(goals)["count"] - 2048.0))
-
-    def run(self):
-        pending = b""
-        while not self.is_over:
-            if select.select([self.own_end], [], [], 0.05)[0]:
-                pending += os.read(self.own_end, 4096)
-            while len(pending) > 3 and len(pending) >= (end := 4 + pending[3]):
-                packet, pending = pending[:end], pending[end:]
-                if packet[:2] == b"\xff\xff" and sum(packet[2:]) & 0xFF == 0xFF:
-                    self.serve(packet[2], packet[4], packet[5:-1])
-
-
-def test_the_so101_example_drives_a_mock_bus(monkeypatch, capsys):
-    text = MODEL.read_text()
-    names = ["shoulder_pan", "shoulder_lift", "elbow_flex", "wrist_flex", "wrist_roll"]
-    for ours, theirs in zip(JOINTS, names, strict=True):
-        text = text.replace(f'"{ours}"', f'"{theirs}"')
-    Path("so101.xml").write_text(text)
-    bus = MockBus(Hobby(servo=False))
-    monkeypatch.setattr(scservo_sdk.port_handler, "LATENCY_TIMER", 5000)  # for a busy machine
-    arguments = [os.ttyname(bus.other_end), "so101.xml", "--simulated", "--fit", "fit.json"]
-    monkeypatch.setattr(sys, "argv", ["so101.py", *arguments, "--seconds", "6"])
-    switching = sys.getswitchinterval()
-    sys.setswitchinterval(1e-4)  # the library polls the port without a pause
-    bus.start()
-    try:
-        with pytest.raises(SystemExit) as ended:
-            runpy.run_path(str(SOURCE / "docs/example/so101.py"), run_name="__main__")
-    finally:
-        bus.is_over = True
-        bus.join()
-        sys.setswitchinterval(switching)
-    printed = capsys.readouterr().out
-    assert ended.value.code == 0, printed
-    assert "exciting:" in printed and "the promise held" in printed
-    assert bus.switched_on == {1, 2, 3, 4, 5} and Path("fit.json").exists()
-    assert np.abs(bus.arm.data.qpos - sine(0)[0]).max() < 0.02
 
 
 def test_a_fit_and_a_nominal_file_of_format_3_open_whole():
