@@ -2,6 +2,7 @@
 
 #include "core/base/loops.h"
 #include "core/base/solve.h"
+#include "core/control/clock_lead.h"
 #include "core/control/servo_parts.h"
 #include "core/io/fit_file.h"
 #include "core/io/json.h"
@@ -169,6 +170,29 @@ TEST_CASE("a stored fit may name its terms in any order, or leave some out") {
   const LearnedResidual without(parse_fit(document.dump(), "fit"), Method::kRobust);
   CHECK(without.terms()[layout.of_joint(1, kBreakaway)] == 0);
   CHECK(without.terms()[layout.of_joint(1, kDry)] == near(2, 0.3));
+}
+
+TEST_CASE("only a loop that outruns the clock may wait, and by no more than it is ahead") {
+  constexpr double kPeriod = 0.002;
+  ClockLead lead;
+  double now = 0, most = 0;
+  const auto run = [&](int steps, double pace) {
+    most = 0;
+    for (int step = 0; step < steps; ++step) {
+      lead.step(now += kPeriod / pace, kPeriod);
+      most = std::max(most, lead.seconds());
+    }
+  };
+  // A robot's clock that runs fast, and a stall after which its packets come at once.
+  run(20000, 1.05);
+  CHECK(most == 0);
+  run(1, 0.01);
+  run(100, 1000);
+  CHECK(most == 0);
+  run(5000, 1000);
+  CHECK((lead.seconds() > 7 && lead.seconds() < 10.2));
+  run(20, 1);
+  CHECK(lead.seconds() == 0);
 }
 
 }  // namespace surestep

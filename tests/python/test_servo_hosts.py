@@ -37,6 +37,7 @@ def test_the_excitation_goes_on_until_a_late_fit_is_there():
     # Steps of 10 ms use up the fit's time in under a hundred calls.
     Path("robot.xml").write_text(seven_joints())
     servo = surestep.Servo("robot.xml", {"period": 0.01, "samples": 100, "inference": "laplace"})
+    servo.wait_for_fit(False)
     position, velocity, fitting = np.zeros(7), np.zeros(7), []
     while servo.phase < 2:
         servo.step(position, velocity, np.zeros(7))
