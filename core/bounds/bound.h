@@ -14,6 +14,7 @@ inline const std::string& name_of(Method method) {
   return method_names()[static_cast<size_t>(method)];
 }
 inline bool learns(Method method) { return method <= Method::kFullBayes; }
+inline bool has_gain(Method method) { return method != Method::kPid && method != Method::kStock; }
 
 // The bound is |f − mean| ≤ bound_factor · deviation, where
 //   robust      has the mean at the working values and the deviation at the box's corner,

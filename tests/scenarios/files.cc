@@ -56,7 +56,7 @@ TEST_CASE("the reference page follows the declarations") {
 
 TEST_CASE("a journal keeps whole lines, wherever it is cut or damaged") {
   TrialResult result{
-      Method::kVanilla, 3, TrialStatus::kDiverged, {kInfinity, 0.1, kNotANumber}, {{1.5F, 1e-20F}}};
+      "vanilla", 3, TrialStatus::kDiverged, {kInfinity, 0.1, kNotANumber}, {{1.5F, 1e-20F}}};
   const std::string line = journal_line(7, result);
   CHECK(journal_text(parse_journal(line)) == line);
   for (size_t at = 0; at + 1 < line.size(); ++at) {

@@ -11,7 +11,7 @@ namespace surestep {
 
 void attach_command(const AttachOptions& options, const Settings& controller, size_t threads) {
   const Scenario scenario = load_controller_scenario(options.model, options.joints, controller);
-  const Method method = scenario.method_list().front();
+  const Contender method = scenario.method_list().front();
   const Robot robot(scenario, method);
   for (const Finding& finding : robot.plan.findings()) warn(finding.advice());
   for (const std::string& warning : robot.design().warnings) warn(warning);

@@ -44,7 +44,7 @@ struct StoredTrial {
   StoredTrial(const ReplayOptions& options, const Settings& overrides, size_t threads);
 
   Scenario scenario;
-  Method method;
+  Contender method;
   std::optional<Fit> fit;
   std::optional<TrialResult> result;  // if the study finished it
 };

@@ -87,10 +87,10 @@ std::string forecast_csv(const Names& joints, const Forecast& forecast) {
 }  // namespace
 
 int forecast_command(const Scenario& scenario, const StudyOptions& options) {
-  const std::vector<Method> methods = scenario.method_list();
-  const auto learner = std::ranges::find_if(methods, learns);
+  const std::vector<Contender> methods = scenario.method_list();
+  const auto learner = std::ranges::find_if(methods, learns, &Contender::method);
   const Robot robot(scenario.with({{"controller.online", "false"}}),
-                    learner == methods.end() ? Method::kRobust : *learner);
+                    learner == methods.end() ? Contender() : *learner);
   if (!robot.promises())
     fail("only the residual scheme makes a promise to forecast, and this scenario has the paper's");
   if (has_manifest(options.out))

@@ -61,9 +61,9 @@ void check_finished(const ShardFolder& folder, const Scenario& scenario) {
        folder.manifest.kind == "sweep" ? sweep_points(scenario) : std::vector<Settings>(1)) {
     const Scenario point = scenario.with(overrides);
     const std::uint64_t key = point_key(overrides, scenario, folder.manifest.revision);
-    for (const Method method : point.method_list()) {
+    for (const Contender& method : point.method_list()) {
       for (size_t trial = shard.index; trial < point.trials; trial += shard.count)
-        missing += !records.contains({key, method, trial});
+        missing += !records.contains({key, method.name, trial});
     }
   }
   if (missing > 0)

@@ -83,7 +83,7 @@ StoredTrial::StoredTrial(const ReplayOptions& options, const Settings& overrides
   }
   const TrialRecords records = read_journal(options.folder / kJournalName);
   if (const auto found =
-          records.find({point_key(point, study, manifest.revision), method, options.trial});
+          records.find({point_key(point, study, manifest.revision), method.name, options.trial});
       found != records.end())
     result = found->second;
 }

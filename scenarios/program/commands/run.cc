@@ -16,7 +16,7 @@ namespace {
 size_t deciding_method(const PointResults& point, const std::vector<MethodSummary>& summaries) {
   std::optional<size_t> first;
   for (size_t m = 0; m < summaries.size(); ++m) {
-    if (!point.scenario.must_meet_requirements(summaries[m].method)) continue;
+    if (!point.scenario.must_meet_requirements(summaries[m].contender)) continue;
     if (!judged::decide_method(point, summaries[m], m).passed()) return m;
     first = first.value_or(m);
   }
@@ -49,7 +49,7 @@ int run_command(Study& study) {
   for (size_t m = 0; m < summaries.size(); ++m) {
     const Verdict& verdict = verdicts.emplace_back(
         judge_method(point.scenario, point.robots[m], summaries[m], point.trials[m]));
-    entries.push_back({name_of(summaries[m].method),
+    entries.push_back({name_of(summaries[m].contender),
                        summaries[m].figures(),
                        {{"verdict", verdict.headline}, {"reasons", join(verdict.reasons(), " ")}}});
     entries.back().texts.merge(clearance_pair(point.robots[m], summaries[m].clearance));

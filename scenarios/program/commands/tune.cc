@@ -30,7 +30,7 @@ size_t trials_to_confirm(double share) {
 }
 
 // The search has seen its own draws many times, so only new ones can say how good the winner is.
-Winner confirm(Study& study, const Search& search, Method method) {
+Winner confirm(Study& study, const Search& search, const Contender& method) {
   const Scenario& scenario = study.scenario();
   const PointSummary& best = search.best();
   Settings overrides = best.overrides;
@@ -80,7 +80,7 @@ Winner confirm(Study& study, const Search& search, Method method) {
 }
 
 std::string headline(const Winner& winner) {
-  return name_of(winner.confirmation.method) +
+  return name_of(winner.confirmation.contender) +
          (!winner.feasible          ? ": no setting was feasible"
           : winner.outcome.passed() ? ": tuned and confirmed"
                                     : ": tuned, but fresh seeds did not confirm it");
@@ -124,7 +124,7 @@ int tune_command(Study& study) {
   const Scenario& scenario = study.scenario();
   std::vector<PointSummary> tried;
   std::vector<Winner> winners;
-  for (const Method method : scenario.method_list()) {
+  for (const Contender& method : scenario.method_list()) {
     Progress progress(study.options().quiet ? "" : name_of(method),
                       static_cast<double>(scenario.tune.evaluations));
     const Search search(study, method, progress);
@@ -147,11 +147,11 @@ int tune_command(Study& study) {
                                                             : winner.feasible ? " (not confirmed)"
                                                                               : " (nearest miss)"));
     SummaryEntry& entry =
-        entries.emplace_back(SummaryEntry{name_of(winner.confirmation.method),
+        entries.emplace_back(SummaryEntry{name_of(winner.confirmation.contender),
                                           winner.confirmation.figures(), winner.found.overrides});
     entry.figures.insert(entry.figures.end(),
                          {{"feasible", winner.feasible}, {"confirmed", winner.outcome.passed()}});
-    if (!scenario.must_meet_requirements(winner.confirmation.method)) continue;
+    if (!scenario.must_meet_requirements(winner.confirmation.contender)) continue;
     if (outcome.passed() && (deciding == nullptr || !winner.outcome.passed())) deciding = &winner;
     outcome.include(winner.outcome);
   }

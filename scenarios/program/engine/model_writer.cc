@@ -56,8 +56,8 @@ void write_start(const PlannedModel& planned, const mjModel* model) {
 
 }  // namespace
 
-void write_attached_model(const Scenario& scenario, Method method, const std::optional<Fit>& fit,
-                          const Path& path) {
+void write_attached_model(const Scenario& scenario, const Contender& method,
+                          const std::optional<Fit>& fit, const Path& path) {
   std::error_code error;
   if (std::filesystem::equivalent(path, scenario.model, error))
     fail("{} is the model itself; write to another file", path.string());

@@ -62,9 +62,11 @@ void reset_to_start(const mjModel* model, mjData* data) {
   model->nkey > 0 ? mj_resetDataKeyframe(model, data, 0) : mj_resetData(model, data);
 }
 
-PlannedModel::PlannedModel(const Scenario& scenario, Method method)
+PlannedModel::PlannedModel(const Scenario& scenario, const Contender& contender)
     : attachment(scenario.model, scenario.joints, scenario.weld_base) {
-  Settings settings = scenario.controller;
+  const Method method = contender.method;
+  Settings settings = contender.controller;
+  settings.insert(scenario.controller.begin(), scenario.controller.end());
   settings["method"] = name_of(method);
   const bool embeds = embed_nominal_file(settings, attachment);
   attachment.attach(settings);

@@ -8,7 +8,7 @@ namespace surestep {
 // A scenario's model as a spec with the controller attached, and its task fitted to it.
 class PlannedModel {
  public:
-  PlannedModel(const Scenario& scenario, Method method);
+  PlannedModel(const Scenario& scenario, const Contender& method);
 
   Attachment attachment;
   TaskPlan plan;

@@ -103,8 +103,9 @@ ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment,
 
 }  // namespace
 
-Robot::Robot(const Scenario& scenario, PlannedModel& planned, Method method)
-    : model(compile_for_study(scenario, with_delay_told(scenario, planned), method)),
+Robot::Robot(const Scenario& scenario, PlannedModel& planned, const Contender& method)
+    : contender(method),
+      model(compile_for_study(scenario, with_delay_told(scenario, planned), method.method)),
       instance(planned.attachment.instance_in(model.get())),
       binding(model.get(), instance),
       layout(design()),
@@ -136,6 +137,25 @@ Robot::Robot(const Scenario& scenario, PlannedModel& planned, Method method)
     home[joint_count() + j] = model->key_qvel[drive.dof];
     if (binding.has_motors()) home[2 * joint_count() + j] = model->key_act[drive.act];
   }
+}
+
+std::vector<Robot> robots_of(const Scenario& scenario) {
+  const auto task_of = [](const Robot& robot) {
+    return std::tuple(robot.set_point, robot.plan.pose, robot.design().task.reference_amplitude,
+                      robot.plan.timing.duration, robot.plan.timing.settle);
+  };
+  std::vector<Robot> robots;
+  std::optional<PlannedModel> planned;
+  for (const Contender& method : scenario.method_list()) {
+    if (!planned || scenario.has_own_keys()) planned.emplace(scenario, method);
+    robots.emplace_back(scenario, *planned, method);
+    if (task_of(robots.back()) == task_of(robots.front())) continue;
+    fail(
+        "the keys of methods {} and {} give them different tasks; state set_point, duration, "
+        "settle and a controller.reference_amplitude that suit both",
+        robots.front().contender.name, method.name);
+  }
+  return robots;
 }
 
 void Robot::reset(const mjModel* varied_model, mjData* data) const {

@@ -7,10 +7,10 @@ namespace surestep {
 // A scenario's model, compiled with the controller running one method.
 class Robot {
  public:
-  Robot(const Scenario& scenario, Method method)
+  Robot(const Scenario& scenario, const Contender& method)
       : Robot(scenario, PlannedModel(scenario, method), method) {}
   // It changes the spec in `planned`, which can still serve for further methods.
-  Robot(const Scenario& scenario, PlannedModel& planned, Method method);
+  Robot(const Scenario& scenario, PlannedModel& planned, const Contender& method);
 
   const LoopDesign& design() const { return binding.design; }
   size_t joint_count() const { return binding.drives.size(); }
@@ -21,6 +21,7 @@ class Robot {
   // ctrl at the set point.
   void reset(const mjModel* varied_model, mjData* data) const;
 
+  Contender contender;
   ModelPointer model;
   int instance;
   Binding binding;
@@ -38,12 +39,15 @@ class Robot {
   std::uint64_t content_hash;  // of the model as the user wrote it
 
  private:
-  Robot(const Scenario& scenario, PlannedModel&& planned, Method method)
+  Robot(const Scenario& scenario, PlannedModel&& planned, const Contender& method)
       : Robot(scenario, planned, method) {}
 };
 
+// One for each method, all with the same task.
+std::vector<Robot> robots_of(const Scenario& scenario);
+
 // Writes the attached model as MJCF whose assets resolve from `path`, with `fit` embedded if given.
-void write_attached_model(const Scenario& scenario, Method method, const std::optional<Fit>& fit,
-                          const Path& path);
+void write_attached_model(const Scenario& scenario, const Contender& method,
+                          const std::optional<Fit>& fit, const Path& path);
 
 }  // namespace surestep

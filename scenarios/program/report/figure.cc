@@ -212,15 +212,21 @@ double add_legend(const Figure& figure, std::string& svg) {
 
 }  // namespace
 
-Style style_of(Method method) {
-  static const std::array<Style, 7> styles{{{"#0072B2", ""},
-                                            {"#D55E00", "8 3"},
-                                            {"#009E73", "2 2"},
-                                            {"#CC79A7", "8 3 2 3"},
-                                            {"#E69F00", "4 3"},
-                                            {"#7A5195", "12 4"},
-                                            {"#666666", "6 2 1 2"}}};
-  return styles[static_cast<size_t>(method)];
+Style style_of(const Contender& method) {
+  static const std::array<Style, 7> ours{{{"#0072B2", ""},
+                                          {"#D55E00", "8 3"},
+                                          {"#009E73", "2 2"},
+                                          {"#CC79A7", "8 3 2 3"},
+                                          {"#E69F00", "4 3"},
+                                          {"#7A5195", "12 4"},
+                                          {"#666666", "6 2 1 2"}}};
+  static const std::array<Style, 5> named{{{"#56B4E9", "10 2"},
+                                           {"#882255", "3 2"},
+                                           {"#999933", "10 2 2 2"},
+                                           {"#117733", "5 5"},
+                                           {"#332288", "1 3"}}};
+  return method.variant > 0 ? named[(method.variant - 1) % named.size()]
+                            : ours[static_cast<size_t>(method.method) % ours.size()];
 }
 
 std::string svg_text(const Figure& figure) {

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "core/bounds/bound.h"
+#include "scenarios/program/scenario/contender.h"
 
 // A small description of scientific plots, and its rendering as SVG.
 namespace surestep {
@@ -13,7 +13,7 @@ struct Style {
 };
 
 // Colours from Okabe and Ito's palette, which colour-blind readers can tell apart.
-Style style_of(Method method);
+Style style_of(const Contender& method);
 inline const Style kInk{"#222222", ""};
 inline const Style kRule{"#222222", "6 4"};
 inline const Style kFaint{"#9a9a9a", ""};

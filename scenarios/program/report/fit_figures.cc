@@ -108,7 +108,7 @@ std::vector<Names> diagnostics_table(const std::map<size_t, Fit>& fits) {
     size_t samples = first.data.size();
     for (const auto& [dataset, fit] : fits) {
       const Diagnostics& own = fit.models[m].diagnostics;
-      samples = std::min(samples, fit.models[m].data.size());
+      samples = std::min(samples, fit.models[m].data.inputs.rows());
       worst.held_out_mass = std::min(worst.held_out_mass, own.held_out_mass);
       worst.rhat = std::max(worst.rhat, own.rhat);
       if (own.ess) worst.ess = std::min(worst.ess.value_or(*own.ess), *own.ess);

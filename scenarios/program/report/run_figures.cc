@@ -14,17 +14,15 @@ namespace {
 constexpr size_t kMostJointPanels = 12;
 constexpr size_t kMostFaintSamples = 600;
 
-Method method_of(const Robot& robot) { return robot.design().method; }
-
 Panel time_panel(const PointResults& point, const std::string& title, Axis y) {
   return {
       title, {"time (s)", false, Interval{0, point.robots[0].plan.timing.duration}}, std::move(y)};
 }
 
-void add_band(Panel& panel, const PointResults& point, const Envelope& envelope, const Style& style,
+void add_band(Panel& panel, const Robot& robot, const Envelope& envelope, const Style& style,
               const std::string& label) {
   if (envelope.max.empty()) return;
-  const Vector times = trace_times(point.robots[0]);
+  const Vector times = trace_times(robot);
   panel.series.push_back({Series::Kind::kBand, times, envelope.q10, style, "", envelope.q90});
   panel.series.push_back({Series::Kind::kLine, times, envelope.q50, style, label});
 }
@@ -32,13 +30,14 @@ void add_band(Panel& panel, const PointResults& point, const Envelope& envelope,
 // In reverse, so that the first method lies on top.
 void add_methods(Panel& panel, const PointResults& point, size_t trace, size_t count = 1) {
   for (size_t m = point.robots.size(); m-- > 0;) {
-    const Method method = method_of(point.robots[m]);
-    if (trace == kGainTrace && (method == Method::kPid || method == Method::kStock)) continue;
-    add_band(panel, point, envelope_of(point.trials[m], trace, count), style_of(method), "");
+    const Contender& method = point.robots[m].contender;
+    if (trace == kGainTrace && !has_gain(point.robots[m].design().method)) continue;
+    add_band(panel, point.robots[m], envelope_of(point.trials[m], trace, count), style_of(method),
+             "");
   }
   for (const Robot& robot : point.robots)
     panel.series.push_back(
-        {Series::Kind::kLine, {}, {}, style_of(method_of(robot)), name_of(method_of(robot))});
+        {Series::Kind::kLine, {}, {}, style_of(robot.contender), name_of(robot.contender)});
 }
 
 void add_rule(Panel& panel, double level, const Style& style, const std::string& label) {
@@ -78,13 +77,13 @@ Figure promise_figure(const PointResults& point) {
   if (robot == point.robots.end()) return {};
   const Trials& trials = point.trials[robot - point.robots.begin()];
   const size_t joints = robot->joint_count();
-  const Style promised{"#009E73", ""}, own = style_of(method_of(*robot));
+  const Style promised{"#009E73", ""}, own = style_of(robot->contender);
   Figure figure{
       "promise", "The promise, and the error that it is about",
       fmt::format("Method {}, over up to {} trials. Thick lines are medians, bands run from the "
                   "first to the ninth decile, and the thin line is the worst error. Each point is "
                   "the peak since the one before. A withdrawn promise runs off the top.",
-                  name_of(method_of(*robot)), kDetailedTrials),
+                  name_of(robot->contender), kDetailedTrials),
       std::min<size_t>(joints, 3), joints > 1 ? 220.0 : 340.0};
   Panel all;
   for (size_t j = 0; j < std::min(joints, kMostJointPanels); ++j) {
@@ -96,10 +95,10 @@ Figure promise_figure(const PointResults& point) {
                             {},
                             kFaint,
                             "judged"});
-    add_band(panel, point, envelope_of(trials, kFirstJointTrace + 2 * joints + j), promised,
+    add_band(panel, *robot, envelope_of(trials, kFirstJointTrace + 2 * joints + j), promised,
              "promise");
     const Envelope errors = envelope_of(trials, kFirstJointTrace + j);
-    add_band(panel, point, errors, own, "error");
+    add_band(panel, *robot, errors, own, "error");
     panel.series.push_back(
         {Series::Kind::kThinLine, trace_times(*robot), errors.max, {own.colour, ""}});
     add_rule(panel, robot->design().task.tolerance_of(j), kRule, "tolerance");
@@ -129,9 +128,9 @@ Figure envelope_figure(const PointResults& point) {
   add_methods(panel, point, kErrorTrace);
   for (size_t m = 0; m < point.robots.size(); ++m) {
     panel.series.push_back({Series::Kind::kThinLine,
-                            trace_times(robot),
+                            trace_times(point.robots[m]),
                             envelope_of(point.trials[m], kErrorTrace).max,
-                            {style_of(method_of(point.robots[m])).colour, ""}});
+                            {style_of(point.robots[m].contender).colour, ""}});
   }
   if (point.scenario.judge_under(robot.design().scheme) == Judge::kWeighted)
     add_rule(panel, robot.design().task.tolerance, kRule, "tolerance");
@@ -181,16 +180,16 @@ Figure bound_figure(const PointResults& point) {
   const bool weighted = point.robots[0].design().tuning.bandwidth > 0;
   Panel all;
   for (size_t m = 0; m < point.robots.size(); ++m) {
-    const Method method = method_of(point.robots[m]);
-    if (!learns(method)) continue;
+    const Contender& method = point.robots[m].contender;
+    if (!learns(method.method)) continue;
     Panel panel =
         time_panel(point, name_of(method),
                    {weighted ? fmt::format("weighted norm ({}/s)", position_unit(point.robots[0]))
                              : "norm (state units/s)",
                     true});
-    add_band(panel, point, envelope_of(point.trials[m], kModelErrorTrace), kInk,
+    add_band(panel, point.robots[m], envelope_of(point.trials[m], kModelErrorTrace), kInk,
              "true error |f − μ|");
-    add_band(panel, point, envelope_of(point.trials[m], kBoundTrace), style_of(method),
+    add_band(panel, point.robots[m], envelope_of(point.trials[m], kBoundTrace), style_of(method),
              name_of(method) + " bound");
     all.series.insert(all.series.end(), panel.series.begin(), panel.series.end());
     figure.panels.push_back(panel);
@@ -234,6 +233,7 @@ Figure excitation_figure(const PointResults& point) {
         others{Series::Kind::kDots, {}, {}, kFaint, "other datasets"};
     for (const auto& [dataset, fit] : point.fits) {
       const Matrix& samples = fit.models.back().data.inputs;
+      if (samples.cols() == 0) break;
       Series& into = first.x.empty() ? first : others;
       for (size_t row = 0; row < samples.rows() && into.x.size() < kMostFaintSamples; ++row) {
         into.x.push_back(samples(row, j));

@@ -24,15 +24,15 @@ void add_worst_trials(Page& page, const PointResults& point) {
       const Names broken = broken_premises(*result, point.robots[m].design());
       const bool diverged = result->status == TrialStatus::kDiverged;
       rows.push_back(
-          {name_of(result->method), std::to_string(result->trial),
+          {result->method, std::to_string(result->trial),
            diverged ? fmt::format("diverged at {:.3g} s", result->metrics[kDivergedAt])
            : !std::isnan(result->metrics[kStoppedExciting]) ? "stopped in the excitation"
            : has_stopped(*result) ? fmt::format("stopped at {:.3g} s", result->metrics[kStoppedAt])
                                   : status_names()[static_cast<size_t>(result->status)],
            short_number(result->metrics[kMaxError]), short_number(result->metrics[kPeakInput]),
-           !broken.empty()          ? join(broken)
-           : learns(result->method) ? "none"
-                                    : "–"});
+           !broken.empty()                           ? join(broken)
+           : learns(point.robots[m].design().method) ? "none"
+                                                     : "–"});
     }
   }
   page.table(rows);
@@ -105,7 +105,7 @@ Names comparison_header(Names first_columns, const Robot& robot) {
 
 Names comparison_row(Names first_cells, const MethodSummary& summary) {
   first_cells.insert(first_cells.end(),
-                     {name_of(summary.method), fmt::format("{}/{}", summary.met, summary.trials),
+                     {name_of(summary.contender), fmt::format("{}/{}", summary.met, summary.trials),
                       std::to_string(summary.stopped)});
   for (const double value :
        {summary.median[kMaxError], summary.worst[kMaxError], summary.worst[kMaxPositionError],
@@ -135,7 +135,7 @@ Names brief_row(Names first_cells, const MethodSummary& summary) {
                promised = summary.worst[summary.is_at_tool ? kToolPromised : kPromised];
   first_cells.insert(
       first_cells.end(),
-      {name_of(summary.method), share(summary.met),
+      {name_of(summary.contender), share(summary.met),
        short_number(scale * quantile(summary.judged_errors, 0.5)),
        std::isinf(promised) ? "withdrawn" : short_number(scale * promised),
        summary.promises ? share(summary.promise_held) : "–", std::to_string(summary.stopped)});
@@ -156,7 +156,7 @@ void write_run_report(const Study& study, const PointResults& point,
   std::vector<Names> rows{comparison_header({}, point.robots[0])};
   for (size_t m = 0; m < verdicts.size(); ++m) {
     const Verdict& verdict = verdicts[m];
-    page.paragraph(fmt::format("{}: {}. {} {}", name_of(summaries[m].method), verdict.headline,
+    page.paragraph(fmt::format("{}: {}. {} {}", name_of(summaries[m].contender), verdict.headline,
                                verdict.outcome, verdict.premises));
     page.list(advice_of(verdict.causes));
     rows.push_back(comparison_row({}, summaries[m]));

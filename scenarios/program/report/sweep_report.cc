@@ -76,10 +76,10 @@ Figure curves(const Scenario& scenario, const Robot& robot, const std::vector<Po
   for (const Plotted& quantity : quantities(robot)) {
     Panel panel{quantity.title, axis, {quantity.unit, quantity.log}};
     if (quantity.name == "met") panel.y.range = Interval{-5, 105};
-    for (const Method method : scenario.method_list()) {
+    for (const Contender& method : scenario.method_list()) {
       Series line{Series::Kind::kMarkedLine, {}, {}, style_of(method), name_of(method)};
       for (const PointSummary& row : rows) {
-        if (row.summary.method != method) continue;
+        if (row.summary.contender != method) continue;
         line.x.push_back(places.at(position_in(scenario, 0, row)));
         line.y.push_back(quantity.of(row.summary));
       }
@@ -104,11 +104,11 @@ Figure heat_map(const Scenario& scenario, const Plotted& quantity,
     if (std::isfinite(scaled(row))) finite.push_back(scaled(row));
   }
   const Interval range = extent(finite);
-  for (const Method method : scenario.method_list()) {
+  for (const Contender& method : scenario.method_list()) {
     Panel panel{name_of(method), category_axis(scenario.sweep[0]),
                 category_axis(scenario.sweep[1])};
     for (const PointSummary& row : rows) {
-      if (row.summary.method != method || std::isnan(scaled(row))) continue;
+      if (row.summary.contender != method || std::isnan(scaled(row))) continue;
       panel.cells.push_back({position_in(scenario, 0, row), position_in(scenario, 1, row),
                              (scaled(row) - range.low) / range.width(),
                              short_number(quantity.of(row.summary))});
@@ -145,11 +145,11 @@ Figure pareto_figure(const Scenario& scenario, const Robot& robot,
               {effort_label(scenario.tune.effort, robot)},
               {fmt::format("error ({})", position_unit(robot)), true}};
   Vector efforts;
-  for (const Method method : scenario.method_list()) {
+  for (const Contender& method : scenario.method_list()) {
     Series all{Series::Kind::kDots, {}, {}, style_of(method)},
         front{Series::Kind::kMarkedLine, {}, {}, style_of(method), name_of(method)};
     for (const PointSummary& row : rows) {
-      if (row.summary.method != method || row.summary.diverged > 0) continue;
+      if (row.summary.contender != method || row.summary.diverged > 0) continue;
       all.x.push_back(effort_of(row.summary, scenario.tune.effort));
       all.y.push_back(row.summary.error_within(error_share));
     }

@@ -51,12 +51,13 @@ Figure tool_figure(const PointResults& point) {
   const Task& task = robot.design().task;
   if (!task.tool_chain) return {};
   const Timing& timing = robot.plan.timing;
-  const Vector times = trace_times(robot);
   Panel panel{"", {"time (s)", false, Interval{0, timing.duration}}, {"distance (mm)"}};
   panel.series.push_back(
       {Series::Kind::kVerticalSpan, {timing.settle, timing.duration}, {}, kFaint, "judged"});
   double top = 1e3 * task.tool_tolerance.value_or(0);
-  const auto add = [&](const Envelope& envelope, const Style& style, const std::string& label) {
+  const auto add = [&](size_t m, auto trace, const Style& style, const std::string& label) {
+    const Envelope envelope = millimetres_of(point, m, trace);
+    const Vector times = trace_times(point.robots[m]);
     if (envelope.max.empty()) return;
     panel.series.push_back({Series::Kind::kBand, times, envelope.q10, style, "", envelope.q90});
     panel.series.push_back({Series::Kind::kLine, times, envelope.q50, style, label});
@@ -66,11 +67,11 @@ Figure tool_figure(const PointResults& point) {
         top = std::max(top, envelope.max[k]);
   };
   if (const size_t m = first_promiser(point); m < point.robots.size())
-    add(millimetres_of(point, m, kToolPromiseTrace), kToolPromiseStyle, "promise");
+    add(m, kToolPromiseTrace, kToolPromiseStyle, "promise");
   const double promised = top;
   for (size_t m = 0; m < point.robots.size(); ++m) {
-    const Method method = point.robots[m].design().method;
-    add(millimetres_of(point, m, kToolErrorTrace), style_of(method), "error, " + name_of(method));
+    const Contender& method = point.robots[m].contender;
+    add(m, kToolErrorTrace, style_of(method), "error, " + name_of(method));
   }
   if (task.tool_tolerance)
     panel.series.push_back(
@@ -125,7 +126,7 @@ Figure tool_path_figure(const PointResults& point) {
       fmt::format(
           "The judged part of the target's path, seen along z, y and x. The tube is "
           "the widest promise of any trial of method {}, and has a gap where that was withdrawn.",
-          name_of(robot.design().method)),
+          robot.contender.name),
       3,
       290,
       {view_of(path, radii, 0, 1, span, label), view_of(path, radii, 0, 2, span, label),

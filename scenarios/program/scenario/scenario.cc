@@ -12,14 +12,16 @@ void check_values(const std::string& key, const Names& values) {
   Scenario scenario;
   LoopOptions controller;
   const OptionTable table = declare_options(scenario, controller);
-  if (key == "controller.method" || key == "methods")
+  if (key.starts_with(kMethodPrefix)) check_named_key(key);
+  if (as_controller_key(key) == "controller.method" || key == "methods")
     fail("{} cannot be swept or tuned; list the methods in `methods`", key);
   if (values.empty()) fail("sweep.{} has no values", excerpt(key));
-  for (const std::string& value : values) apply_settings(table, {{key, value}});
+  for (const std::string& value : values) apply_settings(table, {{as_controller_key(key), value}});
 }
 
 // The points of a sweep or a search must all run one scheme.
 bool asks_for_paper(const std::string& key, const Names& values) {
+  if (key.starts_with(kMethodPrefix)) return false;
   return std::ranges::any_of(values, [&](const std::string& value) {
     Scenario scenario;
     LoopOptions controller;
@@ -33,6 +35,9 @@ Interval parse_range(const std::string& key, const std::string& text) {
   Interval range;
   apply_settings({{std::string(kRangePrefix) + key, field(range, kAnyNumber), "", ""}},
                  {{std::string(kRangePrefix) + key, text}});
+  if (key.starts_with(kMethodPrefix))
+    fail("tune searches each method on its own, so give the range as tune.ranges.{}",
+         excerpt(as_controller_key(key)));
   if (range.width() == 0) fail("tune.ranges.{} needs a lower and a higher end", excerpt(key));
   check_values(key, {exact_text(range.low), exact_text(range.high)});
   return range;
@@ -42,13 +47,7 @@ Interval parse_range(const std::string& key, const std::string& text) {
 
 std::vector<Method> parse_methods(const Names& names, const char* key) {
   std::vector<Method> methods;
-  for (const std::string& name : names) {
-    Method method{};
-    apply_settings({{key, choice(method, method_names()), "", ""}}, {{key, name}});
-    if (std::find(methods.begin(), methods.end(), method) != methods.end())
-      fail("{} lists \"{}\" twice", key, name);
-    methods.push_back(method);
-  }
+  for (const Contender& found : find_methods(names, {}, key)) methods.push_back(found.method);
   return methods;
 }
 
@@ -71,7 +70,7 @@ Scenario::Scenario(Settings settings) : given(std::move(settings)) {
       const std::string tuned = key.substr(kRangePrefix.size());
       tune_ranges[tuned] = parse_range(tuned, value);
       varies_paper_key |= asks_for_paper(tuned, {exact_text(tune_ranges[tuned].high)});
-    } else {
+    } else if (!key.starts_with(kMethodPrefix)) {
       apply_settings(table, {{key, value}});
       if (key.starts_with(kControllerPrefix))
         controller[key.substr(kControllerPrefix.size())] = trim(value);
@@ -88,10 +87,20 @@ Scenario::Scenario(Settings settings) : given(std::move(settings)) {
       fail("controller.method has no effect beside methods; set methods instead");
     methods = {name_of(checked.method)};
   }
+  named = named_methods(given);
+  for (const Contender& own : named) {
+    if (!given.contains("methods") && std::ranges::count(methods, own.name) == 0)
+      methods.push_back(own.name);
+  }
   if (model.empty()) fail("the scenario needs a model, such as model = \"robot.xml\"");
   if (methods.empty()) fail("methods must name at least one of {}", join(method_names()));
-  const std::vector<Method> listed = method_list();
-  for (const Method method : parse_methods(require.methods, "require.methods")) {
+  const std::vector<Contender> listed = method_list();
+  for (const SweepAxis& axis : sweep) {
+    const std::string name = NamedKey(axis.key).name;
+    if (!name.empty() && std::ranges::count(listed, name, &Contender::name) == 0)
+      fail("sweep.{} is about \"{}\", which methods does not list", axis.key, name);
+  }
+  for (const Contender& method : find_methods(require.methods, named, "require.methods")) {
     if (std::find(listed.begin(), listed.end(), method) == listed.end())
       fail("require.methods names \"{}\", which methods does not list", name_of(method));
   }
@@ -115,11 +124,19 @@ Scenario Scenario::with(const Settings& overrides) const {
   return Scenario(merged);
 }
 
-std::vector<Method> Scenario::method_list() const { return parse_methods(methods, "methods"); }
+std::vector<Contender> Scenario::method_list() const {
+  return find_methods(methods, named, "methods");
+}
 
-bool Scenario::must_meet_requirements(Method method) const {
-  const std::vector<Method> held = parse_methods(
-      require.methods.empty() ? Names{methods.front()} : require.methods, "require.methods");
+bool Scenario::has_own_keys() const {
+  return std::ranges::any_of(named, [](const Contender& own) { return !own.controller.empty(); }) ||
+         std::ranges::any_of(
+             sweep, [](const SweepAxis& axis) { return axis.key.starts_with(kMethodPrefix); });
+}
+
+bool Scenario::must_meet_requirements(const Contender& method) const {
+  const std::vector<Contender> held = find_methods(
+      require.methods.empty() ? Names{methods.front()} : require.methods, named, "require.methods");
   return std::find(held.begin(), held.end(), method) != held.end();
 }
 
@@ -130,7 +147,7 @@ size_t Scenario::dataset_count() const {
 bool Scenario::key_affects_fit(const std::string& key) const {
   Scenario scenario;
   LoopOptions options;
-  return find_option(declare_options(scenario, options), key).affects_fit ||
+  return find_option(declare_options(scenario, options), as_controller_key(key)).affects_fit ||
          (key.starts_with("plant.") && !plant.after_fit) ||
          (key.starts_with("load.") && !load.pick_at);
 }

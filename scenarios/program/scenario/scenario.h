@@ -3,6 +3,7 @@
 #include "core/control/scheme.h"
 #include "core/io/files.h"
 #include "core/simulation/loop_design.h"
+#include "scenarios/program/scenario/contender.h"
 
 namespace surestep {
 
@@ -110,8 +111,10 @@ struct Scenario {
   explicit Scenario(Settings settings);
 
   Scenario with(const Settings& overrides) const;
-  std::vector<Method> method_list() const;
-  bool must_meet_requirements(Method method) const;
+  std::vector<Contender> method_list() const;
+  // Whether a method has keys of its own, and so a model that is planned for it alone.
+  bool has_own_keys() const;
+  bool must_meet_requirements(const Contender& method) const;
   size_t dataset_count() const;
   Judge judge_under(Scheme scheme) const {
     return judge != Judge::kAuto                       ? judge
@@ -152,12 +155,12 @@ struct Scenario {
   TuneOptions tune;
 
   Settings controller;  // bare keys, which override the model's
+  std::vector<Contender> named;
   std::vector<SweepAxis> sweep;
   std::map<std::string, Interval> tune_ranges;
   Settings given;
 };
 
-inline constexpr std::string_view kControllerPrefix = "controller.";
 inline constexpr std::string_view kSweepPrefix = "sweep.";
 inline constexpr std::string_view kRangePrefix = "tune.ranges.";
 

@@ -15,14 +15,13 @@ constexpr std::array<std::string_view, 4> kPathKeys{"model", "controller.referen
 
 template <typename Change>
 void change_paths(Settings& settings, Change change) {
-  for (const std::string_view name : kPathKeys) {
-    const std::string key(name);
-    if (settings.contains(key)) settings[key] = change(key, settings[key]);
-    const auto axis = settings.find(std::string(kSweepPrefix) + key);
-    if (axis == settings.end()) continue;
-    Names values = split(axis->second, ",");
-    for (std::string& value : values) value = change(key, value);
-    axis->second = join(values, ",");
+  for (auto& [key, text] : settings) {
+    const bool is_swept = key.starts_with(kSweepPrefix);
+    const std::string own = as_controller_key(key.substr(is_swept ? kSweepPrefix.size() : 0));
+    if (!is_path_key(own)) continue;
+    Names values = is_swept ? split(text, ",") : Names{text};
+    for (std::string& value : values) value = change(own, value);
+    text = join(values, ",");
   }
 }
 
@@ -76,7 +75,9 @@ bool belongs_to_another_model(const Path& folder, const Path& model) {
   }
 }
 
-bool is_path_key(const std::string& key) { return std::ranges::count(kPathKeys, key) > 0; }
+bool is_path_key(const std::string& key) {
+  return std::ranges::count(kPathKeys, as_controller_key(key)) > 0;
+}
 
 void anchor_paths(Settings& settings, const Path& folder) {
   change_paths(settings, [&](const std::string& key, const std::string& value) -> std::string {

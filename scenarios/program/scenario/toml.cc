@@ -3,6 +3,7 @@
 #include <toml++/toml.h>
 
 #include <algorithm>
+#include <set>
 
 #include "core/base/fail.h"
 #include "scenarios/program/scenario/scenario_file.h"
@@ -48,6 +49,33 @@ std::string toml_string(std::string_view text) {
   return result + '"';
 }
 
+// A bare key has no letters beyond ASCII.
+std::string toml_key(const std::string& dotted) {
+  Names parts = split(dotted, ".");
+  for (std::string& part : parts) {
+    if (std::ranges::any_of(part, [](unsigned char letter) { return letter >= 0x80; }))
+      part = toml_string(part);
+  }
+  return join(parts, ".");
+}
+
+// The declared options, and the controller's again for each method that `settings` names.
+OptionTable options_in(const Settings& settings, Scenario& scenario, LoopOptions& controller) {
+  OptionTable table = declare_options(scenario, controller);
+  std::set<std::string> names;
+  for (const auto& [key, value] : settings)
+    names.insert(
+        NamedKey(key.substr(key.starts_with(kSweepPrefix) ? kSweepPrefix.size() : 0)).name);
+  names.erase("");
+  for (const std::string& name : names) {
+    for (Option& option : declare_options(controller)) {
+      option.name = fmt::format("{}{}.{}", kMethodPrefix, name, option.name);
+      table.push_back(std::move(option));
+    }
+  }
+  return table;
+}
+
 std::string toml_value(const std::string& text, Field::Syntax syntax) {
   if (syntax == Field::Syntax::kWord)
     return text == "true" || text == "false" ? text : toml_string(text);
@@ -85,24 +113,24 @@ std::string toml_text(const Settings& settings) {
   Scenario scenario;
   LoopOptions controller;
   std::string text, section, sweep, ranges;
-  for (const Option& option : declare_options(scenario, controller)) {
+  for (const Option& option : options_in(settings, scenario, controller)) {
     const auto find = [&](std::string_view prefix) {
       return settings.find(std::string(prefix) + option.name);
     };
     if (const auto axis = find(kSweepPrefix); axis != settings.end()) {
       Names values = split(axis->second, ",");
       for (std::string& value : values) value = toml_value(value, option.field.syntax);
-      sweep += fmt::format("{} = [{}]\n", option.name, join(values));
+      sweep += fmt::format("{} = [{}]\n", toml_key(option.name), join(values));
     }
     if (const auto range = find(kRangePrefix); range != settings.end()) {
       ranges +=
           fmt::format("{} = {}\n", option.name, toml_value(range->second, Field::Syntax::kNumbers));
     }
     if (!settings.contains(option.name)) continue;
-    const size_t start = option.name.find('.') + 1;  // 0 without a dot
+    const size_t start = option.name.rfind('.') + 1;  // 0 without a dot
     if (option.name.substr(0, start) != section) {
       section = option.name.substr(0, start);
-      text += fmt::format("\n[{}]\n", option.name.substr(0, start - 1));
+      text += fmt::format("\n[{}]\n", toml_key(option.name.substr(0, start - 1)));
     }
     text += fmt::format("{} = {}\n", option.name.substr(start),
                         toml_value(settings.at(option.name), option.field.syntax));

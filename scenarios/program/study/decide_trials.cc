@@ -45,7 +45,7 @@ Outcome by_own_guarantee(const MethodSummary& summary, const Trials& trials) {
 Outcome by_requirements(const Requirements& required, const MethodSummary& summary,
                         const Trials& trials) {
   Outcome outcome;
-  const std::string& method = name_of(summary.method);
+  const std::string& method = name_of(summary.contender);
   const auto miss = [&](Code code, const std::string& clause) {
     outcome.fail(code, {method + " " + clause, ""});
   };
@@ -84,7 +84,7 @@ Outcome by_requirements(const Requirements& required, const MethodSummary& summa
 void add_clearance(Outcome& outcome, const PointResults& point, size_t method,
                    const MethodSummary& summary) {
   outcome.include(decide_clearance(point.scenario.require.clearance, point.robots[method],
-                                   summary.clearance, name_of(summary.method)));
+                                   summary.clearance, name_of(summary.contender)));
   if (point.scenario.require.clearance && summary.promises && summary.worst[kPromiseLeft] > 0)
     outcome.fail(Code::kPromiseLeft, {"the clearance rests on a promise that was left", ""});
 }
@@ -197,7 +197,7 @@ Outcome decide_method(const PointResults& point, const MethodSummary& summary, s
 Outcome decide(const PointResults& point, const std::vector<MethodSummary>& summaries) {
   Outcome outcome = decide_task(point.scenario, point.robots[0]);
   for (size_t m = 0; m < summaries.size(); ++m) {
-    if (point.scenario.must_meet_requirements(summaries[m].method))
+    if (point.scenario.must_meet_requirements(summaries[m].contender))
       outcome.include(decide_method(point, summaries[m], m));
   }
   const auto met_something = [](const auto& entry) { return entry.second.samples_left_out > 0; };

@@ -87,6 +87,17 @@ Settings complete_settings(const Scenario& scenario, const Robot& robot, bool re
     if (!robot.design().learning.fit.empty() && !robot.binding.settings.contains(key))
       settings.erase(std::string(kControllerPrefix) + key);
   }
+  // What one method has made of an open key is not what another would.
+  std::erase_if(settings, [&](const auto& setting) {
+    return scenario.has_own_keys() && setting.first.starts_with(kControllerPrefix) &&
+           (setting.first != "controller.reference_amplitude" || !resolve);
+  });
+  if (scenario.has_own_keys()) settings.merge(with_prefix(kControllerPrefix, scenario.controller));
+  for (const Contender& own : scenario.named) {
+    const std::string prefix = fmt::format("{}{}.", kMethodPrefix, own.name);
+    settings.merge(with_prefix(prefix, own.controller));
+    settings[prefix + "method"] = name_of(own.method);
+  }
   for (const SweepAxis& axis : scenario.sweep)
     settings[std::string(kSweepPrefix) + axis.key] = join(axis.values, ",");
   for (const auto& [key, range] : scenario.tune_ranges)
@@ -129,9 +140,14 @@ Manifest describe_study(const Scenario& scenario, const std::string& kind, const
 
 Path fit_path(const Path& folder, const Scenario& study, size_t revision, const Robot& robot,
               const Settings& overrides, size_t dataset) {
-  Settings telling = overrides;
+  Settings telling = with_prefix(kControllerPrefix, robot.contender.controller);
+  if (!telling.empty() && !has_nominal_model(robot.design()))
+    telling["controller.scheme"] = "paper";
+  for (const auto& setting : overrides) {
+    if (!setting.first.starts_with(kMethodPrefix)) telling.insert(setting);
+  }
   // A key that cannot affect a fit may yet move the task.
-  if (!overrides.empty()) {
+  if (!telling.empty()) {
     telling.merge(with_prefix(kControllerPrefix, robot.plan.controller));
     if (!robot.plan.asked.set_point.empty()) telling["set_point"] = exact_text(robot.set_point);
   }

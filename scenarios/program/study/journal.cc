@@ -58,7 +58,7 @@ void parse_line(std::string_view line, TrialRecords& records) {
   Words words(line.substr(0, body));
   TrialResult result;
   size_t metrics = 0, traces = 0, points = 0;
-  bool good = words.read(point) && words.read(result.method, method_names()) &&
+  bool good = words.read(point) && !(result.method = words.next()).empty() &&
               words.read(result.trial) && words.read(result.status, status_names()) &&
               words.read(metrics) && metrics > kDivergedAt && metrics <= words.remaining();
   // Releases differ in their number of metrics, and each reads those that it knows.
@@ -83,7 +83,7 @@ void parse_line(std::string_view line, TrialRecords& records) {
 
 std::string journal_line(std::uint64_t point, const TrialResult& result) {
   std::string line =
-      fmt::format("{} {} {} {} {} ", point, name_of(result.method), result.trial,
+      fmt::format("{} {} {} {} {} ", point, result.method, result.trial,
                   status_names()[static_cast<size_t>(result.status)], result.metrics.size());
   for (const double metric : result.metrics) append(line, metric);
   append(line, result.traces.size());

@@ -11,7 +11,7 @@
 namespace surestep {
 
 // `point` is a hash of the settings that a sweep or a search has changed.
-using TrialKey = std::tuple<std::uint64_t, Method, size_t>;
+using TrialKey = std::tuple<std::uint64_t, std::string, size_t>;
 using TrialRecords = std::map<TrialKey, TrialResult>;
 
 // One line per finished trial, each ending in its own checksum.

@@ -52,7 +52,7 @@ Recorder::Recorder(const Scenario& scenario, const Robot& robot, const Condition
     tool_.emplace(robot);
     peaks_.resize(peaks_.size() + 2);
   }
-  result_.method = robot.design().method;
+  result_.method = robot.contender.name;
   result_.trial = trial;
   std::fill(&result_.metrics[kDivergedAt], result_.metrics.end(), kNotANumber);
   result_.metrics[kToleranceShare] = result_.metrics[kLimited] = 0;
@@ -235,12 +235,12 @@ TrialResult Recorder::summed(bool diverged) {
   const auto most = std::max_element(saturations_.begin(), saturations_.end());
   metrics[kSaturatedJoint] =
       *most > 0 ? static_cast<double>(most - saturations_.begin()) : kNotANumber;
-  if (!learns(result_.method)) {
+  const Method method = robot_.design().method;
+  if (!learns(method)) {
     for (const Metric metric : {kBoundViolated, kLateBoundViolated, kPeakBound, kLatePeakBound})
       metrics[metric] = kNotANumber;
   }
-  if (result_.method == Method::kPid || result_.method == Method::kStock)
-    metrics[kMeanGain] = kNotANumber;
+  if (!has_gain(method)) metrics[kMeanGain] = kNotANumber;
   const bool met = judge_ == Judge::kWeighted ? metrics[kMaxError] <= robot_.design().task.tolerance
                                               : metrics[kToleranceShare] <= 1;
   result_.status = diverged                       ? TrialStatus::kDiverged

@@ -36,11 +36,12 @@ bool is_whole(const std::string& key) {
 
 }  // namespace
 
-Search::Search(Study& study, Method method, Progress& progress)
-    : study_(study), method_(method), progress_(progress) {
+Search::Search(Study& study, Contender method, Progress& progress)
+    : study_(study), method_(std::move(method)), progress_(progress) {
   const Scenario& scenario = study.scenario();
   for (const auto& [key, range] : scenario.tune_ranges) {
-    if (heeds(method, scenario.judge_under(study.robot().design().scheme), key))
+    if (heeds(method_.method, scenario.judge_under(study.robot().design().scheme), key) &&
+        !method_.controller.contains(key.substr(key.find('.') + 1)))
       ranges_[key] = range;
   }
   best_point_.assign(ranges_.size(), 0.5);
@@ -117,7 +118,7 @@ double Search::shortfall(const MethodSummary& summary, double margin) const {
   if (const auto limit = scenario.require.peak_input)
     ratio = std::max(ratio, summary.worst[kPeakInput] / *limit);
   if (const auto limit = scenario.require.bound_violated;
-      limit && learns(method_) && summary.mean[kBoundViolated] > *limit) {
+      limit && learns(method_.method) && summary.mean[kBoundViolated] > *limit) {
     ratio = std::max(ratio, 1 + summary.mean[kBoundViolated] - *limit);
   }
   if (const auto least = scenario.require.clearance; least && summary.clearance.distance < *least)

@@ -9,7 +9,7 @@ namespace surestep {
 // after an interruption it retraces its steps from the journal.
 class Search {
  public:
-  Search(Study& study, Method method, Progress& progress);
+  Search(Study& study, Contender method, Progress& progress);
 
   // Every setting tried, in order.
   const std::vector<PointSummary>& tried() const { return tried_; }
@@ -26,7 +26,7 @@ class Search {
   double shortfall(const MethodSummary& summary, double margin) const;
 
   Study& study_;
-  Method method_;
+  Contender method_;
   Progress& progress_;
   std::map<std::string, Interval> ranges_;  // those that this method heeds
   std::vector<PointSummary> tried_;

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <set>
 
 #include "core/base/fail.h"
 #include "core/base/parallel.h"
@@ -15,6 +14,8 @@
 
 namespace surestep {
 namespace {
+
+constexpr size_t kFitsShown = 32;
 
 // A search over these would make the job easier, and not the controller better.
 bool states_the_job(const std::string& key) {
@@ -41,13 +42,14 @@ Robot checked_robot(const Scenario& scenario, const std::string& kind) {
           "surestep sweep to see what it costs",
           key);
   }
-  const std::vector<Method> methods = scenario.method_list();
+  const std::vector<Contender> methods = scenario.method_list();
   if (kind == "tune" && scenario.tune.effort == Effort::kMeanGain &&
-      std::ranges::count(methods, Method::kPid) > 0) {
+      std::ranges::count(methods, Method::kPid, &Contender::method) > 0) {
     fail(
         "tune.effort = \"mean_gain\" is not valid for pid, which has no such gain; use rms_input "
         "or peak_input");
   }
+  if (scenario.has_own_keys()) robots_of(scenario);
   Robot robot(scenario, methods.front());
   trace_times(robot);
   make_engine(scenario, robot)->start(trial_conditions(scenario, robot, 0));
@@ -74,6 +76,29 @@ Scenario with_usual_speeds(const Scenario& scenario, const std::string& kind) {
 Scenario as_begun(const Scenario& scenario, const std::string& kind, size_t revision) {
   const Scenario begun = as_of_revision(scenario, revision);
   return revision == 2 ? with_usual_speeds(begun, kind) : begun;
+}
+
+// Methods without keys of their own share their fits.
+size_t fit_owner(const PointResults& point, size_t method) {
+  const auto shares = [](const Robot& robot) {
+    return robot.needs_fit() && robot.contender.controller.empty();
+  };
+  return shares(point.robots[method])
+             ? static_cast<size_t>(std::ranges::find_if(point.robots, shares) -
+                                   point.robots.begin())
+             : method;
+}
+
+Fit diagnostics_of(const Fit& fit) {
+  Fit kept{{}, {}, fit.samples_left_out, {}};
+  for (const FittedModel& model : fit.models) {
+    FittedModel& own = kept.models.emplace_back();
+    own.target = model.target;
+    own.data.inputs = Matrix(model.data.size(), 0);
+    own.diagnostics = model.diagnostics;
+    own.warnings = model.warnings;
+  }
+  return kept;
 }
 
 }  // namespace
@@ -117,36 +142,54 @@ Study::Study(const Scenario& scenario, const std::string& kind, const StudyOptio
                folder().string());
 }
 
-std::map<size_t, ExcitationStopped> Study::obtain_fits(PointResults& point,
-                                                       const Settings& overrides,
-                                                       const std::vector<size_t>& datasets) const {
-  const auto robot = std::ranges::find_if(point.robots, &Robot::needs_fit);
-  if (robot == point.robots.end() || datasets.empty()) return {};
-  std::vector<std::optional<ExcitationStopped>> stops(datasets.size());
-  for (const size_t dataset : datasets) point.fits[dataset];
-  Progress progress(is_plain_run() && !options_.quiet ? "fitting" : "",
-                    static_cast<double>(datasets.size()));
-  const size_t outer = datasets.size() >= options_.threads ? options_.threads : 1;
-  parallel_for(datasets.size(), outer, [&](size_t index, size_t) {
-    const Path file =
-        fit_path(folder(), scenario_, manifest_.revision, *robot, overrides, datasets[index]);
-    if (std::filesystem::exists(file)) progress.advance();
-    try {
-      point.fits.at(datasets[index]) =
-          obtain_fit(file, point.scenario, *robot, datasets[index],
-                     {options_.threads / outer, [&](double share) { progress.advance(share); }});
-    } catch (const ExcitationStopped& stopped) {
-      stops[index] = stopped;
-      progress.advance();
-    }
-  });
-  std::map<size_t, ExcitationStopped> stopped;
-  for (size_t index = 0; index < datasets.size(); ++index) {
-    if (!stops[index]) continue;
-    stopped.emplace(datasets[index], *stops[index]);
-    point.fits.erase(datasets[index]);
+Study::Fits Study::obtain_fits(const PointResults& point, const Settings& overrides,
+                               const std::vector<size_t>& datasets, bool shows_progress) const {
+  Fits fits;
+  for (size_t m = 0; m < point.robots.size() && !datasets.empty(); ++m) {
+    const Robot& robot = point.robots[m];
+    if (!robot.needs_fit() || fit_owner(point, m) != m) continue;
+    std::map<size_t, Learned>& own = fits[m];
+    for (const size_t dataset : datasets) own[dataset];
+    Progress progress(shows_progress ? "fitting" : "", static_cast<double>(datasets.size()));
+    const size_t outer = datasets.size() >= options_.threads ? options_.threads : 1;
+    parallel_for(datasets.size(), outer, [&](size_t index, size_t) {
+      const size_t dataset = datasets[index];
+      const Path file =
+          fit_path(folder(), scenario_, manifest_.revision, robot, overrides, dataset);
+      if (std::filesystem::exists(file)) progress.advance();
+      try {
+        own.at(dataset) =
+            obtain_fit(file, point.scenario, robot, dataset,
+                       {options_.threads / outer, [&](double share) { progress.advance(share); }});
+      } catch (const ExcitationStopped& stopped) {
+        own.at(dataset) = stopped;
+        progress.advance();
+      }
+    });
   }
-  return stopped;
+  return fits;
+}
+
+void Study::run_jobs(const PointResults& point, std::uint64_t key, const std::vector<Job>& jobs,
+                     const Fits& fits, const std::function<void()>& on_trial) {
+  const Scenario& scenario = point.scenario;
+  const Detail detail = is_plain_run() ? Detail::kTraces : Detail::kMetricsOnly;
+  std::vector<std::unique_ptr<Engine>> engines(options_.threads * point.robots.size());
+  parallel_for(jobs.size(), options_.threads, [&](size_t index, size_t worker) {
+    const auto [trial, m] = jobs[index];
+    const Robot& robot = point.robots[m];
+    std::unique_ptr<Engine>& engine = engines[worker * point.robots.size() + m];
+    if (!engine) engine = make_engine(scenario, robot);
+    const Learned* learned =
+        robot.needs_fit() ? &fits.at(fit_owner(point, m)).at(trial % scenario.dataset_count())
+                          : nullptr;
+    const auto* stopped = std::get_if<ExcitationStopped>(learned);
+    journal_.add(
+        key, stopped != nullptr
+                 ? trial_without_fit(scenario, robot, trial, *stopped, detail)
+                 : run_trial(scenario, robot, *engine, trial, std::get_if<Fit>(learned), detail));
+    on_trial();
+  });
 }
 
 // Revision 1 missed some changes of a model, and simulated some plants wrongly. So one stored trial
@@ -154,7 +197,7 @@ std::map<size_t, ExcitationStopped> Study::obtain_fits(PointResults& point,
 void Study::check_reproduced(const PointResults& point, const Settings& overrides) const {
   const std::uint64_t key = point_key(overrides, scenario_, manifest_.revision);
   for (const Robot& robot : point.robots) {
-    const Method method = robot.design().method;
+    const std::string& method = robot.contender.name;
     const auto found = journal_.records().lower_bound({key, method, 0});
     if (found == journal_.records().end() ||
         found->first != TrialKey{key, method, found->second.trial})
@@ -177,66 +220,67 @@ void Study::check_reproduced(const PointResults& point, const Settings& override
         "comes out as it is stored. "
         "The model has changed, or that release ran it wrongly; choose another --out, or pass "
         "--overwrite to replace it",
-        folder().string(), stored.trial, name_of(method));
+        folder().string(), stored.trial, method);
   }
 }
 
 PointResults Study::evaluate(const Settings& overrides, const std::function<void()>& on_trial) {
   PointResults point{scenario_.with(overrides), {}, {}, {}};
   const Scenario& scenario = point.scenario;
-  const std::vector<Method> methods = scenario.method_list();
-  PlannedModel planned(scenario, methods.front());
-  for (const Method method : methods) point.robots.emplace_back(scenario, planned, method);
+  point.robots = robots_of(scenario);
   const std::uint64_t key = point_key(overrides, scenario_, manifest_.revision);
-  const size_t trace_points = trace_times(point.robots[0]).size();
-  const auto is_done = [&](Method method, size_t trial) {
-    const auto found = journal_.records().find({key, method, trial});
-    if (found == journal_.records().end()) return false;
-    const auto& traces = found->second.traces;
-    return !is_plain_run() || (!traces.empty() && traces[0].size() == trace_points);
-  };
-
-  std::vector<std::pair<size_t, size_t>> missing;  // trial, method
-  std::set<size_t> datasets;
-  for (size_t trial = options_.shard.index; trial < scenario.trials;
-       trial += options_.shard.count) {
-    for (size_t m = 0; m < methods.size(); ++m) {
-      const bool done = is_done(methods[m], trial);
-      if (!done) missing.emplace_back(trial, m);
+  std::map<size_t, std::vector<Job>> missing;  // by dataset
+  double total = 0;
+  for (size_t m = 0; m < point.robots.size(); ++m) {
+    const size_t trace_points = trace_times(point.robots[m]).size();
+    for (size_t trial = options_.shard.index; trial < scenario.trials;
+         trial += options_.shard.count) {
+      const auto found = journal_.records().find({key, point.robots[m].contender.name, trial});
+      const bool done = found != journal_.records().end() &&
+                        (!is_plain_run() || (!found->second.traces.empty() &&
+                                             found->second.traces[0].size() == trace_points));
       if (done && on_trial) on_trial();
-      if (!done || is_plain_run()) datasets.insert(trial % scenario.dataset_count());
+      if (done && !is_plain_run()) continue;
+      std::vector<Job>& jobs = missing[trial % scenario.dataset_count()];
+      if (!done) jobs.push_back({trial, m});
+      total += done ? 0 : 1;
     }
   }
   if (manifest_.revision == 1) check_reproduced(point, overrides);
-  const auto stopped = obtain_fits(point, overrides, {datasets.begin(), datasets.end()});
 
-  Progress progress(is_plain_run() && !options_.quiet ? "trials" : "",
-                    static_cast<double>(missing.size()));
-  std::vector<std::unique_ptr<Engine>> engines(options_.threads * methods.size());
-  parallel_for(missing.size(), options_.threads, [&](size_t index, size_t worker) {
-    const auto [trial, m] = missing[index];
-    const Robot& robot = point.robots[m];
-    std::unique_ptr<Engine>& engine = engines[worker * methods.size() + m];
-    if (!engine) engine = make_engine(scenario, robot);
-    const size_t dataset = trial % scenario.dataset_count();
-    const Detail detail = is_plain_run() ? Detail::kTraces : Detail::kMetricsOnly;
-    journal_.add(key,
-                 robot.needs_fit() && stopped.contains(dataset)
-                     ? trial_without_fit(scenario, robot, trial, stopped.at(dataset), detail)
-                     : run_trial(scenario, robot, *engine, trial,
-                                 robot.needs_fit() ? &point.fits.at(dataset) : nullptr, detail));
-    progress.advance();
-    if (on_trial) on_trial();
-  });
+  // A batch of fits at a time, so that memory does not grow with the plants.
+  const size_t batch = std::max(kFitsShown, 4 * options_.threads);
+  const bool shows_progress = is_plain_run() && !options_.quiet;
+  std::optional<Progress> progress;
+  if (missing.size() > batch) progress.emplace(shows_progress ? "trials" : "", total);
+  for (auto next = missing.begin(); next != missing.end();) {
+    std::vector<size_t> datasets;
+    std::vector<Job> jobs;
+    for (; next != missing.end() && datasets.size() < batch; ++next) {
+      datasets.push_back(next->first);
+      jobs.insert(jobs.end(), next->second.begin(), next->second.end());
+    }
+    std::ranges::stable_sort(jobs, {}, &Job::trial);
+    const Fits fits = obtain_fits(point, overrides, datasets, shows_progress && !progress);
+    if (!progress) progress.emplace(shows_progress ? "trials" : "", total);
+    run_jobs(point, key, jobs, fits, [&] {
+      progress->advance();
+      if (on_trial) on_trial();
+    });
+    if (!is_plain_run() || fits.empty()) continue;
+    for (const auto& [dataset, learned] : fits.begin()->second) {
+      if (const Fit* fit = std::get_if<Fit>(&learned))
+        point.fits[dataset] = point.fits.size() < kFitsShown ? *fit : diagnostics_of(*fit);
+    }
+  }
 
-  for (const Method method : methods) {
+  for (const Robot& robot : point.robots) {
     point.trials.emplace_back();
     for (size_t trial = options_.shard.index; trial < scenario.trials;
          trial += options_.shard.count) {
-      point.trials.back().push_back(&journal_.records().at({key, method, trial}));
+      point.trials.back().push_back(&journal_.records().at({key, robot.contender.name, trial}));
     }
   }
-  if (!is_plain_run()) point.fits.clear();
   return point;
 }
 

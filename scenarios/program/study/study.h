@@ -1,5 +1,7 @@
 #pragma once
 
+#include <variant>
+
 #include "scenarios/program/engine/robot.h"
 #include "scenarios/program/study/folder.h"
 #include "scenarios/program/study/journal.h"
@@ -21,7 +23,9 @@ struct PointResults {
   Scenario scenario;
   std::vector<Robot> robots;                            // one per method
   std::vector<std::vector<const TrialResult*>> trials;  // likewise; they live as long as the Study
-  std::map<size_t, Fit> fits;                           // by dataset; only in a plain run
+  // By dataset, of the first method that learns, and only in a plain run. Beyond the first few
+  // they keep just their diagnostics.
+  std::map<size_t, Fit> fits;
 };
 
 // A study's folder, and the means to fill it. What is on disk already is never computed again,
@@ -46,9 +50,18 @@ class Study {
 
  private:
   void check_reproduced(const PointResults& point, const Settings& overrides) const;
-  // Returns the datasets that have no fit, because the servo stopped in their excitation.
-  std::map<size_t, ExcitationStopped> obtain_fits(PointResults& point, const Settings& overrides,
-                                                  const std::vector<size_t>& datasets) const;
+  // A fit, or why there is none.
+  using Learned = std::variant<Fit, ExcitationStopped>;
+  // By the index of the first robot that uses them, and then by dataset.
+  using Fits = std::map<size_t, std::map<size_t, Learned>>;
+  struct Job {
+    size_t trial, method;
+  };
+
+  Fits obtain_fits(const PointResults& point, const Settings& overrides,
+                   const std::vector<size_t>& datasets, bool shows_progress) const;
+  void run_jobs(const PointResults& point, std::uint64_t key, const std::vector<Job>& jobs,
+                const Fits& fits, const std::function<void()>& on_trial);
   bool is_plain_run() const { return manifest_.kind == "run"; }
 
   Scenario scenario_;

@@ -13,7 +13,8 @@ bool shares_datasets(const Scenario& scenario, const Robot& robot) {
 }
 
 MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const Trials& results)
-    : method(robot.design().method),
+    : contender(robot.contender),
+      method(robot.design().method),
       is_at_tool(robot.design().task.tool_tolerance),
       tolerance(robot.design().task.tool_tolerance.value_or(robot.design().task.tolerance)),
       trials(results.size()),

@@ -21,6 +21,7 @@ struct MethodSummary {
   // Names and values, in the order of summary.json and sweep.csv. NaN marks what a method lacks.
   std::vector<std::pair<std::string, double>> figures() const;
 
+  Contender contender;
   Method method;
   bool is_at_tool;  // the tolerance and the judged errors are the tool's
   double tolerance;

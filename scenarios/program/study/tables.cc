@@ -31,7 +31,7 @@ std::string trial_rows(const PointResults& point, const Names& first_cells) {
   for (size_t m = 0; m < point.robots.size(); ++m) {
     for (const TrialResult* result : point.trials[m]) {
       Names cells = first_cells;
-      cells.insert(cells.end(), {name_of(result->method), std::to_string(result->trial),
+      cells.insert(cells.end(), {result->method, std::to_string(result->trial),
                                  status_names()[static_cast<size_t>(result->status)]});
       for (const double metric : std::span(result->metrics).first(kTabledMetrics))
         cells.push_back(cell_text(metric));
@@ -56,20 +56,20 @@ std::string summary_header(Names first_columns, const MethodSummary& example) {
 }
 
 std::string summary_row(Names first_cells, const MethodSummary& summary) {
-  first_cells.push_back(name_of(summary.method));
+  first_cells.push_back(name_of(summary.contender));
   for (const auto& [name, value] : summary.figures()) first_cells.push_back(cell_text(value));
   return csv_line(first_cells);
 }
 
 std::string envelope_csv(const PointResults& point) {
   std::string text = "method,time,q10,q50,q90,max\n";
-  const Vector times = trace_times(point.robots[0]);
   for (size_t m = 0; m < point.robots.size(); ++m) {
+    const Vector times = trace_times(point.robots[m]);
     const Envelope envelope = envelope_of(point.trials[m], kErrorTrace);
     for (size_t k = 0; k < envelope.max.size(); ++k) {
-      text += fmt::format("{},{},{:.7g},{:.7g},{:.7g},{:.7g}\n",
-                          name_of(point.robots[m].design().method), times[k], envelope.q10[k],
-                          envelope.q50[k], envelope.q90[k], envelope.max[k]);
+      text +=
+          fmt::format("{},{},{:.7g},{:.7g},{:.7g},{:.7g}\n", point.robots[m].contender.name,
+                      times[k], envelope.q10[k], envelope.q50[k], envelope.q90[k], envelope.max[k]);
     }
   }
   return text;

@@ -84,7 +84,7 @@ enum Trace : size_t { kErrorTrace, kGainTrace, kBoundTrace, kModelErrorTrace, kF
 inline constexpr size_t kDetailedTrials = 200;
 
 struct TrialResult {
-  Method method = Method::kRobust;
+  std::string method;  // its name in the study
   size_t trial = 0;
   TrialStatus status = TrialStatus::kMet;
   std::array<double, kMetricCount> metrics{};

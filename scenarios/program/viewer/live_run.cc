@@ -16,7 +16,7 @@ LiveRun::LiveRun(ViewStart start) : start_(std::move(start)) {
   switch_method(start_.method);
 }
 
-void LiveRun::switch_method(Method method) {
+void LiveRun::switch_method(const Contender& method) {
   auto robot = std::make_unique<Robot>(start_.scenario, method);
   auto engine = std::make_unique<MujocoEngine>(start_.scenario, *robot);
   run_.reset();

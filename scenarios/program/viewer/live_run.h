@@ -29,7 +29,7 @@ class LiveRun {
   void reset();
   void next_start();
   // From the same start, with the same fit.
-  void switch_method(Method method);
+  void switch_method(const Contender& method);
 
   const Robot& robot() const { return *robot_; }
   const MujocoEngine& engine() const { return *engine_; }

@@ -13,7 +13,7 @@ struct ViewOptions {
 // What the viewer starts with. Without a trial it excites and fits first.
 struct ViewStart {
   Scenario scenario;
-  Method method;
+  Contender method;
   std::optional<Fit> fit;
   std::optional<size_t> trial;
 };

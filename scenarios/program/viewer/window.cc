@@ -197,8 +197,7 @@ class ViewerWindow {
         run_.diverged() ? "diverged"
         : run_.stop()   ? "STOPPED: " + stop_names()[static_cast<size_t>(run_.stop().cause)]
                         : phase_names()[static_cast<size_t>(status.phase())],
-        paused_ ? ", paused" : "", run_.alarm() ? ", ALARM" : "",
-        name_of(run_.robot().design().method),
+        paused_ ? ", paused" : "", run_.alarm() ? ", ALARM" : "", run_.robot().contender.name,
         run_.trial() ? fmt::format("trial {}", *run_.trial()) : "home",
         run_.is_loaded() ? ", with a load" : "", run_.time(), now.error, run_.tolerance(),
         run_.robot().design().task.tool_tolerance ? " mm" : "",
