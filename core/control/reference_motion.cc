@@ -79,8 +79,10 @@ void ReferenceMotion::follow(Follower& follower, const Moment& now, const Asked&
       target.acceleration = asked.accelerations[joint];
     } else if (!now.fresh && follower.was_complete != 0) {
       const double rate = (target.velocity - follower.speed) / (follower.age + now.elapsed);
-      // A step in the velocity is a jump, for the follower to smooth.
-      target.acceleration = std::abs(rate) < 2 * limits.acceleration ? rate : 0;
+      // A step in the velocity is a jump, for the follower to smooth. Between held values a wrong
+      // guess runs on for longer.
+      const double most = (follower.age > 0 ? 1 : 2) * limits.acceleration;
+      target.acceleration = std::abs(rate) < most ? rate : 0;
     }
   }
   now.fresh     ? follower.start(limits, target, complete)

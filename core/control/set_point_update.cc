@@ -19,12 +19,11 @@ bool ServoParts::update_set_points(Step& step, const Reading& reading, const Ask
     return true;
   }
   const std::span<Command> commands = step.state.newest();
-  // The speed of a joint that is first seen is not known, and its servo brakes it anyway.
+  // At a start the speed is unknown, or spoiled by a leap, and the servo has braked it anyway.
   if (!reference_.move(
           {clock, step.shared.blend, step.state, step.inner.references(), step.condition()},
           design_,
-          {{step.seen.positions,
-            step.fresh && whole.drive.has_sent == 0 ? zeros_ : step.seen.velocities},
+          {{step.seen.positions, step.fresh ? zeros_ : step.seen.velocities},
            commands,
            step.elapsed,
            step.fresh},

@@ -14,12 +14,17 @@ class SpanCheck {
     // The tool has the same place with the elbow the other way.
     const auto [shoulder, elbow] = target.position;
     if (is_tool && may_have_flipped_) add(time, {shoulder + elbow, -elbow}, target.velocity);
+    // The solver takes the short way round, although that may end at a limit.
+    if (!is_tool || !may_go_round_) return;
+    for (const double end : {-kRange, kRange}) add(time, {end, end}, {});
   }
 
   void add_start(double time, const Pair& position, const Pair& velocity) {
     add(time, position, velocity);
     may_have_flipped_ |= position[1] < 0.3 || std::abs(position[0] - kHome[0]) > 1.3;
+    may_go_round_ |= std::max(std::abs(position[0]), std::abs(position[1])) > 0.8 * kRange;
   }
+  bool may_go_round() const { return may_go_round_; }
 
   // By how many margins it is outside.
   double excess(double time, const Pair& reference) {
@@ -64,7 +69,7 @@ class SpanCheck {
   }
 
   std::deque<Stretch> stretches_;
-  bool may_have_flipped_ = false;
+  bool may_have_flipped_ = false, may_go_round_ = false;
 };
 
 // While it tracks, the arm is inside its promise, but for a moment after a sensor has lied. Under a

@@ -108,11 +108,14 @@ class Sequence {
       starting_until_ = kInfinity;
     silence_ = is_silent ? silence_ + rig_.period() : 0;
     if (has[kReset]) span_.forget();
+    const Pair reading = host_.last_reading();
     if (time_ <= starting_until_) {
-      for (const Pair& place : {position, host_.last_reading()})
-        span_.add_start(time_, place, velocity);
-      limits_.note_start(time_, velocity);
+      for (const Pair& speed : {velocity, is_silent || is_told ? velocity : shown_speed(reading)}) {
+        for (const Pair& place : {position, reading}) span_.add_start(time_, place, speed);
+        limits_.note_start(time_, speed);
+      }
     }
+    if (!is_silent) last_read_ = {time_, reading};
     if (!target.is_lost) span_.add_target(time_, target);
     if (!answer.has_answered) return;
     // The first reference follows the commands that were under way, and readings that were late.
@@ -133,13 +136,22 @@ class Sequence {
     if (ending_.has_stopped && is_mild_) note("it has stopped for no cause");
   }
 
+  // A jump that hides in a gap cannot be told from motion.
+  Pair shown_speed(const Pair& reading) const {
+    const auto& [then, before] = last_read_;
+    const double gap = time_ - then;
+    if (gap < 1.5 * rig_.period()) return {};
+    return {(reading[0] - before[0]) / gap, (reading[1] - before[1]) / gap};
+  }
+
   // For a while, so that a late alarm or a false promise can still show.
   bool has_recovered(const Target& target, const Answer& answer) {
     constexpr double kSteadyTime = 0.3, kNear = 1e-3;
     const auto [x, y, z] = tool_at(answer.reference);
     const auto goal = tool_at(target.position);
     if (!answer.is_tracking || !all_finite(answer.promise) ||
-        std::hypot(x - goal[0], z - goal[2]) > kNear)
+        (std::hypot(x - goal[0], z - goal[2]) > kNear &&
+         !(target.style == Style::kTool && span_.may_go_round())))
       unsteady_at_ = time_;
     return time_ - std::max(unsteady_at_, duration_) > kSteadyTime;
   }
@@ -160,6 +172,7 @@ class Sequence {
   LimitCheck limits_;
   double time_ = 0, load_ = 0, silence_ = 0, starting_until_ = kInfinity, unsteady_at_ = 0;
   bool is_mild_ = true;  // nothing has happened that could call for a stop
+  std::pair<double, Pair> last_read_{-kInfinity, {}};
   Ending ending_;
 };
 
