@@ -8,6 +8,7 @@
 #include <cerrno>
 #include <fstream>
 #include <optional>
+#include <random>
 #include <system_error>
 
 #include "core/base/fail.h"
@@ -128,7 +129,10 @@ void write_file(const Path& path, std::string_view content) {
     return;
   }
   if (path.has_parent_path()) std::filesystem::create_directories(path.parent_path(), error);
-  const Path partial = path.string() + ".partial";
+  // Writers on any machine may share the folder, so each has a file of its own until it is whole.
+  std::random_device entropy;
+  const Path partial =
+      path.parent_path() / fmt::format(".{:08x}{:08x}.partial", entropy(), entropy());
   try {
     write_and_close(partial, content, path);
     std::filesystem::rename(partial, path, error);
