@@ -50,8 +50,8 @@ class Mixture {
 }  // namespace
 
 const Names& method_names() {
-  static const Names names{"robust", "vanilla",         "full_bayes", "fixed",
-                           "pid",    "computed_torque", "stock"};
+  static const Names names{"robust",          "vanilla", "full_bayes", "fixed",   "pid",
+                           "computed_torque", "stock",   "tuned",      "external"};
   return names;
 }
 

@@ -8,13 +8,25 @@
 namespace surestep {
 
 // The first three take a bound from a fit. The rest are baselines that learn nothing.
-enum class Method { kRobust, kVanilla, kFullBayes, kFixed, kPid, kComputedTorque, kStock };
+enum class Method {
+  kRobust,
+  kVanilla,
+  kFullBayes,
+  kFixed,
+  kPid,
+  kComputedTorque,
+  kStock,
+  kTuned,
+  kExternal
+};
 const Names& method_names();
 inline const std::string& name_of(Method method) {
   return method_names()[static_cast<size_t>(method)];
 }
 inline bool learns(Method method) { return method <= Method::kFullBayes; }
-inline bool has_gain(Method method) { return method != Method::kPid && method != Method::kStock; }
+inline bool has_gain(Method method) {
+  return method != Method::kPid && method != Method::kStock && method != Method::kExternal;
+}
 
 // The bound is |f − mean| ≤ bound_factor · deviation, where
 //   robust      has the mean at the working values and the deviation at the box's corner,

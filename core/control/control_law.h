@@ -47,6 +47,9 @@ class ControlLaw {
   void run_gentle(const State& integrals, const Predictor& predicted, const CommandQueue& commands,
                   ArmModel& arm, const Gentle& gentle);
   void run_pid(const State& integrals, const ArmMotion& seen, const CommandQueue& commands);
+  // rival.h has this law.
+  void run_tuned(const State& integrals, const ArmMotion& seen, const CommandQueue& commands,
+                 ArmModel& arm, std::span<Memory> memory, ConstSpan values);
 
   // At which the forces give those accelerations.
   ConstSpan velocities() const { return velocities_; }

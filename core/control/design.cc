@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/base/fail.h"
+#include "core/control/rival.h"
 #include "core/control/scheme.h"
 #include "core/control/tool_path.h"
 #include "core/control/usual_values.h"
@@ -57,7 +58,7 @@ void settle_command(ServoOptions& options, Plant& plant) {
   }
   command = Commanded::kPosition;
   if (options.method == Method::kPid)
-    fail("method pid sends forces; under command = \"position\" the baseline is method stock");
+    fail("method pid sends forces; under command = \"position\" the baselines are tuned and stock");
   if (options.task.robot_adds_gravity == Switch::kOn)
     fail(
         "robot_adds_gravity is about forces. If the servos make up for the arm's weight, give the "
@@ -104,8 +105,8 @@ ServoDesign design_servo(ServoOptions options, Plant plant) {
   if (plant.stages == 0 || !(plant.period > 0 && std::isfinite(plant.period)))
     fail("a plant needs at least one stage and a period above 0");
   check_ranges(options, plant);
-  if (options.method == Method::kPid && plant.stages < 2)
-    fail("method = \"pid\" needs a plant with position and velocity");
+  if ((options.method == Method::kPid || options.method >= Method::kTuned) && plant.stages < 2)
+    fail("method = \"{}\" needs a plant with position and velocity", name_of(options.method));
   if (plant.nominal && plant.nominal->size() != joints)
     fail("the nominal model has {} joints, and the plant {}", plant.nominal->size(), joints);
   settle_command(options, plant);
@@ -124,6 +125,8 @@ ServoDesign design_servo(ServoOptions options, Plant plant) {
                          design.target.warnings().end());
   rules.resolve_task(design);
   rules.resolve_gains(options.tuning, design);
+  design.tuning.tuned_values = options.tuning.tuned_values;
+  rival_values(design);
   if (design.tuning.gain_min > design.tuning.gain_max)
     fail("gain_min = {:g} is not valid: it must be at most gain_max = {:g}", design.tuning.gain_min,
          design.tuning.gain_max);
@@ -144,6 +147,7 @@ ServoOptions options_of(const ServoDesign& design) {
        l.excite_frequency, l.excite_grid, l.samples, l.always_touching, l.fit, l.statistics,
        l.nominal, l.online, l.excite_ripple},
       design.scheme};
+  options.tuning.tuned_values = t.tuned_values;
   rules_of(design.scheme).keep_own_keys(design, options);
   return options;
 }

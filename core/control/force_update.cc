@@ -29,7 +29,7 @@ bool ServoParts::update_forces(Step& step, const Reading& reading, const Asked& 
   } else if (sound) {
     watch_promise(step);
     step.fitted ? run_with_promise(step) : run_without_promise(step);
-    watch_loop(step);
+    if (step.may_stop) watch_loop(step);
   }
   sound = sound && is_usable(step.shared.readout.demand);
   sound ? report(step) : hold(step, reading.raw.positions);
@@ -219,6 +219,8 @@ void ServoParts::run_without_promise(const Step& step) {
          step.inner.whole().muffler});
   } else if (design_.method == Method::kPid) {
     law_.run_pid(state, step.seen, state);
+  } else if (design_.method == Method::kTuned) {
+    law_.run_tuned(state, step.seen, state, *step.arm, step.inner.laws(), rival_);
   } else {
     law_.run_nominal(state, predictor_, state, *step.arm);
   }

@@ -105,7 +105,7 @@ void PaperServo::track(const Step& step, const StoredFit& fit) {
   const RunClock& clock = step.state.clock;
   const Readout& readout = step.state.readout;
   if (clock.started == 0) tracking_law_.start(step.state.law, step.privileges.known_input_gains);
-  if (design_.method == Method::kPid) return run_pid(step);
+  if (design_.method == Method::kPid || design_.method == Method::kTuned) return run_pid(step);
   if (clock.phase() == Phase::kTrack && learns(design_.method) && !drift_.load(design_, fit))
     clock.enter(Phase::kFailed);
   if (clock.phase() == Phase::kFailed || !learns(design_.method)) {
@@ -139,8 +139,9 @@ void PaperServo::run_pid(const Step& step) {
     error_[joints + j] = step.seen.state[joints + j] - reference_rate_[j];
   }
   // The weights at the front of the memory serve the error's norm.
-  pid_law_.update(step.state.law.last(joints), error_, readout.demand);
-  readout.gain = design_.tuning.pid_bandwidth;
+  readout.gain = design_.method == Method::kTuned ? rival_rate_ : design_.tuning.pid_bandwidth;
+  pid_law_.update(step.state.law.last(joints), error_, readout.demand,
+                  readout.gain / design_.tuning.pid_bandwidth);
   limit_demand(readout);
   has_error_ = true;
 }

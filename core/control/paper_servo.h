@@ -2,6 +2,7 @@
 
 #include "core/control/backstepping_law.h"
 #include "core/control/pid_law.h"
+#include "core/control/rival.h"
 #include "core/control/servo_state.h"
 #include "core/learning/learned_drift.h"
 
@@ -24,6 +25,9 @@ class PaperServo {
                    const PaperPrivileges& privileges);
   // Ends the excitation or makes the fit when it is time, and adds what the user should hear.
   void change_phase(const ServoState& state, const LearnerState& learner, Names& warnings);
+
+  // Method tuned: the rival_values() of the updates to come. None leaves them as they are.
+  void retune(ConstSpan values) { rival_rate_ = values.empty() ? rival_rate_ : values.front(); }
 
   // Of the latest update: the measured e over the whole state, or nothing in open loop.
   ConstSpan error() const { return has_error_ ? ConstSpan(error_) : ConstSpan(); }
@@ -56,6 +60,7 @@ class PaperServo {
   LearnedDrift drift_;
   SampleTaker sample_taker_;
   Vector reference_rate_, error_, command_;
+  double rival_rate_ = rival_values(design_).front();
   bool has_error_ = false;
 };
 

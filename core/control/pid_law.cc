@@ -23,10 +23,12 @@ PidLaw::PidLaw(const ServoDesign& design) : period_(design.plant.period) {
   }
 }
 
-void PidLaw::update(Span integrals, ConstSpan error, Span demand) const {
+void PidLaw::update(Span integrals, ConstSpan error, Span demand, double pace) const {
   for (size_t j = 0; j < gains_.size(); ++j) {
-    demand[j] = gains_[j].demand(-error[j], -error[gains_.size() + j], integrals[j]);
-    integrals[j] = std::clamp(integrals[j] - period_ * error[j], -most_[j], most_[j]);
+    demand[j] =
+        gains_[j].demand(-square(pace) * error[j], -pace * error[gains_.size() + j], integrals[j]);
+    integrals[j] =
+        std::clamp(integrals[j] - period_ * pace * square(pace) * error[j], -most_[j], most_[j]);
   }
 }
 

@@ -22,7 +22,8 @@ class PidLaw {
   explicit PidLaw(const ServoDesign& design);
 
   // `error` is the state less the reference: positions, then velocities. Moves `integrals` on.
-  void update(Span integrals, ConstSpan error, Span demand) const;
+  // `pace` is a factor on the bandwidth.
+  void update(Span integrals, ConstSpan error, Span demand, double pace = 1) const;
 
  private:
   std::vector<PidGains> gains_;

@@ -21,6 +21,7 @@ void ResidualServo::finish(const ServoState& shared, const ResidualState& state,
   parts_->finish(shared, state, learner, warnings);
 }
 
+void ResidualServo::retune(ConstSpan values) { parts_->retune(values); }
 const Fit& ResidualServo::latest_fit() const { return *parts_->learner().latest_fit(); }
 ConstSpan ResidualServo::command() const { return parts_->command(); }
 ConstSpan ResidualServo::damping_rates() const { return parts_->predictor().damping_rates(); }

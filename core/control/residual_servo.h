@@ -45,6 +45,9 @@ class ResidualServo {
   void finish(const ServoState& shared, const ResidualState& state,
               const ResidualLearner::State& learner, Names& warnings);
 
+  // Method tuned: the rival_values() of the updates to come. None leaves them as they are.
+  void retune(ConstSpan values);
+
   // After a finish() that ended the fit's phase.
   const Fit& latest_fit() const;
 

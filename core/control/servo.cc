@@ -56,6 +56,8 @@ ServoDesign design_for(const NominalModel& whole, Settings settings, const Fit* 
   if (!options.tuning.period) fail("a Servo needs the key period, the time between its steps");
   if (options.scheme == Scheme::kPaper)
     fail("a Servo runs the residual scheme; the paper's needs what only a simulator knows");
+  if (options.method == Method::kExternal)
+    fail("method external stands for your own controller in a study, so no Servo runs it");
   if (options.method == Method::kStock && options.task.command != Commanded::kPosition)
     fail("method stock is the arm's own servos, so in a Servo it needs command = \"position\"");
   options.scheme = Scheme::kResidual;

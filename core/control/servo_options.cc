@@ -143,6 +143,10 @@ OptionTable declare_tuning(TuningOptions& tuning) {
        "Method pid: the damping ratio, which sets kv."},
       {"pid_integral", field(tuning.pid_integral, kNonNegative), "",
        "Method pid: ki is this times kp times pid_bandwidth."},
+      {"tuned_values", field(tuning.tuned_values, kAnyNumber), "",
+       "Method tuned: its rate in 1/s, and then each joint's dry friction, or under set points its "
+       "lead in s. A study finds them for each plant, and `attach` for the model. Elsewhere auto "
+       "is a cautious rate."},
   };
 }
 
@@ -152,8 +156,10 @@ OptionTable declare_options(ServoOptions& options) {
   OptionTable table{
       {"method", choice(options.method, method_names()), "",
        "Where the gain comes from: a bound (robust, vanilla, full_bayes), or the constant `gain` "
-       "(fixed, and computed_torque with an integral term). pid is a PID law, and stock is the "
-       "model's own servos, sent the target as it is."},
+       "(fixed, and computed_torque with an integral term). pid is a PID law, and tuned one with "
+       "the model's inverse dynamics. stock is the "
+       "model's own actuators, sent the target as it is. external stands for a Python controller "
+       "in a study."},
       {"scheme", choice(options.scheme, {"auto", "residual", "paper"}), "",
        "auto is residual for torque-driven joints, unless a saved fit, or a key that only the "
        "paper's scheme heeds, says otherwise.",

@@ -52,6 +52,7 @@ struct TuningOf {
   double pid_damping = 1;
   double pid_integral = 0.25;
   Open<double> known_delay{}, integral_rate{};
+  Vector tuned_values = {};
 };
 using TuningOptions = TuningOf<std::optional>;
 using Tuning = TuningOf<Resolved>;

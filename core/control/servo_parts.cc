@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/control/rival.h"
 #include "core/control/servo_step.h"
 #include "core/learning/streams.h"
 
@@ -28,7 +29,8 @@ ServoParts::ServoParts(ServoDesign design, const std::optional<Fit>& saved_fit)
       pose_(design_.plant.joints.size()),
       weight_(pose_),
       zeros_(pose_),
-      spare_(InnerState::size(pose_.size())) {
+      spare_(InnerState::size(pose_.size())),
+      rival_(rival_values(design_)) {
   if (design_.sends_set_points()) set_points_.emplace(design_);
   if (design_.task.tool_chain) tool_.emplace(design_);
 }
@@ -42,13 +44,10 @@ ConstSpan ServoParts::update(const ServoState& shared, const ResidualState& stat
   const double period = design_.plant.period, elapsed = lost_time + reading.elapsed;
   const bool fresh = (shared.clock.started == 0 && !(lost_time > 0)) ||
                      !(elapsed <= period + std::max(kLongestGap, 2.5 * period));
-  Step step{shared,
-            whole,
-            knowledge,
-            whole,
-            fresh ? period : elapsed,
-            fresh,
-            !reading.raw.velocities.empty()};
+  Step step{shared, whole, knowledge, whole, fresh ? period : elapsed, fresh,
+            !reading.raw.velocities.empty(),
+            // A baseline is not to lose by a watch that it would not have.
+            design_.method != Method::kTuned || !design_.is_simulated};
   const Readout& readout = shared.readout;
   readout.capped = readout.saturated = readout.fault = readout.bound = 0;
   choose_model(step);

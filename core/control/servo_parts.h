@@ -26,6 +26,8 @@ class ServoParts {
   void finish(const ServoState& shared, const ResidualState& state,
               const ResidualLearner::State& learner, Names& warnings);
 
+  void retune(ConstSpan values) { std::ranges::copy(values, rival_.begin()); }
+
   ResidualLearner& learner() { return learner_; }
   const ResidualLearner& learner() const { return learner_; }
   // Of a Servo that has not been told whether to wait for its fit.
@@ -86,7 +88,7 @@ class ServoParts {
   std::optional<SetPointParts> set_points_;
   std::optional<ToolKeeper> tool_;
   Vector pose_, weight_, zeros_;  // while it holds the arm
-  Vector spare_;
+  Vector spare_, rival_;
   std::optional<ClockLead> lead_;
 };
 

@@ -13,6 +13,7 @@ struct ServoParts::Step {
   double elapsed;  // since the last update that was sound
   bool fresh;      // this is the first update of a phase, or the first after a long gap or fault
   bool has_velocities;
+  bool may_stop;
   bool is_lost = false;  // its reading
   ArmMotion seen = {};
   std::span<const Motion> references = {};
@@ -26,7 +27,7 @@ struct ServoParts::Step {
   Condition& condition() const { return inner.whole().condition; }
   bool is_stopped() const { return condition().stop >= 1; }
   void stop(const Stop& found) const {
-    if (!found || is_stopped()) return;
+    if (!found || !may_stop || is_stopped()) return;
     condition() = {
         static_cast<double>(found.cause), static_cast<double>(found.joint), 0, 0, 1, 0, 0};
     state.status.promising = 0;

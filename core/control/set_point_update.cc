@@ -121,26 +121,32 @@ void ServoParts::send_set_points(const Step& step, std::span<const JointAnswer> 
                                                             step.inner.whole().rings > 0))
       step.shared.readout.capped = 1;
     double& integral = step.state.joints[j].integral;
-    if (design_.method == Method::kComputedTorque && memory.drive.is_clipped == 0) {
+    const bool is_tuned = design_.method == Method::kTuned;
+    if ((is_tuned || design_.method == Method::kComputedTorque) && memory.drive.is_clipped == 0) {
       const double most = kMostIntegral * set_points_->drive.reach(j);
-      const double rate = std::min(kIntegralTimesLag / (lag + answer.fading_time + period),
-                                   design_.tuning.integral_rate);
+      const double rate = is_tuned
+                              ? rival_[0]
+                              : std::min(kIntegralTimesLag / (lag + answer.fading_time + period),
+                                         design_.tuning.integral_rate);
       integral = std::clamp(integral + period * rate * error, -most, most);
     }
     const double feedback = step.fitted ? memory.promise.feedback : 0;
     // A window's set point is the mean of two, which is off the middle one by this.
     const double rounding = square(period) / 8 * midway.acceleration;
+    const double lead = is_tuned ? rival_[1 + j] * midway.velocity : 0;
     const bool is_stalled = memory.watch.pressing_time > kUnknownDelay + period;
     set_points_->drive.send(
         memory.drive, j,
-        {midway.position + answer.offset - rounding - feedback * error - integral,
+        {midway.position + answer.offset + lead - rounding - feedback * error - integral,
          step.seen.positions[j],
          SetPointWatch::has_followed(memory.watch)
              ? kInfinity
              : kFirstDrag * unit_of(step.arm->nominal().links[j]),
          lag, is_stalled ? 0 : midway.acceleration, is_stalled});
     if (memory.drive.is_clipped != 0) step.shared.readout.saturated = 1;
-    step.state.newest()[j].gain = feedback > 0 ? feedback / answer.slow_lag : 0;
+    step.state.newest()[j].gain = is_tuned       ? rival_[0]
+                                  : feedback > 0 ? feedback / answer.slow_lag
+                                                 : 0;
   }
 }
 

@@ -12,7 +12,8 @@ void Audit::find_true_error(const LoopDesign& design, const LoopLayout& layout, 
   for (size_t k = 0; k < error.size(); ++k) scratch_[k] = error[k] + (truth[k] - measured[k]);
   Status& now = status_of(state);
   now.error = servo.weighted_norm(layout.law(state), scratch_);
-  if (design.method == Method::kPid) now.compensated_error = now.error;
+  if (design.method == Method::kPid || design.method == Method::kTuned)
+    now.compensated_error = now.error;
 }
 
 ConstSpan Audit::check_bound(const LoopDesign& design, const LoopLayout& layout, Span state,

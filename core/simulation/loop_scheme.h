@@ -45,6 +45,8 @@ class LoopScheme {
                         Span state) const = 0;
 };
 
+Hidden<AuditedServo> make_external_servo(const ServoDesign& design);
+
 const LoopScheme& paper_loop();
 const LoopScheme& residual_loop();
 inline const LoopScheme& loop_scheme(const LearningDesign& design) {

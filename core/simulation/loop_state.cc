@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "core/control/inner_state.h"
+#include "core/control/rival.h"
 #include "core/simulation/loop_scheme.h"
 #include "core/simulation/promise_audit.h"
 
@@ -12,9 +14,9 @@ LoopLayout::LoopLayout(const LoopOptions& options, size_t joints, size_t stages)
   const LoopOptions known = with_faults_known(options);
   const bool has_servos =
       options.method == Method::kStock || options.task.command == Commanded::kPosition;
-  const bool is_residual =
-      needs_residual_scheme(known) || (known.scheme == Scheme::kAuto && stages == 2 &&
-                                       options.tuning.period && paper_keys(options).empty());
+  const bool is_residual = options.method == Method::kExternal || needs_residual_scheme(known) ||
+                           (known.scheme == Scheme::kAuto && stages == 2 && options.tuning.period &&
+                            paper_keys(options).empty());
   size_t used = sizeof(Status) / sizeof(double);
   const auto take = [&](size_t size) { return Slice{std::exchange(used, used + size), size}; };
   set_point = take(joints);
@@ -37,6 +39,8 @@ LoopLayout::LoopLayout(const LoopOptions& options, size_t joints, size_t stages)
 
   sensor_errors = take(is_residual ? stages * joints : 0);
   last_step = take(1 + joints);
+  rival = take(options.method == Method::kTuned ? 1 + joints : 0);
+  given = take(options.method == Method::kExternal ? joints * kDoublesIn<GivenCommand> : 0);
   if (is_residual) lay_out_store(residual, joints, options.method, learning, used);
   const bool stores_fit = !is_residual && learns(options.method) && learning.fit.empty();
   const size_t first_stage = learning.learn_first_stage ? 0 : 1;
@@ -57,6 +61,17 @@ double asked_position(const LoopDesign& design, const LoopLayout& layout, ConstS
   if (design.task.streamed) return set_point;
   return design.target.at(joint, set_point, status_of(state).phase_time - design.lead_time())
       .position;
+}
+
+RivalFeedback rival_feedback(const LoopDesign& design, const LoopLayout& layout, Span state,
+                             size_t joint) {
+  if (!has_nominal_model(design)) return {layout.demand(state)[joint], 0};
+  const ResidualState parts = layout.residual.live(state);
+  const Motion& reference = parts.acting_in(0)[joint].reference;
+  const JointMemory& memory = parts.joints[joint];
+  return {design.sends_set_points() ? reference.position - memory.position - memory.integral
+                                    : InnerState(parts).laws()[joint].feedback,
+          rival_regressor(design, joint, reference.velocity)};
 }
 
 Fit fit_excitation(const LoopDesign& design, const LoopLayout& layout, ConstSpan state,

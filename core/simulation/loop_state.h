@@ -43,6 +43,12 @@ inline const Status& status_of(ConstSpan state) {
   return *reinterpret_cast<const Status*>(state.data());
 }
 
+struct GivenCommand {
+  double command;
+  double reference, velocity;
+  double is_promised, promise;
+};
+
 struct LoopLayout {
   // It can be known before the plant's other facts are. The residual scheme needs the period, and
   // takes more room than the paper's, so an open scheme with a saved fit has room for either.
@@ -94,11 +100,21 @@ struct LoopLayout {
   Slice sensor_errors;
   // For a host that has to notice an interruption: a flag, and then each joint's last position.
   Slice last_step;
+  Slice rival;  // method tuned: its rival_values(), which a host may tune
+  Slice given;  // method external: each joint's GivenCommand, which the host writes
 };
 
 // Where a joint is asked to be, by its set point and the task's sine or path, at the state's time.
 double asked_position(const LoopDesign& design, const LoopLayout& layout, ConstSpan state,
                       size_t joint);
+
+// Method tuned, at the latest update: what a joint's feedback adds to its command, and what its
+// friction or lead is multiplied by.
+struct RivalFeedback {
+  double feedback, regressor;
+};
+RivalFeedback rival_feedback(const LoopDesign& design, const LoopLayout& layout, Span state,
+                             size_t joint);
 
 // Fits what the excitation has stored in `state`.
 Fit fit_excitation(const LoopDesign& design, const LoopLayout& layout, ConstSpan state,

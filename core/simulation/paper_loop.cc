@@ -10,6 +10,7 @@ class AuditedPaperServo : public AuditedServo {
 
   ConstSpan update(const LoopParts& loop, ConstSpan state, Span next, const Asked& asked) override {
     const auto& [design, layout, sensors] = loop;
+    servo_.retune(layout.rival(state));
     const ConstSpan command = servo_.update(layout.servo(next), layout.stored_fit(state),
                                             {sensors.measured(), asked.positions},
                                             PaperPrivileges{sensors.believed_gains()});

@@ -1,7 +1,7 @@
 #include "core/control/residual_servo.h"
-#include "core/control/robot_gravity.h"
 #include "core/simulation/loop_scheme.h"
 #include "core/simulation/promise_audit.h"
+#include "core/simulation/robots_own_force.h"
 
 namespace surestep {
 namespace {
@@ -9,16 +9,14 @@ namespace {
 class AuditedResidualServo : public AuditedServo {
  public:
   AuditedResidualServo(const ServoDesign& design, const std::optional<Fit>& saved_fit)
-      : servo_(design, saved_fit),
-        gravity_(*design.plant.nominal,
-                 design.sends_set_points() ? Switch::kAuto : design.task.robot_adds_gravity),
-        joints_(design.plant.joints) {}
+      : servo_(design, saved_fit), gravity_(design) {}
 
   ConstSpan update(const LoopParts& loop, ConstSpan state, Span next, const Asked& asked) override {
     const Status& before = status_of(state);
     const ResidualLayout& parts = loop.layout.residual;
     const auto [mean, covariance] = parts.belief(state);
     const bool continues = status_of(next).started != 0;
+    servo_.retune(loop.layout.rival(state));
     const ConstSpan command =
         servo_.update(loop.layout.servo(next), parts.live(next),
                       {parts.store(state), before.samples_kept, before.fit_stamp, mean, covariance},
@@ -32,15 +30,7 @@ class AuditedResidualServo : public AuditedServo {
 
   ConstSpan command() const override { return servo_.command(); }
 
-  void add_robots_own(ConstSpan positions, Span input) override {
-    if (!gravity_.exists() || !is_usable(positions)) return;
-    const ConstSpan added = gravity_.at(positions);
-    for (size_t j = 0; j < input.size(); ++j) {
-      const Joint& joint = joints_[j];
-      input[j] = std::clamp(input[j] + added[j] / joint.gear, joint.input_range.low,
-                            joint.input_range.high);
-    }
-  }
+  void add_robots_own(ConstSpan positions, Span input) override { gravity_.add(positions, input); }
 
   void commit(const LoopParts& loop, Span state, const Outcome&, Names& warnings) override {
     servo_.finish(loop.layout.servo(state), loop.layout.residual.live(state),
@@ -49,8 +39,7 @@ class AuditedResidualServo : public AuditedServo {
 
  private:
   ResidualServo servo_;
-  RobotGravity gravity_;
-  std::vector<Joint> joints_;
+  RobotsOwnForce gravity_;
 };
 
 class ResidualLoop : public LoopScheme {

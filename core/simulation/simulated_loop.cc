@@ -5,6 +5,7 @@
 
 #include "core/base/loops.h"
 #include "core/control/inner_state.h"
+#include "core/control/rival.h"
 #include "core/simulation/delay_line.h"
 #include "core/simulation/loop_scheme.h"
 
@@ -50,7 +51,9 @@ SimulatedLoop::SimulatedLoop(LoopDesign design, const std::optional<Fit>& saved_
     : design_(with_fit_marked(std::move(design), saved_fit.has_value())),
       layout_(design_),
       sensors_(design_),
-      servo_(loop_scheme(design_).make_servo(as_believed(design_), saved_fit)),
+      servo_(design_.method == Method::kExternal
+                 ? make_external_servo(design_)
+                 : loop_scheme(design_).make_servo(as_believed(design_), saved_fit)),
       next_(layout_.live_size()) {}
 
 Vector SimulatedLoop::new_state() const {
@@ -64,6 +67,8 @@ void SimulatedLoop::reset(Span state) const {
   std::ranges::fill(state, 0.0);
   status_of(state).stream = static_cast<double>(design_.learning.statistics.seed);
   status_of(state).set_phase(layout_.stores_fit() ? Phase::kExcite : Phase::kTrack);
+  if (design_.method == Method::kTuned)
+    std::ranges::copy(rival_values(design_), layout_.rival(state).begin());
   loop_scheme(design_).start(design_, layout_, state);
 }
 
