@@ -5,14 +5,20 @@
 #include "scenarios/program/report/fit_figures.h"
 #include "scenarios/program/scenario/scenario_file.h"
 #include "scenarios/program/study/progress.h"
+#include "scenarios/program/study/rival_tuning.h"
 #include "scenarios/program/study/verdict.h"
 
 namespace surestep {
 
 void attach_command(const AttachOptions& options, const Settings& controller, size_t threads) {
   const Scenario scenario = load_controller_scenario(options.model, options.joints, controller);
-  const Contender method = scenario.method_list().front();
+  Contender method = scenario.method_list().front();
   const Robot robot(scenario, method);
+  if (robot.is_external())
+    fail("method {} runs only in a study, so it cannot be attached", method.name);
+  if (robot.tunes_itself())
+    method.controller["tuned_values"] =
+        exact_text(tuned_values(scenario, robot, *make_engine(scenario, robot), 0));
   for (const Finding& finding : robot.plan.findings()) warn(finding.advice());
   for (const std::string& warning : robot.design().warnings) warn(warning);
   std::optional<Fit> fit;

@@ -26,6 +26,9 @@ int tune_command(Study& study);
 // The overrides of each point of the sweep, the last key changing fastest.
 std::vector<Settings> sweep_points(const Scenario& scenario);
 
+// Runs a trial's plant for surestep.Plant, which steps it.
+void plant_command(const Scenario& scenario, size_t trial);
+
 // Each of `folders` is a shard, or holds shards.
 int merge_command(const std::vector<Path>& folders, const Settings& overrides,
                   StudyOptions options);

@@ -9,7 +9,17 @@
 namespace surestep {
 namespace {
 
-enum class Draw { kExcitation, kTrial, kPlant, kStart, kPushes, kParts, kLoad, kDrives };
+enum class Draw {
+  kExcitation,
+  kTrial,
+  kPlant,
+  kStart,
+  kPushes,
+  kParts,
+  kLoad,
+  kDrives,
+  kRehearsal
+};
 
 Random source(const Scenario& scenario, Draw draw, size_t index) {
   return Random(scenario.seed).fork(draw).fork(index);
@@ -176,6 +186,16 @@ Conditions trial_conditions(const Scenario& scenario, const Robot& robot, size_t
           draw_load(scenario, robot, trial),
           robot.plan.timing.duration,
           scenario.plant.after_fit && scenario.plant.varies()};
+}
+
+Conditions rehearsal_conditions(const Scenario& scenario, const Robot& robot, size_t dataset,
+                                size_t attempt) {
+  Random random = source(scenario, Draw::kRehearsal, dataset);
+  Conditions conditions = excitation_conditions(scenario, robot, dataset);
+  conditions.state = draw_start(scenario.initial, robot, random.fork(attempt), attempt);
+  conditions.stream = random.seed();
+  conditions.set_point = robot.set_point;
+  return conditions;
 }
 
 void apply_change(const PlantChange& change, const Robot& robot, mjModel* varied, mjData* scratch) {

@@ -62,6 +62,10 @@ inline constexpr size_t kWideAttempts = 50;
 Conditions trial_conditions(const Scenario& scenario, const Robot& robot, size_t trial,
                             size_t attempt = 0);
 
+// For tuning a baseline: the plant that this dataset's fit sees, and a start that no trial has.
+Conditions rehearsal_conditions(const Scenario& scenario, const Robot& robot, size_t dataset,
+                                size_t attempt);
+
 // Makes `varied`, a copy of the robot's model, into the changed plant. Overwrites `scratch`.
 void apply_change(const PlantChange& change, const Robot& robot, mjModel* varied, mjData* scratch);
 

@@ -20,6 +20,8 @@ class Engine {
 
   // Returns false if the start, or the way from it to the reference, is obstructed.
   virtual bool start(const Conditions& conditions) = 0;
+  // Reads the sensors for the coming update, and writes the true state.
+  virtual void sense(Span truth) = 0;
   // One control period, with `push` added to each driven joint. Returns false once diverged.
   virtual bool advance(ConstSpan push) = 0;
   // The velocities count if the controller has inputs for them.
@@ -40,6 +42,7 @@ class MujocoEngine : public Engine {
   MujocoEngine(const Scenario& scenario, const Robot& robot);
 
   bool start(const Conditions& conditions) override;
+  void sense(Span truth) override;
   bool advance(ConstSpan push) override;
   void ask(ConstSpan set_point, ConstSpan velocities) override;
   // Needs a scenario with a payload or a load.
@@ -58,6 +61,7 @@ class MujocoEngine : public Engine {
 
  private:
   bool way_is_clear(const Conditions& conditions);
+  void read_encoders();
 
   const Robot& robot_;
   ModelPointer varied_;
@@ -67,6 +71,7 @@ class MujocoEngine : public Engine {
   std::optional<Drivetrain> drivetrain_;
   std::optional<Clearance> clearance_;
   double start_time_ = 0;  // a keyframe may set one
+  bool has_sensed_ = false;
 };
 
 std::unique_ptr<Engine> make_odeint_engine(const Scenario& scenario, const Robot& robot);

@@ -39,6 +39,7 @@ bool MujocoEngine::start(const Conditions& conditions) {
   status_of(controller_state()).stream = static_cast<double>(conditions.stream);
   foreign_warning().clear();
   start_time_ = data_->time;
+  has_sensed_ = false;
   mj_fwdPosition(model(), data());
   drivetrain_.reset();
   if (!conditions.plant.drives.empty())
@@ -46,9 +47,23 @@ bool MujocoEngine::start(const Conditions& conditions) {
   return clear && !obstruction();
 }
 
-bool MujocoEngine::advance(ConstSpan push) {
-  if (drivetrain_ && robot_.layout.sensor_errors.size > 0)
+void MujocoEngine::read_encoders() {
+  if (!std::exchange(has_sensed_, true) && drivetrain_ && robot_.layout.sensor_errors.size > 0)
     drivetrain_->sense(data(), robot_.layout.sensor_errors(controller_state()));
+}
+
+void MujocoEngine::sense(Span truth) {
+  read_encoders();
+  const size_t joints = robot_.joint_count();
+  for (size_t j = 0; j < joints; ++j) {
+    truth[j] = data_->qpos[robot_.binding.drives[j].qpos];
+    truth[joints + j] = data_->qvel[robot_.binding.drives[j].dof];
+  }
+}
+
+bool MujocoEngine::advance(ConstSpan push) {
+  read_encoders();
+  has_sensed_ = false;
   for (int step = 0; step < robot_.binding.steps_per_update; ++step) {
     for (size_t j = 0; j < robot_.joint_count(); ++j)
       data_->qfrc_applied[robot_.binding.drives[j].dof] = push.empty() ? 0 : push[j];

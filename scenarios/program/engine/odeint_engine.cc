@@ -48,6 +48,8 @@ class OdeintEngine : public Engine {
     return true;
   }
 
+  void sense(Span truth) override { std::ranges::copy(plant_state_, truth.begin()); }
+
   bool advance(ConstSpan push) override {
     push_ = push[0];
     plant_.step(loop_, loop_state_, plant_state_, set_point_);

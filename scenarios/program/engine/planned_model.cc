@@ -11,6 +11,7 @@
 #include "scenarios/program/model/floating_base.h"
 #include "scenarios/program/model/joint_choice.h"
 #include "scenarios/program/model/model_hash.h"
+#include "scenarios/program/model/own_actuators.h"
 #include "scenarios/program/scenario/scenario_file.h"
 
 #include "scenarios/program/task/left_out_forces.h"
@@ -70,6 +71,10 @@ PlannedModel::PlannedModel(const Scenario& scenario, const Contender& contender)
   settings["method"] = name_of(method);
   const bool embeds = embed_nominal_file(settings, attachment);
   attachment.attach(settings);
+  // The task is planned as for any baseline, since the plugin may not be able to run such
+  // actuators.
+  if (method == Method::kStock && !stock_as_external(attachment).empty())
+    attachment.reconfigure({{"method", name_of(Method::kExternal)}});
   if (scenario.stream.velocity) attachment.add_velocity_inputs();
   add_tool_target(attachment.spec(), attachment.original(), settings);
   mjOption& option = attachment.spec()->option;

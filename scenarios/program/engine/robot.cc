@@ -5,6 +5,7 @@
 
 #include "core/base/fail.h"
 #include "core/io/nominal_file.h"
+#include "scenarios/program/model/own_actuators.h"
 
 namespace surestep {
 namespace {
@@ -70,8 +71,7 @@ Attachment& with_delay_told(const Scenario& scenario, PlannedModel& planned) {
   return planned.attachment;
 }
 
-ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment, Method method) {
-  attachment.reconfigure({{"method", name_of(method)}});
+ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment) {
   if (scenario.has_payload() && mjs_findBody(attachment.spec(), kPayloadName) == nullptr)
     add_payload(scenario.plant, attachment);
   mjOption& option = attachment.spec()->option;
@@ -101,11 +101,23 @@ ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment,
   return model;
 }
 
+// The keys that only this method has are taken back, for the methods after it.
+ModelPointer compile_method(const Scenario& scenario, Attachment& attachment, Method method) {
+  Settings own = method == Method::kStock ? stock_as_external(attachment) : Settings{}, before;
+  for (const auto& [key, value] : own)
+    before[key] = attachment.settings().contains(key) ? attachment.settings().at(key) : "";
+  own.emplace("method", name_of(method));
+  attachment.reconfigure(own);
+  ModelPointer model = compile_for_study(scenario, attachment);
+  attachment.reconfigure(before);
+  return model;
+}
+
 }  // namespace
 
 Robot::Robot(const Scenario& scenario, PlannedModel& planned, const Contender& method)
     : contender(method),
-      model(compile_for_study(scenario, with_delay_told(scenario, planned), method.method)),
+      model(compile_method(scenario, with_delay_told(scenario, planned), method.method)),
       instance(planned.attachment.instance_in(model.get())),
       binding(model.get(), instance),
       layout(design()),
@@ -130,6 +142,17 @@ Robot::Robot(const Scenario& scenario, PlannedModel& planned, const Contender& m
   for (int sensor = 0; design().sends_set_points() && sensor < model->nsensor; ++sensor) {
     if (sensor_kind(model.get(), instance, sensor) == SensorKind::kSetPoints)
       set_point_sensor = model->sensor_adr[sensor];
+  }
+  if (is_external()) {
+    if (binding.mocap) fail("method {} takes the joints' targets, and no tool_target", method.name);
+    ModelPointer users(mj_copyModel(nullptr, planned.attachment.original()));
+    users->opt.timestep = model->opt.timestep;
+    users->opt.integrator = model->opt.integrator;
+    users_model = std::move(users);
+    users_joints = planned.attachment.joints();
+    std::erase_if(plan.departures, [&](const Finding& departure) {
+      return method.method == Method::kStock && departure.brief.ends_with("was left out");
+    });
   }
   home.resize(design().plant.state_size());
   for (size_t j = 0; model->nkey > 0 && j < joint_count(); ++j) {

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <mutex>
+
 #include "scenarios/program/engine/planned_model.h"
 
 namespace surestep {
@@ -16,6 +18,10 @@ class Robot {
   size_t joint_count() const { return binding.drives.size(); }
   // Whether trials need an excitation and a fit from the study.
   bool needs_fit() const { return layout.stores_fit(); }
+  bool tunes_itself() const {
+    return design().method == Method::kTuned && design().tuning.tuned_values.empty();
+  }
+  bool is_external() const { return design().method == Method::kExternal; }
   bool promises() const { return makes_promises(design()); }
   // Puts `data` at the first keyframe, or qpos0, with the driven joints at the starting pose and
   // ctrl at the set point.
@@ -37,6 +43,15 @@ class Robot {
   Vector force_scales;
   double drive_delay;          // the longest, with the lag, of which the controller is not told
   std::uint64_t content_hash;  // of the model as the user wrote it
+  // For an external controller: that model at the study's time step, and its driven joints.
+  std::shared_ptr<const mjModel> users_model;
+  std::vector<int> users_joints;
+  // What method tuned has found, by plant.
+  struct Tunings {
+    std::mutex mutex;
+    std::map<size_t, Vector> values;
+  };
+  std::unique_ptr<Tunings> tunings = std::make_unique<Tunings>();
 
  private:
   Robot(const Scenario& scenario, PlannedModel&& planned, const Contender& method)

@@ -20,6 +20,8 @@ class Attachment {
   // Changes some settings afterwards.
   void reconfigure(const Settings& settings);
 
+  const Settings& settings() const { return settings_; }
+
   // For joints that are sent set points: narrows ctrl to what their servos took. Returns whether
   // that changed anything.
   bool keep_to_servo_ranges();

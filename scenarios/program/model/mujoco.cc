@@ -52,6 +52,13 @@ void prepare_mujoco() {
     dladdr(reinterpret_cast<void*>(&mj_version), &library);
     const Path bundled = Path(library.dli_fname).parent_path() / "plugin";
     if (std::filesystem::is_directory(bundled)) mj_loadAllPluginLibraries(bundled.c_str(), nullptr);
+    const char* others = std::getenv("SURESTEP_PLUGINS");  // NOLINT(concurrency-mt-unsafe)
+    for (const std::string& path : split(others != nullptr ? others : "", ":")) {
+      if (!std::filesystem::exists(path))
+        fail("SURESTEP_PLUGINS names {}, which is not there", path);
+      std::filesystem::is_directory(path) ? mj_loadAllPluginLibraries(path.c_str(), nullptr)
+                                          : mj_loadPluginLibrary(path.c_str());
+    }
   });
 }
 

@@ -213,13 +213,14 @@ double add_legend(const Figure& figure, std::string& svg) {
 }  // namespace
 
 Style style_of(const Contender& method) {
-  static const std::array<Style, 7> ours{{{"#0072B2", ""},
+  static const std::array<Style, 8> ours{{{"#0072B2", ""},
                                           {"#D55E00", "8 3"},
                                           {"#009E73", "2 2"},
                                           {"#CC79A7", "8 3 2 3"},
                                           {"#E69F00", "4 3"},
                                           {"#7A5195", "12 4"},
-                                          {"#666666", "6 2 1 2"}}};
+                                          {"#666666", "6 2 1 2"},
+                                          {"#AA4499", "5 2"}}};
   static const std::array<Style, 5> named{{{"#56B4E9", "10 2"},
                                            {"#882255", "3 2"},
                                            {"#999933", "10 2 2 2"},

@@ -36,6 +36,12 @@ void add_worst_trials(Page& page, const PointResults& point) {
     }
   }
   page.table(rows);
+  for (const Trials& trials : point.trials) {
+    const auto failed = std::ranges::find(trials, TrialStatus::kFailed, &TrialResult::status);
+    if (failed == trials.end()) continue;
+    page.folded_text(fmt::format("How {} failed in trial {}", (*failed)->method, (*failed)->trial),
+                     (*failed)->failure);
+  }
 }
 
 void add_fits(Page& page, const std::map<size_t, Fit>& fits, const ServoDesign& design) {

@@ -141,7 +141,7 @@ bool Scenario::must_meet_requirements(const Contender& method) const {
 }
 
 size_t Scenario::dataset_count() const {
-  return std::min(trials, datasets.value_or(plant.varies() && !plant.after_fit ? trials : 10));
+  return std::min(trials, datasets.value_or(draws_plants() ? trials : 10));
 }
 
 bool Scenario::key_affects_fit(const std::string& key) const {

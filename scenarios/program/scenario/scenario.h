@@ -123,6 +123,8 @@ struct Scenario {
   }
   // Whether trials run on a copy of the model that they change.
   bool changes_plant() const { return plant.varies() || load.exists(); }
+  // Whether each dataset has a plant of its own.
+  bool draws_plants() const { return plant.varies() && !plant.after_fit; }
   bool has_payload() const {
     return plant.payload.high + plant.payload_share.high > 0 || load.exists();
   }

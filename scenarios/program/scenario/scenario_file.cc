@@ -61,6 +61,12 @@ bool is_model_file(const Path& path) {
   return extension == ".xml" || extension == ".mjcf" || extension == ".urdf" || is_archive(path);
 }
 
+bool is_shipped(const std::string& source) {
+  std::error_code unknown;
+  return std::filesystem::equivalent(std::filesystem::absolute(locate(source)).parent_path(),
+                                     shared_folder() / "scenarios", unknown);
+}
+
 bool belongs_to_another_model(const Path& folder, const Path& model) {
   const Path stored = folder / "scenario.toml";
   std::error_code unknown;

@@ -18,6 +18,9 @@ bool is_model_file(const Path& path);
 // defaults. Paths in the file are relative to it; paths in `overrides`, to the working directory.
 Scenario load_scenario(const std::string& source, const Settings& overrides = {});
 
+// By its name, or by a path to its file.
+bool is_shipped(const std::string& source);
+
 // The same for commands whose --set takes bare controller keys.
 Scenario load_controller_scenario(const std::string& source, const Names& joints,
                                   const Settings& controller);

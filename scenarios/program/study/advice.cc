@@ -51,7 +51,12 @@ class CauseFinder {
 
   std::vector<Finding> find(const Trials& trials) {
     std::map<Cause, Trials> groups;
-    for (const TrialResult* result : trials) groups[first_cause(*result)].push_back(result);
+    for (const TrialResult* result : trials) {
+      if (result->status != TrialStatus::kFailed)
+        groups[first_cause(*result)].push_back(result);
+      else if (found_.empty())
+        found_.push_back(failure(*result));
+    }
     // What stands in the task's way explains the rest.
     if (!robot_.plan.obstacles.empty()) groups.erase(Cause::kObstruction);
     if (!robot_.plan.obstacles.empty() ||
@@ -81,6 +86,15 @@ class CauseFinder {
   }
 
  private:
+  static Finding failure(const TrialResult& result) {
+    const Names lines = split(result.failure, "\n");
+    const std::string last = lines.empty() ? "" : lines.back();
+    return {excerpt(last),
+            fmt::format("In trial {} the controller failed with \"{}\". trials.csv has "
+                        "each traceback.",
+                        result.trial, last)};
+  }
+
   void explain(Cause cause, const Trials& group) {
     if (cause == Cause::kWarning) return warning(group);
     if (cause == Cause::kStop) return;
@@ -90,7 +104,7 @@ class CauseFinder {
     has_own_cause_ =
         any_missed(group) && (unfinished_approach() || slow_stream() || speed_limit(group));
     if (has_own_cause_) return;
-    if (design_.method == Method::kStock && any_missed(group))
+    if (robot_.contender.method == Method::kStock && any_missed(group))
       found_.push_back(
           {"the servos lag their target",
            "A servo that is sent the target as it is lags it, and sags under its load. "

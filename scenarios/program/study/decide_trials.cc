@@ -25,6 +25,7 @@ void add_promise_faults(Outcome& outcome, const MethodSummary& summary, const Tr
 void add_breakdowns(Outcome& outcome, const MethodSummary& summary) {
   if (summary.stopped > 0) outcome.fail(Code::kStopped, {});
   if (summary.diverged > 0) outcome.fail(Code::kDiverged, {});
+  if (summary.failed > 0) outcome.fail(Code::kControllerFailed, {});
 }
 
 bool bound_is_wrong(const MethodSummary& summary) {
@@ -90,7 +91,7 @@ void add_clearance(Outcome& outcome, const PointResults& point, size_t method,
 }
 
 void add_cautions(Outcome& outcome, const MethodSummary& summary, const Trials& trials) {
-  if (!learns(summary.method)) {
+  if (!learns(summary.method) && !summary.promises) {
     outcome.caution("no guarantee");
   } else if (outcome.passed() && !by_own_guarantee(summary, trials).passed()) {
     outcome.caution("what was required is less than the guarantee");

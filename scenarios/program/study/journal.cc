@@ -74,6 +74,12 @@ void parse_line(std::string_view line, TrialRecords& records) {
   for (auto& trace : result.traces) {
     for (float& value : trace) good = good && words.read(value) && !std::isnan(value);
   }
+  size_t letters = 0;
+  if (result.status == TrialStatus::kFailed) good = good && words.read(letters);
+  for (unsigned char letter = 0; good && result.failure.size() < letters;) {
+    good = words.read(letter);
+    result.failure.push_back(static_cast<char>(letter));
+  }
   const TrialKey key{point, result.method, result.trial};
   if (good && !std::isnan(result.metrics[kMaxError] + result.metrics[kMaxPositionError]))
     records[key] = std::move(result);
@@ -91,6 +97,8 @@ std::string journal_line(std::uint64_t point, const TrialResult& result) {
   for (const auto& trace : result.traces) {
     for (const float value : trace) append(line, value);
   }
+  if (result.status == TrialStatus::kFailed) append(line, result.failure.size());
+  for (const char letter : result.failure) append(line, static_cast<unsigned char>(letter));
   return line + std::to_string(content_hash(line)) + "\n";
 }
 

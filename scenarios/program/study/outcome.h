@@ -27,6 +27,7 @@ enum class Code {
   kOtherModel,
   kDelayNotTold,
   kFitNotTrusted,
+  kControllerFailed,
   // From here on the evidence is too little to tell.
   kTooLittleJudged,
   kShard,

@@ -166,7 +166,7 @@ std::string position_unit(const Robot& robot) {
 
 bool promise_is_sound(const MethodSummary& summary) {
   return summary.tolerance_promised == summary.trials &&
-         summary.mean[kBoundViolated] < kMostViolations;
+         !(summary.mean[kBoundViolated] >= kMostViolations);
 }
 
 std::string promise_headline(const Robot& robot, const MethodSummary& summary) {
@@ -198,6 +198,7 @@ std::string promise_account(const Robot& robot, const MethodSummary& summary,
                 "less. That was kept in {} of {} trials, and was within the tolerance in {}.",
                 robot.plan.timing.settle, rounded_up(widest, 2), summary.promise_held,
                 summary.trials, summary.tolerance_promised);
+  if (robot.is_external()) return text;
   text += fmt::format(" The bound on the model's error was violated in {} of steps.",
                       percent(summary.mean[kBoundViolated]));
   const TrialResult* result = widest_trial(trials);

@@ -42,7 +42,9 @@ Recorder::Recorder(const Scenario& scenario, const Robot& robot, const Condition
       against_(scenario.judge_against),
       judge_bandwidth_(scenario.judge_bandwidth),
       streams_(scenario.stream.rate),
-      peaks_(kFirstJointTrace + (robot.promises() ? 3 : 2) * robot.joint_count()),
+      is_promising_(robot.promises()),
+      peaks_(kFirstJointTrace +
+             (robot.promises() || robot.is_external() ? 3 : 2) * robot.joint_count()),
       saturations_(robot.joint_count()),
       last_inputs_(robot.joint_count()),
       squared_steps_(robot.joint_count()),
@@ -56,7 +58,7 @@ Recorder::Recorder(const Scenario& scenario, const Robot& robot, const Condition
   result_.trial = trial;
   std::fill(&result_.metrics[kDivergedAt], result_.metrics.end(), kNotANumber);
   result_.metrics[kToleranceShare] = result_.metrics[kLimited] = 0;
-  if (robot.promises()) promises_.emplace(robot, conditions);
+  if (robot.promises() || robot.is_external()) promises_.emplace(robot, conditions);
   if (detail == Detail::kTraces) result_.traces.resize(trial < kDetailedTrials ? peaks_.size() : 1);
   for (auto& trace : result_.traces)
     trace.assign(timeline_.intervals + 1, std::numeric_limits<float>::infinity());
@@ -91,6 +93,7 @@ Recorder::Errors Recorder::judged_errors(ConstSpan state) {
   const bool by_target =
       updates_ >= timeline_.first_judged &&
       (((blends || streams_) && against_ == JudgedAgainst::kTarget) || judge_bandwidth_ ||
+       robot_.is_external() ||
        (!blends && condition_in(robot_.layout.residual, state).is_off_target != 0));
   const double own = status_of(state).error;
   double squares = judge_bandwidth_ ? 0 : square(own), largest = 0, share = 0;
@@ -110,7 +113,8 @@ Recorder::Errors Recorder::judged_errors(ConstSpan state) {
           asked, std::abs(truth[j] - design.target.at(j, robot_.set_point[j], own_time).position));
     }
     // Beside a promise, it is the error that the promise is about.
-    raise_to(peaks_[kFirstJointTrace + j], promises_ ? std::abs(truth[j] - reference[j]) : error);
+    raise_to(peaks_[kFirstJointTrace + j],
+             is_promising_ ? std::abs(truth[j] - reference[j]) : error);
     squares += square(error);
     squares += judge_bandwidth_ ? square((truth[joints + j] - target.velocity) /
                                          (*judge_bandwidth_ > 0 ? *judge_bandwidth_ : 1))
@@ -138,13 +142,15 @@ void Recorder::record_clearance(ConstSpan state, Engine& engine) {
   const LoopLayout& layout = robot_.layout;
   const ConstSpan truth = layout.plant_state(state).first(widths_.size()),
                   reference = layout.reference(state);
-  for (size_t j = 0; promises_ && j < widths_.size(); ++j)
+  for (size_t j = 0; is_promising_ && j < widths_.size(); ++j)
     widths_[j] = std::max(layout.residual.promise(state, j), std::abs(truth[j] - reference[j]));
-  clearance_->look(static_cast<double>(updates_) * timeline_.period, promises_ ? reference : truth,
-                   widths_);
+  clearance_->look(static_cast<double>(updates_) * timeline_.period,
+                   is_promising_ ? reference : truth, widths_);
 }
 
 void Recorder::record(ConstSpan state, Engine& engine) {
+  is_promising_ |= robot_.is_external() &&
+                   records_in<GivenCommand>(robot_.layout.given(state))[0].is_promised != 0;
   record_clearance(state, engine);
   const Status& now = status_of(state);
   note_first_causes(now, engine);
@@ -246,8 +252,12 @@ TrialResult Recorder::summed(bool diverged) {
   result_.status = diverged                       ? TrialStatus::kDiverged
                    : met && !has_stopped(result_) ? TrialStatus::kMet
                                                   : TrialStatus::kMissed;
-  if (promises_) promises_->finish(result_);
-  if (tool_) tool_->finish(result_);
+  if (promises_ && is_promising_) promises_->finish(result_);
+  if (tool_) tool_->finish(result_, is_promising_);
+  if (robot_.is_external()) {
+    std::fill(&metrics[kTightest], &metrics[kRecoveryTime], kNotANumber);
+    metrics[kToolTightest] = kNotANumber;
+  }
   if (const Gap gap = clearance_ != nullptr ? clearance_->least() : Gap{}) {
     std::ranges::copy(
         std::array{diverged ? -kInfinity : gap.distance, std::round(gap.time * 1e9) / 1e9,
@@ -260,6 +270,13 @@ TrialResult Recorder::summed(bool diverged) {
 TrialResult Recorder::diverged(double time) {
   TrialResult result = with_unbounded_errors(summed(true));
   result.metrics[kDivergedAt] = time;
+  return result;
+}
+
+TrialResult Recorder::failed(std::string traceback) {
+  TrialResult result = with_unbounded_errors(summed(true));
+  result.status = TrialStatus::kFailed;
+  result.failure = std::move(traceback);
   return result;
 }
 

@@ -28,6 +28,7 @@ class Recorder {
   void record(ConstSpan state, Engine& engine);
   TrialResult finished();
   TrialResult diverged(double time);
+  TrialResult failed(std::string traceback);
   // A trial that could not begin, because the excitation for its fit was stopped.
   TrialResult never_began(const ExcitationStopped& stopped);
 
@@ -54,6 +55,7 @@ class Recorder {
   JudgedAgainst against_;
   std::optional<double> judge_bandwidth_;
   bool streams_;
+  bool is_promising_;  // an outside controller is from its first claim on
   std::optional<PromiseRecorder> promises_;
   std::optional<ToolRecorder> tool_;
   Clearance* clearance_ = nullptr;  // the engine's, from the first judged update on

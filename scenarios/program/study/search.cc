@@ -17,6 +17,8 @@ bool heeds(Method method, Judge judge, const std::string& key) {
   if (!key.starts_with(kControllerPrefix)) return true;
   const std::string name = key.substr(kControllerPrefix.size());
   if (method == Method::kStock) return name == "period";
+  if (method == Method::kTuned) return name == "period" || name == "tuned_values";
+  if (name == "tuned_values") return false;
   if (name.starts_with("pid_")) return method == Method::kPid;
   if (name == "gain") return method == Method::kFixed || method == Method::kComputedTorque;
   if (name == "integral_rate") return method == Method::kComputedTorque;

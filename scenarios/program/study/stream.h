@@ -25,16 +25,24 @@ class ReferenceStream {
         values_[j] = motion.position;
         velocities_[j] = motion.velocity;
       }
-      if (sent_ == 0 || random_.uniform() >= options_.dropped) engine.ask(values_, velocities_);
+      if (sent_ == 0 || random_.uniform() >= options_.dropped) {
+        engine.ask(values_, velocities_);
+        delivered_ = values_;
+        if (options_.velocity) delivered_velocities_ = velocities_;
+      }
       arrival_ = (sent_ + 1 + options_.jitter * random_.uniform()) / *options_.rate;
     }
   }
+
+  bool exists() const { return options_.rate.has_value(); }
+  const Vector& delivered() const { return delivered_; }
+  const Vector& delivered_velocities() const { return delivered_velocities_; }  // may be empty
 
  private:
   StreamOptions options_;
   const Robot& robot_;
   Random random_;
-  Vector values_, velocities_;
+  Vector values_, velocities_, delivered_, delivered_velocities_;
   double sent_ = 0, arrival_ = 0;
 };
 

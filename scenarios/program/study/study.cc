@@ -10,6 +10,7 @@
 #include "core/simulation/loop_state.h"
 #include "scenarios/program/scenario/scenario_file.h"
 #include "scenarios/program/study/progress.h"
+#include "scenarios/program/study/python_host.h"
 #include "scenarios/program/study/trial.h"
 
 namespace surestep {
@@ -236,7 +237,9 @@ PointResults Study::evaluate(const Settings& overrides, const std::function<void
     for (size_t trial = options_.shard.index; trial < scenario.trials;
          trial += options_.shard.count) {
       const auto found = journal_.records().find({key, point.robots[m].contender.name, trial});
-      const bool done = found != journal_.records().end() &&
+      // A controller in Python may have been edited since.
+      const bool is_live = point.robots[m].contender.method == Method::kExternal && has_python();
+      const bool done = found != journal_.records().end() && !is_live &&
                         (!is_plain_run() || (!found->second.traces.empty() &&
                                              found->second.traces[0].size() == trace_points));
       if (done && on_trial) on_trial();

@@ -9,7 +9,7 @@
 namespace surestep {
 
 bool shares_datasets(const Scenario& scenario, const Robot& robot) {
-  return robot.needs_fit() || (scenario.plant.varies() && !scenario.plant.after_fit);
+  return robot.needs_fit() || scenario.draws_plants();
 }
 
 MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const Trials& results)
@@ -18,10 +18,13 @@ MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const
       is_at_tool(robot.design().task.tool_tolerance),
       tolerance(robot.design().task.tool_tolerance.value_or(robot.design().task.tolerance)),
       trials(results.size()),
-      promises(robot.promises()) {
+      promises(robot.promises() || std::ranges::any_of(results, [](const TrialResult* result) {
+                 return !std::isnan(result->metrics[kPromised]);
+               })) {
   for (const TrialResult* result : results) {
     met += result->status == TrialStatus::kMet;
     diverged += result->status == TrialStatus::kDiverged;
+    failed += result->status == TrialStatus::kFailed;
     stopped += has_stopped(*result);
     // A trial that stopped, or never began, went where no promise held.
     if (const auto& m = result->metrics;
@@ -31,11 +34,11 @@ MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const
       clearance = {m[kClearance], m[kClearanceAt], static_cast<int>(as_count(m[kClearanceArm])),
                    static_cast<int>(as_count(m[kClearanceOther]))};
     }
-    const bool promised =
-        learns(method) && robot.plan.departures.empty() && result->status != TrialStatus::kDiverged;
+    const bool counts = robot.plan.departures.empty() && result->status != TrialStatus::kDiverged;
+    const bool promised = learns(method) && counts;
     premises_held += promised && broken_premises(*result, robot.design()).empty();
     premises_held_late += promised && broken_premises(*result, robot.design(), true).empty();
-    const bool kept = promises && promised && kept_promise(*result);
+    const bool kept = promises && counts && kept_promise(*result);
     promise_held += kept;
     tolerance_promised +=
         kept && result->metrics[kPromiseShare] <= 1 && result->status == TrialStatus::kMet;
@@ -110,7 +113,8 @@ std::vector<std::pair<std::string, double>> MethodSummary::figures() const {
           {"tool_angle_promised", worst[kToolAnglePromised]},
           {"tightest_tool_tolerance", worst[kToolTightest]},
           {"clearance", clearance ? clearance.distance : kNotANumber},
-          {"clearance_at", clearance ? clearance.time : kNotANumber}};
+          {"clearance_at", clearance ? clearance.time : kNotANumber},
+          {"failed", count(failed)}};
 }
 
 std::vector<MethodSummary> summarise(const PointResults& point) {

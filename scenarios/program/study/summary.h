@@ -25,7 +25,7 @@ struct MethodSummary {
   Method method;
   bool is_at_tool;  // the tolerance and the judged errors are the tool's
   double tolerance;
-  size_t trials = 0, met = 0, diverged = 0, stopped = 0;
+  size_t trials = 0, met = 0, diverged = 0, stopped = 0, failed = 0;
   size_t premises_held = 0, premises_held_late = 0;  // trials: in every step, and from `settle` on
   bool promises = false;
   size_t promise_held =

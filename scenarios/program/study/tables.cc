@@ -23,6 +23,7 @@ std::string trials_header(Names first_columns) {
   first_columns.insert(first_columns.end(), {"stopped_at", "stop_cause", "jitter"});
   for (size_t metric = kToolError; metric <= kClearanceAt; ++metric)
     first_columns.push_back(metric_names()[metric]);
+  first_columns.emplace_back("failure");
   return csv_line(first_columns);
 }
 
@@ -43,6 +44,7 @@ std::string trial_rows(const PointResults& point, const Names& first_cells) {
       cells.push_back(stop_names()[static_cast<size_t>(stop_of(*result, point.robots[m]).cause)]);
       for (size_t metric = kJitter; metric <= kClearanceAt; ++metric)
         cells.push_back(cell_text(result->metrics[metric]));
+      cells.push_back(result->failure);
       text += csv_line(cells);
     }
   }

@@ -45,7 +45,7 @@ ToolTruth ToolRecorder::record(ConstSpan state, ConstSpan target, bool judged) {
   return tool;
 }
 
-void ToolRecorder::finish(TrialResult& result) const {
+void ToolRecorder::finish(TrialResult& result, bool was_promised) const {
   auto& metrics = result.metrics;
   std::copy(&metrics_[kToolError], &metrics_[kToolTightest + 1], &metrics[kToolError]);
   metrics[kToolLeft] /= static_cast<double>(std::max<size_t>(steps_, 1));
@@ -53,7 +53,7 @@ void ToolRecorder::finish(TrialResult& result) const {
   if (result.status == TrialStatus::kDiverged || has_stopped(result))
     metrics[kToolPromised] = metrics[kToolAnglePromised] = kInfinity;
   if (std::isinf(metrics[kToolPromised])) metrics[kToolTightest] = kInfinity;
-  if (!robot_.promises()) {
+  if (!was_promised) {
     for (const Metric metric : {kToolPromised, kToolAnglePromised, kToolLeft, kToolTightest})
       metrics[metric] = kNotANumber;
     return;

@@ -12,7 +12,7 @@ class ToolRecorder {
   explicit ToolRecorder(const Robot& robot);
 
   ToolTruth record(ConstSpan state, ConstSpan target, bool judged);
-  void finish(TrialResult& result) const;
+  void finish(TrialResult& result, bool was_promised) const;
 
  private:
   const Robot& robot_;

@@ -6,7 +6,9 @@
 #include "core/base/fail.h"
 #include "core/simulation/loop_state.h"
 #include "scenarios/program/study/progress.h"
+#include "scenarios/program/study/python_host.h"
 #include "scenarios/program/study/recorder.h"
+#include "scenarios/program/study/rival_tuning.h"
 
 namespace surestep {
 namespace {
@@ -58,19 +60,40 @@ TrialResult trial_without_fit(const Scenario& scenario, const Robot& robot, size
       .never_began(stopped);
 }
 
-TrialRun::TrialRun(const Scenario& scenario, const Robot& robot, Engine& engine, size_t trial,
-                   const Fit* fit)
-    : engine_(engine),
+TrialRun::TrialRun(const Scenario& scenario, const Robot& robot, Engine& engine,
+                   const std::function<Conditions(size_t attempt)>& draw)
+    : robot_(robot),
+      engine_(engine),
       status_(status_of(engine.controller_state())),
       period_(robot.design().plant.period),
       push_(robot.joint_count()) {
   const size_t attempts = robot.plan.motion_is_clear ? 2 * kWideAttempts : kWideAttempts;
   for (size_t attempt = 0; attempt < attempts; ++attempt) {
-    conditions_ = trial_conditions(scenario, robot, trial, attempt);
+    conditions_ = draw(attempt);
     if (engine.start(conditions_)) break;
   }
   stream_.emplace(scenario.stream, robot, conditions_.stream);
+}
+
+TrialRun::TrialRun(const Scenario& scenario, const Robot& robot, Engine& engine, size_t trial,
+                   const Vector& tuned)
+    : TrialRun(scenario, robot, engine,
+               [&](size_t attempt) { return trial_conditions(scenario, robot, trial, attempt); }) {
+  std::ranges::copy(tuned, robot.layout.rival(engine.controller_state()).begin());
+}
+
+// The tuning comes first, since it uses the engine.
+TrialRun::TrialRun(const Scenario& scenario, const Robot& robot, Engine& engine, size_t trial,
+                   const Fit* fit)
+    : TrialRun(scenario, robot, engine, trial,
+               robot.tunes_itself()
+                   ? tuned_values(scenario, robot, engine, trial % scenario.dataset_count())
+                   : Vector{}) {
   if (robot.needs_fit()) store_fit(robot.design(), robot.layout, *fit, engine.controller_state());
+  if (!robot.is_external()) return;
+  hand_to(robot.contender.method == Method::kStock
+              ? make_own_actuators(robot, conditions_.state)
+              : std::make_unique<PythonController>(scenario, robot, trial));
 }
 
 bool TrialRun::advance() {
@@ -79,6 +102,7 @@ bool TrialRun::advance() {
     if (time() >= push.time.low && time() < push.time.high) push_[push.joint] += push.force;
   }
   stream_->deliver(time(), engine_);
+  if (outside_) outside_->ask(time(), *stream_, engine_);
   ++updates_;
   return step(engine_, status_, push_);
 }
@@ -86,11 +110,20 @@ bool TrialRun::advance() {
 TrialResult run_trial(const Scenario& scenario, const Robot& robot, Engine& engine, size_t trial,
                       const Fit* fit, Detail detail, const Observer& observer) {
   TrialRun run(scenario, robot, engine, trial, fit);
+  return record_trial(scenario, robot, engine, run, trial, detail, observer);
+}
+
+TrialResult record_trial(const Scenario& scenario, const Robot& robot, Engine& engine,
+                         TrialRun& run, size_t trial, Detail detail, const Observer& observer) {
   const ConstSpan state = engine.controller_state();
   Recorder recorder(scenario, robot, run.conditions(), trial, detail);
   while (!recorder.is_full()) {
     const double time = run.time();
-    if (!run.advance()) return recorder.diverged(time);
+    try {
+      if (!run.advance()) return recorder.diverged(time);
+    } catch (const ControllerFailure& failure) {
+      return recorder.failed(failure.what());
+    }
     recorder.record(state, engine);
     if (observer) observer(time, state);
   }

@@ -3,7 +3,7 @@
 namespace surestep {
 
 const Names& status_names() {
-  static const Names names{"met", "missed", "diverged"};
+  static const Names names{"met", "missed", "diverged", "failed"};
   return names;
 }
 

@@ -7,7 +7,7 @@
 
 namespace surestep {
 
-enum class TrialStatus { kMet, kMissed, kDiverged };
+enum class TrialStatus { kMet, kMissed, kDiverged, kFailed };
 const Names& status_names();
 
 // A trial's figures. Errors count from `settle` on; the rest cover the whole tracking unless they
@@ -90,6 +90,7 @@ struct TrialResult {
   std::array<double, kMetricCount> metrics{};
   // Each point is the peak size since the point before it; infinite after a divergence.
   std::vector<std::vector<float>> traces;
+  std::string failure = {};  // the traceback of an outside controller that has failed
 };
 
 inline bool has_stopped(const TrialResult& result) { return result.metrics[kStopCause] >= 1; }

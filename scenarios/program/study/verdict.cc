@@ -12,7 +12,8 @@ namespace surestep {
 namespace {
 
 std::string premises_text(const Robot& robot, const MethodSummary& summary, const Trials& trials) {
-  if (!learns(summary.method)) return "This method has no error bound, so it makes no promise.";
+  if (!learns(summary.method) && !summary.promises)
+    return "This method has no error bound, so it makes no promise.";
   if (!robot.plan.departures.empty())
     return "Nothing is guaranteed for a plant or a task that was not studied.";
   if (summary.promises) return promise_account(robot, summary, trials);
@@ -83,7 +84,9 @@ Verdict judge_method(const Scenario& scenario, const Robot& robot, const MethodS
       summary.promises ? promise_is_sound(summary) : summary.premises_held == summary.trials;
 
   verdict.headline =
-      summary.stopped > 0
+      summary.failed > 0
+          ? fmt::format("the controller failed in {} of {} trials", summary.failed, summary.trials)
+      : summary.stopped > 0
           ? fmt::format("tolerance missed in {} of {} trials, and stopped in {}",
                         summary.trials - summary.met, summary.trials, summary.stopped)
       : !all_met ? fmt::format("tolerance missed in {} of {} trials", summary.trials - summary.met,

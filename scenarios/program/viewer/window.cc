@@ -127,14 +127,14 @@ class ViewerWindow {
   }
 
   void on_key(int key) {
-    const auto methods = static_cast<int>(method_names().size());
+    const auto methods = static_cast<int>(Method::kExternal);
     if (key == GLFW_KEY_ESCAPE) glfwSetWindowShouldClose(window_, GLFW_TRUE);
     if (key == GLFW_KEY_SPACE) paused_ = !paused_;
     if (key == GLFW_KEY_R || key == GLFW_KEY_BACKSPACE) run_.reset();
     if (key == GLFW_KEY_N) run_.next_start();
     if (key == GLFW_KEY_L) run_.toggle_load();
     const bool cycles = key == GLFW_KEY_M;
-    if (cycles) key = GLFW_KEY_1 + (static_cast<int>(run_.robot().design().method) + 1) % methods;
+    if (cycles) key = GLFW_KEY_1 + (static_cast<int>(run_.robot().contender.method) + 1) % methods;
     if (key < GLFW_KEY_1 || key >= GLFW_KEY_1 + methods) return;
     try {
       run_.switch_method(static_cast<Method>(key - GLFW_KEY_1));
