@@ -4,8 +4,10 @@ import mujoco
 
 from ._core import InputError
 from ._program import MODELS, PLUGIN, version_conflict
+from .controllers import Controller
 from .lerobot import read_lerobot
 from .outcome import Outcome
+from .plant import Plant
 from .recordings import Check, check, fit_log, read_bag
 from .regression import Fit, Prediction, fit, predict
 from .servo import Servo
@@ -18,9 +20,11 @@ __all__ = [
     "MODELS",
     "PLUGIN",
     "Check",
+    "Controller",
     "Fit",
     "InputError",
     "Outcome",
+    "Plant",
     "Prediction",
     "Run",
     "Servo",

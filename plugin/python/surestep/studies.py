@@ -3,11 +3,9 @@
 import csv
 import json
 import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, Unpack
@@ -15,23 +13,15 @@ from typing import Any, TypeAlias, TypedDict, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from ._core import InputError
-from ._program import (
-    BAD_INPUT,
-    PROGRAM,
-    REQUIREMENT_MISSED,
-    PathLike,
-    Value,
-    environment,
-    set_flags,
-    spelled,
-)
+from ._channel import Channel
+from ._program import PathLike, Value, set_flags, spelled
+from .controllers import Controllers, serve
 from .outcome import Judged, read_outcome
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
 Figures: TypeAlias = dict[str, dict[str, Any]]
 
-_TEXT_COLUMNS = {"method", "status", "broken_premises"}
+_TEXT_COLUMNS = {"method", "status", "broken_premises", "failure"}
 
 
 class Flags(TypedDict, total=False):
@@ -63,7 +53,7 @@ class Tuning(Judged):
     requirements_met: bool
 
 
-def _column(name: str, cells: list[str]) -> NDArray[Any]:
+def column_of(name: str, cells: list[str]) -> NDArray[Any]:
     if name not in _TEXT_COLUMNS:
         for convert in (int, lambda cell: float(cell or "nan")):
             try:
@@ -76,7 +66,7 @@ def _column(name: str, cells: list[str]) -> NDArray[Any]:
 def _read_columns(path: Path) -> Columns:
     with path.open(newline="", encoding="utf-8") as file:
         header, *rows = csv.reader(file)
-    return {name: _column(name, [row[k] for row in rows]) for k, name in enumerate(header)}
+    return {name: column_of(name, [row[k] for row in rows]) for k, name in enumerate(header)}
 
 
 def _read_figures(folder: Path) -> Figures:
@@ -85,42 +75,38 @@ def _read_figures(folder: Path) -> Figures:
 
 @contextmanager
 def _study(
-    command: str, scenario: PathLike, settings: Mapping[str, Value], flags: Flags
+    command: str,
+    scenario: PathLike,
+    settings: Mapping[str, Value],
+    flags: Flags,
+    controllers: Controllers | None = None,
 ) -> Iterator[tuple[Path, bool]]:
     if unknown := flags.keys() - Flags.__annotations__.keys():
         raise TypeError(f"unknown argument {unknown.pop()}; scenario keys go in `settings`")
     with tempfile.TemporaryDirectory(prefix="surestep-") as scratch:
         folder = Path(flags.get("out") or scratch)
-        arguments = [str(PROGRAM), command, os.fspath(scenario), "--out", str(folder)]
-        arguments += set_flags(settings)
+        arguments = [command, os.fspath(scenario), "--out", str(folder), *set_flags(settings)]
         arguments += [f"--threads={flags['threads']}"] if flags.get("threads") else []
         arguments += ["--overwrite"] if flags.get("overwrite") else []
         arguments += [] if flags.get("progress") else ["--quiet"]
-        messages = []
-        with subprocess.Popen(
-            arguments,
-            env=environment(),
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
-            errors="replace",
-        ) as process:
-            for line in process.stderr or ():
-                messages.append(line)
-                if flags.get("progress"):
-                    sys.stderr.write(line)
-        message = "".join(messages).rpartition("error: ")[2].strip()
-        if process.returncode == BAD_INPUT:
-            raise InputError(message)
-        if process.returncode not in (0, REQUIREMENT_MISSED):
-            raise RuntimeError(f"surestep ended with code {process.returncode}: {message}")
-        yield folder, process.returncode == 0
+        arguments += [f"--controller={name}" for name in controllers or {}]
+        with closing(Channel(arguments, flags.get("progress", False))) as channel:
+            serve(channel, controllers or {})
+            met = channel.finish()
+        yield folder, met
 
 
 def run(
-    scenario: PathLike, settings: Mapping[str, Value] | None = None, **flags: Unpack[Flags]
+    scenario: PathLike,
+    settings: Mapping[str, Value] | None = None,
+    controllers: Controllers | None = None,
+    **flags: Unpack[Flags],
 ) -> Run:
-    """Runs a scenario file, a shipped scenario or an MJCF file. `settings` has dotted keys."""
-    with _study("run", scenario, settings or {}, flags) as (folder, met):
+    """Runs a scenario file, a shipped scenario or an MJCF file. `settings` has dotted keys.
+
+    `controllers` adds methods of your own: by name, what makes one from a model and a period.
+    """
+    with _study("run", scenario, settings or {}, flags, controllers) as (folder, met):
         trials, envelope = (_read_columns(folder / name) for name in ("trials.csv", "envelope.csv"))
         return Run(_read_figures(folder), trials, envelope, met, outcome=read_outcome(folder))
 
@@ -129,11 +115,15 @@ def sweep(
     scenario: PathLike,
     over: Mapping[str, Iterable[Value]] | None = None,
     settings: Mapping[str, Value] | None = None,
+    controllers: Controllers | None = None,
     **flags: Unpack[Flags],
 ) -> Sweep:
     """Runs the scenario at every combination of the values in `over` and its own [sweep]."""
     axes = {f"sweep.{key}": ",".join(map(spelled, values)) for key, values in (over or {}).items()}
-    with _study("sweep", scenario, {**(settings or {}), **axes}, flags) as (folder, met):
+    with _study("sweep", scenario, {**(settings or {}), **axes}, flags, controllers) as (
+        folder,
+        met,
+    ):
         return Sweep(
             _read_columns(folder / "sweep.csv"),
             _read_columns(folder / "trials.csv"),
