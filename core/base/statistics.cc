@@ -6,6 +6,7 @@
 #include <cmath>
 #include <numbers>
 #include <numeric>
+#include <utility>
 
 #include "core/base/fail.h"
 
@@ -64,6 +65,45 @@ Interval grouped_interval(double share, size_t groups) {
                misses = static_cast<double>(groups) - hits;
   return {hits > 0 ? boost::math::ibeta_inv(hits, misses + 1, 0.025) : 0,
           misses > 0 ? boost::math::ibeta_inv(hits + 1, misses, 0.975) : 1};
+}
+
+double share_shown(size_t successes, size_t trials) {
+  if (successes == 0) return 0;
+  return boost::math::ibeta_inv(static_cast<double>(successes),
+                                static_cast<double>(trials - successes + 1), 0.05);
+}
+
+size_t trials_to_show(double share, size_t failures) {
+  size_t too_few = failures, enough = failures + 1;
+  while (share_shown(enough - failures, enough) < share)
+    too_few = std::exchange(enough, 2 * enough);
+  while (enough - too_few > 1) {
+    const size_t middle = std::midpoint(too_few, enough);
+    (share_shown(middle - failures, middle) < share ? too_few : enough) = middle;
+  }
+  return enough;
+}
+
+double tolerance_limit(Vector sample, double share) {
+  std::ranges::sort(sample);
+  size_t rank = sample.size();
+  while (rank > 0 && share_shown(rank, sample.size()) >= share) --rank;
+  return rank < sample.size() ? sample[rank] : kNotANumber;
+}
+
+double rank_correlation(ConstSpan first, ConstSpan second) {
+  const auto centred_ranks = [](ConstSpan values) {
+    Vector sorted(values.begin(), values.end()), ranks;
+    std::ranges::sort(sorted);
+    for (const double value : values) {
+      const auto [low, high] = std::equal_range(sorted.begin(), sorted.end(), value);
+      ranks.push_back(static_cast<double>((low - sorted.begin()) - (sorted.end() - high)));
+    }
+    return ranks;
+  };
+  const Vector a = centred_ranks(first), b = centred_ranks(second);
+  const double sizes = std::sqrt(dot(a, a) * dot(b, b));
+  return sizes > 0 ? std::clamp(dot(a, b) / sizes, -1.0, 1.0) : 0;
 }
 
 }  // namespace surestep

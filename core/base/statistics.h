@@ -43,5 +43,13 @@ Interval clopper_pearson(size_t successes, size_t trials);
 // The same for trials that come in independent groups. It takes each group as one trial, since
 // nothing limits how much the trials of a group have in common.
 Interval grouped_interval(double share, size_t groups);
+// The exact one-sided 95% lower limit of a binomial share.
+double share_shown(size_t successes, size_t trials);
+// The fewest trials for which that reaches `share`, which is below 1, with so many failures.
+size_t trials_to_show(double share, size_t failures);
+// What this share of a population stays under with 95% confidence, or NaN from too small a sample.
+double tolerance_limit(Vector sample, double share);
+// Spearman's, with ties at their mean rank. It is 0 where either list is constant.
+double rank_correlation(ConstSpan first, ConstSpan second);
 
 }  // namespace surestep

@@ -11,7 +11,7 @@ from .plant import Plant
 from .recordings import Check, check, fit_log, read_bag
 from .regression import Fit, Prediction, fit, predict
 from .servo import Servo
-from .studies import Run, Sweep, Tuning, run, sweep, tune
+from .studies import Falsification, Run, Sweep, Tuning, falsify, run, sweep, tune
 
 if not version_conflict():
     mujoco.mj_loadPluginLibrary(str(PLUGIN))
@@ -21,6 +21,7 @@ __all__ = [
     "PLUGIN",
     "Check",
     "Controller",
+    "Falsification",
     "Fit",
     "InputError",
     "Outcome",
@@ -31,6 +32,7 @@ __all__ = [
     "Sweep",
     "Tuning",
     "check",
+    "falsify",
     "fit",
     "fit_log",
     "predict",

@@ -6,7 +6,7 @@ import os
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, Unpack
 
@@ -37,6 +37,7 @@ class Run(Judged):
     trials: Columns
     envelope: Columns
     requirements_met: bool  # true too where there are none
+    plants: Columns = field(default_factory=dict)  # what each has drawn
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,12 @@ class Tuning(Judged):
     summary: Figures  # by method: the winning settings, and their figures on fresh seeds
     search: Columns
     requirements_met: bool
+
+
+@dataclass(frozen=True)
+class Falsification(Judged):
+    summary: Figures  # by method: the worst plant's effects, and its figures
+    search: Columns  # one row per trial
 
 
 def column_of(name: str, cells: list[str]) -> NDArray[Any]:
@@ -108,7 +115,10 @@ def run(
     """
     with _study("run", scenario, settings or {}, flags, controllers) as (folder, met):
         trials, envelope = (_read_columns(folder / name) for name in ("trials.csv", "envelope.csv"))
-        return Run(_read_figures(folder), trials, envelope, met, outcome=read_outcome(folder))
+        plants = _read_columns(folder / "plants.csv")
+        return Run(
+            _read_figures(folder), trials, envelope, met, plants, outcome=read_outcome(folder)
+        )
 
 
 def sweep(
@@ -147,3 +157,22 @@ def tune(
             met,
             outcome=read_outcome(folder),
         )
+
+
+def falsify(
+    scenario: PathLike,
+    settings: Mapping[str, Value] | None = None,
+    controllers: Controllers | None = None,
+    **flags: Unpack[Flags],
+) -> Falsification:
+    """Searches for the plant and start that break the first method. `out` keeps its worst.toml.
+
+    A controller of your own is searched against, unless `settings` has `methods`.
+    """
+    own: dict[str, Value] = {"methods": list(controllers)} if controllers else {}
+    with _study("falsify", scenario, {**own, **(settings or {})}, flags, controllers) as (
+        folder,
+        _,
+    ):
+        search = _read_columns(folder / "search.csv")
+        return Falsification(_read_figures(folder), search, outcome=read_outcome(folder))

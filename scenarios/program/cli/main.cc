@@ -36,7 +36,7 @@ int run_program(int count, char** arguments) {
       ->callback([] { fmt::print("{}", option_reference()); });
   const std::string footer = everyday_keys() + "\n" + app.get_footer();
   app.footer(footer);
-  for (const char* name : {"run", "sweep", "tune", "forecast", "view"})
+  for (const char* name : {"run", "sweep", "tune", "falsify", "forecast", "view"})
     app.get_subcommand(name)->footer(footer);
   read_counts_as_decimal(app);
   try {

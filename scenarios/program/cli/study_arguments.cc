@@ -118,7 +118,7 @@ void add_study(CLI::App& app, int& code, const std::string& kind, const char* pu
   add_folder_flags(command, given.study);
   add_scenario(command, given.scenario);
   add_python_flags(command, given);
-  if (kind != "tune")
+  if (kind == "run" || kind == "sweep")
     command->add_option("--shard", given.shard, "I/N, or auto under Slurm or mpirun");
   if (kind == "sweep")
     command->add_option("--over", given.ranges, "KEY=A,B,C")->allow_extra_args(false);
@@ -188,6 +188,8 @@ void add_study_commands(CLI::App& app, int& code) {
   add_study(app, code, "sweep", "The same over a grid of settings", sweep_command);
   add_study(app, code, "tune", "Search for the least effort that meets the tolerance",
             tune_command);
+  add_study(app, code, "falsify",
+            "Search the ranges for the plant and start that break the promise", falsify_command);
   add_plant(app);
   add_merge(app, code);
   add_replay(app);

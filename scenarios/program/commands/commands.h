@@ -23,6 +23,7 @@ inline int exit_code(const judged::Outcome& outcome) {
 int run_command(Study& study);
 int sweep_command(Study& study);
 int tune_command(Study& study);
+int falsify_command(Study& study);
 // The overrides of each point of the sweep, the last key changing fastest.
 std::vector<Settings> sweep_points(const Scenario& scenario);
 

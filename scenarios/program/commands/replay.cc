@@ -53,7 +53,7 @@ std::string log_row(const Robot& robot, double time, ConstSpan state) {
 StoredTrial::StoredTrial(const ReplayOptions& options, const Settings& overrides, size_t threads) {
   const Manifest manifest = read_manifest(options.folder);
   if (manifest.kind != "run" && manifest.kind != "sweep")
-    fail("{} holds a {}; replay needs a run or a sweep (after tune, run tuned.toml first)",
+    fail("{} holds a {}; replay needs a run or a sweep (run its tuned.toml or worst.toml first)",
          options.folder.string(), manifest.kind);
   const Scenario study =
       as_of_revision(load_scenario(options.folder / kScenarioName, overrides), manifest.revision);

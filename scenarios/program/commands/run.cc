@@ -4,6 +4,7 @@
 
 #include "scenarios/program/commands/commands.h"
 #include "scenarios/program/report/run_report.h"
+#include "scenarios/program/study/plants.h"
 #include "scenarios/program/study/progress.h"
 #include "scenarios/program/study/tables.h"
 
@@ -44,6 +45,7 @@ int run_command(Study& study) {
   const Shard& shard = study.options().shard;
   const judged::Outcome outcome =
       shard.count == 1 ? judged::decide(point, summaries) : judged::decide_shard(shard);
+  const DrawnPlants plants = drawn_plants(point);
   std::vector<Verdict> verdicts;
   std::vector<SummaryEntry> entries;
   for (size_t m = 0; m < summaries.size(); ++m) {
@@ -53,6 +55,9 @@ int run_command(Study& study) {
                        summaries[m].figures(),
                        {{"verdict", verdict.headline}, {"reasons", join(verdict.reasons(), " ")}}});
     entries.back().texts.merge(clearance_pair(point.robots[m], summaries[m].clearance));
+    auto& sensitivity = entries.back().sensitivity.emplace();
+    for (const Sensitivity& own : sensitivities(plants, summaries[m]))
+      sensitivity.emplace_back(own.key, own.correlation);
   }
   const size_t shown = deciding_method(point, summaries);
   std::vector<Names> table{brief_header({}, point.robots[0])};
@@ -60,6 +65,9 @@ int run_command(Study& study) {
   Opening opening(outcome, entries[shown].name + ": " + verdicts[shown].headline, table,
                   verdicts[shown].by_use);
   opening.notes = tool_notes(point.robots[shown], summaries[shown]);
+  if (const std::string sureness = confidence_text(summaries[shown]); !sureness.empty())
+    opening.notes.push_back(sureness);
+  write_file(study.folder() / "plants.csv", plants_csv(plants));
   write_file(study.folder() / "trials.csv", trials_header() + trial_rows(point));
   write_file(study.folder() / "envelope.csv", envelope_csv(point));
   write_run_report(study, point, summaries, verdicts, opening);

@@ -14,9 +14,12 @@ ChangingPlant::ChangingPlant(const Conditions& conditions, const Robot& robot,
       payload_(robot.payload_body < 0 ? 0 : varied->body_mass[robot.payload_body]) {
   for (const Drive& drive : robot.binding.drives)
     frictions_.push_back(varied->dof_frictionloss[drive.dof]);
+  if (conditions.plant.table_frequency > 0) table_.emplace(conditions.plant, robot, varied);
 }
 
-void ChangingPlant::act(const Robot& robot, mjModel* varied, mjData* data, double time) const {
+void ChangingPlant::act(const Robot& robot, mjModel* varied, mjData* data, double time) {
+  constexpr double kSlack = 0.3, kStretch = 0.2;
+  if (table_) table_->act(robot, varied, data);
   const std::vector<Drive>& drives = robot.binding.drives;
   const auto angle = [&](size_t j) {
     return data->qpos[drives[j].qpos] / unit_of(robot.own_model.links[j]);
@@ -28,6 +31,11 @@ void ChangingPlant::act(const Robot& robot, mjModel* varied, mjData* data, doubl
     if (joint.cable != 0)
       data->qfrc_applied[dof] +=
           joint.cable * std::sin(angle(j) + angle(neighbour) + joint.cable_phase);
+    if (joint.hose != 0) {
+      const double away = std::copysign(1.0, joint.hose) *
+                          (angle(j) - robot.set_point[j] / unit_of(robot.own_model.links[j]));
+      data->qfrc_applied[dof] -= joint.hose * std::max(away - kSlack, 0.0) / kStretch;
+    }
     if (joint.stribeck == 0 && joint.friction_drift == 1) continue;
     varied->dof_frictionloss[dof] =
         frictions_[j] * std::lerp(1.0, joint.friction_drift, std::min(time / duration_, 1.0)) *

@@ -3,66 +3,12 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/base/random.h"
+#include "core/base/fail.h"
 #include "plugin/ties.h"
+#include "scenarios/program/engine/plant_draw.h"
 
 namespace surestep {
 namespace {
-
-enum class Draw {
-  kExcitation,
-  kTrial,
-  kPlant,
-  kStart,
-  kPushes,
-  kParts,
-  kLoad,
-  kDrives,
-  kRehearsal
-};
-
-Random source(const Scenario& scenario, Draw draw, size_t index) {
-  return Random(scenario.seed).fork(draw).fork(index);
-}
-
-void draw_parts(const PlantOptions& plant, const Robot& robot, Random random, PlantChange& change) {
-  constexpr Interval kHumpSpeeds{0.05, 0.15};
-  const auto draw = [&](const Interval& range) { return random.uniform(range.low, range.high); };
-  change.payload += draw(plant.payload_share) * robot.own_model.mass();
-  for (size_t j = 0; j < robot.joint_count(); ++j) {
-    const double force = robot.force_scales[j], unit = unit_of(robot.own_model.links[j]);
-    change.joints.push_back({draw(plant.joint_damping_scale), draw(plant.armature_scale),
-                             draw(plant.friction_drift), draw(plant.armature),
-                             draw(plant.viscous_share) * force / unit,
-                             draw(plant.friction_share) * force, draw(plant.cable_share) * force,
-                             draw({0, kTwoPi}), draw(plant.stribeck), draw(kHumpSpeeds) * unit});
-  }
-  for (int body = 0; body < robot.model->nbody; ++body) {
-    const Vec3 direction{random.normal(), random.normal(), random.normal()};
-    change.bodies.push_back({draw(plant.link_mass_scale),
-                             direction * (draw({0, plant.centre_shift}) / direction.norm())});
-  }
-}
-
-std::vector<DriveChange> draw_drives(const DriveEffects<Interval>& ranges, size_t joints,
-                                     Random random) {
-  const auto draw = [&](const Interval& range) { return random.uniform(range.low, range.high); };
-  const double bits = std::round(draw(ranges.encoder_bits)), filter = draw(ranges.velocity_filter),
-               delay = draw(ranges.delay), lost = draw(ranges.lost_commands);
-  std::vector<DriveChange> drives;
-  for (size_t j = 0; j < joints; ++j) {
-    drives.push_back(
-        {{bits, filter, delay, draw(ranges.lag), lost, draw(ranges.force_rate),
-          draw(ranges.load_friction), draw(ranges.ripple), draw(ranges.force_constant),
-          draw(ranges.stiffness), draw(ranges.damping), draw(ranges.backlash), 1, ranges.encoder},
-         draw({0, kTwoPi})});
-  }
-  for (DriveChange& drive : drives) {
-    drive.servo_gain = draw(ranges.servo_gain);
-    drive.servo_damping = draw(ranges.servo_gain);
-  }
-  return drives;
-}
 
 // A load that is there from the start is the one that this trial's fit saw.
 Load draw_load(const Scenario& scenario, const Robot& robot, size_t trial) {
@@ -79,47 +25,21 @@ Load draw_load(const Scenario& scenario, const Robot& robot, size_t trial) {
           {when(load.pick_at, -kInfinity), when(load.drop_at, kInfinity)}};
 }
 
-PlantChange draw_plant(const Scenario& scenario, const Robot& robot, size_t index) {
-  Random random = source(scenario, Draw::kPlant, index);
-  const auto draw = [&](const Interval& range) { return random.uniform(range.low, range.high); };
-  const PlantOptions& plant = scenario.plant;
-  PlantChange change{
-      draw(plant.mass_scale),
-      draw(plant.damping_scale),
-      draw(plant.gravity_scale),
-      draw(plant.friction),
-      draw(plant.payload),
-      {draw(plant.inductance_scale), draw(plant.resistance_scale), draw(plant.back_emf_scale)}};
-  draw_parts(plant, robot, source(scenario, Draw::kParts, index), change);
-  if (plant.is_geared())
-    change.drives =
-        draw_drives(plant.drives, robot.joint_count(), source(scenario, Draw::kDrives, index));
-  return change;
-}
-
 Vector draw_start(const InitialOptions& initial, const Robot& robot, Random random,
                   size_t attempt) {
   const size_t joints = robot.joint_count();
   Vector state = robot.home;
-  const auto scatter = [&](size_t stage, const Vector& deviations, const Vector& spreads,
-                           const std::string& quantity) {
-    const Vector spread = per_joint(spreads.empty() ? Vector{0} : spreads, joints,
-                                    ("initial." + quantity + "_spread").c_str());
-    const Vector deviation =
-        deviations.empty()
-            ? Vector{}
-            : per_joint(deviations, joints, ("initial." + quantity + "_std").c_str());
-    for (size_t j = 0; j < joints; ++j) {
-      const double usual = stage == 2 || spread[j] > 0             ? 0
-                           : robot.design().plant.joints[j].slides ? 0.075
-                                                                   : 0.3;
-      state[stage * joints + j] += (deviation.empty() ? usual : deviation[j]) * random.normal();
-      state[stage * joints + j] += spread[j] * random.uniform(-1, 1);
-    }
-  };
-  scatter(0, initial.position_std, initial.position_spread, "position");
-  scatter(1, initial.velocity_std, initial.velocity_spread, "velocity");
-  if (robot.binding.has_motors()) scatter(2, initial.torque_std, {}, "torque");
+  const StartScatter scatter(initial, robot);
+  if (initial.offset.size() > state.size() || initial.offset.size() % joints != 0)
+    fail(
+        "initial.offset is not valid: it must have {} positions, and then perhaps as many "
+        "velocities",
+        joints);
+  for (size_t k = 0; k < state.size(); ++k) {
+    state[k] += scatter.deviations[k] * random.normal();
+    state[k] += scatter.spreads[k] * random.uniform(-1, 1);
+    if (k < initial.offset.size()) state[k] += initial.offset[k];
+  }
   for (size_t k = 0; attempt >= kWideAttempts && k < state.size(); ++k)
     state[k] = std::lerp(robot.home[k], state[k], std::pow(0.9, attempt - kWideAttempts + 1));
   for (size_t j = 0; j < joints; ++j) {
@@ -145,6 +65,16 @@ void shift_centre(const mjModel* nominal, mjModel* varied, int body, const Vec3&
   }
 }
 
+// Its rotor is half of the lighter joint's whole inertia.
+void couple_wrist(double share, const Robot& robot, mjModel* varied) {
+  const auto last = std::span(robot.binding.drives).last(2);
+  varied->tendon_frictionloss[robot.differential] =
+      share * extent(ConstSpan(robot.force_scales).last(2)).low;
+  varied->tendon_armature[robot.differential] =
+      share > 0 ? std::min(robot.model->dof_M0[last[0].dof], robot.model->dof_M0[last[1].dof]) / 2
+                : 0;
+}
+
 std::vector<Push> draw_pushes(const Scenario& scenario, const Robot& robot, Random random) {
   const Timing& timing = robot.plan.timing;
   std::vector<Push> pushes;
@@ -162,6 +92,26 @@ std::vector<Push> draw_pushes(const Scenario& scenario, const Robot& robot, Rand
 
 }  // namespace
 
+StartScatter::StartScatter(const InitialOptions& initial, const Robot& robot) {
+  const size_t joints = robot.joint_count();
+  const auto add = [&](const Vector& given_deviations, const Vector& given_spreads,
+                       const std::string& quantity) {
+    const Vector spread = per_joint(given_spreads.empty() ? Vector{0} : given_spreads, joints,
+                                    ("initial." + quantity + "_spread").c_str());
+    const Vector deviation = per_joint(given_deviations.empty() ? Vector{0} : given_deviations,
+                                       joints, ("initial." + quantity + "_std").c_str());
+    for (size_t j = 0; j < joints; ++j) {
+      const bool is_usual = given_deviations.empty() && quantity != "torque" && spread[j] == 0;
+      const double usual = robot.design().plant.joints[j].slides ? 0.075 : 0.3;
+      deviations.push_back(is_usual ? usual : deviation[j]);
+      spreads.push_back(spread[j]);
+    }
+  };
+  add(initial.position_std, initial.position_spread, "position");
+  add(initial.velocity_std, initial.velocity_spread, "velocity");
+  if (robot.binding.has_motors()) add(initial.torque_std, {}, "torque");
+}
+
 Conditions excitation_conditions(const Scenario& scenario, const Robot& robot, size_t dataset) {
   Vector state = robot.home;
   std::ranges::copy(robot.plan.excited_from, state.begin());
@@ -177,8 +127,7 @@ Conditions trial_conditions(const Scenario& scenario, const Robot& robot, size_t
                             size_t attempt) {
   // A plant that varies before the fit must be the one that this trial's fit saw.
   return {source(scenario, Draw::kTrial, trial).seed(),
-          draw_plant(scenario, robot,
-                     scenario.plant.after_fit ? trial : trial % scenario.dataset_count()),
+          draw_plant(scenario, robot, scenario.plant_of(trial)),
           draw_start(scenario.initial, robot, source(scenario, Draw::kStart, trial).fork(attempt),
                      attempt),
           robot.set_point,
@@ -236,6 +185,7 @@ void apply_change(const PlantChange& change, const Robot& robot, mjModel* varied
           change.mass * own.mass * entry(nominal->body_inertia, body, 3)[k];
     if (own.shift.norm() > 0) shift_centre(nominal, varied, body, own.shift);
   }
+  if (robot.differential >= 0) couple_wrist(change.differential, robot, varied);
   for (size_t k = 0; k < 3; ++k) varied->opt.gravity[k] = change.gravity * nominal->opt.gravity[k];
   mj_setConst(varied, scratch);
   varied->stat = nominal->stat;  // or the camera's framing would change with the plant

@@ -14,6 +14,7 @@ struct JointChange {
   double added_armature = 0, added_damping = 0, added_friction = 0;
   double cable = 0, cable_phase = 0;
   double stribeck = 0, stribeck_speed = 1;
+  double hose = 0;  // its sign is the side
 };
 
 struct DriveChange : DriveEffects<double> {
@@ -29,6 +30,7 @@ struct PlantChange {
   std::vector<BodyChange> bodies = {};
   std::vector<JointChange> joints = {};
   std::vector<DriveChange> drives = {};
+  double differential = 0, table_frequency = 0, table_heading = 0;
 };
 
 struct Push {
@@ -53,6 +55,13 @@ struct Conditions {
   Load load = {};
   double duration = kInfinity;  // over which friction drifts
   bool plant_is_new = false;    // it is not the one that the fit saw
+};
+
+// How far each entry of the state is drawn from the starting pose: normally, and uniformly.
+struct StartScatter {
+  StartScatter(const InitialOptions& initial, const Robot& robot);
+
+  Vector deviations, spreads;
 };
 
 Conditions excitation_conditions(const Scenario& scenario, const Robot& robot, size_t dataset);

@@ -10,8 +10,6 @@
 namespace surestep {
 namespace {
 
-constexpr double kRippleCycles = 200;  // radians of the ripple's phase, in one of the joint
-
 // MuJoCo takes a lone body's inertia from dof_M0, so that changes too.
 void swap_armature(mjModel* model, int dof, std::pair<double, double>& other) {
   std::swap(model->dof_armature[dof], other.first);
@@ -25,6 +23,7 @@ Drivetrain::Drivetrain(const Conditions& conditions, const Robot& robot, mjModel
     : timestep_(varied->opt.timestep),
       period_(robot.design().plant.period),
       losses_(Random(conditions.stream).fork(content_hash("lost commands"))),
+      jitters_(Random(conditions.stream).fork(content_hash("delay jitter"))),
       set_point_sensor_(robot.set_point_sensor) {
   if (robot.binding.has_motors())
     fail("the keys of a geared plant need joints that are driven by force, and not the key motor");
@@ -53,7 +52,7 @@ Drivetrain::Drivetrain(const Conditions& conditions, const Robot& robot, mjModel
              change,
              limit,
              unit,
-             Vector(static_cast<size_t>(std::round(change.delay / timestep_)), holding),
+             Vector(steps_in(change.delay) + steps_in(change.delay_jitter), holding),
              holding,
              holding,
              holding,
@@ -115,10 +114,10 @@ void Drivetrain::sense(const mjData* data, Span errors) {
 double Drivetrain::deliver(Axis& axis, double command, bool updates, bool is_lost) const {
   const DriveChange& change = axis.change;
   if (updates && !is_lost) axis.held = command;
-  const double arrived =
-      axis.under_way.empty()
-          ? axis.held
-          : std::exchange(axis.under_way[steps_ % axis.under_way.size()], axis.held);
+  Vector& ring = axis.under_way;
+  const size_t age = steps_in(change.delay) + jitter_;
+  const double arrived = age == 0 ? axis.held : ring[(steps_ + ring.size() - age) % ring.size()];
+  if (!ring.empty()) ring[steps_ % ring.size()] = axis.held;
   const double most =
       change.force_rate > 0 && !axis.servo ? change.force_rate * timestep_ : kInfinity;
   axis.slewed = std::clamp(arrived, axis.slewed - most, axis.slewed + most);
@@ -213,6 +212,7 @@ void Drivetrain::step(mjModel* varied, mjData* data, bool updates) {
 
   // One packet carries the commands of all joints.
   const double luck = updates ? losses_.uniform() : 1;
+  if (updates) jitter_ = jitters_.bits() % (steps_in(axes_.front().change.delay_jitter) + 1);
   for (size_t j = 0; j < axes_.size(); ++j) {
     Axis& axis = axes_[j];
     const DriveChange& change = axis.change;
@@ -222,10 +222,12 @@ void Drivetrain::step(mjModel* varied, mjData* data, bool updates) {
         deliver(axis, axis.servo ? data->sensordata[set_point_sensor_ + axes_.size() + j] : command,
                 updates, luck < change.lost_commands);
     axis.load = axis.servo ? serve(axis, acting, data) : axis.lagging;
-    const double motor = change.force_constant * (axis.servo ? axis.load : acting);
+    const double wanted = axis.servo ? axis.load : acting, band = change.dead_band * axis.limit;
+    const double motor = change.force_constant * (wanted - std::clamp(wanted, -band, band));
     const double position = axis.gear ? axis.gear->position() : data->qpos[axis.drive.qpos];
-    double force = motor + change.ripple * axis.limit *
-                               std::sin(kRippleCycles * position / axis.unit + change.ripple_phase);
+    double force =
+        motor + change.ripple * axis.limit *
+                    std::sin(change.ripple_cycles * position / axis.unit + change.ripple_phase);
     if (axis.gear)
       force = axis.gear->transmit(force + axis.servo.damping * axis.gear->velocity(),
                                   frictions[j] + change.load_friction * std::abs(motor));

@@ -31,7 +31,7 @@ class Drivetrain {
     Drive drive;
     DriveChange change;
     double limit, unit;
-    Vector under_way;  // a ring of commands, one for each time step of the delay
+    Vector under_way;  // a ring of commands, one for each time step of the longest delay
     double held, slewed, lagging;
     double counted, speed;  // as the encoder last gave them
     std::optional<Gear> gear;
@@ -41,6 +41,7 @@ class Drivetrain {
     bool is_saturated = false;
   };
 
+  size_t steps_in(double time) const { return static_cast<size_t>(std::round(time / timestep_)); }
   double deliver(Axis& axis, double command, bool updates, bool is_lost) const;
   static double serve(Axis& axis, double set_point, const mjData* data);
   void integrate(mjModel* varied, mjData* data);
@@ -49,8 +50,8 @@ class Drivetrain {
 
   std::vector<Axis> axes_;
   double timestep_, period_;
-  Random losses_;
-  size_t steps_ = 0;
+  Random losses_, jitters_;
+  size_t steps_ = 0, jitter_ = 0;
   int set_point_sensor_;
   // Per joint, or empty where no bound is audited or no gear twists: the velocity that the rotors
   // have added to the common motion since the last update.

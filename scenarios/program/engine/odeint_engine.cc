@@ -32,7 +32,9 @@ class OdeintEngine : public Engine {
     const bool limited = std::isfinite(robot.design().plant.joints[0].range.width()) ||
                          (robot.binding.has_motors() && std::isfinite(drive_.force_range.width()));
     if (model_->nv != 1 || model_->nactuator != 1 || limited || scenario.load.exists() ||
-        scenario.plant.cable_share.high > 0 ||
+        scenario.plant.cable_share.high + scenario.plant.hose.high +
+                scenario.plant.table_frequency.high >
+            0 ||
         !ActuatorModel(model_.get(), robot.binding).is_ideal())
       refuse();
     model_->opt.disableflags |= mjDSBL_ACTUATION;

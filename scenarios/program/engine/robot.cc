@@ -11,6 +11,7 @@ namespace surestep {
 namespace {
 
 constexpr const char* kPayloadName = "surestep payload";
+constexpr const char* kDifferentialName = "surestep differential";
 constexpr double kTokenMass = 1e-12, kTokenInertia = 1e-14;
 
 // A body of its own, because MuJoCo fixes shortcuts for a body's inertial frame when it compiles.
@@ -36,6 +37,20 @@ void add_payload(const PlantOptions& plant, const Attachment& attachment) {
     payload->ipos[k] = 0;
     payload->inertia[k] = kTokenInertia;
   }
+}
+
+// It does nothing until a plant gives it friction and a rotor.
+void add_differential(const Attachment& attachment) {
+  mjsTendon* tendon = mjs_addTendon(attachment.spec(), nullptr);
+  mjs_setName(tendon->element, kDifferentialName);
+  tendon->limited = mjLIMITED_FALSE;
+  tendon->frictionloss = tendon->armature = 0;
+  std::ranges::fill(tendon->stiffness, 0);
+  std::ranges::fill(tendon->damping, 0);
+  for (const int joint : std::span(attachment.joints()).last(2))
+    mjs_wrapJoint(tendon,
+                  ensure_name(attachment.spec(), attachment.original(), mjOBJ_JOINT, joint).c_str(),
+                  1);
 }
 
 // The plugin follows its model. These defaults must stay the nominal plant's while the plant
@@ -74,6 +89,9 @@ Attachment& with_delay_told(const Scenario& scenario, PlannedModel& planned) {
 ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment) {
   if (scenario.has_payload() && mjs_findBody(attachment.spec(), kPayloadName) == nullptr)
     add_payload(scenario.plant, attachment);
+  if (scenario.plant.differential.high > 0 && attachment.joints().size() > 1 &&
+      mjs_findElement(attachment.spec(), mjOBJ_TENDON, kDifferentialName) == nullptr)
+    add_differential(attachment);
   mjOption& option = attachment.spec()->option;
   option.disableflags |= mjDSBL_AUTORESET;  // a reset would make a diverged trial look converged
   if ((option.disableflags & mjDSBL_ACTUATION) != 0)
@@ -90,7 +108,7 @@ ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment)
     attachment.embed("nominal", nominal_text({*binding.design.plant.nominal, {}}));
   model = attachment.file().compile();
   if (scenario.plant.friction.high + scenario.plant.friction_share.high +
-          scenario.plant.drives.load_friction.high >
+          scenario.plant.drives.load_friction.high + scenario.plant.differential.high >
       0)
     allow_friction_alone(model.get());
   // The compiler's bounds on mass and inertia are not meant for the payload's empty body.
@@ -125,6 +143,7 @@ Robot::Robot(const Scenario& scenario, PlannedModel& planned, const Contender& m
       given(planned.given),
       model_remarks(planned.attachment.file().remarks),
       payload_body(mj_name2id(model.get(), mjOBJ_BODY, kPayloadName)),
+      differential(mj_name2id(model.get(), mjOBJ_TENDON, kDifferentialName)),
       home(plan.pose),
       set_point(plan.set_point),
       own_model(binding.read_joints(model.get())),
@@ -133,12 +152,17 @@ Robot::Robot(const Scenario& scenario, PlannedModel& planned, const Contender& m
       content_hash(planned.content_hash) {
   const DriveEffects<Interval>& drives = scenario.plant.drives;
   const bool hides_link =
-      drives.encoder == Encoder::kMotor && drives.stiffness.high + drives.backlash.high > 0;
+      drives.encoder != Encoder::kLink && drives.stiffness.high + drives.backlash.high > 0;
   if (!has_nominal_model(design()) &&
       (hides_link || drives.encoder_bits.high + drives.velocity_filter.high > 0))
     fail(
         "the paper's scheme reads the simulator's own state, so it takes no plant.encoder_bits, "
         "plant.velocity_filter, or encoder on the motor");
+  if (scenario.plant.table_frequency.high * model->opt.timestep > 0.1)
+    fail(
+        "plant.table_frequency = {:g} is not valid: a sway needs ten time steps, so it must be at "
+        "most {:g}",
+        scenario.plant.table_frequency.high, 0.1 / model->opt.timestep);
   for (int sensor = 0; design().sends_set_points() && sensor < model->nsensor; ++sensor) {
     if (sensor_kind(model.get(), instance, sensor) == SensorKind::kSetPoints)
       set_point_sensor = model->sensor_adr[sensor];

@@ -37,6 +37,7 @@ class Robot {
   Names model_remarks;        // on what its file needed mended
   int set_point_sensor = -1;  // its place in sensordata, where joints are sent set points
   int payload_body;           // or −1
+  int differential;           // its tendon, or −1
   Vector home;                // the plant's state at the starting pose
   Vector set_point;
   NominalModel own_model;  // the unchanged plant, whatever the controller believes

@@ -5,6 +5,7 @@
 #include "core/bounds/scaling.h"
 #include "scenarios/program/report/fit_figures.h"
 #include "scenarios/program/report/loop_report.h"
+#include "scenarios/program/report/plant_figures.h"
 #include "scenarios/program/report/run_figures.h"
 #include "scenarios/program/report/tool_figures.h"
 #include "scenarios/program/study/promise_verdict.h"
@@ -157,13 +158,15 @@ void write_run_report(const Study& study, const PointResults& point,
   page.figure(tool_path_figure(point));
   const Figure promise = promise_figure(point);
   page.figure(promise.panels.empty() ? envelope_figure(point) : promise);
+  add_drivers(page, drawn_plants(point), summaries);
   page.heading("In detail");
   page.list(advice_of(verdicts[0].task));  // every method has the same task
   std::vector<Names> rows{comparison_header({}, point.robots[0])};
   for (size_t m = 0; m < verdicts.size(); ++m) {
     const Verdict& verdict = verdicts[m];
-    page.paragraph(fmt::format("{}: {}. {} {}", name_of(summaries[m].contender), verdict.headline,
-                               verdict.outcome, verdict.premises));
+    page.paragraph(fmt::format("{}: {}. {} {} {}", name_of(summaries[m].contender),
+                               verdict.headline, verdict.outcome, verdict.premises,
+                               confidence_text(summaries[m])));
     page.list(advice_of(verdict.causes));
     rows.push_back(comparison_row({}, summaries[m]));
   }

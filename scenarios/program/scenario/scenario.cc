@@ -54,6 +54,7 @@ std::vector<Method> parse_methods(const Names& names, const char* key) {
 bool PlantOptions::varies() const {
   PlantOptions nominal;
   nominal.after_fit = after_fit;
+  nominal.effects = effects;
   return *this != nominal;
 }
 

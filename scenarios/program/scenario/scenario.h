@@ -16,6 +16,7 @@ struct InitialOptions {
   Vector pose;
   Vector position_std, velocity_std, torque_std{0};
   Vector position_spread{0}, velocity_spread{0};
+  Vector offset;
 };
 
 // What the user asked for, where a study ran something else.
@@ -23,7 +24,7 @@ struct AskedOptions {
   Vector set_point, reference_amplitude;
 };
 
-enum class Encoder { kMotor, kLink };
+enum class Encoder { kMotor, kLink, kEither };
 
 // What lies between a controller and its links. A 0 leaves an effect out.
 template <typename Value>
@@ -33,14 +34,15 @@ struct DriveEffects {
   Value load_friction, ripple, force_constant;
   Value stiffness, damping, backlash;
   Value servo_gain;
+  Value delay_jitter, dead_band, ripple_cycles;
   Encoder encoder = Encoder::kMotor;
 
   bool operator==(const DriveEffects&) const = default;
 };
 inline constexpr Interval kAbsent{0, 0};
 inline constexpr DriveEffects<Interval> kIdealDrives{
-    kAbsent, kAbsent, kAbsent, kAbsent,      kAbsent, kAbsent, kAbsent,
-    kAbsent, {1, 1},  kAbsent, {0.25, 0.25}, kAbsent, {1, 1}};
+    kAbsent, kAbsent, kAbsent,      kAbsent, kAbsent, kAbsent, kAbsent, kAbsent,
+    {1, 1},  kAbsent, {0.25, 0.25}, kAbsent, {1, 1},  kAbsent, kAbsent, {200, 200}};
 
 struct PlantOptions {
   Interval mass_scale{1, 1}, damping_scale{1, 1}, gravity_scale{1, 1};
@@ -54,7 +56,9 @@ struct PlantOptions {
   Interval armature{0, 0}, viscous_share{0, 0}, friction_share{0, 0};
   Interval cable_share{0, 0}, stribeck{0, 0}, friction_drift{1, 1};
   Interval payload_share{0, 0};
+  Interval hose{0, 0}, differential{0, 0}, table_frequency{0, 0};
   DriveEffects<Interval> drives = kIdealDrives;
+  std::optional<double> effects;
   bool after_fit = false;
 
   bool operator==(const PlantOptions&) const = default;
@@ -125,6 +129,8 @@ struct Scenario {
   bool changes_plant() const { return plant.varies() || load.exists(); }
   // Whether each dataset has a plant of its own.
   bool draws_plants() const { return plant.varies() && !plant.after_fit; }
+  // The number of the plant that a trial meets.
+  size_t plant_of(size_t trial) const { return plant.after_fit ? trial : trial % dataset_count(); }
   bool has_payload() const {
     return plant.payload.high + plant.payload_share.high > 0 || load.exists();
   }

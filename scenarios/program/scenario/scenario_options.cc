@@ -31,11 +31,12 @@ OptionTable declare_options(Scenario& scenario) {
       everyday(
           Use::kStudy,
           {"methods", field(scenario.methods, "method names"), "",
-           "Any of robust, vanilla, full_bayes, fixed, computed_torque, pid and stock. All get the "
-           "same random draws. A run of a bare model that has position servos adds stock."}),
+           "Any of robust, vanilla, full_bayes, tuned, stock, fixed, computed_torque and pid, or "
+           "the name of a `[method.NAME]` table. All get the "
+           "same random draws. A run of a bare model adds tuned, and stock if it has servos."}),
       {"seed", field(scenario.seed, {0, 9e15}), "", "Seed of every random draw.", kAffectsFit},
-      everyday(Use::kStudy,
-               {"trials", field(scenario.trials, {1, 200000}), "", "Trials per method."}),
+      everyday(Use::kStudy, {"trials", field(scenario.trials, {1, 200000}), "",
+                             "Trials per method, or the most that falsify searches through."}),
       {"datasets", field(scenario.datasets, {1, 10000}), "",
        "Independent excitations and fits, shared out over the trials. auto is 10, or one per trial "
        "if the plant varies before the fit."},
@@ -80,6 +81,9 @@ OptionTable declare_options(Scenario& scenario) {
        "Uniform, up to this far each way, per joint."},
       {"initial.velocity_spread", field(initial.velocity_spread, kNonNegative, "none"),
        "rad/s or m/s", "The same for velocities."},
+      {"initial.offset", field(initial.offset, kAnyNumber, "none"), "rad or m, and per second",
+       "Added to every start: each joint's position, then each velocity, then any motor torques. "
+       "falsify writes it."},
       {"asked.set_point", field(scenario.asked.set_point, kAnyNumber, "none"), "rad or m",
        "A run writes this into its stored scenario if it moved the set point, so that a rerun says "
        "so too."},
@@ -120,9 +124,21 @@ OptionTable declare_options(Scenario& scenario) {
        "to 0.15 rad/s wide."},
       {"plant.friction_drift", field(plant.friction_drift, {0, 1e3}), "",
        "Factor that dry friction reaches by the end of a trial, at an even rate."},
+      {"plant.hose", field(plant.hose, kShare), "",
+       "A hose that holds some joints back on one side. It is slack up to 0.3 rad from the set "
+       "point, and takes this share of the force limit for each 0.2 rad more."},
+      {"plant.differential", field(plant.differential, kShare), "",
+       "A differential wrist: dry friction of this share of the force limit, and a rotor, on the "
+       "sum of the last two joints."},
+      {"plant.table_frequency", field(plant.table_frequency, {0, 1000}), "Hz",
+       "The robot stands on a lightly damped table of three times its mass, which sways along a "
+       "random horizontal line. 0 is a rigid one."},
       {"plant.delay", field(drives.delay, {0, 10}), "s",
        "From a command to the drives, rounded to time steps. The controller is told nothing of "
-       "this key or the next thirteen. All joints share one draw of it, and of the next three."},
+       "this key or the others up to plant.encoder. All joints share one draw of it, and of the "
+       "next four."},
+      {"plant.delay_jitter", field(drives.delay_jitter, {0, 10}), "s",
+       "A further delay of up to this much, drawn anew for each command."},
       {"plant.lost_commands", field(drives.lost_commands, {0, 0.9}), "",
        "The share of commands that never arrive. The drives then hold the last."},
       {"plant.encoder_bits", field(drives.encoder_bits, {0, 40}), "",
@@ -132,16 +148,17 @@ OptionTable declare_options(Scenario& scenario) {
        "gives the true velocity."},
       {"plant.lag", field(drives.lag, {0, 10}), "s",
        "The time constant in which a motor's force follows its command. Each joint draws its own "
-       "value of this key and the next seven."},
+       "value of this key and the next eight."},
       {"plant.force_rate", field(drives.force_rate, kNonNegative), "N m/s or N/s",
        "The drive's limit on the rate of its force. 0 is none."},
       {"plant.force_constant", field(drives.force_constant, {0.01, 100}), "",
        "Factor on the motor's force, as from a wrong torque constant."},
+      {"plant.dead_band", field(drives.dead_band, kShare), "",
+       "The share of the force limit that the drive takes off the size of every force."},
       {"plant.load_friction", field(drives.load_friction, {0, 0.9}), "",
        "Dry friction added to a joint, as a share of its motor's force."},
       {"plant.ripple", field(drives.ripple, kShare), "",
-       "The peak of a gear's ripple, as a share of the force limit. It is a sine of 200 times the "
-       "angle."},
+       "The peak of a gear's ripple or a motor's cogging, as a share of the force limit."},
       {"plant.gear_stiffness", field(drives.stiffness, {0, 1e6}), "force limits a radian",
        "Flex between the rotor, which has the joint's armature and friction, and the link. 0 is a "
        "rigid gear."},
@@ -149,12 +166,19 @@ OptionTable declare_options(Scenario& scenario) {
        "The damping of that flex. It is at least 0.6 time steps times the stiffness."},
       {"plant.backlash", field(drives.backlash, {0, 1}), "rad or m",
        "The gap between the rotor and the link, each way."},
+      {"plant.ripple_cycles", field(drives.ripple_cycles, {0, 1e6}), "",
+       "The ripple is a sine of this many times the angle."},
       {"plant.servo_gain_scale", field(drives.servo_gain, kScale), "",
        "Factor on a position servo's stiffness, and another on its damping. Where joints are sent "
        "set points, the delay, the lost commands and the lag act on those, and force_rate on "
        "nothing."},
-      {"plant.encoder", choice(drives.encoder, {"motor", "link"}), "",
-       "Which side of flex and backlash is measured. Errors are judged at the link."},
+      {"plant.encoder", choice(drives.encoder, {"motor", "link", "either"}), "",
+       "Which side of flex and backlash is measured; either draws it. Errors are judged at the "
+       "link."},
+      {"plant.effects", field(plant.effects, {0, 100}, "all"), "",
+       "How many of the effects that are set a plant has, on average. Each has an equal chance, "
+       "and one size for all joints. A plant without delay, lag or encoder_bits has the mild end "
+       "of their range. Masses, damping, dry friction and gains are no such effects."},
       {"plant.payload_body", field(plant.payload_body, "a body name"), "",
        "By default the last driven joint's body."},
       {"plant.payload_position", field(plant.payload_position, kAnyNumber), "m",

@@ -15,9 +15,9 @@ constexpr const char* kLockName = ".lock";
 
 // The files in `folder` that a study would write.
 std::vector<Path> results_in(const Path& folder) {
-  static const Names names{kJournalName, kScenarioName,  "summary.json",
-                           "trials.csv", "envelope.csv", "sweep.csv",
-                           "search.csv", "splits.csv",   "report.html"};
+  static const Names names{kJournalName,   kScenarioName, "summary.json", "trials.csv",
+                           "envelope.csv", "sweep.csv",   "search.csv",   "splits.csv",
+                           "report.html",  "plants.csv",  "worst.toml"};
   std::vector<Path> found;
   for (const auto& entry : fs::directory_iterator(folder)) {
     const std::string name = entry.path().filename();

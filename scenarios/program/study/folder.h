@@ -22,7 +22,7 @@ Shard parse_shard(const std::string& text, const Path& out = {});
 
 // study.json: what a folder holds.
 struct Manifest {
-  std::string kind;      // run, sweep, tune or validate
+  std::string kind;      // run, sweep, tune, falsify or validate
   std::string settings;  // hashes: of the scenario, and of the model and other files that it reads
   std::string inputs;
   Shard shard;

@@ -15,7 +15,7 @@ void raise_to(double& peak, double value) { peak = value > peak ? value : peak; 
 
 TrialResult with_unbounded_errors(TrialResult result) {
   for (const Metric metric : {kMaxError, kMaxPositionError, kRmsError, kSettlingTime,
-                              kMaxCompensatedError, kToleranceShare})
+                              kMaxCompensatedError, kToleranceShare, kNearness})
     result.metrics[metric] = kInfinity;
   return result;
 }
@@ -57,7 +57,7 @@ Recorder::Recorder(const Scenario& scenario, const Robot& robot, const Condition
   result_.method = robot.contender.name;
   result_.trial = trial;
   std::fill(&result_.metrics[kDivergedAt], result_.metrics.end(), kNotANumber);
-  result_.metrics[kToleranceShare] = result_.metrics[kLimited] = 0;
+  result_.metrics[kToleranceShare] = result_.metrics[kLimited] = result_.metrics[kNearness] = 0;
   if (robot.promises() || robot.is_external()) promises_.emplace(robot, conditions);
   if (detail == Detail::kTraces) result_.traces.resize(trial < kDetailedTrials ? peaks_.size() : 1);
   for (auto& trace : result_.traces)
@@ -162,6 +162,8 @@ void Recorder::record(ConstSpan state, Engine& engine) {
     note_stop(condition.stopped(joints), static_cast<double>(updates_) * timeline_.period);
   if (condition.is_at(Limit::kSpeed) && updates_ >= timeline_.first_judged) ++metrics[kLimited];
   const auto [error, position_error, tolerance_share] = judged_errors(state);
+  note_nearness(
+      state, judge_ == Judge::kWeighted ? error / robot_.design().task.tolerance : tolerance_share);
   if (promises_) {
     promises_->record(state, static_cast<double>(updates_) * timeline_.period,
                       updates_ >= timeline_.first_judged);
@@ -208,7 +210,21 @@ void Recorder::record(ConstSpan state, Engine& engine) {
   if (updates_++ == point_end_) close_point();
 }
 
+void Recorder::note_nearness(ConstSpan state, double tolerance_share) {
+  const LoopLayout& layout = robot_.layout;
+  double& nearness = result_.metrics[kNearness];
+  bool is_covered = is_promising_;
+  for (size_t j = 0; is_promising_ && j < robot_.joint_count(); ++j) {
+    const double promise = layout.residual.promise(state, j);
+    is_covered &= std::isfinite(promise);
+    raise_to(nearness,
+             std::abs(layout.plant_state(state)[j] - layout.reference(state)[j]) / promise);
+  }
+  if (!is_covered && updates_ >= timeline_.first_judged) raise_to(nearness, tolerance_share);
+}
+
 void Recorder::note_stop(const Stop& stop, double time) {
+  result_.metrics[kNearness] = kInfinity;
   result_.metrics[kStoppedAt] = std::round(time * 1e9) / 1e9;
   result_.metrics[kStopCause] = static_cast<int>(stop.cause);
   result_.metrics[kStopJoint] = static_cast<double>(stop.joint);

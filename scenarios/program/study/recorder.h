@@ -45,6 +45,7 @@ class Recorder {
   void record_clearance(ConstSpan state, Engine& engine);
   void note_first_causes(const Status& now, const Engine& engine);
   void note_obstruction(const Obstruction& met, double time);
+  void note_nearness(ConstSpan state, double tolerance_share);
   void note_stop(const Stop& stop, double time);
   void close_point();
   TrialResult summed(bool diverged);

@@ -7,6 +7,7 @@
 
 #include "core/base/fail.h"
 #include "scenarios/program/study/promise_verdict.h"
+#include "scenarios/program/study/unit_search.h"
 
 namespace surestep {
 namespace {
@@ -58,36 +59,9 @@ Search::Search(Study& study, Contender method, Progress& progress)
 }
 
 void Search::optimise(int algorithm, size_t budget) {
-  struct Context {
-    Search& search;
-    size_t budget;
-    std::unique_ptr<nlopt_opt_s, void (*)(nlopt_opt)> optimiser;
-    std::exception_ptr failure;
-  } context{*this,
-            budget,
-            {nlopt_create(static_cast<nlopt_algorithm>(algorithm), ranges_.size()), nlopt_destroy},
-            nullptr};
-  const auto evaluate = [](unsigned size, const double* point, double*, void* data) {
-    auto& own = *static_cast<Context*>(data);
-    try {
-      if (own.search.known_.size() < own.budget && !own.failure)
-        return own.search.objective({point, size});
-    } catch (...) {
-      own.failure = std::current_exception();  // it must not unwind through NLopt
-    }
-    nlopt_force_stop(own.optimiser.get());
-    return kHopeless;
-  };
-  nlopt_opt optimiser = context.optimiser.get();
-  nlopt_set_min_objective(optimiser, evaluate, &context);
-  nlopt_set_lower_bounds1(optimiser, 0);
-  nlopt_set_upper_bounds1(optimiser, 1);
-  nlopt_set_initial_step1(optimiser, 0.08);
-  nlopt_set_maxeval(optimiser, static_cast<int>(20 * budget));
-  Vector point = best_point_;
-  double value = 0;
-  nlopt_optimize(optimiser, point.data(), &value);
-  if (context.failure) std::rethrow_exception(context.failure);
+  minimise_over_unit_cube(
+      {algorithm, 0.08, 0, 20 * budget}, best_point_,
+      [&](ConstSpan point) { return objective(point); }, [&] { return known_.size() < budget; });
 }
 
 Settings Search::settings_at(ConstSpan unit_point) const {

@@ -32,7 +32,7 @@ struct PointResults {
 // which is all there is to resuming and to merging.
 class Study {
  public:
-  // `kind` is run, sweep or tune.
+  // `kind` is run, sweep, tune or falsify.
   Study(const Scenario& scenario, const std::string& kind, const StudyOptions& options);
 
   // Runs what is missing of the scenario with `overrides`. `on_trial` follows each trial of the

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <set>
 
 namespace surestep {
 
@@ -21,6 +20,13 @@ MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const
       promises(robot.promises() || std::ranges::any_of(results, [](const TrialResult* result) {
                  return !std::isnan(result->metrics[kPromised]);
                })) {
+  const bool is_grouped = shares_datasets(scenario, robot);
+  counted = scenario.plant.varies() && (!is_grouped || scenario.draws_plants() ||
+                                        scenario.dataset_count() == scenario.trials)
+                ? "plants"
+            : is_grouped ? "fits"
+                         : "starts";
+  std::map<size_t, std::pair<bool, double>> groups;  // whether a promise was lost, and the error
   for (const TrialResult* result : results) {
     met += result->status == TrialStatus::kMet;
     diverged += result->status == TrialStatus::kDiverged;
@@ -49,13 +55,20 @@ MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const
                             : robot.design().task.tolerances.empty() && !is_at_tool
                                 ? result->metrics[kMaxPositionError]
                                 : tolerance * result->metrics[kToleranceShare]);
+    auto& [is_lost, error] =
+        groups[is_grouped ? result->trial % scenario.dataset_count() : result->trial];
+    is_lost |= !kept;
+    for (double* largest : {&error, &plant_errors[scenario.plant_of(result->trial)]})
+      *largest = std::max(*largest, judged_errors.back());
   }
   std::sort(judged_errors.begin(), judged_errors.end());
-  std::set<size_t> groups;
-  for (const TrialResult* result : results)
-    groups.insert(shares_datasets(scenario, robot) ? result->trial % scenario.dataset_count()
-                                                   : result->trial);
   independent = groups.size();
+  Vector errors;
+  for (const auto& [number, group] : groups) {
+    independent_held += group.first ? 0 : 1;
+    errors.push_back(group.second);
+  }
+  error_95 = tolerance_limit(errors, 0.95);
   met_interval = grouped_interval(met_share(), independent);
   for (size_t metric = 0; metric < kMetricCount; ++metric) {
     Vector values;
@@ -76,6 +89,9 @@ double MethodSummary::error_within(double share) const {
 
 std::vector<std::pair<std::string, double>> MethodSummary::figures() const {
   const auto count = [](size_t value) { return static_cast<double>(value); };
+  const auto plants_for = [&](double share) {
+    return promises ? count(trials_to_show(share, independent - independent_held)) : kNotANumber;
+  };
   return {{"trials", count(trials)},
           {"met", count(met)},
           {"diverged", count(diverged)},
@@ -114,7 +130,13 @@ std::vector<std::pair<std::string, double>> MethodSummary::figures() const {
           {"tightest_tool_tolerance", worst[kToolTightest]},
           {"clearance", clearance ? clearance.distance : kNotANumber},
           {"clearance_at", clearance ? clearance.time : kNotANumber},
-          {"failed", count(failed)}};
+          {"failed", count(failed)},
+          {"plants", count(independent)},
+          {"plants_held", promises ? count(independent_held) : kNotANumber},
+          {"held_low", held_low()},
+          {"plants_for_95", plants_for(0.95)},
+          {"plants_for_99", plants_for(0.99)},
+          {"error_95", error_95}};
 }
 
 std::vector<MethodSummary> summarise(const PointResults& point) {

@@ -16,6 +16,9 @@ struct MethodSummary {
   MethodSummary(const Scenario& scenario, const Robot& robot, const Trials& trials);
 
   double met_share() const { return static_cast<double>(met) / static_cast<double>(trials); }
+  double held_low() const {
+    return promises ? share_shown(independent_held, independent) : kNotANumber;
+  }
   // The least tolerance that this share of the trials would meet.
   double error_within(double share) const;
   // Names and values, in the order of summary.json and sweep.csv. NaN marks what a method lacks.
@@ -32,6 +35,10 @@ struct MethodSummary {
       0;  // trials with a promise throughout the judged time, and never outside one
   size_t tolerance_promised = 0;  // those of them that met the tolerance, and promised as much
   size_t independent = 0;         // groups of trials that share neither a fit nor a plant
+  size_t independent_held = 0;    // those in all of whose trials the promise held
+  const char* counted;            // what they are: "plants", "fits" or "starts"
+  double error_95;                // that 95% of them stay under, or NaN if they are too few
+  std::map<size_t, double> plant_errors;  // the largest judged error on each plant
   Interval met_interval;
   Gap clearance;         // the least of any trial
   Vector judged_errors;  // each trial's, in ascending order

@@ -23,7 +23,7 @@ std::string trials_header(Names first_columns) {
   first_columns.insert(first_columns.end(), {"stopped_at", "stop_cause", "jitter"});
   for (size_t metric = kToolError; metric <= kClearanceAt; ++metric)
     first_columns.push_back(metric_names()[metric]);
-  first_columns.emplace_back("failure");
+  first_columns.insert(first_columns.end(), {"plant", "nearness", "failure"});
   return csv_line(first_columns);
 }
 
@@ -44,7 +44,8 @@ std::string trial_rows(const PointResults& point, const Names& first_cells) {
       cells.push_back(stop_names()[static_cast<size_t>(stop_of(*result, point.robots[m]).cause)]);
       for (size_t metric = kJitter; metric <= kClearanceAt; ++metric)
         cells.push_back(cell_text(result->metrics[metric]));
-      cells.push_back(result->failure);
+      cells.insert(cells.end(), {std::to_string(point.scenario.plant_of(result->trial)),
+                                 cell_text(result->metrics[kNearness]), result->failure});
       text += csv_line(cells);
     }
   }
@@ -92,6 +93,9 @@ std::string summary_json(const Manifest& manifest, const std::vector<SummaryEntr
                          : Json(value);
     }
     for (const auto& [name, text] : entry.texts) method[name] = text;
+    if (!entry.sensitivity) continue;
+    method["sensitivity"] = Json::object();
+    for (const auto& [key, value] : *entry.sensitivity) method["sensitivity"][key] = value;
   }
   document["missed_requirements"] = outcome.gates ? outcome.clauses() : Names{};
   document["versions"] = {{"surestep", manifest.surestep_version},

@@ -22,6 +22,7 @@ struct SummaryEntry {
   std::string name;
   std::vector<std::pair<std::string, double>> figures;
   Settings texts;
+  std::optional<std::vector<std::pair<std::string, double>>> sensitivity = {};
 };
 std::string summary_json(const Manifest& manifest, const std::vector<SummaryEntry>& methods,
                          const judged::Outcome& outcome);

@@ -67,7 +67,8 @@ const Names& metric_names() {
                            "clearance",
                            "clearance_at",
                            "clearance_arm_geom",
-                           "clearance_other_geom"};
+                           "clearance_other_geom",
+                           "nearness"};
   return names;
 }
 

@@ -72,6 +72,9 @@ enum Metric : size_t {
   kClearanceAt,
   kClearanceArm,
   kClearanceOther,
+  // The largest error over its promise, or in the judged time over the tolerance where there is
+  // none. It is infinite after a stop or a divergence.
+  kNearness,
   kMetricCount
 };
 const Names& metric_names();
