@@ -78,7 +78,7 @@ sanitize:
 	$(CTEST) --test-dir build/address
 	$(CONFIGURE) -B build/thread -DSURESTEP_TESTS=ON -DCMAKE_BUILD_TYPE=Sanitize -DSURESTEP_SANITIZE=thread
 	cmake --build build/thread -j $(JOBS)
-	$(CTEST) --test-dir build/thread -R threads
+	TSAN_OPTIONS=suppressions=$(CURDIR)/tests/support/thread_sanitizer.txt $(CTEST) --test-dir build/thread -R threads
 
 FUZZ_SECONDS ?= 600
 fuzz:

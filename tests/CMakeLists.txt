@@ -45,7 +45,7 @@ endif()
 if(SURESTEP_FUZZERS)
   set(scenarios ${PROJECT_SOURCE_DIR}/scenarios/program)
   add_executable(fuzzer fuzz/fuzzer.cc ${scenarios}/scenario/scenario.cc ${scenarios}/scenario/scenario_options.cc
-    ${scenarios}/scenario/toml.cc ${scenarios}/study/journal.cc ${scenarios}/study/folder.cc
+    ${scenarios}/scenario/contender.cc ${scenarios}/scenario/toml.cc ${scenarios}/study/journal.cc ${scenarios}/study/folder.cc
     ${scenarios}/study/shard.cc ${scenarios}/study/trial_result.cc)
   target_link_libraries(fuzzer PRIVATE surestep_core ${SURESTEP_tomlplusplus_LIBRARY})
   target_link_options(fuzzer PRIVATE -fsanitize=fuzzer)

@@ -1,4 +1,7 @@
+#include <unistd.h>
+
 #include <array>
+#include <atomic>
 #include <filesystem>
 #include <set>
 
@@ -43,6 +46,20 @@ TEST_CASE("a fit on one thread starts no other") {
   fit_one(smooth_task(10, 3, 1), {{"inference", "nuts"}, {"draws", "20"}});
   fit_one(smooth_task(410, 1, 1), {{"starts", "1"}});
   CHECK(thread_count() <= before);
+}
+
+TEST_CASE("writers of one file do not disturb each other, and a reader sees one of them whole") {
+  const Path file =
+      std::filesystem::temp_directory_path() / ("surestep-writers-" + std::to_string(getpid()));
+  std::atomic<int> torn = 0;
+  parallel_for(200, 8, [&](size_t index, size_t) {
+    const std::string own(5000, static_cast<char>('a' + index % 26));
+    write_file(file, own);
+    const std::string read = read_bytes(file);
+    torn += read == std::string(own.size(), read[0]) ? 0 : 1;
+  });
+  std::filesystem::remove(file);
+  CHECK(torn == 0);
 }
 
 TEST_CASE("an exception in any worker reaches the caller") {

@@ -141,8 +141,13 @@ Scenario load_scenario(const std::string& source, const Settings& overrides) {
     find_moved_files(
         from_file,
         std::filesystem::weakly_canonical(std::filesystem::absolute(path)).parent_path());
-    // A study stores every key, so one without this ran before there was another scheme.
-    if (path.filename() == "scenario.toml") from_file.emplace("controller.scheme", "paper");
+    // Unless it names methods, a study stores every key. So one without this ran before there was
+    // another scheme.
+    const bool names_methods = std::ranges::any_of(from_file, [](const auto& setting) {
+      return setting.first.find(kMethodPrefix) != std::string::npos;
+    });
+    if (path.filename() == "scenario.toml" && !names_methods)
+      from_file.emplace("controller.scheme", "paper");
   }
   Settings settings = overrides;
   anchor_paths(settings, std::filesystem::current_path());
