@@ -6,7 +6,7 @@ CONFIGURE := cmake -G Ninja --log-level=WARNING -DMUJOCO_ROOT="$(MUJOCO_ROOT)" $
 TESTING := -DSURESTEP_TESTS=ON
 CTEST := ctest -j $(JOBS) --output-on-failure --no-tests=error --timeout 900
 
-.PHONY: all setup demo wheel test test-events test-oldest test-install test-wheel test-slurm test-franka lint format sanitize fuzz bench clean
+.PHONY: all setup demo wheel test test-events test-falsify test-oldest test-install test-wheel test-slurm test-franka lint format sanitize fuzz bench clean
 
 all: setup
 	$(CONFIGURE) -B build
@@ -17,7 +17,7 @@ setup:
 
 demo: all
 	build/bin/surestep run set_points --set trials=20 --set datasets=10 --out build/demo-set-points --overwrite
-	build/bin/surestep run geared --set trials=20 --set datasets=10 --out build/demo-geared --overwrite
+	build/bin/surestep run geared --set methods=robust,tuned --set trials=20 --set datasets=10 --out build/demo-geared --overwrite
 	build/bin/surestep run scenarios/paper.toml --out build/demo --overwrite
 
 wheel:
@@ -38,6 +38,12 @@ test-events:
 	$(CONFIGURE) -B build $(TESTING)
 	cmake --build build -j $(JOBS) --target event_tests
 	build/bin/event_tests $(EVENT_SEQUENCES)
+
+test-falsify:
+	@cmake/setup.sh build test
+	$(CONFIGURE) -B build $(TESTING)
+	cmake --build build -j $(JOBS)
+	PYTHONPATH=$(CURDIR)/build/python $(PYTHON) tests/python/planted.py
 
 test-oldest:
 	@cmake/setup.sh build test

@@ -58,7 +58,9 @@ void settle_command(ServoOptions& options, Plant& plant) {
   }
   command = Commanded::kPosition;
   if (options.method == Method::kPid)
-    fail("method pid sends forces; under command = \"position\" the baselines are tuned and stock");
+    fail(
+        "method pid sends forces; under command = \"position\" the baseline is method stock, or "
+        "tuned");
   if (options.task.robot_adds_gravity == Switch::kOn)
     fail(
         "robot_adds_gravity is about forces. If the servos make up for the arm's weight, give the "

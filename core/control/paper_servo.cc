@@ -4,6 +4,7 @@
 
 #include "core/base/fail.h"
 #include "core/control/gain_rule.h"
+#include "core/control/rival.h"
 #include "core/control/sines.h"
 
 namespace surestep {
@@ -41,7 +42,8 @@ PaperServo::PaperServo(ServoDesign design, const std::optional<Fit>& saved_fit)
       sample_taker_(design_.plant),
       reference_rate_(design_.plant.joints.size()),
       error_(design_.plant.state_size()),
-      command_(reference_rate_) {}
+      command_(reference_rate_),
+      rival_rate_(rival_values(design_).front()) {}
 
 ConstSpan PaperServo::update(const ServoState& state, const StoredFit& fit,
                              const Observation& observation, const PaperPrivileges& privileges) {

@@ -2,7 +2,6 @@
 
 #include "core/control/backstepping_law.h"
 #include "core/control/pid_law.h"
-#include "core/control/rival.h"
 #include "core/control/servo_state.h"
 #include "core/learning/learned_drift.h"
 
@@ -60,7 +59,7 @@ class PaperServo {
   LearnedDrift drift_;
   SampleTaker sample_taker_;
   Vector reference_rate_, error_, command_;
-  double rival_rate_ = rival_values(design_).front();
+  double rival_rate_ = 0;
   bool has_error_ = false;
 };
 

@@ -9,8 +9,7 @@
 namespace surestep {
 namespace {
 
-constexpr double kMemory = 100;  // windows
-constexpr double kFruitfulWindows = 4;
+constexpr double kMemory = 100;       // windows
 constexpr double kRestingMemory = 8;  // more windows at rest would only crowd out those in motion
 
 }  // namespace
@@ -77,7 +76,7 @@ void ChangeFilter::close(const ChangeBelief& belief) {
 }
 
 void ChangeFilter::reopen(const ChangeBelief& belief) {
-  const bool was_fruitless = belief.open != 0 && belief.windows < kFruitfulWindows;
+  const bool was_fruitless = belief.open != 0 && belief.windows == 0;
   std::ranges::copy(belief.mean, scratch_.begin());
   std::ranges::fill(belief.all, 0.0);
   std::ranges::copy(scratch_, belief.origin.begin());

@@ -60,7 +60,9 @@ def model_for(name):
     return write(f"{name}.xml", link())
 
 
-def compare(seeds, draws=4000):
+def compare(seeds, draws=2000):
+    """Whether falsify finds each in under a third of the trials that random draws need."""
+    is_quick = True
     for name, (settings, _) in FAULTS.items():
         model = model_for(name)
         nearness = surestep.run(model, {**settings, "trials": draws}).trials["nearness"]
@@ -69,12 +71,14 @@ def compare(seeds, draws=4000):
         for seed in range(1, seeds + 1):
             found = surestep.falsify(model, {**settings, "trials": 1000, "seed": seed})
             needed.append(next(iter(found.summary.values()))["searched"])
+        is_quick &= np.mean(needed) < draws / max(failures, 1) / 3
         print(
             f"{name}: {failures} of {draws} random draws fail, one in {draws / max(failures, 1):.0f}; "
             f"falsify needs {np.mean(needed):.1f} trials on average, and {max(needed)} at most"
         )
+    return is_quick
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        compare(int(sys.argv[1]) if len(sys.argv) > 1 else 20)
+        sys.exit(0 if compare(seeds=20) else 1)

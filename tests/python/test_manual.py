@@ -39,8 +39,15 @@ RUN_ELSEWHERE = {
 FEW = {"trials": 8, "datasets": 1}
 SMALLER = {
     "run": FEW,
+    "falsify": {"trials": 3},
     "sweep": {"trials": 2, "datasets": 1},
-    "tune": {"trials": 2, "datasets": 1, "tune.evaluations": 3, "tune.met": 0.3},
+    "tune": {
+        "trials": 2,
+        "datasets": 1,
+        "tune.evaluations": 3,
+        "tune.met": 0.3,
+        "tune.confirm_trials": 4,
+    },
 }
 
 
@@ -95,8 +102,10 @@ def run_line(line):
         "OMPI_MCA_oob_tcp_if_include": "lo",
     }
     done = subprocess.run(smaller(line), shell=True, env=env, capture_output=True, text=True)
-    # Three tries need not find a setting.
-    codes = (0, 3) if " tune " in line else (3,) if "# exits 3" in line else (0,)
+    # Three tries need not find a setting, and may find a fault.
+    codes = (
+        (0, 3) if " tune " in line or " falsify " in line else (3,) if "# exits 3" in line else (0,)
+    )
     assert done.returncode in codes, f"{line}\n{done.stdout}{done.stderr}"
 
 

@@ -164,7 +164,7 @@ def test_the_clearance_does_not_depend_on_the_models_collision_flags():
     write("stage.xml", (SOURCE / "models/stage.xml").read_text())
     flag = '<option ccd_iterations="2"><flag nativeccd="disable"/></option></mujoco>'
     models = [SOURCE / "models/shelf.xml", write("libccd.xml", text.replace("</mujoco>", flag))]
-    keys = {"trials": 1, "datasets": 1, "controller.inference": "laplace"}
+    keys = {"trials": 1, "methods": "robust", "controller.inference": "laplace"}
     usual, flagged = (
         surestep.run("shelf", {**keys, "model": m}).trials["clearance"] for m in models
     )

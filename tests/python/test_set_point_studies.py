@@ -65,10 +65,11 @@ def test_an_attached_model_follows_ctrl_and_shows_its_set_points():
 def test_the_shipped_scenario_beats_stock_and_keeps_its_promise():
     done = cli("run", "set_points", *flags(SMALL), "--out", "study")
     assert done.stdout.startswith("Passed") and "stock" in done.stdout
-    errors = {"robust": [], "stock": []}
+    errors = {"robust": [], "tuned": [], "stock": []}
     for row in rows("study/trials.csv"):
         errors[row["method"]].append(float(row["max_position_error"]))
     assert 0.007 < max(errors["robust"]) < 0.015 and min(errors["stock"]) > 0.08
+    assert max(errors["tuned"]) < 0.02
     assert json.loads(Path("study/fits/dataset-0.json").read_text())["format"] == 3
     assert "exactly as in" in cli("replay", "study", "--trial", 1, "--out", "log.csv").stderr
     assert "pan.goal_position" in rows("log.csv")[0]
@@ -107,27 +108,33 @@ def test_outer_feedback_takes_its_gain_from_the_bound_and_is_dropped_if_it_rings
 def test_a_bare_model_shows_stock_if_it_has_servos():
     small = flags({"trials": 1, "controller.reference_amplitude": 0.3})
     cli("run", one_joint(STIFF), *small, "--out", "with")
-    assert [row["method"] for row in rows("with/trials.csv")] == ["robust", "vanilla", "stock"]
+    assert [row["method"] for row in rows("with/trials.csv")] == [
+        "robust",
+        "vanilla",
+        "tuned",
+        "stock",
+    ]
     cli("run", "one.xml", *small, "--set=methods=robust,vanilla", "--out", "earlier")
     assert "resuming" in cli("run", "one.xml", *small, "--out", "earlier").stderr
     assert rows("earlier/trials.csv") == rows("with/trials.csv")[:2]
     cli("run", one_joint('<motor joint="j"/>'), *small, "--out", "without")
-    assert len(rows("without/trials.csv")) == 2
+    assert len(rows("without/trials.csv")) == 3
 
 
-@pytest.mark.parametrize("key", ["controller.command=position", "methods=stock"])
 @pytest.mark.parametrize(
-    "actuator", ['<motor joint="j"/>', '<velocity joint="j"/>', '<intvelocity joint="j"/>']
+    "actuator, key",
+    [("motor", "methods=stock")]
+    + [(kind, "controller.command=position") for kind in ("motor", "velocity", "intvelocity")],
 )
 def test_a_model_without_servos_is_refused(actuator, key):
-    error = cli("run", one_joint(actuator), "--set", key, code=2).stderr
+    error = cli("run", one_joint(f'<{actuator} joint="j"/>'), "--set", key, code=2).stderr
     assert 'position servo on each joint, and joint "j" has none' in error
 
 
 def test_sweeps_and_searches_run():
     small = flags({"trials": 2, "datasets": 1, "set_point": " ".join(map(str, HOME))})
     cli("sweep", "set_points", *small, "--over", "controller.period=0.02,0.04", "--out", "sweep")
-    assert len(rows("sweep/trials.csv")) == 8
+    assert len(rows("sweep/trials.csv")) == 12
     search = flags({"methods": "robust", "tune.evaluations": 3, "tune.met": 0.1})
     search += ["--set=tune.confirm_trials=2", "--range=controller.beta=4 9"]
     cli("tune", "set_points", *small, *search, "--out", "tune")

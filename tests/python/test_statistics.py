@@ -29,7 +29,9 @@ def test_an_interval_counts_what_is_independent(settings, groups):
 
 
 def test_a_sweeps_intervals_do_too():
-    points = surestep.sweep("pendulum", {"controller.beta": [9]}, QUICK).points
+    points = surestep.sweep(
+        "pendulum", {"controller.beta": [9]}, {**QUICK, "methods": "robust"}
+    ).points
     assert points["met_low"] == pytest.approx(stats.beta.ppf(0.025, 2, 1))
 
 

@@ -160,14 +160,14 @@ def test_merge_refuses_missing_duplicate_mismatched_and_unfinished_shards():
     assert "b and b are both shard 1/2" in refusal("a", "b", "b")
     assert "c does not belong with a" in refusal("a", "c")
     os.truncate("b/trials.journal", 100)
-    assert "shard 1/2 in b lacks 6 trial(s)" in refusal("a", "b")
+    assert "shard 1/2 in b lacks 9 trial(s)" in refusal("a", "b")
     assert not Path("all").exists()
 
 
 def test_a_sweep_shares_draws_and_fits_and_matches_plain_runs():
     over = {"controller.beta": [1, 16], "controller.samples": [8, 12]}
     swept = surestep.sweep("pendulum", over, QUICK, out="sweep")
-    assert len(swept.points["met"]) == 8
+    assert len(swept.points["met"]) == 12
     assert len(list(Path("sweep/fits").iterdir())) == 4  # two sample counts, two datasets
     assert Path("sweep/figure-map-met.svg").exists() and Path("sweep/figure-pareto.svg").exists()
     alone = surestep.run("pendulum", {**QUICK, "controller.beta": 16, "controller.samples": 12})

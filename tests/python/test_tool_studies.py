@@ -163,6 +163,7 @@ def test_set_point_arms_are_judged_at_the_tool():
 def test_tuning_is_judged_at_the_tool_and_cannot_loosen_the_job():
     def tune(key, bounds, code, **more):
         keys = SMALL | {"tune.evaluations": 4, "tune.met": 0.1, "tune.confirm_trials": 4} | more
+        keys["methods"] = "robust"
         return cli(
             "tune", "shelf", *flags(keys), "--range", f"{key}={bounds}", "--overwrite", code=code
         )

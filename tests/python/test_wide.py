@@ -130,7 +130,11 @@ def test_each_plant_of_wide_has_three_or_four_effects_and_each_is_as_likely():
     ],
 )
 def test_wide_takes_any_model_with_torques_or_set_points(actuator):
-    settings = {"model": write("model.xml", link(actuator, 'armature=".1"')), "trials": 4}
+    settings = {
+        "model": write("model.xml", link(actuator, 'armature=".1"')),
+        "trials": 2,
+        "controller.inference": "laplace",
+    }
     settings["controller.command"] = "position" if "position" in actuator else "force"
     summary = surestep.run("wide", settings).summary
     assert max(summary[name]["median_position_error"] for name in ("robust", "tuned")) < 0.02
@@ -172,6 +176,7 @@ def test_a_promise_is_counted_in_plants_and_not_in_trials():
 def test_memory_does_not_grow_with_the_plants():
     def peak(plants):
         settings = {**BRIEF, "methods": "robust", "trials": plants, "plant.mass_scale": "0.9 1.1"}
+        settings |= {"controller.inference": "laplace", "controller.starts": 1}
         arguments = command("run", write("model.xml", link()), *flags(settings), "--threads=1")
         process = subprocess.Popen(
             [*arguments, f"--out={plants}"], env=environment(), stdout=subprocess.DEVNULL

@@ -43,11 +43,11 @@ Scenario with_baselines(const Scenario& scenario) {
 Scenario with_methods_begun(const Scenario& scenario, const StudyOptions& options) {
   if (options.overwrite || !has_manifest(options.out)) return scenario;
   try {
-    const Settings stored = load_scenario(options.out / kScenarioName).given;
-    if (stored.contains("controller.tuned_values") || !stored.contains("methods") ||
-        Scenario(stored).has_own_keys())
+    const Scenario stored = load_scenario(options.out / kScenarioName);
+    const bool knew_tuned = stored.given.contains("controller.tuned_values");
+    if (!stored.named.empty() || (knew_tuned && stored.methods != Scenario().methods))
       return scenario;
-    Settings kept{{"methods", stored.at("methods")}};
+    Settings kept{{"methods", join(stored.methods)}};
     if (!scenario.require.methods.empty()) kept["require.methods"] = join(scenario.require.methods);
     return scenario.with(kept);
   } catch (const InputError&) {

@@ -65,7 +65,8 @@ int run_command(Study& study) {
   Opening opening(outcome, entries[shown].name + ": " + verdicts[shown].headline, table,
                   verdicts[shown].by_use);
   opening.notes = tool_notes(point.robots[shown], summaries[shown]);
-  if (const std::string sureness = confidence_text(summaries[shown]); !sureness.empty())
+  if (const std::string sureness = confidence_text(summaries[shown]);
+      !sureness.empty() && point.scenario.plant.varies())
     opening.notes.push_back(sureness);
   write_file(study.folder() / "plants.csv", plants_csv(plants));
   write_file(study.folder() / "trials.csv", trials_header() + trial_rows(point));

@@ -45,7 +45,8 @@ size_t position_in(const Scenario& scenario, size_t axis, const PointSummary& ro
 Axis category_axis(const SweepAxis& swept) {
   Scenario scenario;
   LoopOptions controller;
-  const std::string unit = find_option(declare_options(scenario, controller), swept.key).unit;
+  const std::string unit =
+      find_option(declare_options(scenario, controller), as_controller_key(swept.key)).unit;
   Axis axis{swept.key + (unit.empty() ? "" : " (" + unit + ")"), false, {}, swept.values};
   for (std::string& value : axis.categories) value = Path(value).filename();
   return axis;

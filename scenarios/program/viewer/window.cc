@@ -13,7 +13,7 @@
 namespace surestep {
 namespace {
 
-constexpr const char* kKeys = "Space\nR\nN\n1 to 7, M\nL\nDrag, scroll\nCtrl + drag\nEsc";
+constexpr const char* kKeys = "Space\nR\nN\n1 to 8, M\nL\nDrag, scroll\nCtrl + drag\nEsc";
 constexpr const char* kActions =
     "pause\nreset\nnew random start\nmethod\nadd or drop a load\ncamera\npush a link, or move the "
     "target\nquit";
