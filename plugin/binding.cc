@@ -9,6 +9,7 @@
 #include "core/simulation/loop_state.h"
 #include "plugin/actuator_model.h"
 #include "plugin/host.h"
+#include "plugin/host_moves.h"
 #include "plugin/nominal.h"
 #include "plugin/ties.h"
 
@@ -301,6 +302,7 @@ size_t instance_state_size(const mjModel* model, int instance) {
       std::round(options.tuning.period.value_or(model->opt.timestep) / model->opt.timestep);
   const size_t joints = std::min(instance_actuators(model, instance).size(), kMostJoints);
   return kHeaderSize + LoopLayout(options, joints, options.faults.motor.empty() ? 2 : 3).size() +
+         HostMoves::memory_size(joints) +
          ActuatorModel::memory_size(options, joints, model->opt.timestep);
 }
 

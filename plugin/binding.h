@@ -16,7 +16,8 @@ namespace surestep {
 
 inline constexpr const char* kPluginName = "surestep.controller";
 
-// An instance's plugin_state is this, then the controller's state, then the ActuatorModel's.
+// An instance's plugin_state is this, then the states of the controller, of HostMoves and of the
+// ActuatorModel.
 struct PluginHeader {
   double steps_until_update;
   Motor motor_factors;  // ones, unless a study varies the motors

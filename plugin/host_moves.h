@@ -9,6 +9,7 @@ namespace surestep {
 class HostMoves {
  public:
   HostMoves(const Binding& binding, Span memory) : binding_(binding), memory_(memory) {}
+  static size_t memory_size(size_t joints) { return kFirstPosition + joints; }
 
   bool has_interrupted(const mjData* data) const {
     // Above what finite differences add, and below what would spoil the estimate of the noise.

@@ -64,6 +64,7 @@ void Instance::reset(const mjModel* model, Span plugin_state) {
   *reinterpret_cast<PluginHeader*>(plugin_state.data()) = {0, {1, 1, 1}};
   const Span state = plugin_state.subspan(kHeaderSize, loop_.layout().size());
   loop_.reset(state);
+  std::ranges::fill(plugin_state.subspan(kHeaderSize + state.size()), 0.0);
   // The controller believes the model as it is now, and is told of no change after that.
   if (binding_.believes_own_model())
     store_nominal(binding_.own_nominal(model), loop_.layout().residual.model(state));

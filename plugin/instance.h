@@ -51,7 +51,9 @@ class Instance {
     return controller_state(model, data, id_).last(actuator_memory_size_);
   }
   HostMoves host_moves(const mjModel* model, const mjData* data) const {
-    return {binding_, loop_.layout().last_step(own_state(model, data))};
+    const size_t size = HostMoves::memory_size(input_.size());
+    return {binding_,
+            controller_state(model, data, id_).last(size + actuator_memory_size_).first(size)};
   }
 
   int id_;

@@ -38,7 +38,6 @@ LoopLayout::LoopLayout(const LoopOptions& options, size_t joints, size_t stages)
   delayed_inputs = take(options.faults.input_delay.high > 0 ? kDelaySlots * joints : 0);
 
   sensor_errors = take(is_residual ? stages * joints : 0);
-  last_step = take(1 + joints);
   rival = take(options.method == Method::kTuned ? 1 + joints : 0);
   given = take(options.method == Method::kExternal ? joints * kDoublesIn<GivenCommand> : 0);
   if (is_residual) lay_out_store(residual, joints, options.method, learning, used);

@@ -98,8 +98,6 @@ struct LoopLayout {
   Slice fit;  // hyperparameters only; factorisations are rebuilt from these and the samples
   // What a host's own model of the sensors adds to the true positions, and then to the velocities.
   Slice sensor_errors;
-  // For a host that has to notice an interruption: a flag, and then each joint's last position.
-  Slice last_step;
   Slice rival;  // method tuned: its rival_values(), which a host may tune
   Slice given;  // method external: each joint's GivenCommand, which the host writes
 };

@@ -73,7 +73,7 @@ def compare(seeds, draws=2000):
             needed.append(next(iter(found.summary.values()))["searched"])
         is_quick &= np.mean(needed) < draws / max(failures, 1) / 3
         print(
-            f"{name}: {failures} of {draws} random draws fail, one in {draws / max(failures, 1):.0f}; "
+            f"{name}: {failures} of {draws} random draws fail; "
             f"falsify needs {np.mean(needed):.1f} trials on average, and {max(needed)} at most"
         )
     return is_quick

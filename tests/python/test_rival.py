@@ -34,8 +34,8 @@ def test_it_finds_about_the_best_rate_that_does_not_chatter():
     grid = surestep.sweep(
         "model.xml", {"controller.tuned_values": rates}, {**LAGGING, "methods": "tuned"}
     ).points
-    calm = grid["jitter"] < 0.01
-    assert not calm.all() and (run["jitter"] < 0.01).all()
+    calm = grid["jitter"] < 0.03
+    assert not calm.all() and (run["jitter"] < 0.03).all()
     assert run["max_position_error"].max() < 2 * grid["worst_position_error"][calm].min()
 
 
@@ -116,7 +116,8 @@ def test_a_bad_method_is_refused_with_its_cause(key, value, cause):
     assert cause in cli("run", "pendulum", *flags({**QUICK, key: value}), code=2).stderr
 
 
-PLUGIN = """<extension><plugin plugin="mujoco.pid"><instance name="pid"><config key="kp" value="30"/>
+PLUGIN = """<extension><plugin plugin="mujoco.pid"><instance name="pid">
+  <config key="kp" value="30"/>
   <config key="ki" value="60"/><config key="kd" value="1"/></instance></plugin></extension>"""
 
 

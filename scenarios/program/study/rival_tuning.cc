@@ -10,7 +10,7 @@ namespace surestep {
 namespace {
 
 // The feedback's root mean square change from one update to the next, over the joint's force limit.
-constexpr double kChatter = 0.01;
+constexpr double kChatter = 0.03;
 constexpr double kNotch = 1.25;  // between the rates that are tried
 constexpr double kSlowestRate = 0.3, kFastestIntegral = 30;
 constexpr double kWorse = 1.1;  // than the best so far, which ends the search
