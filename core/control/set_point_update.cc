@@ -183,11 +183,11 @@ void ServoParts::promise_set_points(const Step& step, std::span<const JointAnswe
          memory.drive.speed, noise, step.elapsed, memory.drive.shortfall,
          coupled / step.arm->nominal().links[j].servo.stiffness},
         promised);
-    const double heard = learner_.fitted_noise(j).position;
+    double heard = learner_.fitted_noise(j).position;
+    if (!(heard > 0)) heard = kInfinity;
     if (const double visible = promise.visible(memory.promise, j);
         promised &&
-        std::abs(error) > visible + noise_allowance(kNoiseDeviations, noise,
-                                                    heard > 0 ? heard : kInfinity, visible))
+        std::abs(error) > visible + noise_allowance(kNoiseDeviations, noise, heard, visible))
       status.left_promise = 1;
     memory.tracking_time += step.elapsed;
     // The servo may have saturated to brake the joint, and no window should count that.

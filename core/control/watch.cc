@@ -31,9 +31,10 @@ bool Watch::has_left_promise(const ArmMotion& seen, std::span<const Command> act
     const double beyond =
         std::abs(seen.positions[j] - acting[j].reference.position) - acting[j].promise;
     if (acting[j].promise < 0 || !(beyond > 0)) continue;
-    if (beyond > noise_allowance(kDeviations, noise[j].deviations().position,
-                                 heard.empty() ? kInfinity : heard[j].position_noise,
-                                 acting[j].promise))
+    double known = kInfinity;
+    if (!heard.empty()) known = heard[j].position_noise;
+    if (beyond >
+        noise_allowance(kDeviations, noise[j].deviations().position, known, acting[j].promise))
       return true;
   }
   return false;

@@ -270,7 +270,10 @@ class PluginHost : public Host {
     const auto sensor = [&](int index) { return data_->sensordata + model_->sensor_adr[index]; };
     const mjtNum *usual = sensor(0), *promise = sensor(1), *status = sensor(2);
     const mjtNum* command = rig_.has_servos ? sensor(3) : data_->actuator_force;
-    const auto width = [&](int j) { return promise[j] >= 0 ? promise[j] : kInfinity; };
+    const auto width = [&](int j) {
+      if (promise[j] >= 0) return promise[j];
+      return kInfinity;
+    };
     return {true,
             promise[0] >= 0,
             usual[0] >= 2,

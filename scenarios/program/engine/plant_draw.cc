@@ -153,7 +153,8 @@ std::vector<DrawnValue> drawn_values(const Scenario& scenario, const Robot& robo
     const Interval& range = *fields[k].range;
     double value = range.width() == 0 ? range.low : mean(tally[&range]);
     if (&range == &own.drives.encoder_bits) value = std::round(value);
-    values.push_back({key.key, value, value == 0 && key.zero_is_endless ? kInfinity : value});
+    values.push_back({key.key, value, value});
+    if (value == 0 && key.zero_is_endless) values.back().rank = kInfinity;
   }
   if (asked.drives.encoder == Encoder::kEither) {
     const double is_on_link = own.drives.encoder == Encoder::kLink ? 1 : 0;
