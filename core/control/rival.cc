@@ -54,9 +54,12 @@ void ControlLaw::run_tuned(const State& integrals, const ArmMotion& seen,
     errors_[j] = seen.positions[j] - present.position;
     errors_[count + j] = seen.velocities[j] - present.velocity;
     const double damping = rate / arm.inverse_inertia()[j * count + j];
+    // By Routh's test, the full integral would swing a mode that is four times as heavy as m.
+    const double lightness = damping / rate / arm.inertia()[j * count + j];
+    const double integral_gain = damping * square(rate) / 8 * std::min(2 * lightness, 1.0);
     if (newest[j].shortfall == 0)
-      integrals[j] = std::clamp(integrals[j] - period_ * damping * square(rate) / 8 * errors_[j],
-                                -scales_[j], scales_[j]);
+      integrals[j] =
+          std::clamp(integrals[j] - period_ * integral_gain * errors_[j], -scales_[j], scales_[j]);
     memory[j].feedback = feedback_[j] =
         integrals[j] - damping * (errors_[count + j] + rate / 2 * errors_[j]);
     forces_[j] += feedback_[j] + values[1 + j] * directions_[j];

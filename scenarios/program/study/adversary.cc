@@ -10,7 +10,7 @@
 namespace surestep {
 
 // Random draws choose which effects a plant has, and where to look. From the best of each round,
-// BOBYQA climbs over the plant's sizes, and then over the start.
+// BOBYQA climbs over the plant's sizes, and then, if that set a record, over the start.
 Adversary::Adversary(Study& study, Progress& progress)
     : study_(study), progress_(progress), space_(study.scenario(), study.robot()) {
   constexpr size_t kLeastDraws = 6;
@@ -23,7 +23,7 @@ Adversary::Adversary(Study& study, Progress& progress)
       if (Lead other = draw(); other.nearness > best.nearness) best = std::move(other);
     }
     climb(best, &SearchSpace::Point::plant);
-    climb(best, &SearchSpace::Point::start);
+    if (best.nearness >= worst().nearness()) climb(best, &SearchSpace::Point::start);
   }
   searched_ = attempts_.size();
   progress_.advance(static_cast<double>(study.scenario().trials - searched_));
@@ -51,26 +51,28 @@ Adversary::Lead Adversary::draw() {
 }
 
 void Adversary::climb(Lead& lead, std::vector<SearchSpace::Axis> SearchSpace::Point::*part) {
-  constexpr double kFirstStep = 0.3, kLastStep = 0.01;
-  // A climb is given up once a whole new model of the surface has brought less than this.
-  constexpr double kProgress = 1.01;
+  constexpr double kFirstStep = 0.3, kLastStep = 0.03;
+  // Once it has its first model, a climb ends when a few trials bring little. Polishing a low peak
+  // takes as many as looking for another.
+  constexpr double kProgress = 1.02;
+  constexpr size_t kPatience = 4;
   Vector from;
   for (const SearchSpace::Axis& axis : lead.point.*part) from.push_back(axis.share);
   if (from.empty()) return;
-  const size_t patience = 2 * from.size() + 8;
-  size_t fruitless = 0;
+  size_t calls = 0, fruitless = 0;
   SearchSpace::Point point = lead.point;
   const auto objective = [&](ConstSpan shares) {
     for (size_t k = 0; k < shares.size(); ++k) (point.*part)[k].share = shares[k];
     const double nearness = attempts_[attempt(point.settings(), "searched")].nearness();
-    fruitless = nearness > kProgress * lead.nearness ? 0 : fruitless + 1;
+    fruitless =
+        ++calls <= 2 * from.size() + 1 || nearness > kProgress * lead.nearness ? 0 : fruitless + 1;
     if (nearness > lead.nearness) lead = {point, nearness};
     return -std::log(std::clamp(nearness, 1e-12, 1e12));
   };
   // BOBYQA needs two dimensions.
   minimise_over_unit_cube({from.size() > 1 ? NLOPT_LN_BOBYQA : NLOPT_LN_COBYLA, kFirstStep,
                            kLastStep, 10 * study_.scenario().trials},
-                          from, objective, [&] { return goes_on() && fruitless < patience; });
+                          from, objective, [&] { return goes_on() && fruitless < kPatience; });
 }
 
 // An effect may become needless only once another has gone, so it goes round until none does.
