@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/base/random.h"
 #include "scenarios/program/study/unit_search.h"
 
 namespace surestep {
@@ -17,13 +18,18 @@ Adversary::Adversary(Study& study, Progress& progress)
   const size_t round =
       std::clamp<size_t>(space_.key_count() * (study.scenario().plant.effects ? 2 : 1), kLeastDraws,
                          std::max(kLeastDraws, study.scenario().trials / 5));
+  std::optional<Lead> record;
   while (goes_on()) {
     Lead best = draw();
     for (size_t k = 1; k < round && goes_on(); ++k) {
       if (Lead other = draw(); other.nearness > best.nearness) best = std::move(other);
     }
     climb(best, &SearchSpace::Point::plant);
-    if (best.nearness >= worst().nearness()) climb(best, &SearchSpace::Point::start);
+    if (!record || best.nearness > record->nearness) {
+      climb(best, &SearchSpace::Point::start);
+      record = best;
+    }
+    hop(*record, 3 * round);
   }
   searched_ = attempts_.size();
   progress_.advance(static_cast<double>(study.scenario().trials - searched_));
@@ -48,6 +54,21 @@ size_t Adversary::attempt(const Settings& settings, const char* stage) {
 Adversary::Lead Adversary::draw() {
   const SearchSpace::Point point = space_.draw(draws_++);
   return {point, attempts_[attempt(point.settings(), "drawn")].nearness()};
+}
+
+// The highest peak so far may be a low one, and yet have most of its keys right.
+void Adversary::hop(Lead& record, size_t count) {
+  constexpr double kHigher = 1.1;
+  for (size_t k = 0; k < count && !record.point.plant.empty() && goes_on(); ++k) {
+    Random random =
+        Random(study_.scenario().seed).fork(content_hash("hop")).fork(attempts_.size()).fork(k);
+    Lead other = record;
+    for (SearchSpace::Axis& axis : other.point.plant)
+      axis.share = random.uniform() < 0.5 ? random.uniform() : axis.share;
+    other.nearness = attempts_[attempt(other.point.settings(), "searched")].nearness();
+    if (other.nearness <= kHigher * record.nearness) continue;
+    climb(record = std::move(other), &SearchSpace::Point::plant);
+  }
 }
 
 void Adversary::climb(Lead& lead, std::vector<SearchSpace::Axis> SearchSpace::Point::*part) {

@@ -40,6 +40,7 @@ class Adversary {
   bool goes_on() const;
   size_t attempt(const Settings& settings, const char* stage);
   Lead draw();
+  void hop(Lead& record, size_t count);
   void climb(Lead& lead, std::vector<SearchSpace::Axis> SearchSpace::Point::*part);
   void simplify();
 
