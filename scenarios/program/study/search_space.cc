@@ -115,7 +115,8 @@ SearchSpace::Point SearchSpace::draw(size_t index) const {
   }
   // A loop may give no warning before it goes unstable, but that is worst at a corner of the
   // ranges.
-  for (Axis& axis : point.plant) axis.share = index % 2 == 1 ? std::round(axis.share) : axis.share;
+  for (Axis& axis : point.plant.empty() ? point.start : point.plant)
+    axis.share = index % 2 == 1 ? std::round(axis.share) : axis.share;
   if (std::ranges::all_of(start_, [](const Axis& axis) { return axis.range.width() == 0; })) {
     point.fixed["initial.offset"] = Point{{}, {}, start_}.settings().at("initial.offset");
     point.start.clear();
