@@ -20,6 +20,10 @@ PluginHeader& plugin_header(const mjModel* model, const mjData* data, int instan
 }
 
 Span controller_state(const mjModel* model, const mjData* data, int instance, size_t size) {
+  if (size == std::dynamic_extent) {
+    size = static_cast<size_t>(model->plugin_statenum[instance]) - kHeaderSize -
+           HostMoves::memory_size(instance_actuators(model, instance).size());
+  }
   return Span(data->plugin_state + model->plugin_stateadr[instance],
               model->plugin_statenum[instance])
       .subspan(kHeaderSize, size);

@@ -16,8 +16,8 @@ namespace surestep {
 
 inline constexpr const char* kPluginName = "surestep.controller";
 
-// An instance's plugin_state is this, then the states of the controller, of HostMoves and of the
-// ActuatorModel.
+// An instance's plugin_state is this, then the states of the controller, of the ActuatorModel and
+// of HostMoves.
 struct PluginHeader {
   double steps_until_update;
   Motor motor_factors;  // ones, unless a study varies the motors
@@ -25,7 +25,7 @@ struct PluginHeader {
 inline constexpr size_t kHeaderSize = sizeof(PluginHeader) / sizeof(double);
 
 PluginHeader& plugin_header(const mjModel* model, const mjData* data, int instance);
-// `size` is the layout's; by default it runs to the end.
+// `size` is the layout's; by default it runs to the end of the ActuatorModel's.
 Span controller_state(const mjModel* model, const mjData* data, int instance,
                       size_t size = std::dynamic_extent);
 

@@ -47,13 +47,17 @@ class Instance {
   Span own_state(const mjModel* model, const mjData* data) const {
     return controller_state(model, data, id_, loop_.layout().size());
   }
+  Span whole_state(const mjModel* model, const mjData* data) const {
+    return {data->plugin_state + model->plugin_stateadr[id_],
+            static_cast<size_t>(model->plugin_statenum[id_])};
+  }
   Span actuator_memory(const mjModel* model, const mjData* data) const {
-    return controller_state(model, data, id_).last(actuator_memory_size_);
+    return whole_state(model, data)
+        .last(actuator_memory_size_ + HostMoves::memory_size(input_.size()))
+        .first(actuator_memory_size_);
   }
   HostMoves host_moves(const mjModel* model, const mjData* data) const {
-    const size_t size = HostMoves::memory_size(input_.size());
-    return {binding_,
-            controller_state(model, data, id_).last(size + actuator_memory_size_).first(size)};
+    return {binding_, whole_state(model, data).last(HostMoves::memory_size(input_.size()))};
   }
 
   int id_;
