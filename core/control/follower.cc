@@ -37,23 +37,37 @@ double kept_over(double gap, double time_constant) {
 }
 
 // A critically damped alpha-beta-gamma filter. Its time constant is that over which a brisk jerk
-// moves a joint as far as the stream's roughness does.
-void update_trend(Follower& own, double value, double gap) {
+// moves a joint as far as the stream's roughness does. `gap` is in units of `beat` seconds.
+template <int kFilter>
+void update_trend(Follower::Trend& trend, double value, double gap, double beat) {
   constexpr double kBriskJerk = 450, kQuickest = 0.003, kMemory = 0.25;
   constexpr double kMostScatter = 0.002;  // any more is a slow stream's own motion
-  const Motion foreseen = extrapolated(own.trend, gap);
+  const Motion foreseen = extrapolated(trend.motion, gap);
   const double innovation = value - foreseen.position;
-  const double flicker = std::abs(innovation - std::exchange(own.last_innovation, innovation)) / 2;
-  own.scatter += kMemory * (std::min(flicker, kMostScatter) - own.scatter);
-  own.unevenness +=
-      kMemory * (std::abs(gap - own.unheard - own.interval) - own.unevenness) + 1e-100;
-  const double cube = (own.scatter + std::abs(foreseen.velocity) * own.unevenness) / kBriskJerk;
-  const double kept =
-      kept_over<0>(gap, cube > kQuickest * square(kQuickest) ? std::cbrt(cube) : kQuickest);
+  const double flicker =
+      std::abs(innovation - std::exchange(trend.last_innovation, innovation)) / 2;
+  trend.scatter += kMemory * (flicker - trend.scatter) + 1e-100;
+  const double cube = std::min(trend.scatter, kMostScatter) / kBriskJerk;
+  const double kept = kept_over<kFilter>(
+      gap * beat, cube > kQuickest * square(kQuickest) ? std::cbrt(cube) : kQuickest);
   const double rate = (1 - kept) / gap;
-  own.trend = foreseen + Motion{1 - kept * square(kept), 1.5 * (1 - square(kept)) * rate,
-                                (1 - kept) * square(rate)} *
-                             innovation;
+  trend.motion = foreseen + Motion{1 - kept * square(kept), 1.5 * (1 - square(kept)) * rate,
+                                   (1 - kept) * square(rate)} *
+                                innovation;
+}
+
+// Of the numbers of values that the gap has room for, the one that suits this value best.
+double values_in(const Follower& own, double value, double gap) {
+  constexpr double kMostDropped = 3,
+                   kLeastShare = 0.3;  // of its interval, for a value that is early
+  const auto miss = [&](double count) {
+    return std::abs(value - extrapolated(own.counted.motion, count).position);
+  };
+  double count = 1;
+  while (count <= kMostDropped && (count + kLeastShare) * own.interval < gap &&
+         miss(count + 1) < miss(count))
+    ++count;
+  return count;
 }
 
 void count_arrival(Follower& own, bool continues) {
@@ -69,7 +83,7 @@ void take_motion(Follower& own, const FollowerLimits& limits, const Motion& moti
                          std::max(heard, own.interval) > 1.25 * limits.period);
   own.asked = own.estimate = motion.position;
   own.speed = motion.velocity;
-  own.trend = motion;
+  own.timed = own.counted = {motion};
   own.pace = limits.speed;
 }
 
@@ -87,11 +101,12 @@ void take_value(Follower& own, const FollowerLimits& limits, double value) {
   if (own.arrivals < kArrivalsOfAStream) {
     own.estimate = value;
     own.speed = continues ? std::clamp(step / stretch, -limits.speed, limits.speed) : 0;
-    own.trend = {value, continues ? step / gap : 0};
-    own.unevenness = own.scatter = own.last_innovation = 0;
+    own.timed = {{value, continues ? step / gap : 0}};
+    own.counted = {{value, continues ? step : 0}};
     return;
   }
-  update_trend(own, value, gap);
+  update_trend<2>(own.counted, value, values_in(own, value, gap), own.interval);
+  update_trend<0>(own.timed, value, gap, 1);
   // A critically damped alpha-beta filter, slow enough to smooth the jitter of the arrivals.
   const double kept = kept_over<1>(gap, std::max(1.2 * own.interval, 0.015));
   const double innovation = value - own.estimate - own.speed * gap;
@@ -105,7 +120,7 @@ Motion goal_of(const Follower& own, const FollowerLimits& limits) {
   if (own.age - own.unheard > own.interval + std::clamp(own.interval, kBridge.low, kBridge.high))
     return {own.asked};
   if (own.was_complete != 0)
-    return extrapolated(own.trend,
+    return extrapolated(own.timed.motion,
                         own.age + limits.lead - std::max(0.0, own.interval - kLongestForecast));
   if (own.arrivals < kArrivalsOfAStream) return {own.asked};
   const double lag = std::max(0.0, own.interval - Follower::kUnnoticedLag);
@@ -141,8 +156,10 @@ double without_overshoot(const Follower& own, const FollowerLimits& limits, doub
   constexpr double kTravelShare = 0.75;  // since the stream may go on to brake harder
   constexpr double kSlack = 2e-4, kHardBraking = 2 * kBrakingShare;
   const double rate = std::min(kRateTimesPeriod / limits.period, kFastestRate);
+  // The distance to rest is the same in either's units.
+  const Motion& trend = (own.counted.scatter < own.timed.scatter ? own.counted : own.timed).motion;
   for (const double side : {1.0, -1.0}) {
-    const double speed = side * own.trend.velocity, braking = -side * own.trend.acceleration;
+    const double speed = side * trend.velocity, braking = -side * trend.acceleration;
     if (speed > 0 && braking <= 0) continue;
     const double travel = speed > 0 ? kTravelShare * square(speed) / (2 * braking) : 0;
     const double room = std::max(side * (own.asked - own.output.position) + travel + kSlack, 0.0);
@@ -161,7 +178,7 @@ void Follower::start(const FollowerLimits& limits, const Motion& target, bool co
   output = last_goal = extrapolated(target, limits.lead);
   asked = estimate = target.position;
   speed = target.velocity;
-  trend = target;
+  timed = {target};
   arrivals = 1;
   pace = limits.speed;
   was_complete = complete ? 1 : 0;
@@ -194,7 +211,8 @@ void Follower::advance(const FollowerLimits& limits, const Motion& target, bool 
   jerk = jerk_towards(*this, limits, goal);
   if (arrivals >= kArrivalsOfAStream && age <= kLongestInterval)
     jerk = without_overshoot(*this, limits, jerk);
-  if (std::abs(jerk) + std::abs(output.acceleration) + std::abs(output.velocity) < 1e-9) {
+  if (std::abs(jerk) + std::abs(output.acceleration) + std::abs(output.velocity) < 1e-9 &&
+      std::abs(goal.position - output.position) < 1e-6) {
     output = {goal.position};
     jerk = 0;
   }

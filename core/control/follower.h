@@ -29,7 +29,7 @@ struct Follower {
   // Nobody listens during the next `time`, so a stream runs on through it.
   void excuse_silence(double time) { unheard += time; }
   // The latest target, as advance() took it.
-  Motion latest() const { return was_complete != 0 ? trend : Motion{asked}; }
+  Motion latest() const { return was_complete != 0 ? timed.motion : Motion{asked}; }
 
   Motion output;
   double jerk;
@@ -41,8 +41,13 @@ struct Follower {
   double was_complete;
   double unheard;  // the part of `age` in which nobody listened
   // The stream's motion at its latest value, smoothed only as much as the stream is rough.
-  Motion trend;
-  double unevenness, scatter, last_innovation;  // of the values' times, and of the values
+  struct Trend {
+    Motion motion;
+    double scatter = 0, last_innovation = 0;
+  };
+  // A sender takes its values when it sends them, or at even times that their arrivals do not show.
+  // So one trend goes by the clock, and one counts values. The smoother is believed.
+  Trend timed, counted;
 };
 
 }  // namespace surestep

@@ -109,6 +109,19 @@ def test_a_move_that_ends_smoothly_is_not_overshot(fit, rate, shape, distance, l
     assert run.reference[-1] == pytest.approx(distance, abs=1e-4)
 
 
+@pytest.mark.parametrize(("rate", "jitter"), [(200, 0), (333, 0), (100, 0.5), (50, 0.5)])
+@pytest.mark.parametrize(("distance", "length"), [(0.1, 0.3), (0.5, 0.7)])
+def test_values_that_arrive_unevenly_are_not_overshot(fit, rate, jitter, distance, length):
+    taken = np.arange(3 * rate) / rate
+    arrivals = taken + jitter / rate * np.random.default_rng(0).uniform(size=taken.size)
+
+    def stream(time):
+        sent = taken[max(np.searchsorted(arrivals, time + 1e-9) - 1, 0)]
+        return (distance * minimum_jerk(np.clip((sent - 1.7) / length, 0, 1)),)
+
+    assert Loop(fit=fit).run(3, stream).reference.max() < distance + 0.001
+
+
 def test_a_target_that_comes_towards_the_start_does_not_push_the_reference_beyond_it(fit):
     run = Loop(fit=fit).run(3, lambda time: (-1.0 if time < 0.1 else 0.0,))
     assert run.reference.max() < 0.06 and run.reference[-1] == pytest.approx(0, abs=1e-4)
