@@ -29,6 +29,11 @@ Limit Governor::advance(const FollowerLimits& limits, const Motion& wanted) {
     offset = coasted(output, limits.period) + wanted * -1;
   } else {
     offset = coasted(offset, limits.period);
+    // A step in what is wanted must not add to a speed that is at its limit.
+    const double step = wanted.position + offset.position - output.position;
+    const double most = limits.period * std::max({limits.speed, std::abs(output.velocity),
+                                                  std::abs(wanted.velocity + offset.velocity)});
+    offset.position -= step - std::clamp(step, -most, most);
   }
   carried *= kCarryTime / (kCarryTime + limits.period);
   if (std::abs(offset.position) + std::abs(offset.velocity) + std::abs(carried) < 1e-7) {

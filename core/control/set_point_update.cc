@@ -158,9 +158,12 @@ void ServoParts::promise_set_points(const Step& step, std::span<const JointAnswe
   const bool promised = status.promising != 0 && !step.fresh && status.alarm.raised == 0;
   bool may_promise = step.fitted && status.alarm.raised == 0;
   Vector& unsteadiness = set_points_->unsteadiness;
-  for (size_t j = 0; j < answers.size(); ++j)
-    unsteadiness[j] =
-        step.inner.set_points()[j].promise.tube.unsteadiness(step.references[j].acceleration);
+  for (size_t j = 0; j < answers.size(); ++j) {
+    const ServoTube& tube = step.inner.set_points()[j].promise.tube;
+    // A joint that has fallen behind also accelerates to catch up.
+    unsteadiness[j] = tube.unsteadiness(step.references[j].acceleration) +
+                      tube.shares[kMotion] / square(answers[j].lag + design_.plant.period);
+  }
   for (size_t j = 0; j < answers.size(); ++j) {
     SetPointParts::Memory& memory = step.inner.set_points()[j];
     JointMemory& joint = step.state.joints[j];

@@ -54,8 +54,14 @@ ChangeFilter::ChangeFilter(const ArmModel& arm)
     }
   }
   constexpr double kFurther = 4;  // which makes about a link's length
-  far_ = open_;
+  far_ = widest_ = open_;
   for (size_t k = 1; k < kBodyParameters; ++k) far_[k] *= k < 4 ? kFurther : square(kFurther);
+}
+
+ConstSpan ChangeFilter::prior(const ChangeBelief& belief) {
+  if (belief.open < 2) return belief.open == 0 ? closed_ : open_;
+  for (size_t k = 0; k < far_.size(); ++k) widest_[k] = std::hypot(far_[k], belief.origin[k]);
+  return widest_;
 }
 
 // Near rest, friction lies anywhere within its static level, which is then about two deviations.
@@ -109,11 +115,12 @@ void ChangeFilter::learn(const ChangeBelief& belief, const ArmModel& arm,
   for (const Span part : {belief.information, belief.pull}) {
     for (double& value : part) value = std::abs(value) < 1e-100 ? 0 : value * (1 - weight);
   }
+  const ConstSpan deviations = prior(belief);
   for (size_t j = 0; j < sample.size(); ++j) {
     const ConstSpan features = forecast.features.row(j);
     const double precision = weight / label_variance(arm, sample[j], forecast, j);
     const double label = sample[j].force - forecast.forces[j] - dot(features, belief.origin);
-    for (size_t k = 0; k < count; ++k) scratch_[k] = features[k] * prior(belief)[k];
+    for (size_t k = 0; k < count; ++k) scratch_[k] = features[k] * deviations[k];
     for (size_t a = 0; a < count; ++a) {
       if (scratch_[a] == 0) continue;
       belief.pull[a] += precision * scratch_[a] * label;

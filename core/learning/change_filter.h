@@ -32,7 +32,7 @@ class ChangeFilter {
   // Nothing has changed, but for a slight drift.
   void close(const ChangeBelief& belief);
   // Anything may have, starting from what is believed now. If nothing could be learned since the
-  // last call, a load may lie further from the tool.
+  // last call, a load may lie further from the tool, and what is believed now may be all wrong.
   void reopen(const ChangeBelief& belief);
   // The largest misfit of any joint's label, in deviations.
   double surprise(const ChangeBelief& belief, const ArmModel& arm, std::span<const Window> sample,
@@ -44,11 +44,9 @@ class ChangeFilter {
   double label_variance(const ArmModel& arm, const Window& window, const WindowForecast& forecast,
                         size_t joint) const;
   void solve(const ChangeBelief& belief);
-  ConstSpan prior(const ChangeBelief& belief) const {
-    return belief.open == 0 ? closed_ : belief.open == 1 ? open_ : far_;
-  }
+  ConstSpan prior(const ChangeBelief& belief);
 
-  Vector closed_, open_, far_;  // deviations
+  Vector closed_, open_, far_, widest_;  // deviations
   std::shared_ptr<const RestRule> rest_;
   Vector scratch_;
 };

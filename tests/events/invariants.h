@@ -24,7 +24,11 @@ class SpanCheck {
     may_have_flipped_ |= position[1] < 0.3 || std::abs(position[0] - kHome[0]) > 1.3;
     may_go_round_ |= std::max(std::abs(position[0]), std::abs(position[1])) > 0.8 * kRange;
   }
-  bool may_go_round() const { return may_go_round_; }
+  // The solver keeps to the side on which the arm was found, and rests where a limit ends that.
+  bool is_cornered(const Pair& reference) const {
+    return (may_have_flipped_ || may_go_round_) &&
+           std::max(std::abs(reference[0]), std::abs(reference[1])) > 0.95 * kRange;
+  }
 
   // By how many margins it is outside.
   double excess(double time, const Pair& reference) {

@@ -151,7 +151,7 @@ class Sequence {
     const auto goal = tool_at(target.position);
     if (!answer.is_tracking || !all_finite(answer.promise) ||
         (std::hypot(x - goal[0], z - goal[2]) > kNear &&
-         !(target.style == Style::kTool && span_.may_go_round())))
+         !(target.style == Style::kTool && span_.is_cornered(answer.reference))))
       unsteady_at_ = time_;
     return time_ - std::max(unsteady_at_, duration_) > kSteadyTime;
   }
