@@ -36,15 +36,18 @@ function(surestep_target target optimisation)
   endif()
 endfunction()
 
-# Compiles each folder of a target as one unit, since library headers take most of a file's time.
-# Folders that are named together, as in base+io, share a unit.
+# Compiles each folder of a target, with those in it, as one unit, since library headers take most of a
+# file's time. Folders that are named together, as in base+io, share a unit.
 function(surestep_compile_by_folder target)
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
   get_target_property(sources ${target} SOURCES)
   foreach(source ${sources})
     get_filename_component(path ${source} ABSOLUTE)
-    get_filename_component(folder ${path} DIRECTORY)
-    get_filename_component(unit ${folder} NAME)
+    file(RELATIVE_PATH path ${CMAKE_CURRENT_SOURCE_DIR} ${path})
+    set(unit ${target})
+    if(path MATCHES "^([^/]+)/")
+      set(unit ${CMAKE_MATCH_1})
+    endif()
     foreach(shared ${ARGN})
       if("+${shared}+" MATCHES "[+]${unit}[+]")
         string(REPLACE + _ unit ${shared})

@@ -1,11 +1,11 @@
-file(GLOB sources CONFIGURE_DEPENDS */*.cc)
+file(GLOB sources CONFIGURE_DEPENDS */*.cc */*/*.cc)
 
 function(surestep_add_core target kind)
   add_library(${target} ${kind} ${sources})
   surestep_target(${target} -O2)
   # An update is hundreds of short calls. In one unit, and with these limits, most are inlined.
   set(update dynamics+learning+control+simulation)
-  surestep_compile_by_folder(${target} base+io+released gp+inference+bounds ${update})
+  surestep_compile_by_folder(${target} base+io+logs+released gp+inference+bounds ${update})
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_BUILD_TYPE STREQUAL "Release")
     set(limits inline-unit-growth=600 large-function-growth=1000 large-stack-frame-growth=4000
       max-inline-insns-auto=300 max-inline-insns-single=400)

@@ -4,7 +4,7 @@
 
 #include <optional>
 
-#include "core/control/scheme.h"
+#include "core/control/common/scheme.h"
 #include "core/simulation/loop_design.h"
 #include "core/simulation/loop_state.h"
 #include "plugin/drives.h"

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/control/condition.h"
+#include "core/control/common/condition.h"
 #include "core/simulation/simulated_loop.h"
 #include "core/simulation/tool_audit.h"
 #include "plugin/actuator_model.h"

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/control/tool_solver.h"
+#include "core/control/tool/tool_solver.h"
 #include "plugin/drives.h"
 #include "plugin/names.h"
 

@@ -2,8 +2,8 @@
 
 #include "core/dynamics/plant.h"
 #include "core/io/nominal_file.h"
-#include "core/learning/loop_response.h"
-#include "core/learning/terms.h"
+#include "core/learning/identify/loop_response.h"
+#include "core/learning/model/terms.h"
 
 namespace surestep {
 namespace {

@@ -1,5 +1,5 @@
 // Method external: the host works out each command, and the loop passes it on under audit.
-#include "core/control/inner_state.h"
+#include "core/control/update/inner_state.h"
 #include "core/simulation/loop_scheme.h"
 #include "core/simulation/robots_own_force.h"
 

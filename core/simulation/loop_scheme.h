@@ -1,7 +1,7 @@
 #pragma once
 
+#include "core/control/common/scheme.h"
 #include "core/control/residual_servo.h"
-#include "core/control/scheme.h"
 #include "core/simulation/audit.h"
 #include "core/simulation/sensors.h"
 

@@ -2,8 +2,8 @@
 
 #include <utility>
 
-#include "core/control/inner_state.h"
-#include "core/control/rival.h"
+#include "core/control/law/rival.h"
+#include "core/control/update/inner_state.h"
 #include "core/simulation/loop_scheme.h"
 #include "core/simulation/promise_audit.h"
 

@@ -1,6 +1,6 @@
 #include "core/simulation/promise_audit.h"
 
-#include "core/control/inner_state.h"
+#include "core/control/update/inner_state.h"
 
 namespace surestep {
 

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "core/control/part_state.h"
-#include "core/control/robot_gravity.h"
+#include "core/control/common/part_state.h"
+#include "core/control/drive/robot_gravity.h"
 
 namespace surestep {
 

@@ -4,8 +4,8 @@
 #include <cmath>
 
 #include "core/base/loops.h"
-#include "core/control/inner_state.h"
-#include "core/control/rival.h"
+#include "core/control/law/rival.h"
+#include "core/control/update/inner_state.h"
 #include "core/simulation/delay_line.h"
 #include "core/simulation/loop_scheme.h"
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/control/tool_keeper.h"
+#include "core/control/tool/tool_keeper.h"
 #include "core/simulation/loop_state.h"
 
 namespace surestep {

@@ -1,5 +1,5 @@
 #include "core/control/equation_loop.h"
-#include "core/control/path_smoothing.h"
+#include "core/control/reference/path_smoothing.h"
 #include "core/io/csv.h"
 #include "tests/support/allocations.h"
 #include "tests/support/data.h"

@@ -1,10 +1,10 @@
 #include <numbers>
 
 #include "core/base/solve.h"
-#include "core/control/coupled_loop.h"
-#include "core/control/loop_search.h"
-#include "core/control/muffler.h"
-#include "core/learning/long_windows.h"
+#include "core/control/law/muffler.h"
+#include "core/control/promise/coupled_loop.h"
+#include "core/control/tuning/loop_search.h"
+#include "core/learning/identify/long_windows.h"
 #include "tests/support/arms.h"
 
 namespace surestep {

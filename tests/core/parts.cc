@@ -2,12 +2,12 @@
 
 #include "core/base/loops.h"
 #include "core/base/solve.h"
-#include "core/control/clock_lead.h"
-#include "core/control/servo_parts.h"
+#include "core/control/update/clock_lead.h"
+#include "core/control/update/servo_parts.h"
 #include "core/io/fit_file.h"
 #include "core/io/json.h"
-#include "core/learning/sticking.h"
-#include "core/learning/terms.h"
+#include "core/learning/model/sticking.h"
+#include "core/learning/model/terms.h"
 #include "tests/support/arms.h"
 
 namespace surestep {

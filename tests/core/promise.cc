@@ -1,6 +1,6 @@
 #include "core/control/promise.h"
 #include "core/base/solve.h"
-#include "core/learning/held_residual.h"
+#include "core/learning/model/held_residual.h"
 #include "tests/support/arms.h"
 
 namespace surestep {

@@ -3,7 +3,7 @@
 #include "core/inference/dense.h"
 #include "core/io/fit_file.h"
 #include "core/learning/learned_residual.h"
-#include "core/learning/linear_posterior.h"
+#include "core/learning/model/linear_posterior.h"
 #include "core/learning/noise_estimate.h"
 #include "core/learning/residual_account.h"
 #include "tests/support/arms.h"

@@ -1,5 +1,5 @@
-#include "core/control/servo_parts.h"
-#include "core/learning/learned_arm.h"
+#include "core/control/update/servo_parts.h"
+#include "core/learning/model/learned_arm.h"
 #include "tests/support/arms.h"
 
 namespace surestep {

@@ -1,5 +1,5 @@
 #include "core/base/random.h"
-#include "core/control/servo_tube.h"
+#include "core/control/promise/servo_tube.h"
 #include "tests/support/allocations.h"
 #include "tests/support/arms.h"
 

@@ -3,7 +3,7 @@
 #include <deque>
 
 #include "core/base/error.h"
-#include "core/control/condition.h"
+#include "core/control/common/condition.h"
 #include "core/control/servo.h"
 #include "core/io/fit_file.h"
 #include "plugin/binding.h"

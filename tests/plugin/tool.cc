@@ -1,7 +1,7 @@
 #include "plugin/tool.h"
 
 #include "core/base/random.h"
-#include "core/control/tool_keeper.h"
+#include "core/control/tool/tool_keeper.h"
 #include "tests/support/allocations.h"
 #include "tests/support/catch.h"
 #include "tests/support/simulation.h"

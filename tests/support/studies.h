@@ -1,9 +1,9 @@
 #pragma once
 
 #include "scenarios/program/scenario/scenario_file.h"
-#include "scenarios/program/study/tables.h"
 #include "scenarios/program/study/trial.h"
-#include "scenarios/program/study/verdict.h"
+#include "scenarios/program/verdict/tables.h"
+#include "scenarios/program/verdict/verdict.h"
 #include "tests/support/simulation.h"
 
 namespace surestep {

@@ -6,7 +6,7 @@
 #include "scenarios/program/scenario/scenario_file.h"
 #include "scenarios/program/study/progress.h"
 #include "scenarios/program/study/rival_tuning.h"
-#include "scenarios/program/study/verdict.h"
+#include "scenarios/program/verdict/verdict.h"
 
 namespace surestep {
 

@@ -2,11 +2,11 @@
 
 #include <optional>
 
-#include "core/io/log_file.h"
+#include "core/logs/log_file.h"
 #include "scenarios/program/engine/servo_export.h"
 #include "scenarios/program/regression/validation.h"
-#include "scenarios/program/study/decide.h"
 #include "scenarios/program/study/study.h"
+#include "scenarios/program/verdict/decide.h"
 
 // What each subcommand does. Results go to stdout and files, progress and warnings to stderr.
 // Bad input throws an InputError; those that return a code return kDone or kRequirementMissed.

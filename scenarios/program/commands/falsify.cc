@@ -5,8 +5,8 @@
 #include "scenarios/program/commands/commands.h"
 #include "scenarios/program/report/run_report.h"
 #include "scenarios/program/scenario/scenario_file.h"
-#include "scenarios/program/study/adversary.h"
-#include "scenarios/program/study/tables.h"
+#include "scenarios/program/search/adversary.h"
+#include "scenarios/program/verdict/tables.h"
 
 namespace surestep {
 namespace {

@@ -11,7 +11,7 @@
 #include "scenarios/program/study/progress.h"
 #include "scenarios/program/study/recorder.h"
 
-#include "scenarios/program/study/tool_verdict.h"
+#include "scenarios/program/verdict/tool_verdict.h"
 
 namespace surestep {
 namespace {

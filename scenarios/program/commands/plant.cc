@@ -2,7 +2,7 @@
 #include "scenarios/program/commands/commands.h"
 #include "scenarios/program/study/python_host.h"
 #include "scenarios/program/study/recorder.h"
-#include "scenarios/program/study/tables.h"
+#include "scenarios/program/verdict/tables.h"
 
 namespace surestep {
 

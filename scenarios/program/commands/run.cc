@@ -4,11 +4,11 @@
 
 #include "scenarios/program/commands/commands.h"
 #include "scenarios/program/report/run_report.h"
-#include "scenarios/program/study/plants.h"
 #include "scenarios/program/study/progress.h"
-#include "scenarios/program/study/tables.h"
+#include "scenarios/program/verdict/plants.h"
+#include "scenarios/program/verdict/tables.h"
 
-#include "scenarios/program/study/tool_verdict.h"
+#include "scenarios/program/verdict/tool_verdict.h"
 
 namespace surestep {
 namespace {

@@ -3,7 +3,7 @@
 #include "scenarios/program/report/sweep_report.h"
 #include "scenarios/program/scenario/scenario_file.h"
 #include "scenarios/program/study/progress.h"
-#include "scenarios/program/study/tables.h"
+#include "scenarios/program/verdict/tables.h"
 
 namespace surestep {
 namespace {

@@ -9,8 +9,8 @@
 #include "scenarios/program/regression/validation.h"
 #include "scenarios/program/report/fit_figures.h"
 #include "scenarios/program/study/progress.h"
-#include "scenarios/program/study/tables.h"
-#include "scenarios/program/study/verdict.h"
+#include "scenarios/program/verdict/tables.h"
+#include "scenarios/program/verdict/verdict.h"
 
 namespace surestep {
 namespace {

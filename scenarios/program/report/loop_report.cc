@@ -2,8 +2,8 @@
 
 #include "core/base/fail.h"
 #include "core/base/random.h"
-#include "core/control/loop_tuning.h"
-#include "core/learning/gear_evidence.h"
+#include "core/control/tuning/loop_tuning.h"
+#include "core/learning/identify/gear_evidence.h"
 
 namespace surestep {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "scenarios/program/report/page.h"
-#include "scenarios/program/study/outcome.h"
+#include "scenarios/program/verdict/outcome.h"
 
 namespace surestep {
 

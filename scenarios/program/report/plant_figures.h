@@ -1,7 +1,7 @@
 #pragma once
 
 #include "scenarios/program/report/page.h"
-#include "scenarios/program/study/plants.h"
+#include "scenarios/program/verdict/plants.h"
 
 namespace surestep {
 

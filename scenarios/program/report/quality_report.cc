@@ -5,7 +5,7 @@
 #include "scenarios/program/report/fit_figures.h"
 #include "scenarios/program/report/loop_report.h"
 #include "scenarios/program/report/opening.h"
-#include "scenarios/program/study/verdict.h"
+#include "scenarios/program/verdict/verdict.h"
 
 namespace surestep {
 namespace {

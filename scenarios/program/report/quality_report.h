@@ -1,7 +1,7 @@
 #pragma once
 
 #include "core/io/files.h"
-#include "scenarios/program/study/decide.h"
+#include "scenarios/program/verdict/decide.h"
 
 namespace surestep {
 

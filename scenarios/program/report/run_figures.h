@@ -1,8 +1,8 @@
 #pragma once
 
 #include "scenarios/program/report/figure.h"
-#include "scenarios/program/study/promise_verdict.h"
-#include "scenarios/program/study/summary.h"
+#include "scenarios/program/verdict/promise_verdict.h"
+#include "scenarios/program/verdict/summary.h"
 
 namespace surestep {
 

@@ -8,7 +8,7 @@
 #include "scenarios/program/report/plant_figures.h"
 #include "scenarios/program/report/run_figures.h"
 #include "scenarios/program/report/tool_figures.h"
-#include "scenarios/program/study/promise_verdict.h"
+#include "scenarios/program/verdict/promise_verdict.h"
 
 namespace surestep {
 namespace {

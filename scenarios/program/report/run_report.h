@@ -1,7 +1,7 @@
 #pragma once
 
 #include "scenarios/program/report/opening.h"
-#include "scenarios/program/study/verdict.h"
+#include "scenarios/program/verdict/verdict.h"
 
 namespace surestep {
 

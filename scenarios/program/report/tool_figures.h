@@ -1,7 +1,7 @@
 #pragma once
 
 #include "scenarios/program/report/figure.h"
-#include "scenarios/program/study/summary.h"
+#include "scenarios/program/verdict/summary.h"
 
 namespace surestep {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/control/scheme.h"
+#include "core/control/common/scheme.h"
 #include "core/io/files.h"
 #include "core/simulation/loop_design.h"
 #include "scenarios/program/scenario/contender.h"

@@ -2,8 +2,8 @@
 
 #include "core/base/random.h"
 #include "core/control/servo.h"
-#include "core/control/servo_simulation.h"
 #include "core/learning/residual_fit.h"
+#include "core/logs/servo_simulation.h"
 #include "scenarios/program/engine/servo_export.h"
 #include "scenarios/program/study/recorder.h"
 

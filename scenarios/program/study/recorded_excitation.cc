@@ -5,9 +5,9 @@
 #include "core/base/fail.h"
 #include "core/control/sines.h"
 #include "core/inference/dense.h"
-#include "core/learning/linear_posterior.h"
-#include "core/learning/recording.h"
+#include "core/learning/model/linear_posterior.h"
 #include "core/learning/residual_terms.h"
+#include "core/logs/recording.h"
 
 namespace surestep {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/control/condition.h"
+#include "core/control/common/condition.h"
 #include "scenarios/program/study/promise_recorder.h"
 #include "scenarios/program/study/trial.h"
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/control/rival.h"
+#include "core/control/law/rival.h"
 #include "scenarios/program/study/trial.h"
 
 namespace surestep {

@@ -5,7 +5,7 @@
 
 #include "core/base/fail.h"
 #include "core/base/parallel.h"
-#include "core/control/usual_values.h"
+#include "core/control/common/usual_values.h"
 #include "core/io/fit_file.h"
 #include "core/simulation/loop_state.h"
 #include "scenarios/program/scenario/scenario_file.h"

@@ -3,7 +3,7 @@
 #include <functional>
 
 #include "core/base/error.h"
-#include "core/control/condition.h"
+#include "core/control/common/condition.h"
 #include "scenarios/program/engine/engine.h"
 #include "scenarios/program/study/outside_loop.h"
 #include "scenarios/program/study/trial_result.h"

@@ -1,0 +1,60 @@
+#include "core/control/promise/servo_tube.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace surestep {
+namespace {
+
+double sum_of_shares(const std::array<double, kCauses>& shares) {
+  return std::accumulate(shares.begin(), shares.end(), 0.0);
+}
+
+}  // namespace
+
+void ServoTube::advance(const JointAnswer& answer, const Period& period) {
+  const auto filtered = [&](double before, double disturbance, double feedback) {
+    const double kept = std::exp(-period.length * (1 + feedback) / (answer.slow_lag + 1e-12));
+    return std::lerp(answer.overshoot * answer.softness * disturbance / (1 + feedback), before,
+                     kept) +
+           1e-100;
+  };
+  // Friction damps the swing that it starts.
+  const double gain = period.feedback, friction = answer.friction / answer.overshoot;
+  shares[kModel] = filtered(shares[kModel], answer.model, gain);
+  shares[kStiction] = filtered(shares[kStiction], friction, gain);
+  shares[kSaturation] = filtered(shares[kSaturation], period.shortfall, gain);
+  shares[kMotion] = filtered(shares[kMotion], 0, gain) + answer.overshoot * period.jump;
+  // The set point makes up for the lag to second order, and misses what the acceleration has
+  // changed by in the meantime.
+  late_acceleration +=
+      (period.acceleration - late_acceleration) * period.length / (period.length + answer.delay) +
+      1e-100;
+  const double missed =
+      answer.second_lag * unsteadiness(period.acceleration) * (1 + period.length / answer.delay) +
+      period.coupled;
+  shares[kDelay] = filtered(shares[kDelay], missed, gain);
+  at_highest_gain = filtered(at_highest_gain, answer.model + friction + missed + period.shortfall,
+                             period.highest_feedback);
+
+  const double fading = period.length / (period.length + answer.fading_time);
+  const auto hold_peak = [&](double& held, double value) {
+    held = std::max(value, std::lerp(held, value, fading));
+  };
+  hold_peak(half_width, sum_of_shares(shares));
+  hold_peak(narrowest, at_highest_gain + shares[kMotion]);
+}
+
+void ServoTube::cover(double error) {
+  shares[kMotion] += std::max(0.0, error - (sum_of_shares(shares) - shares[kModel]));
+  half_width = std::max(half_width, sum_of_shares(shares));
+}
+
+std::array<double, kCauses> ServoTube::parts() const {
+  std::array<double, kCauses> all = shares;
+  const double scale = half_width / sum_of_shares(shares);
+  for (double& part : all) part *= scale;
+  return all;
+}
+
+}  // namespace surestep

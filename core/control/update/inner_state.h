@@ -1,0 +1,129 @@
+#pragma once
+
+#include "core/control/promise/measured_promise.h"
+#include "core/control/reference/reference_motion.h"
+#include "core/control/safety/soft_stop.h"
+#include "core/control/safety/watch.h"
+#include "core/control/tool/tool_keeper.h"
+#include "core/control/update/set_point_parts.h"
+#include "core/learning/model/held_residual.h"
+
+namespace surestep {
+
+// A window that has ended, while its forecast is made over the next few updates.
+struct EndedWindow {
+  double& steps_left;  // 0 if there is none
+  std::span<Window> sample;
+};
+
+// Of the renewal of the doubt about the inertia.
+struct InertiaRound {
+  double owed, column;
+};
+
+// What lies in ResidualState::inner. No installed header shows it, so it is free to change.
+class InnerState {
+ public:
+  struct Whole {
+    Condition condition;  // first, where condition_in() finds it
+    SensorCheck::Whole sensors;
+    double lost_time;  // since the last update that was sound, if all since have lost their reading
+    ForceDrive::Whole drive;
+    SoftStop::Memory stop;
+    double settling_time;          // until estimated velocities can be believed
+    double is_easing;              // its gains are lowered, until the rate limit has caught up
+    double softenings, recovered;  // of the excitation's gains, because the loop rang
+    Muffler::Whole muffler;
+    double rings, told_of_rings;  // on a measured loop
+    double is_estimating;
+    double judging_steps_left;
+    InertiaRound inertia_round;
+    ToolKeeper::Whole tool;
+  };
+
+  InnerState(const ResidualState& state) : values_(state.inner), joints_(state.joints.size()) {}
+  static size_t size(size_t joints) {
+    return kDoublesIn<Whole> + joints * kEnd + HeldResidual::State::size(joints);
+  }
+
+  // The part of a loop's state that only a measured loop or set points use, if this one does not.
+  // Nothing reads it before it is written, so it need not be copied.
+  static Slice idle_part(const ResidualLayout& layout, ConstSpan state) {
+    if (layout.inner.size == 0 || records_in<Whole>(layout.inner(state))[0].is_estimating != 0)
+      return {};
+    const size_t joints = layout.joints.size / kDoublesIn<JointMemory>;
+    const size_t start = layout.inner.offset + kDoublesIn<Whole>;
+    return {start + kEstimates * joints, (kWindows - kEstimates) * joints};
+  }
+
+  Whole& whole() const { return records_in<Whole>(values_)[0]; }
+  std::span<SensorCheck::Memory> sensors() const { return each<SensorCheck::Memory>(0); }
+  std::span<ReferenceMotion::Memory> references() const {
+    return each<ReferenceMotion::Memory>(kReferences);
+  }
+  std::span<ForceDrive::Memory> drives() const { return each<ForceDrive::Memory>(kDrives); }
+  std::span<Watch::Memory> watches() const { return each<Watch::Memory>(kWatches); }
+  std::span<ControlLaw::Memory> laws() const { return each<ControlLaw::Memory>(kLaws); }
+  std::span<Predictor::Estimate> estimates() const { return each<Predictor::Estimate>(kEstimates); }
+  std::span<MeasuredPromise::Memory> promises() const {
+    return each<MeasuredPromise::Memory>(kPromises);
+  }
+  // In place of those two.
+  std::span<SetPointParts::Memory> set_points() const {
+    static_assert(kDoublesIn<SetPointParts::Memory> <= kWindows - kEstimates);
+    return each<SetPointParts::Memory>(kEstimates);
+  }
+  EndedWindow ended_window() const { return {whole().judging_steps_left, each<Window>(kWindows)}; }
+  Span inertia_place() const {
+    return values_.subspan(kDoublesIn<Whole> + kPlace * joints_, 2 * joints_);
+  }
+  ToolKeeper::State tool() const {
+    return {whole().tool,
+            values_.subspan(kDoublesIn<Whole> + kTool * joints_, (kEnd - kTool) * joints_)};
+  }
+  HeldResidual::State held() const {
+    return {values_.last(HeldResidual::State::size(joints_)), joints_};
+  }
+
+ private:
+  // Where each list begins, in doubles a joint.
+  static constexpr size_t kReferences = kDoublesIn<SensorCheck::Memory>;
+  static constexpr size_t kDrives = kReferences + kDoublesIn<ReferenceMotion::Memory>;
+  static constexpr size_t kWatches = kDrives + kDoublesIn<ForceDrive::Memory>;
+  static constexpr size_t kLaws = kWatches + kDoublesIn<Watch::Memory>;
+  static constexpr size_t kEstimates = kLaws + kDoublesIn<ControlLaw::Memory>;
+  static constexpr size_t kPromises = kEstimates + kDoublesIn<Predictor::Estimate>;
+  static constexpr size_t kWindows = kPromises + kDoublesIn<MeasuredPromise::Memory>;
+  static constexpr size_t kPlace = kWindows + kDoublesIn<Window>, kTool = kPlace + 2;
+  static constexpr size_t kEnd = kTool + ToolKeeper::State::kLists;
+
+  template <typename Record>
+  std::span<Record> each(size_t start) const {
+    return records_in<Record>(
+        values_.subspan(kDoublesIn<Whole> + start * joints_, kDoublesIn<Record> * joints_));
+  }
+
+  Span values_;
+  size_t joints_;
+};
+
+// A state that a program has put together by hand has no inner part, and borrows `spare`.
+inline ResidualState with_inner(ResidualState state, Span spare) {
+  if (state.inner.empty()) state.inner = spare;
+  return state;
+}
+
+// The next update starts from the arm as it then finds it.
+inline void forget_motion(const ResidualState& state) {
+  InnerState::Whole& whole = InnerState(state).whole();
+  whole.sensors = {};
+  whole.lost_time = 0;
+}
+
+// The updates over which a window is forecast. The last of them judges it.
+inline size_t judging_steps(double period) {
+  constexpr double kJudgingTime = 0.008;
+  return static_cast<size_t>(std::clamp(kJudgingTime / period + 1e-6, 1.0, 16.0));
+}
+
+}  // namespace surestep

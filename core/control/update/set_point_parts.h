@@ -1,0 +1,34 @@
+#pragma once
+
+#include "core/control/drive/set_point_drive.h"
+#include "core/control/promise/set_point_promise.h"
+#include "core/control/safety/set_point_watch.h"
+
+namespace surestep {
+
+// What takes the place of the predictor, the law, the drive and the stop where joints are sent set
+// points.
+struct SetPointParts {
+  struct Memory {
+    SetPointDrive::Memory drive;
+    SetPointPromise::Memory promise;
+    SetPointWatch::Memory watch;
+    double anchor;  // the last position before a stop
+    double tracking_time;
+  };
+
+  explicit SetPointParts(const ServoDesign& design)
+      : response(*design.plant.nominal),
+        drive(design),
+        promise(design),
+        midway(design.plant.joints.size()),
+        unsteadiness(midway.size()) {}
+
+  ServoResponse response;
+  SetPointDrive drive;
+  SetPointPromise promise;
+  std::vector<Motion> midway;  // of the period for which the set points are held
+  Vector unsteadiness;
+};
+
+}  // namespace surestep

@@ -1,0 +1,95 @@
+#include "scenarios/program/verdict/tool_verdict.h"
+
+#include "core/base/fail.h"
+
+namespace surestep {
+namespace {
+
+bool names_a_pair(const Robot& robot, const Gap& gap) {
+  const auto is_geom = [&](int geom) { return geom >= 0 && geom < robot.model->ngeom; };
+  return std::isfinite(gap.distance) && is_geom(gap.arm) && is_geom(gap.other);
+}
+
+std::string where(const Robot& robot, const Gap& gap) {
+  return fmt::format("between {} and {} at {:.3g} s", describe_geom(robot.model.get(), gap.arm),
+                     describe_geom(robot.model.get(), gap.other), gap.time);
+}
+
+bool can_touch(const mjModel* model, const Gap& gap) {
+  return ((model->geom_contype[gap.arm] & model->geom_conaffinity[gap.other]) |
+          (model->geom_contype[gap.other] & model->geom_conaffinity[gap.arm])) != 0;
+}
+
+}  // namespace
+
+std::string promise_in_mm(double radius) {
+  return fmt::format("{:g} mm", rounded_up(1e3 * radius, 2));
+}
+
+std::string clearance_in_mm(double distance) {
+  return fmt::format("{:g} mm", std::floor(1e4 * distance) / 10);
+}
+
+std::string tool_note(const Robot& robot, ToolSpread promise, double tightest) {
+  const Task& task = robot.design().task;
+  if (!task.tool_chain || !std::isfinite(promise.radius)) return "";
+  return fmt::format(
+      "Tool \"{}\" is promised to within {} and {:g} mrad of its reference; the highest gains "
+      "would "
+      "promise {}. {}",
+      excerpt(task.tool), promise_in_mm(promise.radius), rounded_up(1e3 * promise.angle, 2),
+      promise_in_mm(tightest),
+      task.kinematic_error > 0
+          ? fmt::format("That includes a kinematic_error of {:g} mm, by which the model's geometry "
+                        "is assumed to be wrong at most.",
+                        1e3 * task.kinematic_error)
+          : "That assumes the model's geometry to be exact. An arm that is not calibrated can be a "
+            "centimetre off, so give its kinematic_error.");
+}
+
+std::string clearance_note(const Robot& robot, const Gap& gap) {
+  if (!gap) return "";
+  if (!names_a_pair(robot, gap)) return "No clearance is known, since the promise was withdrawn.";
+  return fmt::format("The least clearance of the arm, {}, is {}, {}.",
+                     robot.promises() ? "grown by its promise" : "as it moved",
+                     clearance_in_mm(gap.distance), where(robot, gap));
+}
+
+Names tool_notes(const Robot& robot, const MethodSummary& summary) {
+  Names notes{tool_note(robot, {summary.worst[kToolPromised], summary.worst[kToolAnglePromised]},
+                        summary.worst[kToolTightest]),
+              clearance_note(robot, summary.clearance)};
+  std::erase(notes, "");
+  return notes;
+}
+
+Settings clearance_pair(const Robot& robot, const Gap& gap) {
+  if (!names_a_pair(robot, gap)) return {};
+  return {{"clearance_arm", element_name(robot.model.get(), mjOBJ_GEOM, gap.arm)},
+          {"clearance_other", element_name(robot.model.get(), mjOBJ_GEOM, gap.other)}};
+}
+
+judged::Outcome decide_clearance(std::optional<double> required, const Robot& robot, const Gap& gap,
+                                 const std::string& who) {
+  judged::Outcome outcome;
+  if (!required) {
+    if (gap.distance < 0 && names_a_pair(robot, gap) && can_touch(robot.model.get(), gap))
+      outcome.caution("the arm may touch " + describe_geom(robot.model.get(), gap.other));
+  } else if (!names_a_pair(robot, gap)) {
+    outcome.fail(judged::Code::kClearance,
+                 {who + " has no clearance to show for require.clearance",
+                  "A clearance needs a promise throughout the judged time."});
+  } else if (gap.distance < *required) {
+    outcome.fail(
+        judged::Code::kClearance,
+        {fmt::format("{} leaves a clearance of {}, below require.clearance = {:g}", who,
+                     clearance_in_mm(gap.distance), *required),
+         fmt::format("The arm is too near {}. Move the path away{}.", where(robot, gap),
+                     !robot.promises()                    ? ""
+                     : robot.design().task.tool_tolerance ? ", or tighten tool_tolerance"
+                                                          : ", or tighten the tolerance")});
+  }
+  return outcome;
+}
+
+}  // namespace surestep
