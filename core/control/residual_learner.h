@@ -10,8 +10,9 @@ struct LoopTuning;
 class LoopProbe;
 class LongWindows;
 
-// The residual servo's slow half: it keeps the excitation's windows, has them fitted, and watches
-// for change afterwards. It also caches the models that a state stands for.
+// The residual servo's slow half: it keeps the excitation's windows, has them fitted, watches for
+// change afterwards, and renews the fit if that lacks something. It also caches the models that a
+// state stands for.
 class ResidualLearner {
  public:
   using State = ResidualLearnerState;
@@ -45,7 +46,13 @@ class ResidualLearner {
   struct Prepared;
 
   void adopt(Prepared prepared);
-  BackgroundFit::Work fitting(const ServoDesign& design, const RunClock& clock, const State& state);
+  BackgroundFit::Work fitting(const ServoDesign& design, double seed, const State& state,
+                              std::function<ResidualFit()> samples);
+  // False while the fit is not due, or is late and must not be waited for. It throws if that fails.
+  bool take_fit(const ServoDesign& design, double key, bool is_due, const State& state,
+                const std::function<BackgroundFit::Work()>& work);
+  void renew_fit(const ServoDesign& design, const RunClock& clock, const ResidualState& live,
+                 const State& state, Names& warnings);
   void listen(const ResidualState& live, const State& state, double time);
   void keep_window(const ServoDesign& design, const RunClock& clock, const ResidualState& live,
                    const State& state) const;
@@ -57,6 +64,8 @@ class ResidualLearner {
   ArmModel nominal_;
   double model_stamp_;
   bool is_saved_;
+  std::shared_ptr<const Prepared> saved_;
+  std::shared_ptr<const ResidualFit> saved_samples_;
   double fit_stamp_ = 0;
   std::optional<ArmModel> fitted_;
   std::optional<ChangeWatch> watch_;
@@ -65,7 +74,7 @@ class ResidualLearner {
   Hidden<LoopProbe> probe_;
   Hidden<LongWindows> long_windows_;
   size_t judging_steps_;
-  Vector spare_;
+  Vector spare_, explained_;
   BackgroundFit background_;
   std::shared_ptr<std::optional<Prepared>> prepared_;  // by the fit's thread, before it ends
   double patience_ = kInfinity;

@@ -80,8 +80,8 @@ struct ResidualLayout {
   }
   template <typename Values>
   ResidualStoreOf<Values> store(Values state) const {
-    return {model(state), rows(state),  noise(state),        numbers(state),
-            loop(state),  probe(state), long_windows(state), spread(state)};
+    return {model(state), rows(state),         noise(state),  numbers(state), loop(state),
+            probe(state), long_windows(state), spread(state), task(state)};
   }
   ChangeState change(Span state) const {
     const size_t count = joints.size / kDoublesIn<JointMemory>;
@@ -121,7 +121,7 @@ struct ResidualLayout {
   Slice status, joints, commands, inertia_doubt;  // each update rewrites these
   Slice model, rows, noise, numbers, present, settled;
   Slice inner;  // each update rewrites this too
-  Slice loop, probe, long_windows, spread;
+  Slice loop, probe, long_windows, spread, task;
 };
 
 // These add the two groups of slices at `used`, and move that on.

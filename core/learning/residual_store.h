@@ -17,6 +17,7 @@ struct ResidualStoreOf {
   Values probe = {};  // the sums from which those come
   Values long_windows = {};
   Values spread = {};  // of the rows' windows, or 0 for the usual ones
+  Values task = {};    // its own windows, from which the fit may be renewed
 };
 using ResidualStore = ResidualStoreOf<Span>;
 using ResidualView = ResidualStoreOf<ConstSpan>;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "core/base/error.h"
-#include "core/logs/log_time.h"
+#include "core/io/log_time.h"
 #include "core/logs/recording.h"
 
 namespace surestep {

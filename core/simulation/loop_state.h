@@ -81,7 +81,7 @@ struct LoopLayout {
     return {now.fit_stamp, now.samples_kept, now.samples_left_out, samples(state), fit(state)};
   }
 
-  bool stores_fit() const { return samples.size + residual.rows.size > 0; }
+  bool stores_fit() const { return samples.size + residual.probe.size > 0; }
   size_t live_size() const { return audit.end(); }  // the part that each update rewrites
   size_t size() const { return fit.end(); }
 

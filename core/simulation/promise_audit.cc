@@ -42,14 +42,20 @@ void audit_promise(const LoopDesign& design, const LoopLayout& layout, Span stat
               square((velocities[j] - acting.reference.velocity) / lambda);
     const double miss = (velocities[j] - audited[j].velocity) / period - audited[j].expected;
     if (continues) misses += square(miss);
-    if (continues && audited[j].bound >= 0 && !(std::abs(miss) <= audited[j].bound))
-      now.violated = 1;
+    AuditedJoint& own = audited[j];
+    const bool counts = continues && own.bound >= 0;
+    const double share = std::min(period * std::max(lambda, acting.gain), 1.0);
+    own.felt_miss = counts ? std::lerp(own.felt_miss, miss, share) : 0;
+    own.felt_bound = counts ? std::lerp(own.felt_bound, own.bound, share) : 0;
+    if (!(std::abs(own.felt_miss) <= own.felt_bound)) now.violated = 1;
 
     const double bound = acting.model_bound + acting.stiction_bound;
-    audited[j] = {velocities[j], layout.residual.joint(state, j).expected, bound > 0 ? bound : -1};
+    own.velocity = velocities[j];
+    own.expected = layout.residual.joint(state, j).expected;
+    own.bound = bound > 0 ? bound : -1;
     for (size_t k = 0; k < count; ++k) {
-      audited[j].expected -=
-          damping_rates[j * count + k] * (velocities[k] - layout.residual.joint(state, k).velocity);
+      audited[j].expected -= damping_rates[j * count + k] *
+                             (velocities[k] - layout.residual.acting(state, k).velocity);
     }
   }
   now.error = std::sqrt(errors);

@@ -6,9 +6,10 @@ namespace surestep {
 
 // What the audit keeps of one joint from one update to the next.
 struct AuditedJoint {
-  double velocity;  // the true one
-  double expected;  // the model's acceleration at the true state
-  double bound;     // on the error in that; negative where there is none
+  double velocity;               // the true one
+  double expected;               // the model's acceleration at the true state
+  double bound;                  // on the error in that; negative where there is none
+  double felt_miss, felt_bound;  // both, through the quicker of the tube's two lags
 };
 
 // Holds the residual servo against the truth, at an update. The bound is about the mean

@@ -32,9 +32,7 @@ Names warnings_of_change(const Status& before, const Status& after) {
 }
 
 void copy_live(const LoopLayout& layout, ConstSpan from, Span to) {
-  const Slice idle = InnerState::idle_part(layout.residual, from);
-  copy_block(from.data(), idle.offset, to.data());
-  copy_block(from.data() + idle.end(), layout.live_size() - idle.end(), to.data() + idle.end());
+  copy_block(from.data(), layout.live_size(), to.data());
 }
 
 }  // namespace

@@ -68,35 +68,75 @@ TEST_CASE("the reference starts at the arm, and joins a whole motion ahead by th
 }
 
 TEST_CASE("the predictor sums the commands under way") {
-  PartsBench bench(Settings{{"known_delay", "0.006"}});
+  PartsBench bench(Settings{{"known_delay", "0.006"}, {"method", "fixed"}});
   const ResidualState state = bench.state();
-  for (Command& command : state.commands) command.acceleration = 2;
-  state.newest()[0].reference = {1, 0.5, 0};
+  const Predictor::State own{InnerState(state).estimates(), state, state};
+  const ArmLoop loop = LoopTuning(bench.design).levels.front();
   Predictor predictor(bench.design.plant);
-  predictor.predict(state, {Vector{1, 0}, Vector{0.5, 0}}, state);
+  for (Command& command : state.commands) command.acceleration = 2;
+  for (int step = 0; step < 3; ++step) Predictor::remember_sent(own, loop);
+  state.newest()[0].reference = {1, 0.5, 0};
+  predictor.predict(own, loop, {Vector{1, 0}, Vector{0.5, 0}}, 0.002, false);
   CHECK(predictor.errors()[0] == near(0.5 * 0.006 + 2 * square(0.002) * (1 + 2 + 3), 1e-12));
   CHECK(predictor.errors()[2] == near(2 * 0.006, 1e-12));
+  Predictor::remember_sent(own, loop);
   CHECK(state.joints[1].expected == 2);
 }
 
-TEST_CASE("on its own model, the law shrinks s by 1 − T·C in each period") {
+TEST_CASE("on its own model, the rigid law shrinks s by 1 − T·C in each period") {
+  const bool is_baseline = GENERATE(true, false);
   PartsBench bench(Settings{{"method", "fixed"}, {"gain", "40"}, {"bandwidth", "30"}});
   const ResidualState state = bench.state();
+  const InnerState inner(state);
+  const ArmLoop loop = LoopTuning(bench.design).levels.front();
   ArmModel arm(two_links(), 0.002);
   Predictor predictor(bench.design.plant);
-  ControlLaw law(bench.design);
+  Demand demand(2);
   Vector q{0.1, -0.2}, v{0.3, 0}, bias(2), accelerations(2);
+  for (Command& command : state.commands) command.gain = 40;
   for (int step = 0; step < 20; ++step) {
     const double sliding = v[0] + 30 * q[0];
     arm.place(q, v, {});
-    predictor.predict(state, {q, v}, state);
-    law.run_nominal(state, predictor, state, arm);
-    arm.write_forces(v, Vector(2), Vector(2), bias);
-    for (size_t j = 0; j < 2; ++j) bias[j] = law.forces()[j] - bias[j];
+    predictor.predict({inner.estimates(), state, state}, loop, {q, v}, 0.002, true);
+    is_baseline ? Baselines(bench.design).run({state, state}, {q, v}, predictor, arm, {}, demand)
+                : ControlLaw(bench.design)
+                      .run_unfitted({inner.laws(), state, state}, {loop, predictor, arm, false}, {},
+                                    demand);
+    arm.write_forces(demand.velocities, Vector(2), Vector(2), bias);
+    for (size_t j = 0; j < 2; ++j) bias[j] = demand.forces[j] - bias[j];
     multiply(arm.inverse_inertia(), bias, accelerations);
     for (size_t j = 0; j < 2; ++j) q[j] += 0.002 * (v[j] += 0.002 * accelerations[j]);
     CHECK(v[0] + 30 * q[0] == near((1 - 0.002 * 40) * sliding, 1e-9));
   }
+}
+
+TEST_CASE("with the links' share lowered, the arm yields to a steady force as the bound takes it") {
+  PartsBench bench(Settings{{"method", "fixed"}});
+  const ResidualState state = bench.state();
+  const InnerState inner(state);
+  ArmModel arm(geared_fit(), Method::kRobust, 0.002);
+  const LoopTuning tuning(bench.design);
+  ArmLoop loop = tuning.levels.front();
+  loop.is_coupled = true;
+  for (size_t j = 0; j < 2; ++j) {
+    loop.joints[j].link_share = j == 0 ? 0.2 : 0.6;
+    loop.joints[j].rotor = 0.25;
+    state.newest()[j].gain = 150;
+  }
+  const Vector errors{1e-3, -3e-3}, rest(2), no_change(change_size(2) * change_size(2));
+  Predictor predictor(bench.design.plant);
+  predictor.predict({inner.estimates(), state, state}, loop, {errors, rest}, 0.002, true);
+  arm.place(errors, rest, {});
+  Demand demand(2);
+  ControlLaw(bench.design)
+      .run_unfitted({inner.laws(), state, state}, {loop, predictor, arm, false}, {}, demand);
+  ForceBound bound(bench.design);
+  bound.prepare({state, inner.bounds(), inner.whole().inertia_round, inner.held()},
+                {tuning, loop, predictor, arm, no_change, inner.laws()});
+  Vector yielded(2);
+  multiply(bound.yielding(), demand.feedback, yielded);
+  for (size_t j = 0; j < 2; ++j)
+    CHECK(-yielded[j] * (1 + 100 * 0.002) / (100 * 150) == near(errors[j], 1e-12));
 }
 
 TEST_CASE("a joint that strays and hardly accelerates is taken as heavier") {
@@ -114,24 +154,23 @@ TEST_CASE("a joint that strays and hardly accelerates is taken as heavier") {
   CHECK(rotors.extra_inertia(state)[1] == 0);
 }
 
-TEST_CASE("nothing is promised under an alarm, and the tubes start again from the error") {
-  PartsBench bench;
+TEST_CASE("a tube starts from the error, and has what the encoder cannot see on top") {
+  PartsBench bench(Settings{{"backlash", "0.001"}});
   const ResidualState state = bench.state();
+  const InnerState inner(state);
   ArmModel arm(geared_fit(), Method::kRobust, 0.002);
+  const LoopTuning tuning(bench.design, *geared_fit().residual, arm.learned());
+  const ArmLoop& loop = tuning.levels.front();
   Predictor predictor(bench.design.plant);
-  PromiseMaker maker(bench.design);
-  const Vector q{0.03, 0}, v{0, 0}, no_change(change_size(2) * change_size(2));
-  arm.place(q, v, {});
-  for (const double alarm : {0.0, 1.0, 0.0}) {
-    state.status.alarm.raised = alarm;
-    CommandQueue(state).move_up(std::vector<Motion>(2));
-    predictor.predict(state, {q, v}, state);
-    maker.check_inertia(state, arm, no_change);
-    maker.prepare(state, arm, predictor, no_change);
-    maker.promise(state, arm, predictor, {});
-    CHECK(state.newest()[0].promise == near(alarm == 0 ? 0.03 : kNoPromise, 1e-9));
-    CHECK(state.newest()[0].gain == bench.design.tuning.gain_max);
-  }
+  predictor.predict({inner.estimates(), state, state}, loop, {Vector{0.03, 0}, Vector(2)}, 0.002,
+                    true);
+  const ForcePromise promise(bench.design);
+  const ForcePromise::State tubes{state, inner.promises(), inner.bounds()};
+  promise.choose_gains(tubes, {tuning, loop, predictor, arm, 0});
+  promise.promise(tubes, {tuning, loop, predictor, arm, 0}, false);
+  CHECK(state.newest()[0].gain == bench.design.tuning.gain_max);
+  CHECK(state.newest()[0].promise == near(0.03 + 3 * 0.001, 1e-9));
+  CHECK(inner.promises()[0].hidden == 0.001);
 }
 
 TEST_CASE("a light joint with much friction rests at a higher speed, whatever its fitted masses") {

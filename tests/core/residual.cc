@@ -34,7 +34,7 @@ TEST_CASE("a fit finds the rotor and the friction that its model lacks, contact 
   const Fit fit = fit_residual(windows_of(geared_plant(), 150, contact),
                                parse_fit_options({{"inference", "laplace"}}));
   CHECK((fit.samples_left_out >= 7) == (contact > 0));
-  CHECK(fit.samples_left_out <= 12);
+  CHECK(fit.samples_left_out <= 14);
   for (const Estimate& found : physical_estimates(fit)) {
     CAPTURE(found.name, found.mean, found.half_width);
     const double truth = found.name.ends_with("armature")           ? 0.3

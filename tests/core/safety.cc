@@ -88,27 +88,6 @@ TEST_CASE("a stop brakes with half of the force at first, but not on a lying sen
   CHECK(stop.accelerations()[1] == near(0, 1e-2));
 }
 
-TEST_CASE("one tone that is off by chance leaves the gains, and two beside each other cut them") {
-  const PartsBench bench;
-  const auto gain_with = [&](const std::vector<size_t>& off) {
-    ResidualFit fit = *geared_fit().residual;
-    fit.loop = Matrix(2, kDoublesIn<JointResponse>);
-    for (JointResponse& joint : records_in<JointResponse>(fit.loop.values())) {
-      joint.is_revealed = 1;
-      joint.delay = 0.005;
-      for (size_t k = 0; k < kTones; ++k) {
-        const double frequency = tone_frequency(k, 0, 2, 0.002);
-        const Complex value =
-            small_model(0.005, 0, 0.002, frequency) * (std::ranges::count(off, k) > 0 ? 0.15 : 1.0);
-        joint.tones[k] = {frequency, value.real(), value.imag(), k < 3 ? 0.25 : 0.05};
-      }
-    }
-    return LoopTuning(bench.design, fit, LearnedArm(fit.nominal, 0.002)).joints[0].gain_max;
-  };
-  CHECK(gain_with({1}) == gain_with({}));
-  CHECK(gain_with({1, 2}) < 0.7 * gain_with({}));
-}
-
 TEST_CASE("the drive keeps to the rate from the force that held the arm, and books that too") {
   DriveBench bench(Settings{{"force_rate_limit", "1000 500"}});
   bench.drive.take_over(bench.own(), Vector(2), Vector{10, 0});
@@ -193,44 +172,6 @@ TEST_CASE("the sensor check covers a slip, and takes neither noise nor a filter'
   }
   CHECK(uncovered < 0.003);
   CHECK((covered == 0) == (slip == 0));
-}
-
-TEST_CASE("the watch sees a promise left, but not through noise, nor where there is none") {
-  const auto [error, promise, left] =
-      GENERATE(std::tuple{0.02, 0.01, true}, std::tuple{0.0104, 0.01, false},
-               std::tuple{1.0, kNoPromise, false});
-  PartsBench bench;
-  const ResidualState state = bench.state();
-  state.joints[1].noise.start({1e-4, 0});
-  state.newest()[1].promise = promise;
-  CHECK(Watch::has_left_promise({Vector{0, -error}, Vector(2)}, state.acting_in(0), state) == left);
-}
-
-TEST_CASE("the watch stops a force that swings, and not one that comes and goes once") {
-  const bool swings = GENERATE(true, false);
-  DriveBench bench(Settings{
-      {"method", "pid"}, {"pid_bandwidth", "10"}, {"pid_inertia", "1"}, {"pid_integral", "0"}});
-  const ResidualState state = bench.state();
-  ControlLaw law(bench.design);
-  const ArmModel arm(two_links(), 0.002);
-  const Watch watch(bench.design);
-  Stop stop;
-  int step = 0;
-  for (; step < 1000 && !stop; ++step) {
-    const double error = swings ? 0.1 * std::sin(0.25 * step) : step > 100 && step < 150 ? 0.4 : 0;
-    law.run_pid(state, {Vector{0, error}, Vector(2)}, state);
-    stop = watch.check_loop(InnerState(state).watches(), {Vector(2),
-                                                          {},
-                                                          law,
-                                                          bench.drive,
-                                                          arm,
-                                                          false,
-                                                          state.newest(),
-                                                          InnerState(state).sensors(),
-                                                          state});
-  }
-  CHECK(stop.cause == (swings ? StopCause::kOscillation : StopCause::kNone));
-  if (swings) CHECK(step < 150);
 }
 
 TEST_CASE("the stop adds a fifth of the force at most to the weight, and nothing once blind") {

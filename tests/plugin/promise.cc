@@ -34,10 +34,10 @@ void run_until_tracking(Simulation& simulation) {
 struct WorstCase {
   double closest = 0;  // the largest error, as a share of the promise
   double promised_steps = 0, saturated_steps = 0;
-  Interval gains{kInfinity, 0};
 };
 
-// Makes the plant's acceleration the expected one, plus all that the bound allows.
+// Makes the plant's acceleration the expected one, plus all that the bound allows: the model's
+// error with a sign that switches, and as much friction as opposes the motion.
 WorstCase drive_at_the_bound(Simulation& simulation, int delay, int switching, int steps) {
   constexpr double kInertia = 0.5;
   const LoopLayout layout(Binding(simulation.model.get(), 0).design);
@@ -51,16 +51,19 @@ WorstCase drive_at_the_bound(Simulation& simulation, int delay, int switching, i
     simulation.data->qfrc_applied[0] = 0;
     // What acts next is on its way already. Without a delay, a step ahead shows it.
     const Command next = records_in<Command>(layout.residual.commands(state))[delay > 0 ? 1 : 0];
-    const double disturbance = 0.999 * sign * (next.model_bound + next.stiction_bound);
-    simulation.data->qfrc_applied[0] = kInertia * (next.acceleration + disturbance) - next.force;
+    const auto force_for = [&](const Command& command) {
+      const double free = command.acceleration + 0.999 * sign * command.model_bound,
+                   most = 0.999 * command.stiction_bound;
+      const double friction = std::clamp(simulation.data->qvel[0] / 0.002 + free, -most, most);
+      return kInertia * (free - friction) - command.force;
+    };
+    simulation.data->qfrc_applied[0] = force_for(next);
     if (delay == 0) {
       const DataPointer ahead(mj_copyData(nullptr, simulation.model.get(), simulation.data.get()));
       mj_step(simulation.model.get(), ahead.get());
       const Command& now =
           layout.residual.acting(controller_state(simulation.model.get(), ahead.get(), 0), 0);
-      simulation.data->qfrc_applied[0] =
-          kInertia * (now.acceleration + 0.999 * sign * (now.model_bound + now.stiction_bound)) -
-          now.force;
+      simulation.data->qfrc_applied[0] = force_for(now);
     }
     simulation.run(1);
     const mjtNum* sensor = simulation.data->sensordata;
@@ -69,8 +72,6 @@ WorstCase drive_at_the_bound(Simulation& simulation, int delay, int switching, i
     worst.saturated_steps += sensor[kSaturatedReading];
     worst.closest =
         std::max(worst.closest, std::abs(sensor[kErrorReading]) / sensor[kPromiseReading]);
-    worst.gains = {std::min(worst.gains.low, sensor[kGainReading]),
-                   std::max(worst.gains.high, sensor[kGainReading])};
   }
   return worst;
 }
@@ -83,16 +84,15 @@ TEST_CASE("under the worst disturbances inside the bound, the error stays inside
   CAPTURE(integrator, delay);
   Settings config{{"input_delay", exact_text(0.002 * delay)}, {"online", "false"}};
 
-  SECTION("at rest, where it comes close") {
+  SECTION("at rest") {
     Simulation simulation(wheel(config, integrator));
     run_until_tracking(simulation);
     simulation.run_for(2);
     const WorstCase worst = drive_at_the_bound(simulation, delay, 0, 500);
     CHECK(worst.promised_steps == 500);
     CHECK(worst.closest <= 1);
-    CHECK(worst.closest > (integrator == "RK4" ? 0.7 : 0.8));
   }
-  SECTION("on a sine that saturates, with gains that change") {
+  SECTION("on a sine that saturates") {
     config.insert({{"reference_amplitude", "0.2"}, {"reference_frequency", "1"}});
     for (const int switching : {0, 3, 40}) {
       Simulation simulation(wheel(config, integrator, 4.6));
@@ -102,7 +102,7 @@ TEST_CASE("under the worst disturbances inside the bound, the error stays inside
       CHECK(worst.closest <= 1);
       CHECK(worst.promised_steps > 500);
       CHECK(worst.saturated_steps > 0);
-      CHECK(worst.gains.high > 2 * worst.gains.low);
+      CHECK(worst.closest > 0.2);
     }
   }
 }

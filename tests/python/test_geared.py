@@ -123,7 +123,7 @@ def test_a_fit_of_gears_that_twist_does_the_same_from_its_file():
 
 def test_the_bound_earns_its_place():
     keys = {"trials": 2, "datasets": 1, "methods": "robust", "controller.tolerance": 0.01}
-    for beta, held in ((3, 2), (1e-6, 0)):
+    for beta, held in ((9, 2), (1e-6, 0)):
         found = surestep.run("geared", keys | {"controller.beta": beta}).summary["robust"]
         assert found["promise_held"] == held
 

@@ -5,13 +5,24 @@ import re
 import pytest
 from conftest import SOURCE
 
-CORE = ["base", "gp", "inference", "bounds", "dynamics", "learning", "io", "control", "simulation"]
+CORE = ["base", "gp", "inference", "bounds", "dynamics", "learning", "io", "control", "logs"]
+CORE += ["simulation"]
+# The headers that lie directly in these two are installed, and any of their parts may use them.
+PARTS = {
+    "core/learning": ["model", "identify", "fit", "online", "paper"],
+    "core/control": [
+        *("common", "sensing", "tool", "reference", "tuning", "law", "drive", "promise"),
+        *("safety", "paper", "design", "update"),
+    ],
+}
 PROGRAM = [
     "scenario",
     "model",
     "task",
     "engine",
     "study",
+    "verdict",
+    "search",
     "report",
     "regression",
     "commands",
@@ -39,6 +50,19 @@ def test_a_layer_includes_only_itself_and_those_before_it(layer):
             # A released header is not at the path that it is included by.
             assert header.startswith(allowed) and (SOURCE / header).exists(), (file, header)
         assert not (layer.startswith("core/") and header.startswith("mujoco")), (file, header)
+
+
+@pytest.mark.parametrize("layer", PARTS)
+def test_a_part_includes_only_itself_and_those_before_it(layer):
+    parts = PARTS[layer]
+    assert {folder.name for folder in (SOURCE / layer).iterdir() if folder.is_dir()} == set(parts)
+    later = [
+        (file, header)
+        for k, part in enumerate(parts)
+        for file, header in included_by(f"{layer}/{part}")
+        if header.startswith(tuple(f"{layer}/{other}/" for other in parts[k + 1 :]))
+    ]
+    assert not later
 
 
 def test_every_folder_is_a_layer():

@@ -135,7 +135,7 @@ def test_the_first_line_names_a_scheme_that_a_key_has_chosen():
 def test_alarms_that_are_all_false_are_not_passed_nor_blamed_on_the_bound():
     study(SINE, code=0)
     # Friction that drifts is no event, so an alarm that it raises counts as false.
-    keys = {"plant.friction_share": 0.01, "plant.friction_drift": 3, "controller.online": "false"}
+    keys = {"plant.friction_share": 0.01, "plant.friction_drift": 5, "controller.online": "false"}
     keys |= {"controller.beta": 1e5, "controller.tolerance": 0.2}
     reasons, line = study(SINE | keys, code=0)
     found = json.loads(Path("out/summary.json").read_text())["methods"]["robust"]

@@ -53,7 +53,7 @@ def test_each_joint_keeps_its_own_tolerance(learned):
     bench = Bench(learned[0].servo.fit, tolerance=[0.002, 0.02, 0.008])
     bench.run(3)
     widest = bench.run(5)[1].max(axis=0)
-    assert (widest <= [0.002, 0.02, 0.008]).all() and widest[1] > 0.002
+    assert (widest <= [0.002, 0.02, 0.008]).all() and widest[1] > 1.2 * widest[0]
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 40.0])

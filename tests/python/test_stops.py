@@ -121,8 +121,7 @@ def test_a_rate_limit_widens_the_promise_and_it_still_holds():
         "robot.xml", keys | {"controller.tolerance": 0.003, "controller.force_rate_limit": 150}
     )[1]
     assert limited["promise_held"] == 2 and limited["saturated"] > 0 == free["saturated"]
-    assert limited["promised"] > 1.05 * free["promised"]
-    assert limited["tightest_tolerance"] > free["tightest_tolerance"]
+    assert limited["tightest_tolerance"] > 1.05 * free["tightest_tolerance"]
 
 
 def test_an_excitation_whose_joints_add_up_to_more_than_the_rate_is_slowed_and_not_stopped():

@@ -34,7 +34,8 @@ def test_the_shelf_is_cleared_and_a_looser_tolerance_is_refused(command):
     assert figures["clearance_at"] == pytest.approx(4.5, abs=0.3)
     assert "at the tool" in text and "kinematic_error" in text
     assert "radius (mm)" in Path("out/report.html").read_text() or command == "run"
-    text, _, reasons = study({"controller.tool_tolerance": 0.01}, command, 3, out="loose")
+    loose = {"controller.tool_tolerance": 0.02, "controller.kinematic_error": 0.006}
+    text, _, reasons = study(loose, command, 3, out="loose")
     assert reasons == ["clearance"] and '"hand" and "shelf"' in text
 
 
@@ -57,7 +58,7 @@ def test_the_kinematic_error_is_added_to_the_promise_and_taken_from_the_clearanc
 def test_shares_take_less_gain_than_one_tolerance_for_every_joint():
     shared = study()[1]
     keys = {"controller.tool_tolerance": "none", "require.clearance": "none"}
-    even = study(keys | {"controller.tolerance": 0.002, "require.promised": 0}, out="even")[1]
+    even = study(keys | {"controller.tolerance": 0.0025, "require.promised": 0}, out="even")[1]
     assert shared["tool_promised"] <= even["tool_promised"]
     assert shared["mean_gain"] < even["mean_gain"]
 

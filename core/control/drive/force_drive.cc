@@ -20,23 +20,22 @@ ForceDrive::ForceDrive(const ServoDesign& design)
          rates.empty() ? kInfinity : kRounding * rates[j] * period_ / std::abs(joint.gear),
          kRounding * cautious[j] * period_ / std::abs(joint.gear)});
   }
-  inputs_ = surpluses_ = shortfalls_ = clipped_ = forces_ = lost_ = Vector(scales.size());
+  inputs_ = surpluses_ = shortfalls_ = clipped_ = forces_ = lost_ = delayed_ =
+      Vector(scales.size());
 }
 
 void ForceDrive::take_over(const State& state, ConstSpan positions, ConstSpan forces) {
   const ConstSpan added = gravity_.at(positions);
   for (size_t j = 0; j < actuators_.size(); ++j)
-    state.joints[j] = {(forces[j] - added[j]) / actuators_[j].gear, forces[j], 0, 0};
+    state.joints[j] = {(forces[j] - added[j]) / actuators_[j].gear, forces[j], 0};
 }
 
 bool ForceDrive::limit(const State& state, const Order& order) {
   constexpr double kFaded = 1e-5, kWaryRate = 3;  // of the force's scale; the latter in a second
-  constexpr double kBacklogMemory = 0.3;          // seconds
   const ConstSpan added = gravity_.at(order.positions);
   const bool hands_over = state.whole.has_sent != 0 && state.whole.law != order.law;
   const double kept = order.fading_time / (order.fading_time + period_);
-  const double kept_backlog = 1 - std::min(period_ / kBacklogMemory, 1.0);
-  state.whole = {1, order.law, 0, 0};
+  state.whole = {1, order.law, 0};
   const auto cut = [&](size_t j, double force) {
     const Actuator& actuator = actuators_[j];
     const double input = force * actuator.per_force;
@@ -65,17 +64,13 @@ bool ForceDrive::limit(const State& state, const Order& order) {
         order.is_wary ? std::min(largest, kWaryRate * actuator.scale * period_) : largest;
     inputs_[j] = memory.input =
         within(std::clamp(wanted, memory.input - step, memory.input + step));
-    memory.backlog = memory.backlog > 1e-6 ? kept_backlog * memory.backlog : 0;
-    if (inputs_[j] != wanted)
-      memory.backlog =
-          std::max(memory.backlog, period_ * std::abs(within(wanted) - inputs_[j]) / largest);
-    state.whole.backlog = std::max(state.whole.backlog, memory.backlog);
+    delayed_[j] = std::abs((within(wanted) - inputs_[j]) * actuator.gear);
     memory.force = (inputs_[j] + own) * actuator.gear;
     surpluses_[j] =
         (inputs_[j] - wanted + (within(possible + memory.offset) - demand)) * actuator.gear +
         (forces_[j] - order.forces[j]);
     clipped_[j] = possible != demand || within(wanted) != wanted ? 1 : 0;
-    if (clipped_[j] != 0) state.whole.was_clipped = 1;
+    if (clipped_[j] != 0 || inputs_[j] != wanted) state.whole.was_limited = 1;
     // Caution is the servo's own choice, and no limit of the actuator.
     const bool is_own_choice = step == largest && largest < actuator.largest_step;
     if (clipped_[j] != 0 || (inputs_[j] != wanted && !is_own_choice)) state.readout.saturated = 1;

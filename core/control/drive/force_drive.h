@@ -11,15 +11,13 @@ namespace surestep {
 class ForceDrive {
  public:
   struct Memory {
-    double input;    // the last that was sent
-    double force;    // the same at the joint, with the gravity that the robot adds
-    double offset;   // from the law's force
-    double backlog;  // the time that the rate limit has lately needed to catch up
+    double input;   // the last that was sent
+    double force;   // the same at the joint, with the gravity that the robot adds
+    double offset;  // from the law's force
   };
   struct Whole {
     double has_sent, law;
-    double was_clipped;  // by a limit on the force's size
-    double backlog;      // the longest of any joint
+    double was_limited;  // in its size or its rate
   };
   struct State {
     Whole& whole;
@@ -49,6 +47,11 @@ class ForceDrive {
   ConstSpan inputs() const { return inputs_; }
   // What each joint got beyond its order, and whether its force was at its limit.
   ConstSpan surpluses() const { return surpluses_; }
+  // What the limit on the rate has held back of it.
+  ConstSpan delayed() const { return delayed_; }
+  double scale(size_t joint) const {
+    return actuators_[joint].scale * std::abs(actuators_[joint].gear);
+  }
   bool is_clipped(size_t joint) const { return clipped_[joint] != 0; }
 
  private:
@@ -64,7 +67,7 @@ class ForceDrive {
   double period_;
   std::vector<Actuator> actuators_;
   RobotGravity gravity_;
-  Vector inputs_, surpluses_, shortfalls_, clipped_, forces_, lost_;
+  Vector inputs_, surpluses_, shortfalls_, clipped_, forces_, lost_, delayed_;
 };
 
 }  // namespace surestep

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/base/loops.h"
 #include "core/base/solve.h"
 #include "core/learning/model/held_residual.h"
 #include "core/learning/model/sticking.h"
@@ -9,213 +10,138 @@
 namespace surestep {
 
 ControlLaw::ControlLaw(const ServoDesign& design)
-    : period_(design.plant.period),
-      bandwidth_(design.tuning.bandwidth),
-      gain_(design.tuning.gain),
-      integral_rate_(design.method == Method::kFixed ? 0 : design.tuning.integral_rate),
-      pid_(design),
-      pid_bandwidth_(design.tuning.pid_bandwidth),
-      muffler_(design.plant),
-      gentle_rates_(gentle_rates(design)),
-      scales_(force_scales(design.plant)),
-      errors_(2 * design.plant.joints.size()) {
-  // A joint that is slowed for its gear's sake has the time to smooth what could excite that gear.
-  const double fastest = std::min(kGentlest, design.residual_rates().gain_max / 3);
-  for (const double rate : gentle_rates_) smoothing_times_.push_back((1 / rate - 1 / fastest) / 4);
-  for (const Joint& joint : design.plant.joints) gears_.push_back(joint.gear);
-  velocities_ = bandwidths_ = accelerations_ = directions_ = forces_ = feedback_ =
-      withheld_.accelerations = withheld_.forces = scratch_ = Vector(gears_.size());
+    : period_(design.plant.period), scales_(force_scales(design.plant)) {
+  directions_ = withheld_ = shares_ = Vector(scales_.size());
+  terms_ = std::vector<Feedback>(scales_.size());
 }
 
-void ControlLaw::start(const State& integrals) const {
-  for (size_t j = 0; j < gears_.size(); ++j) integrals[j] = 0;
+// The force turns round no faster than a drive can follow, and is halfway when the reference turns.
+void ControlLaw::turn_friction(const State& state, const Moment& now, bool starts) {
+  constexpr double kShortestTurn = 0.01;  // seconds
+  constexpr double kCreep = 0.002, kRateShare = 0.6;
+  for (size_t j = 0; j < scales_.size(); ++j) {
+    const JointLoop& loop = now.loop.joints[j];
+    const Link& link = now.arm.believed().links[j];
+    const Command& newest = state.commands.newest()[j];
+    Memory& memory = state.joints[j];
+    const double level = now.arm.dry_friction(j, newest.force) + memory.friction;
+    const double time = std::max(kShortestTurn, 2 * level / (kRateShare * loop.force_rate));
+    const double ahead =
+        newest.reference.velocity + (loop.lead + time / 2) * newest.reference.acceleration;
+    if (starts) {
+      memory.direction = moving_direction(link, now.predicted.motion().velocities[j]);
+      memory.drive = {newest.force, 0, 0, 0};
+    }
+    // A very light joint would be thrown by friction that it does not yet meet in full.
+    const double stopping =
+        stopping_speed(level, now.arm.inverse_inertia()[j * scales_.size() + j]);
+    const double knee = std::max(kCreep * unit_of(link), stopping - kRestSpeed * unit_of(link));
+    const double wanted = std::clamp(ahead / knee, -1.0, 1.0), step = 2 * period_ / time;
+    directions_[j] = memory.direction += std::clamp(wanted - memory.direction, -step, step);
+    memory.acting_direction +=
+        (memory.direction - memory.acting_direction) / (1 + loop.delay) + 1e-100;
+  }
 }
 
-void ControlLaw::demand(const State& integrals, const Predictor& predicted,
-                        std::span<const Command> newest, double integral_rate) {
-  const size_t count = gears_.size();
-  const bool winds =
-      std::ranges::all_of(newest, [](const Command& before) { return before.shortfall == 0; });
-  std::ranges::copy(predicted.errors(), errors_.begin());
-  std::ranges::copy(predicted.motion().velocities, velocities_.begin());
-  const ConstSpan errors = errors_;
+// A drive that limits the force's rate falls behind its commands, and that is a lag. The law keeps
+// account of such a drive, and lowers its rates to what that lag bears.
+double ControlLaw::share_within_rate(Backlog& drive, const JointLoop& loop, const Command& last,
+                                     double inertia) const {
+  constexpr double kRateTimesLag = 0.8, kBacklogMemory = 0.3, kLeastShare = 0.1;
+  if (std::isinf(loop.force_rate)) {
+    drive = {last.force, 0, 0, 0};
+    return 1;
+  }
+  const double step = loop.force_rate * period_;
+  drive.delivered += std::clamp(last.force - drive.delivered, -step, step);
+  // A spike that is soon taken back has delayed nothing for long.
+  drive.behind = std::min(drive.behind + period_,
+                          (std::abs(last.force - drive.delivered) + drive.cut) / loop.force_rate);
+  drive.peak = std::max(drive.peak / (1 + period_ / kBacklogMemory) + 1e-100, drive.behind);
+  const Feedback gains = loop.mixed_feedback(last.gain, std::min(loop.rotor / inertia, 1.0));
+  const double rate = std::max(gains.damping, 2 * std::sqrt(gains.stiffness));
+  return std::clamp(kRateTimesLag / (rate * drive.peak), kLeastShare, 1.0);
+}
+
+// Half of the links' share is applied on each side of their inertia, so that joints with unequal
+// shares still make a symmetric spring. The integral is a force, so that a change of the gains or
+// of the pose leaves it as it is.
+void ControlLaw::find_feedback(const State& state, const Moment& now, Demand& demand) {
+  const size_t count = scales_.size();
+  const std::span<const Command> newest = state.commands.newest();
+  const ConstSpan errors = now.predicted.errors();
+  std::ranges::copy(errors, demand.errors.begin());
+  const auto terms_of = [&](size_t j) {
+    const Feedback gains = now.loop.joints[j].feedback(newest[j].gain, 1);
+    return Feedback{-gains.stiffness * errors[j], -gains.damping * errors[count + j],
+                    -gains.integral * errors[j]};
+  };
+  // All links give up one share, or joints whose axes are in line would drive each other away.
+  double all = 1;
   for (size_t j = 0; j < count; ++j) {
-    const double bandwidth = bandwidths_[j], error_rate = errors[count + j],
-                 sliding = error_rate + bandwidth * errors[j];
-    integrals[j] =
-        integral_rate == 0 ? 0 : integrals[j] + (winds ? period_ * integral_rate * sliding : 0);
-    accelerations_[j] = newest[j].reference.acceleration -
-                        (bandwidth * error_rate + newest[j].gain * (sliding + integrals[j])) /
-                            (1 + bandwidth * period_);
+    const JointLoop& loop = now.loop.joints[j];
+    terms_[j] = terms_of(j).slowed(std::sqrt(loop.link_share));
+    shares_[j] =
+        share_within_rate(state.joints[j].drive, loop, newest[j], now.arm.inertia()[j * count + j]);
+    all = std::min(all, shares_[j]);
   }
-}
-
-void ControlLaw::find_feedback(std::span<const Command> newest, const ArmModel& arm) {
-  for (size_t j = 0; j < scratch_.size(); ++j)
-    scratch_[j] = accelerations_[j] - newest[j].reference.acceleration;
-  multiply(arm.inertia(), scratch_, feedback_);
-}
-
-void ControlLaw::add_rotor_feedback(const ArmModel& arm) {
-  multiply(arm.inverse_inertia(), feedback_, scratch_);
-  for (size_t j = 0; j < scratch_.size(); ++j) accelerations_[j] += scratch_[j];
-}
-
-// The links' stiffness goes with the square of their share of the rates.
-void ControlLaw::spare_links(std::span<const Command> newest, const ArmModel& arm,
-                             const LoopTuning& measured) {
-  for (size_t j = 0; j < newest.size(); ++j) {
-    const double share = measured.joints[j].link_share, wanted = newest[j].reference.acceleration;
-    const double of_position =
-        -bandwidths_[j] * newest[j].gain * errors_[j] / (1 + bandwidths_[j] * period_);
-    const double of_rotor = accelerations_[j] - wanted,
-                 of_link = share * (of_rotor - (1 - share) * of_position);
-    accelerations_[j] = wanted + of_link;
-    feedback_[j] = measured.joints[j].rotor * (of_rotor - of_link);
-  }
-  add_rotor_feedback(arm);
-}
-
-// A force that cannot be taken back by the time the error is gone would overshoot, and behind a
-// rate limit each overshoot is larger than the last. So a large one grows only as a square root.
-void ControlLaw::keep_to_rates(std::span<const Command> newest, const LoopTuning& measured) {
-  // All joints give up one share, or joints whose axes are in line would drive each other away.
-  double share = 1;
-  for (size_t j = 0; j < feedback_.size(); ++j) {
-    const JointLoop& loop = measured.joints[j];
-    const double knee = loop.force_rate / (bandwidths_[j] + newest[j].gain) / loop.usual_share,
-                 size = std::abs(feedback_[j]);
-    if (size > knee) share = std::min(share, std::sqrt(knee * (2 * size - knee)) / size);
-  }
-  for (size_t j = 0; j < feedback_.size(); ++j) {
-    withheld_.accelerations[j] =
-        (1 - share) * (accelerations_[j] - newest[j].reference.acceleration);
-    withheld_.forces[j] = (1 - share) * feedback_[j];
-    accelerations_[j] -= withheld_.accelerations[j];
-    feedback_[j] *= share;
-  }
-}
-
-void ControlLaw::run_learned(const State& integrals, const Predictor& predicted,
-                             const CommandQueue& commands, ArmModel& arm, ConstSpan directions,
-                             double fastest_rate, const LoopTuning* measured, bool is_alarmed) {
-  for (size_t j = 0; j < bandwidths_.size(); ++j) {
-    const double bandwidth = measured != nullptr ? measured->joints[j].bandwidth : bandwidth_;
-    // A measured loop keeps to its rates anyway, and would let the arm drift if it eased further.
-    const double most = measured != nullptr ? std::max(fastest_rate, bandwidth / 3) : fastest_rate;
-    commands.newest()[j].gain = std::min(commands.newest()[j].gain, most);
-    bandwidths_[j] = std::min(bandwidth, most);
-  }
-  demand(integrals, predicted, commands.newest(), 0);
-  if (measured != nullptr && measured->is_coupled) spare_links(commands.newest(), arm, *measured);
-  find_feedback(commands.newest(), arm);
-  if (measured != nullptr) keep_to_rates(commands.newest(), *measured);
-  // Damping that is made up for, and that the plant has lost, drives the joint. Where that could
-  // outweigh the gains, an alarm makes up for it along the reference only.
-  for (size_t j = 0; is_alarmed && j < velocities_.size(); ++j) {
-    const Command& command = commands.newest()[j];
-    const double rate = damping_slope(arm.believed().links[j], velocities_[j]) *
-                        arm.inverse_inertia()[j * velocities_.size() + j];
-    if (rate > (bandwidths_[j] + command.gain) / 2) velocities_[j] = command.reference.velocity;
-  }
-  arm.write_physical_forces(velocities_, accelerations_, directions, forces_);
-  for (size_t j = 0; j < forces_.size(); ++j) forces_[j] += arm.held().means()[j];
-}
-
-// From the reference, so that friction which the plant lacks cannot feed back.
-void ControlLaw::turn_friction(std::span<Command> newest, const ArmModel& arm, double least_knee) {
-  const size_t count = gears_.size();
   for (size_t j = 0; j < count; ++j) {
-    Command& command = newest[j];
-    command.model_bound = command.stiction_bound = command.spreading = 0;
-    const Link& link = arm.nominal().links[j];
-    const double knee = sure_speed(
-        link, std::max(least_knee * unit_of(link),
-                       stopping_speed(link.friction, arm.inverse_inertia()[j * count + j])));
-    directions_[j] = std::clamp(command.reference.velocity / knee, -1.0, 1.0);
+    const JointLoop& loop = now.loop.joints[j];
+    Feedback links{};
+    for (size_t k = 0; k < count; ++k)
+      links.add(now.arm.inertia()[j * count + k] - (j == k ? loop.rotor : 0), terms_[k]);
+    Feedback whole = links.slowed(std::sqrt(loop.link_share)), given = whole.slowed(all);
+    whole.add(loop.rotor, terms_of(j));
+    given.add(loop.rotor, terms_of(j).slowed(shares_[j]));
+    double& integral = state.integrals[j];
+    const double winding =
+        given.integral - loop.leak(loop.feedback(newest[j].gain, loop.link_share)) * integral;
+    if (!now.was_limited || winding * integral < 0)
+      integral = std::clamp(integral + period_ * winding + 1e-100, -scales_[j], scales_[j]);
+    withheld_[j] = whole.stiffness + whole.damping - given.stiffness - given.damping;
+    demand.feedback[j] = given.stiffness + given.damping + integral;
   }
+  multiply(now.arm.inverse_inertia(), demand.feedback, demand.accelerations);
+  for (size_t j = 0; j < count; ++j) demand.accelerations[j] += newest[j].reference.acceleration;
 }
 
-void ControlLaw::run_nominal(const State& integrals, const Predictor& predicted,
-                             const CommandQueue& commands, ArmModel& arm) {
-  for (Command& command : commands.newest()) command.gain = gain_;
-  std::ranges::fill(bandwidths_, bandwidth_);
-  turn_friction(commands.newest(), arm, 0);
-  demand(integrals, predicted, commands.newest(), integral_rate_);
-  find_feedback(commands.newest(), arm);
-  arm.write_forces(predicted.motion().velocities, accelerations_, directions_, forces_);
-}
-
-// The rotors' rates rise as the links' fall, up to those of a joint that is all rotor.
-void ControlLaw::muffle(const State& integrals, std::span<const Command> newest,
-                        const ArmModel& arm, const Gentle& gentle) {
-  const size_t count = newest.size();
-  double loudest = 0;
+void ControlLaw::run_fitted(const State& state, const Moment& now, bool is_alarmed,
+                            Demand& demand) {
+  const size_t count = scales_.size();
+  find_feedback(state, now, demand);
   for (size_t j = 0; j < count; ++j) {
-    loudest = std::max(loudest, muffler_.listen(gentle.joints[j].muffler, j, feedback_[j]));
-    const double share = muffler_.link_share(gentle.muffler, j),
-                 rate = bandwidths_[j] / share * std::min(1 / share, kGentlest / gentle_rates_[j]);
-    const double of_rotor =
-        -rate * (2 * errors_[count + j] + rate * errors_[j] + integrals[j]) / (1 + rate * period_);
-    feedback_[j] = muffler_.rotor(gentle.muffler, j) *
-                   (of_rotor - (accelerations_[j] - newest[j].reference.acceleration));
+    const Command& newest = state.commands.newest()[j];
+    state.joints[j].friction = 0;
+    demand.velocities[j] = now.predicted.motion().velocities[j];
+    // Damping that is compensated, and that the plant has lost, drives the joint. Where that could
+    // outweigh the gains, an alarm compensates it along the reference only.
+    if (is_alarmed && now.predicted.damping_rates()[j * count + j] >
+                          (now.loop.joints[j].bandwidth + newest.gain) / 2)
+      demand.velocities[j] = newest.reference.velocity;
   }
-  muffler_.adapt(gentle.muffler, loudest);
-  add_rotor_feedback(arm);
-  find_feedback(newest, arm);
+  now.arm.write_physical_forces(demand.velocities, demand.accelerations, directions_,
+                                demand.forces);
+  add_multiple(1, now.arm.held().means(), demand.forces);
 }
 
-// It ignores the user's gains, so that tuning them leaves the data as they are. Gains this low
-// cannot overpower a gear's friction, so it takes over from the feedback what that pushes along the
-// motion.
-void ControlLaw::run_gentle(const State& integrals, const Predictor& predicted,
-                            const CommandQueue& commands, ArmModel& arm, const Gentle& gentle) {
-  constexpr double kIntegralRate = 1;  // slow enough for an arm a hundred times the model's weight
-  constexpr double kFrictionRate = 1, kMostFriction = 0.12, kKnee = 0.05;
-  const std::span<Command> newest = commands.newest();
-  for (size_t j = 0; j < newest.size(); ++j)
-    newest[j].gain = bandwidths_[j] = muffler_.link_share(gentle.muffler, j) *
-                                      std::min(gentle.softness * gentle_rates_[j],
-                                               std::max(gentle.fastest_rate, gentle_rates_[j] / 4));
-  turn_friction(newest, arm, kKnee);
-  demand(integrals, predicted, newest, kIntegralRate);
-  for (size_t j = 0; j < newest.size(); ++j) {
-    double& feedback = gentle.joints[j].feedback;
-    const double wanted = newest[j].reference.acceleration;
-    feedback += (accelerations_[j] - wanted - feedback) * period_ / (period_ + smoothing_times_[j]);
-    accelerations_[j] = wanted + muffler_.smooth(gentle.muffler, gentle.joints[j].muffler, j,
-                                                 feedback, bandwidths_[j]);
-    // Damping that is made up for from a late velocity would drive the joint.
-    velocities_[j] = newest[j].reference.velocity;
+// Gentle gains cannot overpower a gear's friction, so the law takes over from the feedback what
+// that pushes along the motion.
+void ControlLaw::run_unfitted(const State& state, const Moment& now, ConstSpan multisine,
+                              Demand& demand) {
+  constexpr double kFrictionRate = 1, kMostFriction = 0.12;  // 1/s, and of the force
+  find_feedback(state, now, demand);
+  for (size_t j = 0; j < scales_.size(); ++j) {
+    // Damping that is compensated from a late velocity would drive the joint.
+    demand.velocities[j] = state.commands.newest()[j].reference.velocity;
+    if (!multisine.empty()) demand.accelerations[j] += multisine[j];
   }
-  find_feedback(newest, arm);
-  muffle(integrals, newest, arm, gentle);
-  for (size_t j = 0; j < gentle.tones.size(); ++j) accelerations_[j] += gentle.tones[j];
-  arm.write_forces(velocities_, accelerations_, directions_, forces_);
-  for (size_t j = 0; j < newest.size(); ++j) {
-    double& friction = gentle.joints[j].friction;
-    friction = std::clamp(friction + period_ * kFrictionRate * feedback_[j] * directions_[j],
-                          -arm.nominal().links[j].friction, kMostFriction * scales_[j]);
-    forces_[j] += friction * directions_[j];
-  }
-}
-
-void ControlLaw::run_pid(const State& integrals, const ArmMotion& seen,
-                         const CommandQueue& commands) {
-  const size_t count = gears_.size();
-  for (size_t j = 0; j < count; ++j) {
-    const Motion& reference = commands.newest()[j].reference;
-    velocities_[j] = seen.velocities[j];
-    errors_[j] = seen.positions[j] - reference.position;
-    errors_[count + j] = seen.velocities[j] - reference.velocity;
-    scratch_[j] = integrals[j];
-  }
-  pid_.update(scratch_, errors_, forces_);
-  for (size_t j = 0; j < count; ++j) {
-    integrals[j] = scratch_[j];
-    commands.newest()[j].gain = pid_bandwidth_;
-    feedback_[j] = forces_[j] *= gears_[j];
-    accelerations_[j] = 0;
+  now.arm.write_forces(demand.velocities, demand.accelerations, directions_, demand.forces);
+  for (size_t j = 0; j < scales_.size(); ++j) {
+    double& friction = state.joints[j].friction;
+    friction = std::clamp(friction + period_ * kFrictionRate *
+                                         (demand.feedback[j] - state.integrals[j]) * directions_[j],
+                          -now.arm.nominal().links[j].friction, kMostFriction * scales_[j]);
+    demand.forces[j] += friction * directions_[j];
   }
 }
 

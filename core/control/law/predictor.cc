@@ -2,8 +2,7 @@
 
 #include <algorithm>
 
-#include "core/base/loops.h"
-#include "core/base/solve.h"
+#include "core/learning/streams.h"
 
 namespace surestep {
 
@@ -11,29 +10,46 @@ Predictor::Predictor(const Plant& plant)
     : period_(plant.period),
       positions_(plant.joints.size()),
       velocities_(positions_),
+      innovations_(positions_),
       errors_(2 * positions_.size()),
-      damping_rates_(positions_.size() * positions_.size()),
-      unforeseen_(positions_),
-      damped_(positions_) {}
+      damping_rates_(positions_.size() * positions_.size()) {}
 
-ArmMotion Predictor::guess(const ArmMotion& seen, const CommandQueue& commands) {
-  std::ranges::copy(seen.positions, positions_.begin());
-  std::ranges::copy(seen.velocities, velocities_.begin());
-  for (size_t k = 1; k <= commands.delay(); ++k) {
-    for (size_t j = 0; j < positions_.size(); ++j) {
-      velocities_[j] += period_ * commands.acting_in(k)[j].acceleration;
-      positions_[j] += period_ * velocities_[j];
+// In a period that was lost, the drive has held the last command.
+void Predictor::predict(const State& state, const ArmLoop& loop, const ArmMotion& seen,
+                        double elapsed, bool starts) {
+  const size_t count = positions_.size();
+  const double periods = elapsed < 1.5 * period_ ? 1 : std::round(elapsed / period_);
+  for (size_t j = 0; j < count; ++j) {
+    const JointLoop& own = loop.joints[j];
+    const Command& newest = state.commands.newest()[j];
+    JointEstimate& estimate = state.estimates[j];
+    if (starts) {
+      innovations_[j] = 0;
+      estimate.start(seen.positions[j], seen.velocities[j]);
+    } else {
+      for (size_t lost = as_count(periods) - 1; lost > 0; --lost) {
+        estimate.advance(own);
+        estimate.send(own, newest.acceleration);
+      }
+      estimate.advance(own);
+      estimate.position += (elapsed - periods * period_) * estimate.velocity;
+      innovations_[j] = estimate.correct(own, seen.positions[j], seen.velocities[j], periods) /
+                        (periods * period_);
     }
+    const Motion ahead = estimate.predicted(own), aim = extrapolated(newest.reference, own.lead);
+    positions_[j] = ahead.position;
+    velocities_[j] = ahead.velocity;
+    errors_[j] = ahead.position - aim.position;
+    errors_[count + j] = ahead.velocity - aim.velocity + period_ / 2 * aim.acceleration;
   }
-  return motion();
 }
 
-bool Predictor::place_lazily(ArmModel& arm, const ArmMotion& at, Span near,
-                             const CommandQueue& commands, bool fresh) {
+bool Predictor::place_lazily(ArmModel& arm, Span near, const CommandQueue& commands,
+                             bool fresh) const {
   // Over these the inertia changes by about 1%, which the allowance for unseen friction covers.
   constexpr double kTravel = 0.005, kSpeedChange = 0.05;
   constexpr double kShortfall = 2;  // rad/s², of which 1% is nothing
-  const auto [positions, velocities] = at;
+  const auto [positions, velocities] = motion();
   const size_t count = positions.size();
   bool is_near = !fresh;
   for (size_t j = 0; j < count; ++j) {
@@ -56,73 +72,10 @@ void Predictor::take_damping(const ArmModel& arm) {
   }
 }
 
-// Each command under way gives the acceleration that it was made for, less the damping of the
-// velocity that it did not foresee.
-void Predictor::predict(const State& expected, const ArmMotion& seen,
-                        const CommandQueue& commands) {
-  const size_t count = positions_.size();
-  std::ranges::copy(seen.positions, positions_.begin());
-  std::ranges::copy(seen.velocities, velocities_.begin());
-  for (size_t k = 0; k < commands.delay(); ++k) {
-    const std::span<const Command> acting = commands.acting_in(k);
-    for (size_t j = 0; j < count; ++j) unforeseen_[j] = velocities_[j] - acting[j].velocity;
-    multiply(damping_rates_, unforeseen_, damped_);
-    for (size_t j = 0; j < count; ++j) {
-      const double acceleration = acting[j].acceleration - damped_[j];
-      if (k == 0) expected[j] = acceleration;
-      velocities_[j] += period_ * acceleration;
-      positions_[j] += period_ * velocities_[j];
-    }
-  }
-  for (size_t j = 0; j < count; ++j) {
-    const Motion& reference = commands.newest()[j].reference;
-    errors_[j] = positions_[j] - reference.position;
-    errors_[count + j] = velocities_[j] - reference.velocity + period_ / 2 * reference.acceleration;
-  }
-}
-
-void Predictor::predict_measured(std::span<Estimate> estimates, const State& expected,
-                                 const LoopTuning& tuning, const ArmMotion& seen,
-                                 const CommandQueue& commands, double elapsed, bool starts) {
-  const size_t count = positions_.size();
-  for (size_t j = 0; j < count; ++j) {
-    const JointLoop& loop = tuning.joints[j];
-    Estimate& own = estimates[j];
-    if (starts) {
-      own = {seen.positions[j], seen.velocities[j], {}};
-      unforeseen_[j] = 0;
-    } else {
-      own.position += elapsed * (own.velocity + (elapsed + period_) / 2 * expected[j]);
-      own.velocity += elapsed * expected[j];
-      const double whole = seen.positions[j] - own.position,
-                   within = std::clamp(whole, -loop.play, loop.play), surprise = whole - within;
-      own.position += std::numbers::sqrt2 * loop.slow_rate * period_ * within;
-      own.velocity += square(loop.slow_rate) * period_ * within;
-      unforeseen_[j] = loop.velocity_share * surprise / square(std::max(period_, elapsed));
-      // After a gap, the estimate is all that much older.
-      const double periods = std::max(1.0, elapsed / period_);
-      own.position += std::min(1.0, periods * loop.position_share) * surprise;
-      own.velocity +=
-          std::min(1.0, square(periods) * loop.velocity_share) * surprise / (periods * period_);
-    }
-    velocities_[j] = own.velocity + quick_dot(loop.pending_velocity, own.sent);
-    positions_[j] = own.position + loop.delay * period_ * velocities_[j] +
-                    quick_dot(loop.pending_position, own.sent);
-    const Motion aim = extrapolated(commands.newest()[j].reference, loop.lead);
-    errors_[j] = positions_[j] - aim.position;
-    errors_[count + j] = velocities_[j] - aim.velocity + period_ / 2 * aim.acceleration;
-  }
-}
-
-void Predictor::remember_sent(std::span<Estimate> estimates, const State& expected,
-                              const LoopTuning& tuning, const CommandQueue& commands) {
-  for (size_t j = 0; j < estimates.size(); ++j) {
-    const Vector& acting = tuning.joints[j].acting;
-    const Span sent = Span(estimates[j].sent).first(acting.size());
-    std::shift_right(sent.begin(), sent.end(), 1);
-    sent[0] = commands.newest()[j].acceleration;
-    expected[j] = quick_dot(acting, sent);
-  }
+void Predictor::remember_sent(const State& state, const ArmLoop& loop) {
+  for (size_t j = 0; j < state.estimates.size(); ++j)
+    state.expected[j] =
+        state.estimates[j].send(loop.joints[j], state.commands.newest()[j].acceleration);
 }
 
 }  // namespace surestep

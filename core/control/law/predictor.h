@@ -5,51 +5,40 @@
 
 namespace surestep {
 
-// Says where the arm will be when the newest command acts, from the commands under way.
+// Estimates the arm's motion from the measurements and the commands, and says where the arm will be
+// when the newest command acts.
 class Predictor {
  public:
-  // The acceleration until the next measurement.
-  using State = PerJoint<&JointMemory::expected>;
-
-  // Of one joint on a measured loop, whose given velocity may be late or missing.
-  struct Estimate {
-    double position, velocity;
-    std::array<double, kMostTaps> sent;  // accelerations, from the newest back
+  struct State {
+    std::span<JointEstimate> estimates;
+    PerJoint<&JointMemory::expected> expected;  // the acceleration until the next measurement
+    CommandQueue commands;
   };
 
   explicit Predictor(const Plant& plant);
 
-  // A first guess, which is enough to place the model. It comes before the commands move up.
-  ArmMotion guess(const ArmMotion& seen, const CommandQueue& commands);
+  // After the commands have moved up.
+  void predict(const State& state, const ArmLoop& loop, const ArmMotion& seen, double elapsed,
+               bool starts);
   // Places a fitted model there. Its inertia is taken at `near`, which is moved on only when the
   // arm has left it, or a force is cut and the inertia decides what that does.
-  static bool place_lazily(ArmModel& arm, const ArmMotion& at, Span near,
-                           const CommandQueue& commands, bool fresh);
-  // Once the model is placed there.
+  bool place_lazily(ArmModel& arm, Span near, const CommandQueue& commands, bool fresh) const;
+  // Once the model is placed.
   void take_damping(const ArmModel& arm);
-  void predict(const State& expected, const ArmMotion& seen, const CommandQueue& commands);
-
-  // In place of guess() and predict(), and after the commands have moved up. The prediction is for
-  // the mean time at which the newest command acts.
-  void predict_measured(std::span<Estimate> estimates, const State& expected,
-                        const LoopTuning& tuning, const ArmMotion& seen,
-                        const CommandQueue& commands, double elapsed, bool starts);
-  // Once that command is known.
-  static void remember_sent(std::span<Estimate> estimates, const State& expected,
-                            const LoopTuning& tuning, const CommandQueue& commands);
+  // Once the newest command is known.
+  static void remember_sent(const State& state, const ArmLoop& loop);
 
   ArmMotion motion() const { return {positions_, velocities_}; }
-  // On a measured loop: the accelerations that the estimates did not expect. Unlike the measurer's,
-  // they leave out what a rotor does ahead of its gear.
-  ConstSpan surprises() const { return unforeseen_; }
-  // Against the newest reference: positions, then velocities.
+  // Against the reference of that time: positions, then velocities.
   ConstSpan errors() const { return errors_; }
+  // The accelerations that the estimates did not expect.
+  ConstSpan innovations() const { return innovations_; }
   // M̂⁻¹ times each joint's damping, row-major: how the expected acceleration falls with velocity.
   ConstSpan damping_rates() const { return damping_rates_; }
 
  private:
   double period_;
-  Vector positions_, velocities_, errors_, damping_rates_, unforeseen_, damped_;
+  Vector positions_, velocities_, innovations_, errors_, damping_rates_;
 };
 
 }  // namespace surestep

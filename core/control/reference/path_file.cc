@@ -7,7 +7,7 @@
 #include "core/base/random.h"
 #include "core/control/reference/path_smoothing.h"
 #include "core/control/reference/tool_path.h"
-#include "core/logs/log_time.h"
+#include "core/io/log_time.h"
 
 namespace surestep {
 namespace {

@@ -7,10 +7,7 @@
 namespace surestep {
 
 Measurer::Measurer(const Plant& plant)
-    : period_(plant.period),
-      shape_(plant.period),
-      accelerations_(plant.joints.size()),
-      surprises_(accelerations_) {}
+    : period_(plant.period), shape_(plant.period), accelerations_(plant.joints.size()) {}
 
 void Measurer::start(const State& state, const ArmMotion& seen) const {
   for (size_t j = 0; j < accelerations_.size(); ++j) {
@@ -31,7 +28,6 @@ void Measurer::take(const State& state, const ArmMotion& seen, const NominalMode
   for (size_t j = 0; j < accelerations_.size(); ++j) {
     const double change = seen.velocities[j] - state.velocities[j];
     accelerations_[j] = change / (static_cast<double>(periods) * period_);
-    surprises_[j] = accelerations_[j] - expected[j];
     if (periods == 1)
       state.noise[j].add(period_,
                          seen.positions[j] - state.positions[j] - elapsed * seen.velocities[j],

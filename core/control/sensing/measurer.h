@@ -32,13 +32,11 @@ class Measurer {
             double elapsed);
   // Over that period.
   ConstSpan accelerations() const { return accelerations_; }
-  // What was not expected of them.
-  ConstSpan surprises() const { return surprises_; }
 
  private:
   double period_;
   WindowShape shape_;
-  Vector accelerations_, surprises_;
+  Vector accelerations_;
 };
 
 }  // namespace surestep

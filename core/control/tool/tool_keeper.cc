@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "core/control/update/inner_state.h"
+#include "core/control/common/part_state.h"
 
 namespace surestep {
 namespace {
@@ -123,12 +123,6 @@ void ToolKeeper::share_out(const State& state, const ResidualState& joints) {
   const double scale = budget / std::max(kinematics_.spread(state.shares).radius, kNarrowestShare);
   for (const ToolChain::Link& link : links)
     state.shares[link.joint] = std::min(scale * state.shares[link.joint], caps_[link.joint]);
-}
-
-const ToolKeeper::Whole& tool_in(const ResidualLayout& layout, ConstSpan state) {
-  static constexpr ToolKeeper::Whole kNoTool{};
-  return layout.inner.size == 0 ? kNoTool
-                                : records_in<InnerState::Whole>(layout.inner(state))[0].tool;
 }
 
 std::string reach_reason(const ToolKeeper::Whole& tool) {

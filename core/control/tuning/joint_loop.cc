@@ -1,77 +1,76 @@
 #include "core/control/tuning/joint_loop.h"
 
-#include "core/base/random.h"
+#include "core/base/loops.h"
 #include "core/learning/identify/loop_response.h"
 
 namespace surestep {
-namespace {
 
-constexpr double kEstimateOvershoot = 1.1;
-
-// Of the estimates themselves, under a steady disturbance of 1.
-double velocity_bias(const JointLoop& loop, double period) {
-  return kEstimateOvershoot * period * (loop.position_share / loop.velocity_share - 1);
-}
-
-double position_bias(const JointLoop& loop, double period) {
-  return kEstimateOvershoot * square(period) * (1 - loop.position_share) / loop.velocity_share +
-         loop.delay * period * velocity_bias(loop, period);
-}
-
-}  // namespace
-
-JointLoop predicting_loop(double delay, double lag, const ServoDesign& design) {
-  const double period = design.plant.period;
-  JointLoop loop{};
-  loop.acting = acting_shares(delay, lag, period, kMostTaps);
-  loop.pending_velocity = loop.pending_position = Vector(loop.acting.size());
-  for (size_t k = loop.acting.size() - 1; k > 0; --k) {
+JointLoop::JointLoop(double delay_time, double lag, const ServoDesign& design)
+    : period(design.plant.period),
+      acting(acting_shares(delay_time, lag, period, kMostTaps)),
+      pending_velocity(acting.size()),
+      pending_position(acting.size()),
+      bandwidth(design.tuning.bandwidth),
+      gain_min(design.tuning.gain_min),
+      gain_max(design.tuning.gain_max) {
+  for (size_t k = acting.size() - 1; k > 0; --k) {
     // Entry k − 1 is for the command of k updates ago.
-    loop.pending_velocity[k - 1] = loop.pending_velocity[k] + period * loop.acting[k];
-    loop.pending_position[k - 1] = loop.pending_position[k] - period * loop.pending_velocity[k];
-    loop.delay += static_cast<double>(k) * loop.acting[k];
+    pending_velocity[k - 1] = pending_velocity[k] + period * acting[k];
+    pending_position[k - 1] = pending_position[k] - period * pending_velocity[k];
+    delay += static_cast<double>(k) * acting[k];
   }
-  loop.lead = loop.delay * period - design.rounded_delay();
-  return loop;
+  lead = delay * period - design.rounded_delay();
 }
 
-// Benedict and Bordner's pair of shares, which is the least noisy for its lag.
-void JointLoop::set_estimate(double share) {
-  position_share = share;
-  velocity_share = square(share) / (2 - share);
+// A gain that the bound lets fall has no need of an integral, which would only widen the tube.
+Feedback JointLoop::feedback(double gain, double share) const {
+  const double fading = share / (1 + bandwidth * period);
+  const double stiffness = fading * share * bandwidth * gain, damping = fading * (bandwidth + gain);
+  return {stiffness, damping, integral_share * gain / gain_max * square(stiffness) / damping};
 }
 
-Feedback JointLoop::feedback(double gain, double period, double rotor_share) const {
-  const double fading = 1 / (1 + bandwidth * period);
-  return {fading * bandwidth * gain * std::lerp(square(link_share), 1, rotor_share),
-          fading * (bandwidth + gain) * std::lerp(link_share, 1, rotor_share)};
+Feedback JointLoop::mixed_feedback(double gain, double rotor_share) const {
+  const Feedback links = feedback(gain, link_share), rotors = feedback(gain, 1);
+  return {std::lerp(links.stiffness, rotors.stiffness, rotor_share),
+          std::lerp(links.damping, rotors.damping, rotor_share),
+          std::lerp(links.integral, rotors.integral, rotor_share)};
 }
 
-// The area under the size of a second-order impulse response.
-double JointLoop::overshoot(double rotor_share) const {
-  const double ratio = std::lerp(link_share, 1, rotor_share) /
-                       std::sqrt(std::lerp(square(link_share), 1, rotor_share));
-  return ratio < 1 ? 1 / std::tanh(std::numbers::pi / 2 * ratio / std::sqrt(1 - square(ratio))) : 1;
+void JointEstimate::start(double seen_position, double seen_velocity) {
+  *this = {seen_position, seen_velocity, {}};
 }
 
-double JointLoop::velocity_behind(double period) const {
-  return velocity_bias(*this, period) + delay * period;
+double JointEstimate::advance(const JointLoop& loop) {
+  const double acceleration = quick_dot(loop.acting, sent);
+  velocity += loop.period * acceleration;
+  position += loop.period * velocity;
+  return acceleration;
 }
 
-double JointLoop::position_behind(double period) const {
-  return position_bias(*this, period) + square(delay * period) / 2;
+// After a gap of several periods, the estimate is all that much older.
+double JointEstimate::correct(const JointLoop& loop, double seen_position, double seen_velocity,
+                              double periods) {
+  const ObserverGains& shares = loop.observer;
+  const double innovation = seen_position - position;
+  position += std::min(1.0, periods * shares.position) * innovation;
+  const double gained =
+      std::min(1.0, periods * shares.given_velocity) * (seen_velocity - velocity) +
+      std::min(1 - shares.given_velocity, square(periods) * shares.velocity()) * innovation /
+          (periods * loop.period);
+  velocity += gained;
+  return gained;
 }
 
-double JointLoop::missed_share(double gain, double period) const {
-  return ((bandwidth + gain) * velocity_bias(*this, period) +
-          bandwidth * gain * position_bias(*this, period)) /
-         (1 + bandwidth * period);
+Motion JointEstimate::predicted(const JointLoop& loop) const {
+  const double speed = velocity + quick_dot(loop.pending_velocity, sent);
+  return {position + loop.delay * loop.period * speed + quick_dot(loop.pending_position, sent),
+          speed};
 }
 
-double JointLoop::stiffness(double gain, double period) const {
-  const double late = delay * period;
-  return bandwidth * gain / (1 + missed_share(gain, period)) /
-         (1 + bandwidth * period + (bandwidth + gain) * late + bandwidth * gain * square(late) / 2);
+double JointEstimate::send(const JointLoop& loop, double acceleration) {
+  for (size_t k = loop.acting.size() - 1; k > 0; --k) sent[k] = sent[k - 1];
+  sent[0] = acceleration;
+  return quick_dot(loop.acting, sent);
 }
 
 }  // namespace surestep

@@ -1,65 +1,83 @@
 #pragma once
 
+#include <array>
+
 #include "core/control/design.h"
 
 namespace surestep {
 
-// The least distance of each joint's Nyquist curve from −1, with all that the measurement leaves
-// open. It gives a gain margin of 1.5 and a phase margin of 20° beyond that.
-inline constexpr double kLeastMargin = 0.35;
-inline constexpr size_t kMostTaps = 32;
+inline constexpr size_t kMostTaps = 72;  // the longest known delay, and a lag behind it
 
-// An acceleration for each unit of error, and of its rate.
+// An acceleration for each unit of the error, of its rate and of its integral.
 struct Feedback {
-  double stiffness, damping;
+  // With this share of its rates.
+  Feedback slowed(double share) const {
+    return {share * share * stiffness, share * damping, share * share * share * integral};
+  }
+  void add(double factor, const Feedback& other) {
+    stiffness += factor * other.stiffness;
+    damping += factor * other.damping;
+    integral += factor * other.integral;
+  }
+
+  double stiffness, damping, integral;
 };
 
-// How one joint is run on a loop that is not the stated one.
+// The shares of an innovation that go into an observer's estimates.
+struct ObserverGains {
+  double position = 1;
+  double given_velocity = 1;
+
+  // Of the position's innovation. Without a given velocity this makes Benedict and Bordner's
+  // filter, which is the least noisy for its lag.
+  double velocity() const { return (1 - given_velocity) * square(position) / (2 - position); }
+};
+
+// One joint's member of the family of laws. With both shares of its observer and `link_share` at 1
+// and no integral, it is the rigid law whose tube is exact.
 struct JointLoop {
+  // One that predicts over this delay and lag, at the design's highest gains.
+  JointLoop(double delay_time, double lag, const ServoDesign& design);
+
+  // Of an inertia that is fed back at this share of the rates.
+  Feedback feedback(double gain, double share) const;
+  // In a motion that has this share of its inertia in the rotors.
+  Feedback mixed_feedback(double gain, double rotor_share) const;
+  // The rate at which the integral forgets, so that it does not hunt against friction: a twentieth
+  // of its corner. One that another level has left behind goes at the loop's own rate.
+  double leak(const Feedback& gains) const {
+    return gains.stiffness / gains.damping * (integral_share > 0 ? integral_share / 20 : 1);
+  }
+
+  double period;
   // Per command, from the newest back: the share that acts in this period, and what has yet to
   // reach the velocity and the position.
   Vector acting, pending_velocity, pending_position;
-  double delay;  // the mean of that, in periods
-  double lead;   // of the prediction beyond the newest reference, in seconds
-  // The shares of a surprise in the position that go into the estimates.
-  double position_share, velocity_share;
-  // In a gap the encoder's side moves alone, and gains that suit the whole joint would make it
-  // rattle. So surprises up to `play` are taken with the much smaller shares of an estimate this
-  // slow, in 1/s.
-  double play, slow_rate;
-  double rattle;      // how far a gap may throw the encoder's side about
-  double force_rate;  // that the drive is taken to allow
-  double bandwidth, gain_max;
+  double delay = 0;  // the mean of that, in periods
+  double lead;       // of the prediction beyond the newest reference, in seconds
+  ObserverGains observer;
+  double bandwidth, gain_min, gain_max;
   // Beyond a gear's resonance, and in its gap, a motor's encoder sees the rotor alone. So only the
-  // rotor's inertia is fed back at those two rates, and the links' at this share of them.
+  // rotor's inertia is fed back at the whole rates, and the links' at this share of them.
   double link_share = 1;
-  double rotor;            // that inertia
-  double usual_share = 1;  // of the rates, for rotor and links together in a usual pose
-  double margin;
-  double position_noise;
-  double compliance;     // of the link against the encoder
-  double turning_rate;   // of the force that makes up for friction
-  double fast_variance;  // of the force that is too fast for the fit's windows
-
-  // Sets both shares, from the position's.
-  void set_estimate(double share);
-
-  // In a motion that has this share of its inertia in the rotors.
-  Feedback feedback(double gain, double period, double rotor_share) const;
-  // The most that a changing disturbance moves such a motion, over what a steady one does.
-  double overshoot(double rotor_share) const;
-  // Of the least damped one.
-  double worst_overshoot() const { return overshoot(link_share / (1 + link_share)); }
-  // How far a steady disturbance of 1 puts the prediction behind.
-  double velocity_behind(double period) const;
-  double position_behind(double period) const;
-  // The law misses a steady disturbance by this many times its size, because the estimates lag.
-  double missed_share(double gain, double period) const;
-  // A steady disturbance over the error that it leaves, where the whole joint has those rates.
-  double stiffness(double gain, double period) const;
+  double rotor = 0;           // that inertia
+  double integral_share = 0;  // the integral's corner over stiffness/damping, at the highest gain
+  double force_rate = kInfinity;  // that the drive is trusted with
 };
 
-// One that predicts over this delay and lag, and has no gains yet.
-JointLoop predicting_loop(double delay, double lag, const ServoDesign& design);
+// Where a joint is, and will be at the mean time at which the next command acts.
+struct JointEstimate {
+  void start(double seen_position, double seen_velocity);
+  // Moves on by one period under the commands that were sent, and returns its acceleration.
+  double advance(const JointLoop& loop);
+  // Returns what that adds to the velocity.
+  double correct(const JointLoop& loop, double seen_position, double seen_velocity, double periods);
+  Motion predicted(const JointLoop& loop) const;
+  // Returns the acceleration that the next period should have.
+  double send(const JointLoop& loop, double acceleration);
+
+  double position, velocity;
+  std::array<double, kMostTaps> sent;  // accelerations, from the newest back
+};
 
 }  // namespace surestep

@@ -1,34 +1,45 @@
 #pragma once
 
-#include "core/control/tuning/joint_loop.h"
-#include "core/learning/identify/loop_response.h"
+#include "core/control/tuning/loop_model.h"
 #include "core/learning/model/learned_arm.h"
 
 namespace surestep {
 
-// The rate of a critically damped loop that is safe before anything is measured: behind 12 ms of
-// delay and lag, and ahead of a gear that flexes. The more of a joint's inertia lies behind its
-// gear, the more such a gear raises the loop's gain.
-Vector gentle_rates(const ServoDesign& design);
-inline constexpr double kGentlest = 28;  // 1/s, for a joint that is all rotor
+// The joints' loops at one level of softness.
+struct ArmLoop {
+  // A joint's worst response, over that of its Tube.
+  WorstResponse widening(size_t joint, double gain) const;
 
-// What a servo makes of a fit's measured loop.
-struct LoopTuning {
-  LoopTuning(const ServoDesign& design, const ResidualFit& fit, const LearnedArm& arm,
-             size_t rings = 0);
-
-  // The loop is as the design states it, and takes the design's gains. `joints` then only reports.
-  bool is_as_stated = true;
-  bool is_revealed = false;
-  std::vector<JointLoop> joints;  // empty for a fit that has no loop
-  std::vector<JointResponse> responses;
+  std::vector<JointLoop> joints;
   bool is_coupled = false;  // some joint's link_share is below 1
-  bool has_backlash = false;
-  Vector gaps;  // per joint or empty: the backlash that is told or assumed, each way
-  // Per joint or empty: of the force that a window feigns, beyond what the fit's own do.
-  Vector watching_variances;
-  // For when the loop rings all the same: a tuning that expects more backlash. Null for the last.
-  std::shared_ptr<const LoopTuning> softer;
+  // These two are empty without a fit. The first is for the lowest gain, the middle and the
+  // highest.
+  std::vector<std::array<WorstResponse, 3>> widenings = {};
+  Vector gaps = {};  // each way, between each link and its encoder
+};
+
+// What a fit says of one joint, beside its forces.
+struct JointFindings {
+  double modulus_margin;  // of the stiffest level
+  double position_noise;
+  double compliance;         // of the link against its encoder
+  double fast_variance;      // of the force that is too fast for the fit's windows
+  double watching_variance;  // of the force that a window feigns, beyond what the fit's own do
+};
+
+// The loops that a controller may run. The first level has the stiffest that the measurement
+// allows. Each further one bears about twice as much of what no small multisine can measure: a link
+// that lets go of its encoder, and a delay that grows with the force.
+struct LoopTuning {
+  // Without a fit. A method that learns then has gains that are safe behind 12 ms of delay and lag.
+  explicit LoopTuning(const ServoDesign& design);
+  LoopTuning(const ServoDesign& design, const ResidualFit& fit, const LearnedArm& arm);
+
+  std::vector<ArmLoop> levels;
+  size_t first_level = 0;  // from which the supervisor tries stiffer ones
+  std::vector<JointFindings> findings;
+  std::vector<JointResponse> responses;  // empty unless the fit has measured its loop
+  bool is_on_time = true;                // the delay is the known one
   std::string warning;
 };
 

@@ -1,12 +1,12 @@
 #pragma once
 
-#include "core/control/promise/measured_promise.h"
+#include "core/control/drive/force_drive.h"
+#include "core/control/promise/force_promise.h"
 #include "core/control/reference/reference_motion.h"
 #include "core/control/safety/soft_stop.h"
-#include "core/control/safety/watch.h"
+#include "core/control/safety/supervisor.h"
 #include "core/control/tool/tool_keeper.h"
 #include "core/control/update/set_point_parts.h"
-#include "core/learning/model/held_residual.h"
 
 namespace surestep {
 
@@ -14,11 +14,6 @@ namespace surestep {
 struct EndedWindow {
   double& steps_left;  // 0 if there is none
   std::span<Window> sample;
-};
-
-// Of the renewal of the doubt about the inertia.
-struct InertiaRound {
-  double owed, column;
 };
 
 // What lies in ResidualState::inner. No installed header shows it, so it is free to change.
@@ -30,14 +25,10 @@ class InnerState {
     double lost_time;  // since the last update that was sound, if all since have lost their reading
     ForceDrive::Whole drive;
     SoftStop::Memory stop;
-    double settling_time;          // until estimated velocities can be believed
-    double is_easing;              // its gains are lowered, until the rate limit has caught up
-    double softenings, recovered;  // of the excitation's gains, because the loop rang
-    Muffler::Whole muffler;
-    double rings, told_of_rings;  // on a measured loop
-    double is_estimating;
+    Supervisor::Whole supervisor;
+    double settling_time;  // until estimated velocities can be believed
     double judging_steps_left;
-    InertiaRound inertia_round;
+    ForceBound::Round inertia_round;
     ToolKeeper::Whole tool;
   };
 
@@ -46,29 +37,20 @@ class InnerState {
     return kDoublesIn<Whole> + joints * kEnd + HeldResidual::State::size(joints);
   }
 
-  // The part of a loop's state that only a measured loop or set points use, if this one does not.
-  // Nothing reads it before it is written, so it need not be copied.
-  static Slice idle_part(const ResidualLayout& layout, ConstSpan state) {
-    if (layout.inner.size == 0 || records_in<Whole>(layout.inner(state))[0].is_estimating != 0)
-      return {};
-    const size_t joints = layout.joints.size / kDoublesIn<JointMemory>;
-    const size_t start = layout.inner.offset + kDoublesIn<Whole>;
-    return {start + kEstimates * joints, (kWindows - kEstimates) * joints};
-  }
-
   Whole& whole() const { return records_in<Whole>(values_)[0]; }
   std::span<SensorCheck::Memory> sensors() const { return each<SensorCheck::Memory>(0); }
   std::span<ReferenceMotion::Memory> references() const {
     return each<ReferenceMotion::Memory>(kReferences);
   }
   std::span<ForceDrive::Memory> drives() const { return each<ForceDrive::Memory>(kDrives); }
-  std::span<Watch::Memory> watches() const { return each<Watch::Memory>(kWatches); }
-  std::span<ControlLaw::Memory> laws() const { return each<ControlLaw::Memory>(kLaws); }
-  std::span<Predictor::Estimate> estimates() const { return each<Predictor::Estimate>(kEstimates); }
-  std::span<MeasuredPromise::Memory> promises() const {
-    return each<MeasuredPromise::Memory>(kPromises);
+  Supervisor::State supervisor() const {
+    return {whole().supervisor, each<Supervisor::Memory>(kWatches)};
   }
-  // In place of those two.
+  std::span<ControlLaw::Memory> laws() const { return each<ControlLaw::Memory>(kLaws); }
+  std::span<JointEstimate> estimates() const { return each<JointEstimate>(kEstimates); }
+  std::span<ForceBound::Memory> bounds() const { return each<ForceBound::Memory>(kBounds); }
+  std::span<ForcePromise::Memory> promises() const { return each<ForcePromise::Memory>(kPromises); }
+  // In place of those three.
   std::span<SetPointParts::Memory> set_points() const {
     static_assert(kDoublesIn<SetPointParts::Memory> <= kWindows - kEstimates);
     return each<SetPointParts::Memory>(kEstimates);
@@ -90,10 +72,11 @@ class InnerState {
   static constexpr size_t kReferences = kDoublesIn<SensorCheck::Memory>;
   static constexpr size_t kDrives = kReferences + kDoublesIn<ReferenceMotion::Memory>;
   static constexpr size_t kWatches = kDrives + kDoublesIn<ForceDrive::Memory>;
-  static constexpr size_t kLaws = kWatches + kDoublesIn<Watch::Memory>;
+  static constexpr size_t kLaws = kWatches + kDoublesIn<Supervisor::Memory>;
   static constexpr size_t kEstimates = kLaws + kDoublesIn<ControlLaw::Memory>;
-  static constexpr size_t kPromises = kEstimates + kDoublesIn<Predictor::Estimate>;
-  static constexpr size_t kWindows = kPromises + kDoublesIn<MeasuredPromise::Memory>;
+  static constexpr size_t kBounds = kEstimates + kDoublesIn<JointEstimate>;
+  static constexpr size_t kPromises = kBounds + kDoublesIn<ForceBound::Memory>;
+  static constexpr size_t kWindows = kPromises + kDoublesIn<ForcePromise::Memory>;
   static constexpr size_t kPlace = kWindows + kDoublesIn<Window>, kTool = kPlace + 2;
   static constexpr size_t kEnd = kTool + ToolKeeper::State::kLists;
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/base/fail.h"
+#include "core/base/solve.h"
 #include "core/control/tuning/loop_probe.h"
 #include "core/control/tuning/loop_tuning.h"
 #include "core/control/update/inner_state.h"
@@ -11,6 +12,7 @@
 #include "core/learning/model/servo_windows.h"
 #include "core/learning/model/sticking.h"
 #include "core/learning/model/window_forecaster.h"
+#include "core/learning/online/task_windows.h"
 #include "core/learning/stored_fit.h"
 #include "core/learning/streams.h"
 
@@ -24,8 +26,8 @@ double stamp_of_model(const NominalModel& model) {
 }
 
 ResidualView view_of(const ResidualStore& store) {
-  return {store.model, store.rows,  store.noise,        store.numbers,
-          store.loop,  store.probe, store.long_windows, store.spread};
+  return {store.model, store.rows,         store.noise,  store.numbers, store.loop,
+          store.probe, store.long_windows, store.spread, store.task};
 }
 
 }  // namespace
@@ -37,8 +39,11 @@ struct ResidualLearner::Prepared {
         watch(arm, design.learning.online),
         noise(fit.residual->noise),
         tuning(std::make_shared<LoopTuning>(design, *fit.residual, arm.learned())) {
+    Vector variances;
+    for (const JointFindings& found : tuning->findings)
+      variances.push_back(found.watching_variance);
     arm.forecaster().allow_for(design.sends_set_points() ? least_servo_variances(arm.nominal())
-                                                         : tuning->watching_variances);
+                                                         : variances);
   }
 
   ArmModel arm;
@@ -70,13 +75,16 @@ ResidualLearner::ResidualLearner(const ServoDesign& design, const std::optional<
       long_windows_(Hidden<LongWindows>::make(
           design.plant.period, window_count(design.plant, design.learning.excite_time))),
       judging_steps_(judging_steps(design.plant.period)),
-      spare_(InnerState::size(design.plant.joints.size())) {
-  if (learns(design.method) && !is_saved_) prepare_fit_thread();
+      spare_(InnerState::size(design.plant.joints.size())),
+      explained_(design.plant.joints.size()) {
+  if (learns(design.method) && (!is_saved_ || design.learning.online)) prepare_fit_thread();
   if (!is_saved_) return;
   if (!saved_fit)
     throw InputError("options.fit names a fit, so the controller must be given it; use read_fit");
   check_fit(design, *saved_fit, design.learning.fit);
-  adopt({design, *saved_fit});
+  saved_ = std::make_shared<Prepared>(design, *saved_fit);
+  saved_samples_ = saved_fit->residual;
+  adopt(*saved_);
 }
 
 void ResidualLearner::adopt(Prepared prepared) {
@@ -99,9 +107,11 @@ ArmModel& ResidualLearner::nominal(const ServoDesign& design, ConstSpan stored_m
 
 ArmModel* ResidualLearner::fitted(const ServoDesign& design, const ResidualView& store, double kept,
                                   double stamp) {
-  if (is_saved_ || (stamp == fit_stamp_ && fitted_)) return &*fitted_;
+  if (stamp == fit_stamp_ && fitted_) return &*fitted_;
   try {
-    adopt({design, stored_residual_fit(design, store, kept)});
+    // A saved fit is in no state, until it has been renewed.
+    adopt(is_saved_ && stamp == 0 ? *saved_
+                                  : Prepared(design, stored_residual_fit(design, store, kept)));
   } catch (const InputError&) {
     fitted_.reset();
     return nullptr;
@@ -125,6 +135,7 @@ void ResidualLearner::finish(const ServoDesign& design, const RunClock& clock,
     await_fit(design, clock, state, warnings);
   } else if (clock.phase() == Phase::kTrack && fitted_ && state.change) {
     watch(with_inner(live, spare_), state, ended, design.rounded_delay());
+    if (!state.store.task.empty()) renew_fit(design, clock, live, state, warnings);
   }
 }
 
@@ -167,15 +178,15 @@ void ResidualLearner::keep_window(const ServoDesign& design, const RunClock& clo
 }
 
 // The model is made from the fit as a state stores it, so that a copy of that state makes the same.
-BackgroundFit::Work ResidualLearner::fitting(const ServoDesign& design, const RunClock& clock,
-                                             const State& state) {
-  ExcitationData data = stored_excitation(design, view_of(state.store), state.kept);
-  data.samples.robot_adds_gravity = design.task.robot_adds_gravity == Switch::kOn;
+BackgroundFit::Work ResidualLearner::fitting(const ServoDesign& design, double seed,
+                                             const State& state,
+                                             std::function<ResidualFit()> samples) {
   prepared_ = std::make_shared<std::optional<Prepared>>();
-  return [data = std::move(data), own = design, seed = clock.seed, prepared = prepared_,
+  return [samples = std::move(samples), own = design, seed, prepared = prepared_,
           sizes = view_of(state.store)] {
-    Fit fit = fit_stored_windows(with_loop_identified(data, own.rounded_delay()),
-                                 own.learning.statistics, seed);
+    ResidualFit data = samples();
+    data.robot_adds_gravity = own.task.robot_adds_gravity == Switch::kOn;
+    Fit fit = fit_stored_windows(std::move(data), own.learning.statistics, seed);
     Vector model(sizes.model.size()), rows(sizes.rows.size()), noise(sizes.noise.size()),
         numbers(sizes.numbers.size()), loop(sizes.loop.size()), spread(sizes.spread.size());
     const ResidualStore store{model, rows, noise, numbers, loop, {}, {}, spread};
@@ -186,20 +197,66 @@ BackgroundFit::Work ResidualLearner::fitting(const ServoDesign& design, const Ru
   };
 }
 
+bool ResidualLearner::take_fit(const ServoDesign& design, double key, bool is_due,
+                               const State& state,
+                               const std::function<BackgroundFit::Work()>& work) {
+  if (!background_.has_begun(key)) background_.begin(key, work());
+  if (!is_due || (!waits() && background_.is_running(key, patience_))) return false;
+  latest_fit_ = std::make_shared<Fit>(background_.take(key, [&] { return work()(); }));
+  fit_stamp_ = state.fit_stamp = store_residual_fit(design, *latest_fit_, state.store);
+  state.kept = static_cast<double>(latest_fit_->residual->samples.rows());
+  adopt(**std::exchange(prepared_, nullptr));
+  return true;
+}
+
+void ResidualLearner::renew_fit(const ServoDesign& design, const RunClock& clock,
+                                const ResidualState& live, const State& state, Names& warnings) {
+  const size_t joints = live.joints.size(),
+               rows = state.store.rows.size() / joints / kDoublesIn<Window>;
+  const TaskWindows task(state.store.task, joints);
+  if (task.calls_for_renewal()) {
+    task.whole.due = clock.updates + fit_pause(design) / design.plant.period;
+    task.whole.key = stamp_of({state.store.task, ConstSpan(&state.fit_stamp, 1)});
+  }
+  if (task.whole.due == 0) return;
+  const auto work = [&] {
+    ResidualFit samples =
+        task.joined_to(is_saved_ && state.fit_stamp == 0
+                           ? *saved_samples_
+                           : stored_samples(design, view_of(state.store), state.kept),
+                       rows);
+    samples.period = design.plant.period;
+    return fitting(design, clock.seed, state, [samples] { return samples; });
+  };
+  try {
+    if (!take_fit(design, task.whole.key, clock.updates >= task.whole.due, state, std::ref(work)))
+      return;
+    task.end_renewal(as_count(state.kept));
+    std::ranges::copy(state.change->settled.all, state.change->present.all.begin());
+    const InnerState inner(with_inner(live, spare_));
+    inner.held().is_valid = inner.whole().judging_steps_left = live.status.promising = 0;
+    warnings.emplace_back(
+        "the alarm kept coming back, so the fit has been renewed with the task's own motion; save "
+        "it to keep that");
+  } catch (const std::exception& error) {
+    task.end_renewal(std::nullopt);
+    warnings.push_back(
+        fmt::format("the alarm keeps coming back, and no new fit could be made: {}", error.what()));
+  }
+}
+
 void ResidualLearner::await_fit(const ServoDesign& design, const RunClock& clock,
                                 const State& state, Names& warnings) {
+  const auto work = [&] {
+    return fitting(design, clock.seed, state,
+                   [data = stored_excitation(design, view_of(state.store), state.kept),
+                    delay = design.rounded_delay()] { return with_loop_identified(data, delay); });
+  };
   try {
-    const double key = state.fit_stamp;
-    if (!background_.has_begun(key)) background_.begin(key, fitting(design, clock, state));
-    if (clock.time < design.learning.excite_time + fit_pause(design) ||
-        (!waits() && background_.is_running(key, patience_)))
-      return;
-    latest_fit_ = std::make_shared<Fit>(
-        background_.take(key, [&] { return fitting(design, clock, state)(); }));
+    const bool is_due = clock.time >= design.learning.excite_time + fit_pause(design);
+    if (!take_fit(design, state.fit_stamp, is_due, state, std::ref(work))) return;
+    clock.begin_tracking(Phase::kTrack);
     const Fit& fit = *latest_fit_;
-    store_fit(design, fit, clock, state);
-    adopt(**std::exchange(prepared_, nullptr));
-    fit_stamp_ = state.fit_stamp;
     if (!tuning_->warning.empty()) warnings.push_back(tuning_->warning);
     for (const FittedModel& model : fit.models) {
       for (const std::string& warning : model.warnings)
@@ -221,12 +278,13 @@ void ResidualLearner::watch(const ResidualState& live, const State& state, bool 
   const auto [steps_left, sample] = InnerState(live).ended_window();
   if (status.left_promise != 0) {
     watch_->raise(status.alarm, *state.change);
+    if (!state.store.task.empty()) ++TaskWindows(state.store.task, sample.size()).whole.alarms;
     status.left_promise = status.window_step = steps_left =
         0;  // the next window lies wholly after it
   } else if (window_ended) {
     for (size_t j = 0; j < sample.size(); ++j) {
       sample[j] = live.joints[j].window;
-      if (!tuning_->is_as_stated && tuning_->is_revealed)
+      if (!tuning_->is_on_time && !tuning_->responses.empty())
         align_window(sample[j], tuning_->responses[j], known_delay);
     }
     steps_left = static_cast<double>(judging_steps_);
@@ -237,7 +295,15 @@ void ResidualLearner::watch(const ResidualState& live, const State& state, bool 
   forecaster.work_on(fitted_->learned(), sample, shape_.spread(), judging_steps_ - left,
                      std::max<size_t>(judging_steps_ - 1, 1));
   steps_left = static_cast<double>(left - 1);
-  if (left == 1) watch_->take(status.alarm, *state.change, *fitted_, sample, forecaster.forecast());
+  if (left > 1) return;
+  const bool was_alarmed = status.alarm.raised != 0;
+  watch_->take(status.alarm, *state.change, *fitted_, sample, forecaster.forecast());
+  if (state.store.task.empty()) return;
+  const ChangeBelief& settled =
+      status.alarm.raised != 0 ? state.change->settled : state.change->present;
+  multiply(forecaster.forecast().features.values(), settled.mean, explained_);
+  TaskWindows(state.store.task, sample.size())
+      .take(sample, explained_, was_alarmed, status.alarm.raised != 0 && status.alarm.calm == 0);
 }
 
 }  // namespace surestep

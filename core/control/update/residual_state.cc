@@ -5,6 +5,7 @@
 #include "core/control/tuning/loop_probe.h"
 #include "core/control/update/inner_state.h"
 #include "core/learning/identify/long_windows.h"
+#include "core/learning/online/task_windows.h"
 
 namespace surestep {
 namespace {
@@ -19,6 +20,12 @@ std::pair<ConstSpan, ConstSpan> ResidualLayout::belief(ConstSpan state) const {
   return {present(state).first(count), present(state).subspan(count, count * count)};
 }
 
+const ToolKeeper::Whole& tool_in(const ResidualLayout& layout, ConstSpan state) {
+  static constexpr ToolKeeper::Whole kNoTool{};
+  return layout.inner.size == 0 ? kNoTool
+                                : records_in<InnerState::Whole>(layout.inner(state))[0].tool;
+}
+
 void lay_out_live(ResidualLayout& layout, size_t joints, size_t delay, size_t& used) {
   layout.status = take_slice(used, kDoublesIn<ResidualStatus>);
   layout.joints = take_slice(used, joints * kDoublesIn<JointMemory>);
@@ -29,7 +36,8 @@ void lay_out_live(ResidualLayout& layout, size_t joints, size_t delay, size_t& u
 
 void lay_out_store(ResidualLayout& layout, size_t joints, Method method,
                    const LearningOptions& learning, size_t& used) {
-  const size_t fits = learns(method) && learning.fit.empty() ? 1 : 0;
+  const size_t excites = learns(method) && learning.fit.empty() ? 1 : 0,
+               renews = learns(method) && learning.online ? 1 : 0, fits = std::max(excites, renews);
   const size_t belief = learns(method) ? ChangeBelief::size(joints) : 0;
   const size_t rows = std::min(learning.samples.value_or(usual_window_count(joints)), kMostWindows);
   layout.model = take_slice(used, 1 + flat_model_size(joints));
@@ -38,9 +46,10 @@ void lay_out_store(ResidualLayout& layout, size_t joints, Method method,
   layout.numbers =
       take_slice(used, fits * stored_numbers_size(learning.statistics, method, joints));
   layout.loop = take_slice(used, fits * joints * kDoublesIn<JointResponse>);
-  layout.probe = take_slice(used, fits * joints * kDoublesIn<LoopProbe::Memory>);
-  layout.long_windows = take_slice(used, fits * LongWindows::state_size(joints, rows));
+  layout.probe = take_slice(used, excites * joints * kDoublesIn<LoopProbe::Memory>);
+  layout.long_windows = take_slice(used, excites * LongWindows::state_size(joints, rows));
   layout.spread = take_slice(used, fits);
+  layout.task = take_slice(used, renews * TaskWindows::size(joints, rows));
   layout.present = take_slice(used, belief);
   layout.settled = take_slice(used, belief);
 }

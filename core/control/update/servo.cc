@@ -6,7 +6,9 @@
 #include <chrono>
 
 #include "core/base/fail.h"
+#include "core/control/promise/odd_joint.h"
 #include "core/control/update/servo_parts.h"
+#include "core/learning/online/task_windows.h"
 
 namespace surestep {
 namespace {
@@ -164,6 +166,7 @@ void Servo::reset() {
   scalars_.phase = scalars_.last_phase =
       static_cast<int>(learns(design_.method) && !fit_ ? Phase::kExcite : Phase::kTrack);
   scalars_.seed = static_cast<double>(design_.learning.statistics.seed);
+  if (layout_.task.size > 0) TaskWindows(layout_.task(Span(state_)), promise_.size()).reset();
   if (fit_) {
     scalars_.kept = before.kept;
     scalars_.fit_stamp = before.fit_stamp;
@@ -182,7 +185,7 @@ ServoState Servo::shared_state() {
 }
 
 void Servo::take_readout() {
-  alarm_ = layout_.alarm(state_) || InnerState(layout_.live(state_)).whole().is_easing != 0;
+  alarm_ = layout_.alarm(state_);
   for (size_t j = 0; j < promise_.size(); ++j) promise_[j] = layout_.promise(state_, j);
   if (alarm_) std::ranges::fill(promise_, kInfinity);
 }
@@ -239,9 +242,12 @@ ConstSpan Servo::advance(ConstSpan position, ConstSpan velocity, const Asked& as
     // A step that says it is late has not been quick.
     lead->step(now.count(), std::min(elapsed.value_or(period), period));
     parts_->learner().set_patience(lead->seconds());
+  } else if (lead) {
+    parts_->learner().set_patience(0);
   }
   warnings_.clear();
   const bool was_faulty = fault();
+  const double stamp = scalars_.fit_stamp;
   const ServoState shared = shared_state();
   const ResidualState live = layout_.live(state_);
   const auto [mean, covariance] = layout_.belief(state_);
@@ -262,7 +268,7 @@ ConstSpan Servo::advance(ConstSpan position, ConstSpan velocity, const Asked& as
     parts_->finish(shared, live, layout_.learner(state_, scalars_.kept, scalars_.fit_stamp),
                    warnings_);
   }
-  if (phase() == Phase::kFit && shared.clock.phase() == Phase::kTrack)
+  if (shared.clock.phase() == Phase::kTrack && scalars_.fit_stamp != stamp)
     fit_ = *parts_->learner().latest_fit();
   take_readout();
   return forces;
@@ -296,8 +302,11 @@ std::string Servo::reason() const {
   if (design_.sends_set_points() && !all_finite(promise_))
     return "Nothing is promised in the first moments, nor while the motion takes nearly all of a "
            "servo's force.";
-  return all_finite(promise_) ? "Each joint stays within its promise."
-                              : "The promise begins with the next commands.";
+  if (!all_finite(promise_)) return "The promise begins with the next commands.";
+  std::vector<std::array<double, kCauses>> parts;
+  for (size_t j = 0; j < promise_.size(); ++j) parts.push_back(joint(j).parts);
+  const std::optional<OddJoint> odd = find_odd_joint(design_.plant, parts);
+  return "Each joint stays within its promise." + (odd ? " " + describe(*odd, design_.plant) : "");
 }
 
 std::string Servo::describe_limits() const {
@@ -337,7 +346,7 @@ void Servo::restore(ConstSpan memory, const std::optional<Fit>& made_fit) {
     std::ranges::copy(memory.first(part->size()), part->begin());
     memory = memory.subspan(part->size());
   }
-  if (!fit_) fit_ = made_fit;
+  if (made_fit && scalars_.fit_stamp != 0) fit_ = made_fit;
   // Now, so that the next step does not have to.
   if (fit_ && learns(design_.method))
     parts_->learner().fitted(design_, layout_.store(ConstSpan(state_)), scalars_.kept,

@@ -21,10 +21,14 @@ ServoParts::ServoParts(ServoDesign design, const std::optional<Fit>& saved_fit)
       reference_(design_),
       predictor_(design_.plant),
       rotors_(design_.plant),
+      unfitted_(design_),
       law_(design_),
+      baselines_(design_),
+      demand_(design_.plant.joints.size()),
+      bound_(design_),
       promise_(design_),
       drive_(design_),
-      watch_(design_),
+      supervisor_(design_),
       stop_(design_),
       pose_(design_.plant.joints.size()),
       weight_(pose_),
@@ -84,15 +88,19 @@ void ServoParts::choose_model(Step& step) {
     if (step.arm == nullptr) clock.enter(Phase::kFailed);
   }
   step.fitted = step.arm != nullptr;
-  if (step.fitted) {
-    step.tuning = &learner_.loop_tuning();
-    for (size_t k = 0; step.tuning->softer && k < as_count(step.inner.whole().rings); ++k)
-      step.tuning = step.tuning->softer.get();
-    if (!step.tuning->is_as_stated) step.measured = step.tuning;
-  }
-  step.is_cautious = step.measured != nullptr || (learns(design_.method) && !step.fitted);
+  choose_loop(step);
   step.fitted ? step.arm->take_change(known.change_mean)
               : static_cast<void>(step.arm = &learner_.nominal(design_, known.store.model));
+}
+
+void ServoParts::choose_loop(Step& step) const {
+  step.tuning = step.fitted ? &learner_.loop_tuning() : &unfitted_;
+  // A fit brings levels of its own.
+  if (Supervisor::Whole& own = step.inner.whole().supervisor; step.fitted && own.has_fit == 0)
+    own = {static_cast<double>(step.tuning->first_level), 0, 0, 0, 1, 0};
+  const std::vector<ArmLoop>& levels = step.tuning->levels;
+  step.loop =
+      &levels[std::min<size_t>(as_count(step.inner.whole().supervisor.level), levels.size() - 1)];
 }
 
 void ServoParts::finish(const ServoState& shared, const ResidualState& state,
@@ -105,19 +113,18 @@ void ServoParts::finish(const ServoState& shared, const ResidualState& state,
     // What a swinging loop or a lying sensor taught under the alarm is no load to hold up.
     if (state.status.alarm.raised != 0 && stop.cause != StopCause::kOverload && learner.change)
       std::ranges::copy(learner.change->settled.all, learner.change->present.all.begin());
-    state.status.alarm.raised = state.status.left_promise = InnerState(whole).whole().is_easing = 0;
+    state.status.alarm.raised = state.status.left_promise = 0;
     if (std::exchange(condition.told_of_stop, 1.0) == 0)
       warnings.push_back(stop_reason(stop, design_.plant));
     return;
   }
-  if (InnerState::Whole& own = InnerState(whole).whole();
-      own.rings > 0 && std::exchange(own.told_of_rings, 1.0) == 0) {
-    warnings.emplace_back(set_points_
-                              ? "the arm swung under the outer feedback, as it does when the bus "
-                                "has become slower; it has none, and a wider promise, until a reset"
-                              : "the loop rang at the gains that its measurement allowed, as it "
-                                "does with backlash; the "
-                                "gains are softer and the promise wider until a reset");
+  Supervisor::Whole& supervisor = InnerState(whole).whole().supervisor;
+  const Phase phase = shared.clock.phase();
+  if (phase == Phase::kTrack && supervisor.softenings > 0 &&
+      std::exchange(supervisor.has_told, 1.0) == 0) {
+    warnings.emplace_back(
+        "the loop rang at the gains that its measurement allowed, as it does with backlash or a "
+        "slower bus; the gains are softer and the promise wider for as long as that lasts");
   }
   if (condition.is_at(Limit::kRange) && std::exchange(condition.told_of_range, 1.0) == 0)
     warnings.push_back(limit_reason(condition, design_));

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "core/control/law/baselines.h"
 #include "core/control/law/rotor_guess.h"
-#include "core/control/promise/promise_maker.h"
 #include "core/control/safety/soft_stop.h"
 #include "core/control/sensing/measurer.h"
 #include "core/control/update/clock_lead.h"
@@ -44,6 +44,7 @@ class ServoParts {
   struct Step;
 
   void choose_model(Step& step);
+  void choose_loop(Step& step) const;
   Asked aim_tool(const Step& step, const Reading& reading, const Asked& asked);
   // These two return whether there was a usable measurement.
   bool update_forces(Step& step, const Reading& reading, const Asked& asked);
@@ -52,16 +53,14 @@ class ServoParts {
   bool measure(Step& step, const Reading& reading, const Asked& asked);
   void move_reference(Step& step, const Asked& asked);
   bool predict(Step& step);
-  bool predict_measured(Step& step);
   void take_over(const Step& step);
-  double ease(const Step& step) const;
-  void run_with_promise(const Step& step);
-  void run_without_promise(const Step& step);
+  void run_fitted(const Step& step);
+  void run_unfitted(const Step& step);
   void run_stop(const Step& step);
-  void send(const Step& step, double law);
+  void send(const Step& step, Mode mode);
   void watch_promise(const Step& step) const;
+  double unexplained_excess(const Step& step, size_t joint) const;
   void watch_loop(const Step& step) const;
-  void watch_excitation(const Step& step) const;
   void report(const Step& step) const;
   void hold(const Step& step, ConstSpan raw_positions);
 
@@ -80,10 +79,14 @@ class ServoParts {
   ReferenceMotion reference_;
   Predictor predictor_;
   RotorGuess rotors_;
+  LoopTuning unfitted_;
   ControlLaw law_;
-  PromiseMaker promise_;
+  Baselines baselines_;
+  Demand demand_;
+  ForceBound bound_;
+  ForcePromise promise_;
   ForceDrive drive_;
-  Watch watch_;
+  Supervisor supervisor_;
   SoftStop stop_;
   std::optional<SetPointParts> set_points_;
   std::optional<ToolKeeper> tool_;

@@ -18,10 +18,9 @@ struct ServoParts::Step {
   ArmMotion seen = {};
   std::span<const Motion> references = {};
   ArmModel* arm = nullptr;
-  bool fitted = false;                   // `arm` has a fit
-  const LoopTuning* tuning = nullptr;    // with a fit
-  const LoopTuning* measured = nullptr;  // the same, unless the loop is as stated
-  bool is_cautious = false;              // the loop is unknown, or not as stated
+  bool fitted = false;  // `arm` has a fit
+  const LoopTuning* tuning = nullptr;
+  const ArmLoop* loop = nullptr;  // its level that is in force
 
   bool follows_gap(double period) const { return elapsed > 1.5 * period; }
   Condition& condition() const { return inner.whole().condition; }
@@ -32,6 +31,11 @@ struct ServoParts::Step {
         static_cast<double>(found.cause), static_cast<double>(found.joint), 0, 0, 1, 0, 0};
     state.status.promising = 0;
     for (Command& command : state.commands) command.promise = kNoPromise;
+  }
+  Mode mode(bool has_premises) const {
+    return Supervisor::mode_of({is_stopped(), seen.positions.empty(), fitted,
+                                state.status.alarm.raised != 0 || state.status.left_promise != 0,
+                                has_premises});
   }
   ForceDrive::State drive() const {
     return {inner.whole().drive, inner.drives(), state, shared.readout};

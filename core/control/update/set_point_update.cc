@@ -7,9 +7,6 @@
 namespace surestep {
 
 bool ServoParts::update_set_points(Step& step, const Reading& reading, const Asked& asked) {
-  InnerState::Whole& whole = step.inner.whole();
-  if (std::exchange(whole.is_estimating, 1.0) == 0)
-    std::ranges::fill(step.inner.set_points(), SetPointParts::Memory{});
   const RunClock& clock = step.shared.clock;
   if (!is_usable(clock.time) || !is_usable(clock.seed) || !is_usable(clock.updates)) return false;
   if (design_.method == Method::kStock) return send_target(step, reading, asked);
@@ -117,8 +114,8 @@ void ServoParts::send_set_points(const Step& step, std::span<const JointAnswer> 
     const Motion& midway = set_points_->midway[j];
     const double error = step.seen.positions[j] - step.references[j].position;
     const double lag = answer.lag + (step.fitted ? 0 : kUnknownDelay);
-    if (step.fitted && set_points_->promise.choose_feedback(memory.promise, j, answer,
-                                                            step.inner.whole().rings > 0))
+    if (step.fitted && set_points_->promise.choose_feedback(
+                           memory.promise, j, answer, step.inner.whole().supervisor.level > 0))
       step.shared.readout.capped = 1;
     double& integral = step.state.joints[j].integral;
     const bool is_tuned = design_.method == Method::kTuned;
@@ -134,7 +131,8 @@ void ServoParts::send_set_points(const Step& step, std::span<const JointAnswer> 
     // A window's set point is the mean of two, which is off the middle one by this.
     const double rounding = square(period) / 8 * midway.acceleration;
     const double lead = is_tuned ? rival_[1 + j] * midway.velocity : 0;
-    const bool is_stalled = memory.watch.pressing_time > kUnknownDelay + period;
+    const bool is_stalled =
+        step.inner.supervisor().joints[j].pressing_time > kUnknownDelay + period;
     set_points_->drive.send(
         memory.drive, j,
         {midway.position + answer.offset + lead - rounding - feedback * error - integral,
@@ -152,11 +150,11 @@ void ServoParts::send_set_points(const Step& step, std::span<const JointAnswer> 
 
 // A promise begins once the joints have had the time to show how they were moving.
 void ServoParts::promise_set_points(const Step& step, std::span<const JointAnswer> answers) {
-  constexpr double kShowingTime = 0.05, kMostForce = 0.9, kNoiseDeviations = 3;
+  constexpr double kShowingTime = 0.05, kMostForce = 0.9;
   ResidualStatus& status = step.state.status;
   const SetPointPromise& promise = set_points_->promise;
   const bool promised = status.promising != 0 && !step.fresh && status.alarm.raised == 0;
-  bool may_promise = step.fitted && status.alarm.raised == 0;
+  bool has_premises = true;
   Vector& unsteadiness = set_points_->unsteadiness;
   for (size_t j = 0; j < answers.size(); ++j) {
     const ServoTube& tube = step.inner.set_points()[j].promise.tube;
@@ -189,18 +187,17 @@ void ServoParts::promise_set_points(const Step& step, std::span<const JointAnswe
     double heard = learner_.fitted_noise(j).position;
     if (!(heard > 0)) heard = kInfinity;
     if (const double visible = promise.visible(memory.promise, j);
-        promised &&
-        std::abs(error) > visible + noise_allowance(kNoiseDeviations, noise, heard, visible))
+        promised && Supervisor::has_left_promise(error, visible, noise, heard))
       status.left_promise = 1;
     memory.tracking_time += step.elapsed;
     // The servo may have saturated to brake the joint, and no window should count that.
     if (memory.tracking_time <= kShowingTime) status.window_step = 0;
-    may_promise &= answers[j].force_share < kMostForce &&
-                   (promised || memory.tracking_time > kShowingTime + 2 * design_.plant.period);
+    has_premises &= answers[j].force_share < kMostForce &&
+                    (promised || memory.tracking_time > kShowingTime + 2 * design_.plant.period);
     promise.write(memory.promise, j, joint, command);
     command.model_bound = memory.promise.tube.half_width + memory.promise.outside;
   }
-  status.promising = may_promise && status.left_promise == 0 ? 1 : 0;
+  status.promising = step.mode(has_premises) == Mode::kPromising ? 1 : 0;
   for (Command& command : status.promising == 0 ? step.state.newest() : std::span<Command>())
     command.promise = kNoPromise;
 }
@@ -213,26 +210,27 @@ void ServoParts::watch_set_points(const Step& step) {
     const Link& link = step.arm->nominal().links[j];
     const SensorCheck::Memory& sensor = step.inner.sensors()[j];
     const double reach = std::min(set_points_->drive.reach(j), unit_of(link));
-    const SetPointWatch::Joint joint{
-        step.seen.positions[j] - step.references[j].position,
-        memory.drive.speed,
-        step.references[j].velocity,
-        memory.drive.sent,
-        step.seen.positions[j],
-        reach,
-        kFrictions * step.arm->static_friction(j, reach * link.servo.stiffness / 2) /
-                link.servo.stiffness +
-            (step.fitted ? kUnforeseen : kUnknownFriction) * reach + kLeastBand * unit_of(link) +
-            kCounts * sensor.resolution + 2 * memory.promise.outside,
-        memory.promise.outside + memory.promise.tube.narrowest,
-        memory.drive.is_clipped != 0,
-        sensor.still_time > 0,
-        unit_of(link)};
-    step.stop({SetPointWatch::check(memory.watch, joint, step.elapsed), j});
-    if (step.fitted && memory.promise.feedback > 0 &&
-        SetPointWatch::swings(memory.watch, joint, step.elapsed))
-      step.inner.whole().rings = 1;
+    const double error = step.seen.positions[j] - step.references[j].position;
+    if (SetPointWatch::fails_to_follow(memory.watch, error, step.references[j].velocity, reach,
+                                       unit_of(link), step.elapsed))
+      step.stop({StopCause::kOverload, j});
+    // Only the outer feedback can ring.
+    double harmless = kInfinity;
+    if (step.fitted && memory.promise.feedback > 0)
+      harmless = 2 * (memory.promise.outside + memory.promise.tube.narrowest);
+    step.stop(supervisor_.watch(
+        step.inner.supervisor(), j,
+        {error, memory.drive.speed, step.references[j].velocity, error, harmless, kInfinity, 0,
+         memory.drive.sent,
+         kFrictions * step.arm->static_friction(j, reach * link.servo.stiffness / 2) /
+                 link.servo.stiffness +
+             (step.fitted ? kUnforeseen : kUnknownFriction) * reach + kLeastBand * unit_of(link) +
+             kCounts * sensor.resolution + 2 * memory.promise.outside,
+         memory.drive.sent - step.seen.positions[j], memory.drive.is_clipped != 0,
+         sensor.still_time > 0},
+        step.elapsed));
   }
+  step.stop(supervisor_.soften(step.inner.supervisor(), step.tuning->levels.size(), step.elapsed));
   if (!step.is_stopped()) return;
   // No set point is sent at which the servo has already decided to stop.
   for (SetPointParts::Memory& memory : step.inner.set_points())

@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "core/base/fail.h"
-#include "core/learning/identify/gear_evidence.h"
+#include "core/learning/identify/hidden_motion.h"
 #include "core/learning/identify/long_windows.h"
 #include "core/learning/model/servo_windows.h"
 #include "core/learning/residual_terms.h"
@@ -84,8 +84,8 @@ ResidualFit with_loop_identified(ExcitationData data, double known_delay) {
   ResidualFit samples = std::move(data.samples);
   if (samples.loop.rows() == 0) return samples;
   identify_loop(samples);
-  const GearEvidence gears(samples, is_timed_as(samples, known_delay, samples.period));
-  if (gears.shows_twist()) adopt_long_windows(samples, data.long_windows, gears.compliances);
+  if (const HiddenMotion hidden(samples, known_delay); hidden.is_elastic() || hidden.has_gap)
+    adopt_long_windows(samples, data.long_windows, hidden.compliances);
   align_samples(samples, known_delay);
   return samples;
 }

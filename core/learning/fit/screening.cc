@@ -1,6 +1,7 @@
 #include "core/learning/fit/screening.h"
 
 #include <algorithm>
+#include <numeric>
 #include <set>
 
 #include "core/learning/model/linear_posterior.h"
@@ -91,6 +92,25 @@ std::vector<Vector> robust_misfits(ResidualFit& fit, const Vector& forces) {
   return misfits;
 }
 
+// For each label, the median misfit of those that are nearest in the joint's own position. A force
+// that comes back with that position is for the GP to learn, however large. A contact depends on
+// the other joints too, and grows too steeply for this.
+Vector misfits_by_position(const JointLabels& labels, const Vector& misfits, size_t joint) {
+  constexpr size_t kEachSide = 4;
+  std::vector<size_t> order(misfits.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::sort(order, {}, [&](size_t i) { return labels.inputs(i, joint); });
+  Vector medians(misfits.size()), near;
+  for (size_t k = 0; k < order.size(); ++k) {
+    near.clear();
+    for (size_t i = std::max(k, kEachSide) - kEachSide;
+         i < std::min(k + kEachSide + 1, order.size()); ++i)
+      near.push_back(misfits[order[i]]);
+    medians[order[k]] = quantile(near, 0.5);
+  }
+  return medians;
+}
+
 }  // namespace
 
 Screening screen_samples(ResidualFit& fit) {
@@ -125,10 +145,13 @@ Screening screen_samples(ResidualFit& fit) {
   if (!fit.nominal.has_servos()) drop_idle_terms(fit, misfits, forces);
   const std::vector<JointLabels> joints = labels_of(fit);
   for (size_t j = 0; j < count; ++j) {
-    screening.misfits.push_back(robust_deviation(misfits[j]) + kFinestMisfit * forces[j]);
-    const double most = std::max(kOutlier * screening.misfits[j], kLeastContact * forces[j]);
+    const double usual = robust_deviation(misfits[j]) + kFinestMisfit * forces[j];
+    const Vector recurring = misfits_by_position(joints[j], misfits[j], j);
+    screening.misfits.push_back(std::max(
+        usual, std::sqrt(dot(recurring, recurring) / static_cast<double>(recurring.size()))));
+    const double most = std::max(kOutlier * usual, kLeastContact * forces[j]);
     for (size_t i = 0; i < misfits[j].size(); ++i) {
-      if (std::abs(misfits[j][i]) <= most) continue;
+      if (std::abs(misfits[j][i] - recurring[i]) <= most + std::abs(recurring[i]) / 2) continue;
       // A contact loads several joints, and begins and ends softly.
       const size_t row = joints[j].rows[i];
       for (size_t near = std::max<size_t>(row, 1) - 1; near < std::min(row + 2, rows); ++near) {

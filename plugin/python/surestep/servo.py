@@ -121,7 +121,7 @@ class Servo:
         return {k: v for k, v in self.__dict__.items() if k not in ("_native", "_step", *left_out)}
 
     def __getstate__(self) -> tuple[dict[str, Any], list[float], Fit | None]:
-        return self._attributes(), self._native.memory(), None if self._origin.fit else self.fit
+        return self._attributes(), self._native.memory(), self.fit
 
     def __setstate__(self, state: tuple[dict[str, Any], list[float], Fit | None]) -> None:
         attributes, memory, made_fit = state

@@ -2,8 +2,9 @@
 
 #include "core/base/fail.h"
 #include "core/base/random.h"
+#include "core/control/tuning/gain_search.h"
 #include "core/control/tuning/loop_tuning.h"
-#include "core/learning/identify/gear_evidence.h"
+#include "core/learning/identify/hidden_motion.h"
 
 namespace surestep {
 namespace {
@@ -94,50 +95,47 @@ void add_loop(Page& page, const Fit& fit, const ServoDesign* design) {
           " Each panel shows the measured acceleration over the commanded one; a rigid joint with "
           "no delay would lie at 0 dB and 0°. Tones that were lost in noise are left out.",
       2, 170};
-  const GearEvidence gears(
-      residual, is_timed_as(residual, design ? design->rounded_delay() : 0, residual.period));
+  const HiddenMotion gears(residual, design ? design->rounded_delay() : 0);
   std::vector<Names> rows{
       {"joint", "delay (ms)", "lag (ms)", "velocity's lag (ms)", "resonance (Hz)"}};
   for (size_t j = 0; j < joints.size(); ++j) {
-    add_bode_panels(figure, residual.nominal.names[j], joints[j],
-                    gears.flexes ? gears.springs[j] : std::nullopt, residual.period);
+    add_bode_panels(figure, residual.nominal.names[j], joints[j], gears.springs[j],
+                    residual.period);
     std::optional<Tone> peak = joints[j].resonance(residual.period);
-    if (gears.flexes && gears.springs[j]) peak = Tone{gears.springs[j]->rate / kTwoPi, 0, 0, 0};
+    if (gears.springs[j]) peak = Tone{gears.springs[j]->rate / kTwoPi, 0, 0, 0};
     rows.push_back({residual.nominal.names[j], short_number(1e3 * joints[j].delay),
                     short_number(1e3 * joints[j].lag),
                     fmt::format("{:.1f}", 1e3 * std::max(joints[j].velocity_lag, 0.0)),
                     peak ? short_number(peak->frequency) : "none"});
   }
-  if (gears.flexes) rows[0].emplace_back("gear's stiffness");
-  for (size_t j = 0; gears.flexes && j < joints.size(); ++j)
+  if (gears.is_elastic()) rows[0].emplace_back("gear's stiffness");
+  for (size_t j = 0; gears.is_elastic() && j < joints.size(); ++j)
     rows[j + 1].push_back(gears.springs[j] ? short_number(1 / gears.compliances[j]) : "not heard");
   page.figure(figure);
   if (design == nullptr) return page.table(rows);
   const LoopTuning tuning(*design, residual, LearnedArm(fit, design->method, design->plant.period));
-  rows[0].insert(rows[0].end(),
-                 {"bandwidth (1/s)", "highest gain (1/s)", "margin", "backlash allowed for"});
+  page.table(rows);
+  const ArmLoop& stiffest = tuning.levels.front();
+  rows = {{"joint", "bandwidth (1/s)", "highest gain (1/s)", "links' share",
+           "integral's corner (1/s)", "modulus margin", "backlash allowed for (rad or m)"}};
   for (size_t j = 0; j < joints.size(); ++j) {
-    const JointLoop& loop = tuning.joints[j];
-    for (const double value : {loop.bandwidth, loop.gain_max, loop.margin, tuning.gaps[j]})
-      rows[j + 1].push_back(short_number(value));
+    const JointLoop& loop = stiffest.joints[j];
+    const Feedback gains = loop.feedback(loop.gain_max, 1);
+    Names& row = rows.emplace_back(Names{residual.nominal.names[j]});
+    for (const double value :
+         {loop.bandwidth, loop.gain_max, loop.link_share, gains.integral / gains.stiffness,
+          tuning.findings[j].modulus_margin, stiffest.gaps[j]})
+      row.push_back(short_number(value));
   }
-  if (tuning.is_coupled) rows[0].emplace_back("links' share");
-  for (size_t j = 0; tuning.is_coupled && j < joints.size(); ++j)
-    rows[j + 1].push_back(short_number(tuning.joints[j].link_share));
   page.table(rows);
   page.paragraph(fmt::format(
-      "The margin is the least distance of the Nyquist curve from −1. {}",
-      tuning.is_as_stated
-          ? "The loop is as the controller was told, so it keeps its own gains."
-          : fmt::format(
-                "The gains are the highest that keep {:g}, whatever the measurement leaves open.",
-                kLeastMargin)));
-  if (tuning.is_coupled) {
-    page.paragraph(
-        "The encoders are ahead of gears that twist. So each rotor is fed back at the bandwidth "
-        "and "
-        "the gain, and the links that it drives at their share of both.");
-  }
+      "The modulus margin is the least distance of the Nyquist curve from −1. The gains are the "
+      "stiffest that keep {:g} on the measured response, and they are softened if the loop rings "
+      "all "
+      "the same. Each rotor is fed back at the bandwidth and the gain, and the links that it "
+      "drives "
+      "at their share of both.",
+      kLeastMargin));
   if (!tuning.warning.empty()) page.paragraph("Warning: " + tuning.warning + ".");
 }
 

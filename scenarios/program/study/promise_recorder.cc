@@ -3,13 +3,16 @@
 #include <algorithm>
 
 #include "core/base/backwards.h"
-
+#include "core/control/promise/odd_joint.h"
 #include "scenarios/program/study/tool_recorder.h"
 
 namespace surestep {
 
 PromiseRecorder::PromiseRecorder(const Robot& robot, const Conditions& conditions)
-    : robot_(robot), pushes_(conditions.pushes) {
+    : robot_(robot),
+      pushes_(conditions.pushes),
+      widest_(robot.joint_count()),
+      widest_parts_(widest_.size()) {
   if (conditions.plant_is_new) changes_.push_back({0});
   for (const double time : {conditions.load.held.low, conditions.load.held.high}) {
     if (time >= 0 && time < robot.plan.timing.duration) changes_.push_back({time});
@@ -42,6 +45,10 @@ void PromiseRecorder::record(ConstSpan state, double time, bool judged) {
     metrics_[kPromised] = std::max(metrics_[kPromised], promise);
     if (!is_judged_at_tool(robot_.design().task, j))
       metrics_[kPromiseShare] = std::max(metrics_[kPromiseShare], promise / tolerance);
+    if (std::isfinite(promise) && promise > widest_[j]) {
+      widest_[j] = promise;
+      widest_parts_[j] = joint.parts;
+    }
     // The gain hides a small disturbance and a large one alike, so the causes are taken where the
     // highest gain would have promised least.
     if (std::isinf(promise) || joint.narrowest <= metrics_[kTightest]) continue;
@@ -79,6 +86,11 @@ void PromiseRecorder::finish(TrialResult& result) const {
   if (result.status == TrialStatus::kDiverged || has_stopped(result))
     metrics[kPromised] = metrics[kPromiseShare] = kInfinity;
   if (std::isinf(metrics[kPromised])) metrics[kTightest] = kInfinity;
+  if (const std::optional<OddJoint> odd = find_odd_joint(robot_.design().plant, widest_parts_)) {
+    metrics[kOddRatio] = odd->ratio;
+    metrics[kOddJoint] = static_cast<double>(odd->joint);
+    metrics[kOddCause] = static_cast<double>(odd->cause);
+  }
   if (changes_.empty()) metrics[kAlarmDelay] = metrics[kRecoveryTime] = kNotANumber;
   for (const Change& change : changes_) {
     metrics[kAlarmDelay] = std::max(metrics[kAlarmDelay], change.alarm_at - change.time);

@@ -26,6 +26,8 @@ class PromiseRecorder {
   std::vector<Push> pushes_;
   std::vector<Change> changes_;
   std::array<double, kMetricCount> metrics_{};
+  Vector widest_;  // of each joint
+  std::vector<std::array<double, kCauses>> widest_parts_;
   double steps_ = 0, end_ = 0, obstructed_at_ = -kInfinity;
   bool was_alarmed_ = false;
 };

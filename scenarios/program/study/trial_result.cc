@@ -68,7 +68,10 @@ const Names& metric_names() {
                            "clearance_at",
                            "clearance_arm_geom",
                            "clearance_other_geom",
-                           "nearness"};
+                           "nearness",
+                           "odd_ratio",
+                           "odd_joint",
+                           "odd_cause"};
   return names;
 }
 

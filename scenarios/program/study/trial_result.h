@@ -75,6 +75,10 @@ enum Metric : size_t {
   // The largest error over its promise, or in the judged time over the tolerance where there is
   // none. It is infinite after a stop or a divergence.
   kNearness,
+  kOddRatio,  // this and the next two are the OddJoint of the joints' widest promises, if there is
+              // one
+  kOddJoint,
+  kOddCause,
   kMetricCount
 };
 const Names& metric_names();

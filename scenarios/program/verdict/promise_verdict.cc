@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/base/fail.h"
+#include "core/control/promise/odd_joint.h"
 #include "core/learning/streams.h"
 #include "scenarios/program/verdict/remedies.h"
 #include "scenarios/program/verdict/verdict.h"
@@ -77,6 +78,22 @@ std::string make_up(const Robot& robot, const TrialResult& widest) {
       "joint \"{}\", whose promise is made of {}. What would shrink it most is {}.",
       rounded_up(widest.metrics[kTightest], 2), widest_joint(robot, widest), join(parts),
       cure_for(robot, largest_cause(widest)));
+}
+
+std::string odd_joint_account(const Robot& robot, const Trials& trials) {
+  const TrialResult* oddest = nullptr;
+  for (const TrialResult* result : trials) {
+    if (result->metrics[kOddRatio] > (oddest != nullptr ? oddest->metrics[kOddRatio] : 0))
+      oddest = result;
+  }
+  if (oddest == nullptr) return "";
+  const auto& metrics = oddest->metrics;
+  const OddJoint odd{std::min<size_t>(as_count(metrics[kOddJoint]), robot.joint_count() - 1),
+                     metrics[kOddRatio],
+                     std::min<size_t>(as_count(metrics[kOddCause]), kCauses - 1)};
+  return fmt::format(" One joint stood out in {} of {} trials, and most in trial {}. {}",
+                     count_trials(trials, [](const auto& m) { return m[kOddRatio] > 0; }),
+                     trials.size(), oddest->trial, describe(odd, robot.design().plant));
 }
 
 std::string alarm_account(const MethodSummary& summary, const Trials& trials) {
@@ -205,7 +222,7 @@ std::string promise_account(const Robot& robot, const MethodSummary& summary,
   if (result != nullptr && summary.promise_held == summary.trials &&
       summary.mean[kBoundViolated] < kMostViolations)
     text += make_up(robot, *result);
-  return text + alarm_account(summary, trials);
+  return text + odd_joint_account(robot, trials) + alarm_account(summary, trials);
 }
 
 std::vector<Finding> promise_causes(const Scenario& scenario, const Robot& robot,

@@ -1,4 +1,4 @@
-#include "core/logs/log_time.h"
+#include "core/io/log_time.h"
 
 #include <chrono>
 #include <cmath>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/logs/log_columns.h"
+#include "core/io/log_columns.h"
 
 namespace surestep {
 

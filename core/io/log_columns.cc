@@ -1,4 +1,4 @@
-#include "core/logs/log_columns.h"
+#include "core/io/log_columns.h"
 
 #include <algorithm>
 #include <cctype>

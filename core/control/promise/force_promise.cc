@@ -1,0 +1,208 @@
+#include "core/control/promise/force_promise.h"
+
+#include <algorithm>
+
+#include "core/base/loops.h"
+
+namespace surestep {
+namespace {
+
+// The gain is ready for the next turn of friction, if that comes within about this many seconds.
+constexpr double kPeakTime = 8;
+
+LoopConstants rigid(const JointLoop& loop) { return {loop.period, loop.bandwidth, loop.delay}; }
+
+}  // namespace
+
+ForcePromise::ForcePromise(const ServoDesign& design)
+    : period_(design.plant.period),
+      kept_(1 / (1 + period_ / kPeakTime)),
+      forces_(design.plant.joints.size()) {
+  for (size_t j = 0; j < forces_.size(); ++j) tolerances_.push_back(design.task.tolerance_of(j));
+}
+
+Disturbance ForcePromise::disturbance_of(const State& state, const Moment& now, size_t j,
+                                         double friction) {
+  const JointLoop& loop = now.loop.joints[j];
+  const Command& command = state.all.newest()[j];
+  const WorstResponse widening = now.loop.widening(j, command.gain);
+  const double slow = widening.at(state.bounds[j].pace), sudden = widening.sudden;
+  // An estimate that lags misses what the disturbance has added to the velocity, and the law with
+  // it.
+  const double missed =
+      1 + loop.observer.given_velocity * now.velocity_lag * (loop.bandwidth + command.gain);
+  return {missed * std::sqrt(square(slow * state.bounds[j].model) +
+                             square(sudden * state.bounds[j].fast)),
+          missed * sudden * friction,
+          sudden * state.joints[j].lacking,
+          std::abs(command.acceleration),
+          0,
+          0,
+          0};
+}
+
+// How far the joint may be from its prediction through what it does over the delay, and by
+// rattling in its gap.
+double ForcePromise::outside_tube(const State& state, const Moment& now, size_t j) const {
+  const JointLoop& loop = now.loop.joints[j];
+  return loop.delay * period_ * std::abs(state.bounds[j].dragging) +
+         square(loop.lead) * std::abs(state.all.newest()[j].acceleration) + now.loop.gaps[j];
+}
+
+void ForcePromise::advance(const State& state, const Moment& now) const {
+  for (size_t j = 0; j < forces_.size(); ++j) {
+    const JointLoop& loop = now.loop.joints[j];
+    const Command& last = state.all.newest()[j];
+    JointMemory& joint = state.all.joints[j];
+    const Motion aim = extrapolated(last.reference, loop.lead),
+                 before = std::exchange(state.joints[j].aim, aim);
+    if (state.all.status.promising == 0) continue;
+    const double speed = aim.velocity - period_ / 2 * aim.acceleration;
+    Disturbance disturbance = disturbance_of(state, now, j, state.bounds[j].pushing);
+    disturbance.reference_jump = std::abs(aim.position - before.position - period_ * speed);
+    disturbance.reference_speed_jump =
+        std::abs(speed - before.velocity - period_ / 2 * before.acceleration) / loop.link_share;
+    NoiseEstimate drifting = joint.noise;
+    if (!now.tuning.responses.empty())
+      drifting.position_variance =
+          std::max(0.0, drifting.position_variance - square(now.tuning.findings[j].position_noise));
+    // The law feeds a velocity's noise back, and the model's damping feeds it forward.
+    if (loop.observer.given_velocity > 0)
+      disturbance.velocity_noise =
+          (loop.feedback(last.gain, 1).damping * (1 + loop.bandwidth * loop.delay * period_) +
+           std::abs(now.predicted.damping_rates()[j * forces_.size() + j]) / 2) *
+          drifting.equivalent_velocity_noise(period_);
+    joint.tube.advance(rigid(loop), last.gain, loop.gain_max, disturbance);
+  }
+}
+
+bool ForcePromise::choose_gains(const State& state, const Moment& now) const {
+  constexpr double kReserve = 1.25;        // so that a bound which rises finds room in the tube
+  constexpr double kUsualSticking = 0.25;  // of what friction could do, before a joint breaks away
+  // A gain that jumps would make the force jump.
+  constexpr double kChangingTime = 0.025, kArrived = 0.01;
+  const bool promises = state.all.status.promising != 0;
+  bool is_capped = false;
+  for (size_t j = 0; j < forces_.size(); ++j) {
+    const JointLoop& loop = now.loop.joints[j];
+    Command& command = state.all.newest()[j];
+    Memory& memory = state.joints[j];
+    const double outside = memory.hidden + outside_tube(state, now, j);
+    const JointMemory& joint = state.all.joints[j];
+    const double lasting_noise = joint.parts[kNoise] - joint.tube.shares[kNoise].error;
+    const double budget = (tolerances_[j] - lasting_noise - outside - memory.most_drag) / kReserve;
+    // A higher gain is no answer to a force that was held back.
+    const ForceBound::Memory& bound = state.bounds[j];
+    const Disturbance present =
+        disturbance_of(state, now, j, std::max(bound.pushing, kUsualSticking * bound.stuck));
+    memory.most_disturbance =
+        promises ? std::max(kept_ * memory.most_disturbance, present.model + present.stiction) : 0;
+    const double needed = gain_for(
+        rigid(loop), {memory.most_disturbance, 0, 0, present.acceleration, 0, 0, 0}, budget);
+    const bool has_room = promises && memory.faded + outside < tolerances_[j] / std::sqrt(kReserve);
+    const double gain = has_room ? std::clamp(needed, loop.gain_min, loop.gain_max) : loop.gain_max;
+    const double moved = std::lerp(command.gain, gain, period_ / (period_ + kChangingTime));
+    command.gain = command.gain > 0 && std::abs(moved - gain) > kArrived * gain
+                       ? std::clamp(moved, loop.gain_min, loop.gain_max)
+                       : gain;
+    is_capped |= promises && needed > loop.gain_max && memory.faded + outside > tolerances_[j];
+  }
+  return is_capped;
+}
+
+void ForcePromise::take_shortfalls(const State& state, ConstSpan yielding, ConstSpan surpluses,
+                                   ConstSpan withheld) {
+  const size_t count = forces_.size();
+  for (size_t j = 0; j < count; ++j) forces_[j] = surpluses[j] - withheld[j];
+  for (size_t j = 0; j < count; ++j)
+    state.joints[j].lacking = std::abs(quick_dot(forces_, yielding.subspan(j * count)));
+}
+
+void ForcePromise::promise(const State& state, const Moment& now, bool fresh) const {
+  const size_t count = forces_.size();
+  const bool starts = state.all.status.promising == 0;
+  for (size_t j = 0; j < count; ++j) {
+    const JointLoop& loop = now.loop.joints[j];
+    const JointFindings& found = now.tuning.findings[j];
+    const ForceBound::Memory& bound = state.bounds[j];
+    JointMemory& joint = state.all.joints[j];
+    Command& command = state.all.newest()[j];
+    Memory& memory = state.joints[j];
+    const SensorNoise noise = loop.observer.given_velocity > 0
+                                  ? joint.noise.deviations()
+                                  : SensorNoise{found.position_noise, 0};
+    if (starts)
+      joint.tube.start(rigid(loop), now.predicted.errors()[j],
+                       now.predicted.errors()[count + j] / loop.link_share, noise.position,
+                       noise.velocity);
+    joint.parts = joint.tube.parts(noise.position, 0);
+    double tube = 0;
+    for (const double part : joint.parts) tube += part;
+
+    const Feedback gains = loop.feedback(command.gain, 1);
+    const double compliance = now.loop.widening(j, command.gain).sudden *
+                              (1 + gains.damping * loop.delay * period_) / gains.stiffness;
+    const double fading = period_ * loop.link_share * std::min(loop.bandwidth, command.gain) / 2;
+    const double farthest = tube + compliance * bound.stuck;
+    // A reference that turns round first comes back to a joint that has stuck.
+    memory.dragged = bound.dragging != 0 ? memory.dragged + period_ * bound.dragging : 0;
+    if (memory.dragged * bound.dragging > 0 && memory.held < farthest)
+      memory.held = std::min(memory.held + period_ * std::abs(bound.dragging), farthest);
+    const double rest = bound.may_stick != 0 ? std::min(memory.held, farthest) : tube;
+    // Cogging may be too fast for the fit's windows at one speed, and shake the joint at another.
+    constexpr double kSlowTime = 0.03, kShakingTime = 0.1;
+    const double error = now.predicted.errors()[j];
+    memory.slow_error =
+        starts ? error : std::lerp(memory.slow_error, error, period_ / (period_ + kSlowTime));
+    memory.shaking +=
+        period_ / (period_ + kShakingTime) * (square(error - memory.slow_error) - memory.shaking) +
+        1e-100;
+    const double shaken = now.arm.learned().residual->factor() * std::sqrt(memory.shaking);
+    if (shaken > tube) joint.parts[kNoise] += shaken - std::exchange(tube, shaken);
+    // The first readings may be off by whatever play the gears have, so it does not start narrow.
+    memory.held = starts ? tube + compliance * (bound.model + bound.fast + bound.pushing) +
+                               2 * now.loop.gaps[j]
+                         : std::max(tube, std::lerp(memory.held, rest, fading));
+    if (fresh) {
+      double weight = 0;
+      for (size_t k = 0; k < count; ++k)
+        weight += now.arm.inverse_inertia()[j * count + k] * state.all.newest()[k].force;
+      const double late = loop.delay * period_;
+      memory.held += std::abs(weight) * late * (late / 2 + 1 / (loop.link_share * loop.bandwidth));
+    }
+    memory.faded =
+        starts ? memory.held
+               : std::max(memory.held, std::lerp(memory.faded, memory.held, 1 / (1 + loop.delay)));
+
+    const double load =
+        std::abs(command.force - now.arm.believed().links[j].damping[0] * command.velocity) +
+        now.arm.static_friction(j, command.force);
+    memory.hidden = now.loop.gaps[j] + found.compliance * load;
+    const double outside = outside_tube(state, now, j) + memory.hidden;
+    memory.most_drag = std::max(kept_ * memory.most_drag + 1e-100,
+                                std::min(std::abs(memory.dragged), farthest - tube));
+    joint.narrowest = joint.tube.narrowest(joint.parts, 0) + outside;
+    joint.parts[kStiction] += memory.faded - tube;
+    joint.parts[kMotion] += outside;
+    command.promise = is_usable(memory.faded + outside) ? memory.faded + outside : kNoPromise;
+    for (size_t k = 0; fresh && k < CommandQueue(state.all).delay(); ++k)
+      state.all.acting_in(k)[j].promise = command.promise;
+  }
+}
+
+void ForcePromise::cover_gap(const State& state, const Moment& now) const {
+  const size_t count = forces_.size();
+  const ConstSpan errors = now.predicted.errors();
+  for (size_t j = 0; j < count; ++j) {
+    const JointLoop& loop = now.loop.joints[j];
+    const double reach = std::abs(errors[j]) + std::abs(errors[count + j]) / loop.bandwidth;
+    state.joints[j].held += reach;
+    state.joints[j].aim = extrapolated(state.all.newest()[j].reference, loop.lead - period_);
+    for (size_t k = 0; k < CommandQueue(state.all).delay(); ++k) {
+      double& promise = state.all.acting_in(k)[j].promise;
+      if (promise >= 0) promise += reach;
+    }
+  }
+}
+
+}  // namespace surestep

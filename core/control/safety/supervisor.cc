@@ -1,0 +1,109 @@
+#include "core/control/safety/supervisor.h"
+
+#include <algorithm>
+
+namespace surestep {
+
+// A position servo answers about ten times later than a force does, and may be pressing with all
+// its force long before it is far off.
+Supervisor::Supervisor(const ServoDesign& design) : has_servos_(design.sends_set_points()) {
+  const double late = design.plant.period + design.tuning.known_delay;
+  answer_time_ = has_servos_ ? 0.3 : 0.03 + late;
+  slowest_swing_ = std::max(has_servos_ ? 0.6 : 0.25, 10 * late);
+  longest_pressing_ = has_servos_ ? answer_time_ : 2;
+  for (const Link& link : design.plant.nominal->links) units_.push_back(unit_of(link));
+}
+
+Mode Supervisor::mode_of(const Evidence& evidence) {
+  return evidence.is_stopped     ? Mode::kStopped
+         : evidence.is_blind     ? Mode::kBlind
+         : !evidence.is_fitted   ? Mode::kUnfitted
+         : evidence.is_alarmed   ? Mode::kAlarmed
+         : evidence.has_premises ? Mode::kPromising
+                                 : Mode::kUnsure;
+}
+
+// The noise's estimate grows with the very force that is to be noticed. So where the excitation has
+// heard the noise, it counts for at most twice that, and a wide promise has room for it already.
+bool Supervisor::has_left_promise(double error, double visible, double noise, double heard) {
+  constexpr double kDeviations = 4;
+  const double allowance =
+      std::isinf(heard) ? kDeviations * noise
+                        : std::max(kDeviations * std::min(noise, 2 * heard) - visible / 4, 0.0);
+  return std::abs(error) > visible + allowance;
+}
+
+// At its limit, a joint may lag a reference that is too fast for it. It must not stall or be driven
+// away against its force while it is far off, nor make no headway for long.
+bool Supervisor::is_overloaded(Memory& memory, const Joint& joint, double unit,
+                               double elapsed) const {
+  constexpr double kFar = 0.2, kBehind = 0.02;       // rad
+  constexpr double kEarlier = 0.03, kLosing = 0.05;  // seconds; the latter beyond the answer's time
+  const double gained = joint.velocity - memory.earlier_velocity, creep = kRestSpeed * unit;
+  memory.earlier_velocity += std::min(elapsed / kEarlier, 1.0) * gained + 1e-100;
+  const double headway = joint.pushing > 0 ? joint.velocity : -joint.velocity;
+  const bool presses =
+      joint.is_clipped && std::abs(joint.error) > kBehind * unit && headway < creep;
+  memory.pressing_time = std::max(0.0, memory.pressing_time + (presses ? elapsed : -elapsed / 2));
+  memory.losing_time = presses && (headway > -creep || joint.pushing * gained < 0)
+                           ? memory.losing_time + elapsed
+                           : 0;
+  return memory.pressing_time > longest_pressing_ ||
+         (memory.losing_time > answer_time_ + kLosing && std::abs(joint.error) > kFar * unit);
+}
+
+Stop Supervisor::watch(const State& state, size_t index, const Joint& joint, double elapsed) const {
+  Memory& memory = state.joints[index];
+  constexpr double kFar = 0.15, kFast = 1;  // rad, and rad/s
+  const double unit = units_[index];
+  memory.ring.take_feedback(joint.swinging, joint.harmless, slowest_swing_, elapsed);
+  memory.ring.listen(joint.swinging, joint.loudest, elapsed);
+  memory.ring.take_innovation(joint.excess, elapsed);
+  if (!joint.is_still) memory.still_command = joint.command;
+  memory.unanswered_time = std::abs(joint.command - memory.still_command) > joint.slack
+                               ? memory.unanswered_time + elapsed
+                               : 0;
+  if (memory.unanswered_time > answer_time_) return {StopCause::kFrozen, index};
+  if (is_overloaded(memory, joint, unit, elapsed)) return {StopCause::kOverload, index};
+  // An unstable loop need not swing quickly, nor reach a force limit that is far above its needs.
+  // A position servo's own loop is stable.
+  const double distance = has_servos_ ? 0 : std::abs(joint.error) / (kFar * unit),
+               outward = (joint.error > 0 ? 1 : -1) * joint.velocity;
+  const bool bolts =
+      distance > 2 && !joint.is_clipped && outward > kFast * unit + std::abs(joint.wanted_velocity);
+  const bool strays = distance > 1 && !joint.is_clipped && state.whole.has_rung != 0;
+  if (bolts || strays) return {StopCause::kOscillation, index};
+  return {};
+}
+
+Stop Supervisor::soften(const State& state, size_t levels, double elapsed, bool is_smooth) const {
+  constexpr double kRinging = 1, kViolent = 12;  // of RingDetector::ringing
+  constexpr double kFirstQuietTime = 0.5, kGrowth = 4, kMostSoftenings = 5;  // the first in seconds
+  Whole& whole = state.whole;
+  const auto loudest = std::ranges::max_element(
+      state.joints, {}, [](const Memory& memory) { return memory.ring.ringing; });
+  const double ringing = loudest->ring.ringing, softest = static_cast<double>(levels - 1);
+  if (whole.quiet_time > 2 * slowest_swing_) whole.has_rung = 0;
+  whole.quiet_time = ringing > kRinging / 4 ? 0 : whole.quiet_time + elapsed;
+  if (whole.level >= softest && ringing > kViolent && !has_servos_)
+    return {StopCause::kOscillation, static_cast<size_t>(loudest - state.joints.begin())};
+  if (whole.level < softest && ringing > kRinging) {
+    whole.level = std::min(softest, whole.level + std::floor(1 + std::log2(ringing / kRinging)));
+    // One ring may take several steps.
+    if (whole.has_rung == 0) whole.softenings = std::min(whole.softenings + 1, kMostSoftenings);
+    whole.has_rung = 1;
+    for (Memory& memory : state.joints) memory.ring.forgive();
+  } else if (whole.level > 0 && is_smooth &&
+             whole.quiet_time > kFirstQuietTime * std::pow(kGrowth, whole.softenings)) {
+    --whole.level;
+    whole.quiet_time = 0;
+  }
+  return {};
+}
+
+bool Supervisor::is_wary(std::span<const Memory> joints) {
+  return std::ranges::any_of(joints,
+                             [](const Memory& memory) { return memory.unanswered_time > 0; });
+}
+
+}  // namespace surestep

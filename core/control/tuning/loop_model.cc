@@ -1,0 +1,93 @@
+#include "core/control/tuning/loop_model.h"
+
+#include "core/base/random.h"
+
+namespace surestep {
+namespace {
+
+// The library's division guards against overflow, and takes several times as long.
+Complex inverse(const Complex& value) { return std::conj(value) / std::norm(value); }
+
+}  // namespace
+
+std::vector<LoopModel::Point> LoopModel::grid(const JointLoop& loop) {
+  constexpr int kPoints = 56;
+  constexpr double kLowest = 1e-3;  // of the Nyquist frequency
+  const double growth = std::log(1 / kLowest) / kPoints;
+  std::vector<Point> points;
+  for (int k = 0; k < kPoints; ++k) {
+    const double share = kLowest * std::exp(growth * (k + 0.5)), angle = kTwoPi / 2 * share;
+    Complex acting;
+    for (size_t tap = 0; tap < loop.acting.size(); ++tap)
+      acting += std::polar(loop.acting[tap], -angle * static_cast<double>(tap));
+    points.push_back({share / (2 * loop.period), growth * share, std::polar(1.0, -angle), acting});
+  }
+  return points;
+}
+
+// Time is counted in periods. The observer foresees what the commands do, so the loop closes only
+// through the part of the acceleration that they do not explain.
+LoopModel::Figures LoopModel::figures(const JointLoop& loop, const SensorNoise& noise) const {
+  constexpr double kDisturbanceRate = 10;  // 1/s
+  const double period = loop.period, alpha = loop.observer.position,
+               beta = loop.observer.velocity(), given = loop.observer.given_velocity;
+  const Feedback gains = loop.mixed_feedback(loop.gain_max, rotor_share_);
+  const double damping = period * gains.damping, kept = 1 - period * loop.leak(gains);
+  Figures found;
+  for (const auto& [frequency, weight, back, acting, uncertainty] : points_) {
+    const Complex step = 1.0 - back, sum = inverse(step);
+    const Complex stiffness =
+        square(period) * (gains.stiffness + period * gains.integral * inverse(1.0 - kept * back));
+    // The observer's two equations, solved for a unit of each measurement.
+    const Complex held = (1 - alpha) * back, moved = 1.0 - (1 - given - beta) * back;
+    const Complex scale = inverse(((1.0 - held) * moved + held * beta * back) *
+                                  (1.0 + back * sum * (stiffness * sum + damping)));
+    const Complex of_velocity = damping + loop.delay * stiffness;
+    const Complex to_position = scale * (stiffness * (alpha * moved + held * beta) +
+                                         of_velocity * beta * step),
+                  to_velocity = scale * given * (stiffness * held + of_velocity * (1.0 - held));
+    const Complex closed = back * sum * (to_position * sum + to_velocity) * acting;
+    const double sensitivity = std::norm(1.0 - closed);
+    const double size = std::norm(closed),
+                 worst = std::clamp(-closed.real() / size, 0.0, most_gain_);
+    const double distance =
+        std::min(1 - std::sqrt(size) * uncertainty, std::sqrt(std::norm(1.0 + worst * closed)));
+    found.modulus_margin = std::min(found.modulus_margin, distance / std::sqrt(sensitivity));
+    found.jitter += weight * std::norm(step) *
+                    (std::norm(to_position) * square(noise.position) +
+                     std::norm(to_velocity) * square(period * noise.velocity));
+    found.yielding += weight * sensitivity * square(std::norm(sum)) * 2 * kDisturbanceRate /
+                      (period * (square(kTwoPi * frequency) + square(kDisturbanceRate)));
+  }
+  return {found.modulus_margin, std::sqrt(found.jitter) / square(period),
+          std::sqrt(found.yielding) * square(period)};
+}
+
+// The worst disturbance follows the sign of the impulse response, and gives the area under its
+// size. The worst rate does the same with the step response.
+WorstResponse worst_response(const JointLoop& loop, double gain, double rotor_share) {
+  constexpr double kNegligible = 2e-4;
+  constexpr size_t kMostSteps = 20000;
+  const Feedback gains = loop.mixed_feedback(gain, rotor_share);
+  const double period = loop.period, lasting = gains.damping / gains.stiffness / period;
+  JointEstimate estimate{};
+  WorstResponse worst{};
+  Vector steps;
+  double position = 0, velocity = period, integral = 0, recent = 0;
+  while (steps.size() < kMostSteps && recent * lasting >= kNegligible * worst.sudden) {
+    position += period * velocity;
+    worst.sudden += std::abs(position);
+    steps.push_back(worst.steady += position);
+    recent = std::max(std::abs(position), recent * lasting / (1 + lasting));
+    estimate.advance(loop);
+    estimate.correct(loop, position, velocity, 1);
+    const Motion error = estimate.predicted(loop);
+    integral += period * (gains.integral * error.position - loop.leak(gains) * integral);
+    velocity += period * estimate.send(loop, -gains.stiffness * error.position -
+                                                 gains.damping * error.velocity - integral);
+  }
+  for (const double step : steps) worst.creeping += period * std::abs(step - worst.steady);
+  return worst;
+}
+
+}  // namespace surestep

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "core/learning/identify/gear_spring.h"
+#include "core/learning/model/learned_arm.h"
+
+namespace surestep {
+
+// What a fit's multisine says of the links' motion against their encoders. It adds a term to the
+// promise and chooses the fit's windows, and has no say in the gains.
+struct HiddenMotion {
+  HiddenMotion(const ResidualFit& fit, double known_delay);
+
+  bool is_elastic() const { return extent(compliances).high > 0; }
+
+  std::vector<std::optional<GearSpring>> springs;  // per joint, as heard
+  Vector compliances;                              // of each link against its encoder
+  bool has_gap = false;
+};
+
+// How far each way the rotors were seen to move apart from their links, in radians, or a quarter of
+// a metre on a slide. A gap that a joint crosses often is 1.4 to 2.5 times that.
+double seen_play(const ResidualFit& fit, const LearnedArm& arm);
+
+}  // namespace surestep
