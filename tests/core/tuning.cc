@@ -1,0 +1,166 @@
+#include "core/control/tuning/gain_search.h"
+#include "core/control/tuning/loop_tuning.h"
+#include "tests/support/arms.h"
+
+namespace surestep {
+namespace {
+
+constexpr double kTuningPeriod = 0.002;
+
+// The law of docs/promise.md for one joint at rest, written out, behind whole periods of delay.
+class WrittenLoop {
+ public:
+  explicit WrittenLoop(const JointLoop& loop, double rotor_share = 1)
+      : loop_(loop), rotor_share_(rotor_share), under_way_(loop.acting.size()) {}
+
+  // The plant answers `strength` times as much as the law believes. Returns the command.
+  double step(double disturbance, double strength = 1, SensorNoise noise = {}) {
+    const double alpha = loop_.observer.position, given = loop_.observer.given_velocity;
+    const double innovation = position + noise.position - place_;
+    speed_ += given * (velocity_ + noise.velocity - speed_) +
+              (1 - given) * square(alpha) / (2 - alpha) * innovation / kTuningPeriod;
+    place_ += alpha * innovation;
+    double place = place_, speed = speed_;
+    for (size_t k = 1; k < under_way_.size(); ++k)
+      place += kTuningPeriod * (speed += kTuningPeriod * under_way_[k]);
+    const double lambda = loop_.bandwidth, gain = loop_.gain_max,
+                 corner = loop_.integral_share * lambda * gain / (lambda + gain);
+    const auto mixed = [&](int power) {
+      return std::lerp(std::pow(loop_.link_share, power), 1, rotor_share_) /
+             (1 + lambda * kTuningPeriod);
+    };
+    integral_ += kTuningPeriod * (mixed(3) * corner * lambda * gain * place -
+                                  loop_.leak(loop_.mixed_feedback(gain, rotor_share_)) * integral_);
+    under_way_.erase(under_way_.begin());
+    under_way_.push_back(-mixed(1) * (lambda + gain) * speed - mixed(2) * lambda * gain * place -
+                         integral_);
+    place_ += kTuningPeriod * (speed_ += kTuningPeriod * under_way_[0]);
+    position +=
+        kTuningPeriod * (velocity_ += kTuningPeriod * (strength * under_way_[0] + disturbance));
+    return under_way_.back();
+  }
+
+  bool settles(double strength) {
+    for (int k = 0; k < 6000; ++k) step(k == 0 ? 1 : 0, strength);
+    return std::abs(position) + std::abs(velocity_) < 1e-7;
+  }
+
+  double position = 0;
+
+ private:
+  const JointLoop& loop_;
+  double rotor_share_, velocity_ = 0, place_ = 0, speed_ = 0, integral_ = 0;
+  Vector under_way_;
+};
+
+JointLoop random_loop(Random& random) {
+  JointLoop loop(kTuningPeriod * static_cast<double>(random.bits() % 4), 0, PartsBench().design);
+  loop.bandwidth = random.uniform(30, 70);
+  loop.gain_max = random.uniform(30, 100);
+  loop.observer = {random.uniform(0.4, 1), random.uniform() < 0.5 ? 0 : random.uniform()};
+  loop.link_share = random.uniform(0.3, 1);
+  loop.integral_share = random.uniform(0, 0.5);
+  return loop;
+}
+
+// Of two_links() behind 6 ms, with the tones `off` at this share of what they should be.
+ResidualFit heard_fit(const std::vector<size_t>& off = {}, double share = 0.15) {
+  ResidualFit fit = *geared_fit().residual;
+  fit.loop = Matrix(2, kDoublesIn<JointResponse>);
+  for (JointResponse& joint : records_in<JointResponse>(fit.loop.values())) {
+    joint.is_revealed = 1;
+    joint.delay = 0.006;
+    for (size_t k = 0; k < kTones; ++k) {
+      const double frequency = tone_frequency(k, 0, 2, kTuningPeriod);
+      const Complex value = small_model(joint.delay, 0, kTuningPeriod, frequency) *
+                            (std::ranges::count(off, k) > 0 ? share : 1.0);
+      joint.tones[k] = {frequency, value.real(), value.imag(), 0.05};
+    }
+  }
+  return fit;
+}
+
+}  // namespace
+
+TEST_CASE("the worst response of the rigid law is the exact tube") {
+  const double delay = GENERATE(0, 1, 3), gain = GENERATE(15.0, 150.0);
+  const JointLoop loop(delay * kTuningPeriod, 0, PartsBench().design);
+  Tube tube{};
+  for (int step = 0; step < 5000; ++step)
+    tube.advance({kTuningPeriod, loop.bandwidth, delay}, gain, gain, {1, 0, 0, 0, 0, 0, 0});
+  const std::array parts = tube.parts(0, square(kTuningPeriod) * delay * (delay + 1) / 2);
+  const WorstResponse worst = worst_response(loop, gain, 1);
+  CHECK(worst.sudden / (parts[kModel] + parts[kDelay]) == near(1, 3e-3));
+  CHECK(worst.at(0) == near(worst.sudden, 1e-12));
+}
+
+TEST_CASE("the worst disturbance reaches a loop's ℓ₁ gain, and a slow one stays within its own") {
+  Random random(GENERATE(range<size_t>(0, 12)));
+  const JointLoop loop = random_loop(random);
+  const double rotor_share = random.uniform(0.1, 1), rate = random.uniform(1, 10);
+  const WorstResponse worst = worst_response(loop, loop.gain_max, rotor_share);
+  WrittenLoop struck(loop, rotor_share), driven = struck, swayed = struck;
+  Vector signs;
+  double farthest = 0;
+  for (int k = 0; k < 4000; ++k) {
+    struck.step(k == 0 ? 1 : 0);
+    signs.push_back(std::copysign(1.0, struck.position));
+    swayed.step(std::sin(rate * kTuningPeriod * k));
+    farthest = std::max(farthest, std::abs(swayed.position));
+  }
+  for (size_t k = signs.size(); k-- > 0;) driven.step(signs[k]);
+  CHECK(driven.position / worst.sudden == near(1, 0.01));
+  CHECK(farthest <= 1.01 * worst.at(rate));
+}
+
+TEST_CASE("the loop model's jitter is what noise makes of the written law") {
+  Random random(GENERATE(range<size_t>(0, 6)));
+  const JointLoop loop = random_loop(random);
+  WrittenLoop written(loop, 0.5);
+  double squares = 0, last = 0;
+  for (int k = 0; k < 20000; ++k) {
+    const double command = written.step(0, 1, {1e-5 * random.normal(), 3e-3 * random.normal()});
+    squares += square(command - std::exchange(last, command)) / 20000;
+  }
+  const LoopModel model(loop, 0.5, 0, [](double) { return 0.0; });
+  CHECK(model.figures(loop, {1e-5, 3e-3}).jitter / std::sqrt(squares) == near(1, 0.05));
+}
+
+TEST_CASE("the stiffest loop bears a wrong inertia, and the softer ones a rotor without its link") {
+  const PartsBench bench;
+  NominalModel model = two_links();
+  for (Link& link : model.links) link.armature = 0.05;
+  ResidualFit fit = heard_fit();
+  fit.nominal = model;
+  const LoopTuning tuning(bench.design, fit, LearnedArm(model, kTuningPeriod));
+  const double inertia = joint_inertias(fit, model, Vector(2, 40))[0].usual, share = 0.05 / inertia;
+  CHECK(tuning.findings[0].modulus_margin >= kLeastMargin);
+  for (const double strength : {0.7, 1.5})
+    CHECK(WrittenLoop(tuning.levels.front().joints[0], share).settles(strength));
+  CHECK_FALSE(WrittenLoop(tuning.levels.front().joints[0], share).settles(1 / share));
+  for (const double strength : {1.0, 1 / share})
+    CHECK(WrittenLoop(tuning.levels.back().joints[0], share).settles(strength));
+}
+
+TEST_CASE("one tone that is off by chance leaves the gains, and two beside each other cut them") {
+  const PartsBench bench;
+  const auto worst_with = [&](const std::vector<size_t>& off) {
+    const LoopTuning tuning(bench.design, heard_fit(off), LearnedArm(two_links(), kTuningPeriod));
+    const JointLoop& loop = tuning.levels.front().joints[0];
+    return worst_response(loop, loop.gain_max, 0).sudden;
+  };
+  CHECK(worst_with({2}) == worst_with({}));
+  CHECK(worst_with({2, 3}) > 1.5 * worst_with({}));
+}
+
+TEST_CASE("where no loop has its margin, the search ends at its softest and says so") {
+  const PartsBench bench;
+  std::vector<size_t> all(kTones);
+  std::iota(all.begin(), all.end(), 0);
+  const LoopTuning tuning(bench.design, heard_fit(all, 300),
+                          LearnedArm(two_links(), kTuningPeriod));
+  CHECK(tuning.levels.front().joints[0].gain_max < 3);
+  CHECK_THAT(tuning.warning, mentions("margin"));
+}
+
+}  // namespace surestep
