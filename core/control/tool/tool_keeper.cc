@@ -84,7 +84,7 @@ void ToolKeeper::promise(const State& state, const ResidualState& joints, double
 // gains' sum is least with shares that go as √(c/ρ), and the narrowest promise stands for c. No
 // share is below that promise, or far above what the joint uses on its lowest gain.
 void ToolKeeper::share_out(const State& state, const ResidualState& joints) {
-  constexpr double kHeadroom = 2, kShortestLever = 1e-6, kNarrowestShare = 1e-9;
+  constexpr double kHeadroom = 8, kShortestLever = 1e-6, kNarrowestShare = 1e-9;
   const double budget = *tolerance_ - kinematic_error_;
   const auto& links = kinematics_.chain().links;
   const auto lever = [&](size_t k) {
