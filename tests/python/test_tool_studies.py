@@ -58,7 +58,7 @@ def test_the_kinematic_error_is_added_to_the_promise_and_taken_from_the_clearanc
 def test_shares_take_less_gain_than_one_tolerance_for_every_joint():
     shared = study()[1]
     keys = {"controller.tool_tolerance": "none", "require.clearance": "none"}
-    even = study(keys | {"controller.tolerance": 0.0025, "require.promised": 0}, out="even")[1]
+    even = study(keys | {"controller.tolerance": 0.002, "require.promised": 0}, out="even")[1]
     assert shared["tool_promised"] <= even["tool_promised"]
     assert shared["mean_gain"] < even["mean_gain"]
 

@@ -63,8 +63,22 @@ double ControlLaw::share_within_rate(Backlog& drive, const JointLoop& loop, cons
   return std::clamp(kRateTimesLag / (rate * drive.peak), kLeastShare, 1.0);
 }
 
+// What a high gain has wound up would push a lower one out of its tube. So the acceleration that
+// the integrals give a joint falls as its integral gain does, with the square of the gain.
+void ControlLaw::unwind(const State& state, const Moment& now, size_t j) const {
+  const size_t count = scales_.size();
+  const double height = square(state.commands.newest()[j].gain / now.loop.joints[j].gain_max),
+               before = std::exchange(state.joints[j].height, height);
+  if (!(height < before)) return;
+  double wound = 0;
+  for (size_t k = 0; k < count; ++k)
+    wound += now.arm.inverse_inertia()[j * count + k] * state.integrals[k];
+  for (size_t k = 0; k < count; ++k)
+    state.integrals[k] -= (1 - height / before) * wound * now.arm.inertia()[j * count + k];
+}
+
 // Half of the links' share is applied on each side of their inertia, so that joints with unequal
-// shares still make a symmetric spring. The integral is a force, so that a change of the gains or
+// shares still make a symmetric spring. The integral is a force, so that a change of the level or
 // of the pose leaves it as it is.
 void ControlLaw::find_feedback(const State& state, const Moment& now, Demand& demand) {
   const size_t count = scales_.size();
@@ -80,6 +94,7 @@ void ControlLaw::find_feedback(const State& state, const Moment& now, Demand& de
   double all = 1;
   for (size_t j = 0; j < count; ++j) {
     const JointLoop& loop = now.loop.joints[j];
+    unwind(state, now, j);
     terms_[j] = terms_of(j).slowed(std::sqrt(loop.link_share));
     shares_[j] =
         share_within_rate(state.joints[j].drive, loop, newest[j], now.arm.inertia()[j * count + j]);
@@ -94,6 +109,7 @@ void ControlLaw::find_feedback(const State& state, const Moment& now, Demand& de
     whole.add(loop.rotor, terms_of(j));
     given.add(loop.rotor, terms_of(j).slowed(shares_[j]));
     double& integral = state.integrals[j];
+
     const double winding =
         given.integral - loop.leak(loop.feedback(newest[j].gain, loop.link_share)) * integral;
     if (!now.was_limited || winding * integral < 0)

@@ -35,6 +35,7 @@ class ControlLaw {
     double direction, acting_direction;  // of the friction that is compensated, from −1 to 1
     double friction;                     // beyond the model's, while there is no fit
     double feedback;                     // the last, under any law
+    double height;                       // the square of the last gain over the highest
     Backlog drive;
   };
   struct State {
@@ -64,6 +65,7 @@ class ControlLaw {
   ConstSpan withheld() const { return withheld_; }
 
  private:
+  void unwind(const State& state, const Moment& now, size_t joint) const;
   void find_feedback(const State& state, const Moment& now, Demand& demand);
   double share_within_rate(Backlog& drive, const JointLoop& loop, const Command& last,
                            double inertia) const;
