@@ -63,6 +63,29 @@ TEST_CASE("a servo's tube covers a lag under any disturbance within the bound, a
   CHECK(tube.half_width == near(kBound / (1 + feedback), 1e-6));
 }
 
+TEST_CASE("an underdamped servo's tube covers a disturbance that swings in time with it") {
+  constexpr double kPeriod = 0.01, kBound = 0.02, kRate = 30;
+  const double ratio = GENERATE(0.04, 0.15, 0.5);
+  JointAnswer answer{};
+  answer.model = kBound;
+  answer.delay = kPeriod;
+  answer.fading_time = 1 / (ratio * kRate);
+  answer.overshoot = 1 + std::exp(-kTwoPi / 2 * ratio / std::sqrt(1 - square(ratio)));
+  answer.softness = 1;
+  ServoTube tube{};
+  double error = 0, speed = 0, largest = 0;
+  for (int step = 0; step < 1000; ++step) {
+    for (int part = 0; part < 1000; ++part) {
+      const double disturbance = std::copysign(kBound, speed);
+      speed += kPeriod / 1000 * kRate * (kRate * (disturbance - error) - 2 * ratio * speed);
+      error += kPeriod / 1000 * speed;
+      largest = std::max(largest, std::abs(error));
+    }
+    tube.advance(answer, {kPeriod, 0, 0, 0, 0, 0});
+  }
+  CHECK(tube.half_width == near(largest, 0.01));
+}
+
 TEST_CASE("a Servo that sends set points allocates nothing but for its fit") {
   NominalModel model = two_links();
   model.gravity = {};

@@ -20,7 +20,7 @@ ServoResponse::ServoResponse(const NominalModel& model)
 // A delay L ahead of a first-order lag τ makes lag = τ + L, and second_lag = τL + L²/2. Inertia
 // adds to the latter, so the L that is found from the two is never too short.
 void ServoResponse::find_lags(const ArmModel& arm, size_t j, double hold) {
-  constexpr double kLeastDampingRatio = 0.15, kMostSoftness = 5, kMostGainError = 2;
+  constexpr double kLeastDampingRatio = 0.03, kMostSoftness = 5, kMostGainError = 2;
   const Link &nominal = arm.nominal().links[j], &believed = arm.believed().links[j];
   const double stiffness = nominal.servo.stiffness;
   const double scale = 1 + (arm.learned().force_errors.empty() ? 0 : arm.learned().force_errors[j]);

@@ -8,6 +8,9 @@ namespace surestep {
 // How one joint answers its servo at one instant of a motion. Forces are given as the distances of
 // the set point that make them.
 struct JointAnswer {
+  // The lasting disturbance that is as bad as a model's error which swings in time with the servo.
+  double swinging_model() const { return model / (2 - overshoot); }
+
   double offset;       // from the position to the set point that gives the motion
   double model;        // the bound on the error in that
   double friction;     // the bound on what friction does beyond the share that is made up for

@@ -21,7 +21,7 @@ void ServoTube::advance(const JointAnswer& answer, const Period& period) {
   };
   // Friction damps the swing that it starts.
   const double gain = period.feedback, friction = answer.friction / answer.overshoot;
-  shares[kModel] = filtered(shares[kModel], answer.model, gain);
+  shares[kModel] = filtered(shares[kModel], answer.swinging_model(), gain);
   shares[kStiction] = filtered(shares[kStiction], friction, gain);
   shares[kSaturation] = filtered(shares[kSaturation], period.shortfall, gain);
   shares[kMotion] = filtered(shares[kMotion], 0, gain) + answer.overshoot * period.jump;
@@ -34,7 +34,7 @@ void ServoTube::advance(const JointAnswer& answer, const Period& period) {
       answer.second_lag * unsteadiness(period.acceleration) * (1 + period.length / answer.delay) +
       period.coupled;
   shares[kDelay] = filtered(shares[kDelay], missed, gain);
-  at_highest_gain = filtered(at_highest_gain, answer.model + friction + missed + period.shortfall,
+  at_highest_gain = filtered(at_highest_gain, answer.swinging_model() + friction + missed + period.shortfall,
                              period.highest_feedback);
 
   const double fading = period.length / (period.length + answer.fading_time);
