@@ -174,7 +174,7 @@ std::optional<size_t> SensorCheck::find_leap(const State& state, double span) co
   constexpr double kLeap = 0.02, kWideLeap = 0.2;               // rad
   constexpr double kViolence = 1000, kUnseenAcceleration = 25;  // rad/s², within a period and after
   constexpr double kReadingsOfNoise = 50, kDeviations = 8;
-  const bool is_strict = !is_simulated_ && state.whole.readings >= kReadingsOfNoise;
+  const bool is_strict = state.whole.readings >= kReadingsOfNoise;
   for (size_t j = 0; j < sensors_.size(); ++j) {
     const double allowed = (is_strict ? kLeap * sensors_[j].unit : kWideLeap) +
                            kViolence * square(period_) +
