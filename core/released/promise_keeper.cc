@@ -88,7 +88,7 @@ void PromiseKeeper::widen_for_inertia(const ResidualState& state, Span bounds) {
   multiply(widening_, ConstSpan(scratch_).first(count), bounds);
 }
 
-// Friction is made up for only where its direction is certain. It then errs by its static level at
+// Friction is compensated only where its direction is certain. It then errs by its static level at
 // most, and not by twice that.
 void PromiseKeeper::allow_for_stiction(const ResidualState& state, const ArmModel& arm,
                                        ConstSpan velocities, Span directions) {

@@ -63,7 +63,7 @@ void settle_command(ServoOptions& options, Plant& plant) {
         "tuned");
   if (options.task.robot_adds_gravity == Switch::kOn)
     fail(
-        "robot_adds_gravity is about forces. If the servos make up for the arm's weight, give the "
+        "robot_adds_gravity is about forces. If the servos compensate the arm's weight, give the "
         "model's bodies gravcomp=\"1\"");
 }
 

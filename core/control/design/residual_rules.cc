@@ -122,7 +122,7 @@ const SchemeRules& residual_rules() {
   return rules;
 }
 
-// Prediction makes up for a short delay. Over a long one, the model's error grows.
+// Prediction compensates a short delay. Over a long one, the model's error grows.
 LoopRates ServoDesign::residual_rates() const {
   const double rate =
       1 / (plant.period * std::max(1.0, (static_cast<double>(delay_periods()) + 1) / 2));

@@ -18,12 +18,14 @@ struct Demand {
   Vector errors;                             // positions, then velocities
 };
 
-// The law of every method that learns, with a fit or without. With e the predicted error, B the
-// rotors' inertia, M the whole, ρ the links' share and ι the integral's corner, its feedback is
+// The law of every method that learns, with a fit or without. Let e be the predicted error, T the
+// period, λ the bandwidth, C the command's gain and ι the integral's corner. At a share ρ of those
+// rates, the feedback's acceleration is
 //
-//   f(ρ) = −(ρ·(λ + C)·ė + ρ²·λC·e + ρ³·ι·λC·∫e) / (1 + λT)        B·f(1) + (M − B)·f(ρ)
+//   f(ρ) = −(ρ·(λ + C)·ė + ρ²·λC·e + ρ³·ι·λC·∫e) / (1 + λT)
 //
-// on top of the model's inverse dynamics along the reference.
+// With B the rotors' inertia, M the whole and ρ the loop's link_share, the force is
+// B·f(1) + (M − B)·f(ρ), on top of the model's inverse dynamics along the reference.
 class ControlLaw {
  public:
   struct Backlog {

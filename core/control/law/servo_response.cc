@@ -53,7 +53,7 @@ void ServoResponse::find_lags(const ArmModel& arm, size_t j, double hold) {
   answer.softness = 1 / std::clamp(1 + slope / stiffness, 1 / kMostSoftness, 1.0);
 }
 
-// Friction is made up for in the direction that the motion has when the set point is answered. When
+// Friction is compensated in the direction that the motion has when the set point is answered. When
 // that is, is known only to within the delay.
 void ServoResponse::turn_friction(const ArmModel& arm, const Motion& motion, size_t j,
                                   double hold) {

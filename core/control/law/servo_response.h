@@ -13,7 +13,7 @@ struct JointAnswer {
 
   double offset;       // from the position to the set point that gives the motion
   double model;        // the bound on the error in that
-  double friction;     // the bound on what friction does beyond the share that is made up for
+  double friction;     // the bound on what friction does beyond the share that is compensated
   double force_share;  // that the motion takes of the limit
   // The set point leads by lag·v + second_lag·a. The servo's own damping makes `slow_lag` of the
   // lag, and `quick_lag` is the rest, with what inertia adds. `delay` bounds the true one.

@@ -121,7 +121,7 @@ void ForceBound::bound_friction(const State& state, const Moment& now, size_t j)
   const bool may_stick =
       is_turning || least < sure_speed(link, (loop.delay + 2) * period_ * last.model_bound);
   state.joints[j].may_stick = may_stick ? 1 : 0;
-  state.joints[j].dragging = is_turning || speed < sign * wanted / 2 ? wanted : 0;
+  state.joints[j].drag_velocity = is_turning || speed < sign * wanted / 2 ? wanted : 0;
   opposing_[j] = may_stick ? now.arm.static_friction(j, last.force) + level
                            : kUnseenFriction * level * breakaway_share(link, least);
   // To the other joints, one that sticks is one that loses its speed, and makes no acceleration.
@@ -150,8 +150,8 @@ void ForceBound::prepare(const State& state, const Moment& now) {
     for (size_t k = 0; k < count; ++k)
       squares +=
           k == j && memory.may_stick != 0 ? 0 : square(yielding_[j * count + k] * coupled_[k]);
-    memory.pushing = std::sqrt(squares);
-    memory.stuck = uneven * sum_of_sizes(yielding_, j, opposing_);
+    memory.others_friction = std::sqrt(squares);
+    memory.all_friction = uneven * sum_of_sizes(yielding_, j, opposing_);
     state.all.newest()[j].stiction_bound =
         uneven * sum_of_sizes(now.arm.inverse_inertia(), j, opposing_);
   }

@@ -14,10 +14,11 @@ class ForceBound {
   struct Memory {
     // Accelerations: from the fit's error, from what is too fast for its windows, from the other
     // joints' friction, and from all friction that may oppose.
-    double model, fast, pushing, stuck;
+    double model, fast, others_friction, all_friction;
     double pace;  // the rate at which the fit's error may change, over its bound
     double may_stick;
-    double dragging;  // the reference's velocity, if friction may now be adding that to the error
+    double
+        drag_velocity;  // the reference's velocity, if friction may now be adding that to the error
   };
   // Of the renewal of the inertia's uncertainty.
   struct Round {

@@ -34,7 +34,7 @@ Disturbance ForcePromise::disturbance_of(const State& state, const Moment& now, 
   return {missed * std::sqrt(square(slow * state.bounds[j].model) +
                              square(sudden * state.bounds[j].fast)),
           missed * sudden * friction,
-          sudden * state.joints[j].lacking,
+          sudden * state.joints[j].lost_acceleration,
           std::abs(command.acceleration),
           0,
           0,
@@ -45,7 +45,7 @@ Disturbance ForcePromise::disturbance_of(const State& state, const Moment& now, 
 // rattling in its gap.
 double ForcePromise::outside_tube(const State& state, const Moment& now, size_t j) const {
   const JointLoop& loop = now.loop.joints[j];
-  return loop.delay * period_ * std::abs(state.bounds[j].dragging) +
+  return loop.delay * period_ * std::abs(state.bounds[j].drag_velocity) +
          square(loop.lead) * std::abs(state.all.newest()[j].acceleration) + now.loop.gaps[j];
 }
 
@@ -58,7 +58,7 @@ void ForcePromise::advance(const State& state, const Moment& now) const {
                  before = std::exchange(state.joints[j].aim, aim);
     if (state.all.status.promising == 0) continue;
     const double speed = aim.velocity - period_ / 2 * aim.acceleration;
-    Disturbance disturbance = disturbance_of(state, now, j, state.bounds[j].pushing);
+    Disturbance disturbance = disturbance_of(state, now, j, state.bounds[j].others_friction);
     disturbance.reference_jump = std::abs(aim.position - before.position - period_ * speed);
     disturbance.reference_speed_jump =
         std::abs(speed - before.velocity - period_ / 2 * before.acceleration) / loop.link_share;
@@ -87,25 +87,26 @@ bool ForcePromise::choose_gains(const State& state, const Moment& now) const {
     const JointLoop& loop = now.loop.joints[j];
     Command& command = state.all.newest()[j];
     Memory& memory = state.joints[j];
-    const double outside = memory.hidden + outside_tube(state, now, j);
+    const double outside = memory.link_offset + outside_tube(state, now, j);
     const JointMemory& joint = state.all.joints[j];
     const double lasting_noise = joint.parts[kNoise] - joint.tube.shares[kNoise].error;
     const double budget = (tolerances_[j] - lasting_noise - outside - memory.most_drag) / kReserve;
     // A higher gain is no answer to a force that was held back.
     const ForceBound::Memory& bound = state.bounds[j];
-    const Disturbance present =
-        disturbance_of(state, now, j, std::max(bound.pushing, kUsualSticking * bound.stuck));
+    const Disturbance present = disturbance_of(
+        state, now, j, std::max(bound.others_friction, kUsualSticking * bound.all_friction));
     memory.most_disturbance =
         promises ? std::max(kept_ * memory.most_disturbance, present.model + present.stiction) : 0;
     const double needed = gain_for(
         rigid(loop), {memory.most_disturbance, 0, 0, present.acceleration, 0, 0, 0}, budget);
-    const bool has_room = promises && memory.faded + outside < tolerances_[j] / std::sqrt(kReserve);
+    const bool has_room =
+        promises && memory.late_width + outside < tolerances_[j] / std::sqrt(kReserve);
     const double gain = has_room ? std::clamp(needed, loop.gain_min, loop.gain_max) : loop.gain_max;
     const double moved = std::lerp(command.gain, gain, period_ / (period_ + kChangingTime));
     command.gain = command.gain > 0 && std::abs(moved - gain) > kArrived * gain
                        ? std::clamp(moved, loop.gain_min, loop.gain_max)
                        : gain;
-    is_capped |= promises && needed > loop.gain_max && memory.faded + outside > tolerances_[j];
+    is_capped |= promises && needed > loop.gain_max && memory.late_width + outside > tolerances_[j];
   }
   return is_capped;
 }
@@ -115,7 +116,7 @@ void ForcePromise::take_shortfalls(const State& state, ConstSpan yielding, Const
   const size_t count = forces_.size();
   for (size_t j = 0; j < count; ++j) forces_[j] = surpluses[j] - withheld[j];
   for (size_t j = 0; j < count; ++j)
-    state.joints[j].lacking = std::abs(quick_dot(forces_, yielding.subspan(j * count)));
+    state.joints[j].lost_acceleration = std::abs(quick_dot(forces_, yielding.subspan(j * count)));
 }
 
 void ForcePromise::promise(const State& state, const Moment& now, bool fresh) const {
@@ -143,12 +144,12 @@ void ForcePromise::promise(const State& state, const Moment& now, bool fresh) co
     const double compliance = now.loop.widening(j, command.gain).sudden *
                               (1 + gains.damping * loop.delay * period_) / gains.stiffness;
     const double fading = period_ * loop.link_share * std::min(loop.bandwidth, command.gain) / 2;
-    const double farthest = tube + compliance * bound.stuck;
+    const double farthest = tube + compliance * bound.all_friction;
     // A reference that turns round first comes back to a joint that has stuck.
-    memory.dragged = bound.dragging != 0 ? memory.dragged + period_ * bound.dragging : 0;
-    if (memory.dragged * bound.dragging > 0 && memory.held < farthest)
-      memory.held = std::min(memory.held + period_ * std::abs(bound.dragging), farthest);
-    const double rest = bound.may_stick != 0 ? std::min(memory.held, farthest) : tube;
+    memory.dragged = bound.drag_velocity != 0 ? memory.dragged + period_ * bound.drag_velocity : 0;
+    if (memory.dragged * bound.drag_velocity > 0 && memory.width < farthest)
+      memory.width = std::min(memory.width + period_ * std::abs(bound.drag_velocity), farthest);
+    const double rest = bound.may_stick != 0 ? std::min(memory.width, farthest) : tube;
     // Cogging may be too fast for the fit's windows at one speed, and shake the joint at another.
     constexpr double kSlowTime = 0.03, kShakingTime = 0.1;
     const double error = now.predicted.errors()[j];
@@ -160,31 +161,34 @@ void ForcePromise::promise(const State& state, const Moment& now, bool fresh) co
     const double shaken = now.arm.learned().residual->factor() * std::sqrt(memory.shaking);
     if (shaken > tube) joint.parts[kNoise] += shaken - std::exchange(tube, shaken);
     // The first readings may be off by whatever play the gears have, so it does not start narrow.
-    memory.held = starts ? tube + compliance * (bound.model + bound.fast + bound.pushing) +
-                               2 * now.loop.gaps[j]
-                         : std::max(tube, std::lerp(memory.held, rest, fading));
+    memory.width = starts ? tube + compliance * (bound.model + bound.fast + bound.others_friction) +
+                                2 * now.loop.gaps[j]
+                          : std::max(tube, std::lerp(memory.width, rest, fading));
     if (fresh) {
-      double weight = 0;
+      double unpowered_acceleration = 0;
       for (size_t k = 0; k < count; ++k)
-        weight += now.arm.inverse_inertia()[j * count + k] * state.all.newest()[k].force;
+        unpowered_acceleration +=
+            now.arm.inverse_inertia()[j * count + k] * state.all.newest()[k].force;
       const double late = loop.delay * period_;
-      memory.held += std::abs(weight) * late * (late / 2 + 1 / (loop.link_share * loop.bandwidth));
+      memory.width += std::abs(unpowered_acceleration) * late *
+                      (late / 2 + 1 / (loop.link_share * loop.bandwidth));
     }
-    memory.faded =
-        starts ? memory.held
-               : std::max(memory.held, std::lerp(memory.faded, memory.held, 1 / (1 + loop.delay)));
+    memory.late_width = starts ? memory.width
+                               : std::max(memory.width, std::lerp(memory.late_width, memory.width,
+                                                                  1 / (1 + loop.delay)));
 
     const double load =
         std::abs(command.force - now.arm.believed().links[j].damping[0] * command.velocity) +
         now.arm.static_friction(j, command.force);
-    memory.hidden = now.loop.gaps[j] + found.compliance * load;
-    const double outside = outside_tube(state, now, j) + memory.hidden;
+    memory.link_offset = now.loop.gaps[j] + found.compliance * load;
+    const double outside = outside_tube(state, now, j) + memory.link_offset;
     memory.most_drag = std::max(kept_ * memory.most_drag + 1e-100,
                                 std::min(std::abs(memory.dragged), farthest - tube));
     joint.narrowest = joint.tube.narrowest(joint.parts, 0) + outside;
-    joint.parts[kStiction] += memory.faded - tube;
+    joint.parts[kStiction] += memory.late_width - tube;
     joint.parts[kMotion] += outside;
-    command.promise = is_usable(memory.faded + outside) ? memory.faded + outside : kNoPromise;
+    command.promise =
+        is_usable(memory.late_width + outside) ? memory.late_width + outside : kNoPromise;
     for (size_t k = 0; fresh && k < CommandQueue(state.all).delay(); ++k)
       state.all.acting_in(k)[j].promise = command.promise;
   }
@@ -196,7 +200,7 @@ void ForcePromise::cover_gap(const State& state, const Moment& now) const {
   for (size_t j = 0; j < count; ++j) {
     const JointLoop& loop = now.loop.joints[j];
     const double reach = std::abs(errors[j]) + std::abs(errors[count + j]) / loop.bandwidth;
-    state.joints[j].held += reach;
+    state.joints[j].width += reach;
     state.joints[j].aim = extrapolated(state.all.newest()[j].reference, loop.lead - period_);
     for (size_t k = 0; k < CommandQueue(state.all).delay(); ++k) {
       double& promise = state.all.acting_in(k)[j].promise;

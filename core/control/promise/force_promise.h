@@ -9,10 +9,10 @@ namespace surestep {
 class ForcePromise {
  public:
   struct Memory {
-    double lacking;  // the acceleration that the limits took from the last command
-    double held;     // the half width, with what friction has added to the tube
-    double faded;    // the promise is made ahead of its time, so it narrows late
-    double hidden;   // what it has beyond that for the link, which the encoder cannot see
+    double lost_acceleration;  // the acceleration that the limits took from the last command
+    double width;              // the half width, with what friction has added to the tube
+    double late_width;         // the promise is made ahead of its time, so it narrows late
+    double link_offset;        // what it has beyond that for the link, which the encoder cannot see
     double
         dragged;  // how far the reference has gone since friction may have begun to hold the joint
     double slow_error, shaking;          // the error's slow part, and the mean square of the rest

@@ -25,7 +25,7 @@ void ServoTube::advance(const JointAnswer& answer, const Period& period) {
   shares[kStiction] = filtered(shares[kStiction], friction, gain);
   shares[kSaturation] = filtered(shares[kSaturation], period.shortfall, gain);
   shares[kMotion] = filtered(shares[kMotion], 0, gain) + answer.overshoot * period.jump;
-  // The set point makes up for the lag to second order, and misses what the acceleration has
+  // The set point compensates the lag to second order, and misses what the acceleration has
   // changed by in the meantime.
   late_acceleration +=
       (period.acceleration - late_acceleration) * period.length / (period.length + answer.delay) +
@@ -34,8 +34,9 @@ void ServoTube::advance(const JointAnswer& answer, const Period& period) {
       answer.second_lag * unsteadiness(period.acceleration) * (1 + period.length / answer.delay) +
       period.coupled;
   shares[kDelay] = filtered(shares[kDelay], missed, gain);
-  at_highest_gain = filtered(at_highest_gain, answer.swinging_model() + friction + missed + period.shortfall,
-                             period.highest_feedback);
+  at_highest_gain =
+      filtered(at_highest_gain, answer.swinging_model() + friction + missed + period.shortfall,
+               period.highest_feedback);
 
   const double fading = period.length / (period.length + answer.fading_time);
   const auto hold_peak = [&](double& held, double value) {

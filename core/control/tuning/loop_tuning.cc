@@ -19,8 +19,8 @@ constexpr size_t kSlackLevel = 4;  // the first that bears a rotor which has all
 // gain, so the lower its links' rates and the smoother its estimate. The user's gains are left out,
 // so that tuning them leaves the data as they are.
 std::vector<ArmLoop> gentle_levels(const ServoDesign& design, double delay, double lag) {
-  constexpr double kGentlest = 28;         // 1/s, for a joint that is all rotor
-  constexpr double kIntegralShare = 0.08;  // slow enough for an arm far heavier than its model
+  constexpr double kGentlest = 28;        // 1/s, for a joint that is all rotor
+  constexpr double kSlowIntegral = 0.08;  // slow enough for an arm far heavier than its model
   constexpr double kRateCut = 0.75, kLinkCut = 0.8;  // at each level
   const ModelScales scales(*design.plant.nominal);
   const Vector rates = cautious_rates(design);
@@ -35,7 +35,7 @@ std::vector<ArmLoop> gentle_levels(const ServoDesign& design, double delay, doub
       loop.link_share = std::pow(ratio, -0.2) * std::pow(kLinkCut, level);
       loop.observer.position = loop.observer.given_velocity = 1 / std::sqrt(ratio);
       loop.rotor = link.armature;
-      loop.integral_share = kIntegralShare;
+      loop.integral_share = kSlowIntegral;
       loop.force_rate = rates[j];
     }
   }

@@ -131,6 +131,8 @@ void ServoParts::take_over(const Step& step) {
   for (size_t j = 0; j < pose_.size(); ++j) step.state.newest()[j].force = weight_[j];
 }
 
+// The newest command has the new reference. Its other fields are the last update's, until the
+// choice of gains, the drive and the bound write them.
 void ServoParts::run_fitted(const Step& step) {
   const ResidualState& state = step.state;
   const InnerState& inner = step.inner;
@@ -150,11 +152,11 @@ void ServoParts::run_fitted(const Step& step) {
 
   if (step.follows_gap(design_.plant.period)) promise_.cover_gap(tubes, promising);
   promise_.advance(tubes, promising);
-  bound_.check_inertia(bound, bounding,
-                       state.status.promising == 0 && present_mode() == Mode::kPromising,
-                       whole.judging_steps_left > 0 ||
-                           as_count(state.status.window_step) >= learner_.shape().steps());
-  const Mode mode = present_mode();
+  const bool starts_promising = state.status.promising == 0 && present_mode() == Mode::kPromising;
+  const bool is_learner_busy = whole.judging_steps_left > 0 ||
+                               as_count(state.status.window_step) >= learner_.shape().steps();
+  bound_.check_inertia(bound, bounding, starts_promising, is_learner_busy);
+  const Mode mode = present_mode();  // which that check may have changed
   if (mode != Mode::kPromising) state.status.promising = 0;
   law_.turn_friction(law, acting, step.fresh);
   bound_.prepare(bound, bounding);
@@ -169,6 +171,7 @@ void ServoParts::run_fitted(const Step& step) {
   for (size_t j = 0; j < pose_.size(); ++j) {
     if (state.newest()[j].promise >= 0) state.newest()[j].promise += sensors_.slips()[j];
   }
+  // Without a delay, the promise for this instant has only now been made.
   if (CommandQueue(state).delay() == 0) watch_promise(step);
 }
 
@@ -213,11 +216,12 @@ void ServoParts::run_stop(const Step& step) {
 
 // The drive fades from one law to another. Under an alarm, each window's new belief is another law.
 void ServoParts::send(const Step& step, Mode mode) {
-  const double law =
-      static_cast<double>(mode) + (mode == Mode::kAlarmed ? 8 * step.state.status.alarm.calm : 0);
+  constexpr double kModes = static_cast<double>(Mode::kPromising) + 1;
+  const double law_id = static_cast<double>(mode) +
+                        (mode == Mode::kAlarmed ? kModes * step.state.status.alarm.calm : 0);
   drive_.send(
       step.drive(),
-      {predictor_.motion().positions, demand_.forces, law, kFadingTime,
+      {predictor_.motion().positions, demand_.forces, law_id, kFadingTime,
        Supervisor::is_wary(step.inner.supervisor().joints), learns(design_.method) && !step.fitted,
        learns(design_.method) ? step.arm->inertia() : ConstSpan()},
       demand_.velocities, demand_.accelerations, step.arm->inverse_inertia());

@@ -11,7 +11,7 @@ void ServoParts::watch_promise(const Step& step) const {
   for (size_t j = 0; step.fitted && status.alarm.raised == 0 && j < pose_.size(); ++j) {
     const Command& acting = step.state.acting_in(0)[j];
     const double error = step.seen.positions[j] - acting.reference.position,
-                 visible = acting.promise - step.inner.promises()[j].hidden;
+                 visible = acting.promise - step.inner.promises()[j].link_offset;
     if (acting.promise < 0 || std::abs(error) <= visible) continue;
     double heard = kInfinity;
     if (!step.tuning->responses.empty()) heard = step.tuning->findings[j].position_noise;

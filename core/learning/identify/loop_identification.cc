@@ -81,8 +81,8 @@ void adopt(JointResponse& response, const Timing& timing, double scale, double p
   response.flex = spring ? scale * spring->flex() : 0;
 }
 
-// The excitation makes up for damping along its reference only, so the tones meet all of it. The
-// fit makes up for it later. `rate` is the damping over the inertia.
+// The excitation compensates damping along its reference only, so the tones meet all of it. The
+// fit compensates it later. `rate` is the damping over the inertia.
 JointResponse undamped(JointResponse response, double rate, double period) {
   for (Tone& tone : response.tones) {
     const Complex back = std::polar(1.0, -kTwoPi * tone.frequency * period);

@@ -43,7 +43,8 @@ void excitation_command(const AttachOptions& options, const Settings& controller
       "Wrote {}: {:g} s at {:g} Hz, from rest to rest at {:.4g}.\n"
       "It keeps to the model's ranges, speeds and forces, and touches nothing that the model has; "
       "check it against the rest of the cell. "
-      "A fit to it should leave {} of the first doubt about the task's forces and the rotors.\n"
+      "A fit to it should leave {} of the first uncertainty about the task's forces and the "
+      "rotors.\n"
       "Record time, positions and commanded torques while it plays, and give that to `surestep fit "
       "--log`.\n",
       options.out.string(), seconds, rate, fmt::join(robot.plan.excited_from, " "),

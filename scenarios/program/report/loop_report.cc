@@ -93,7 +93,7 @@ void add_loop(Page& page, const Fit& fit, const ServoDesign* design) {
       "loop", "The measured loop",
       loop_sentence(fit) +
           " Each panel shows the measured acceleration over the commanded one; a rigid joint with "
-          "no delay would lie at 0 dB and 0°. Tones that were lost in noise are left out.",
+          "no delay would lie at 0 dB and 0°. Frequencies that were lost in noise are left out.",
       2, 170};
   const HiddenMotion gears(residual, design ? design->rounded_delay() : 0);
   std::vector<Names> rows{

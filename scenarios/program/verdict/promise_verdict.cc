@@ -242,7 +242,7 @@ std::vector<Finding> promise_causes(const Scenario& scenario, const Robot& robot
     // A wider bound would not help: the alarm counts in deviations, whatever beta is.
     findings.push_back(
         {"the alarm was raised, though the error stayed inside the promise",
-         fmt::format("In {} of {} trials a measured force surprised the fit, and nothing is "
+         fmt::format("In {} of {} trials a measured force was far from the fit, and nothing is "
                      "promised while that alarm stands.{}",
                      alarmed, summary.trials,
                      causes.empty() ? "" : " Possibly: " + join(causes, "; ") + ".")});
@@ -271,10 +271,11 @@ std::vector<Finding> promise_causes(const Scenario& scenario, const Robot& robot
       if (model.links[j].armature == 0) bare.push_back(model.names[j]);
     }
     findings.push_back(
-        {bare.empty() ? "the fit leaves the inertia in doubt"
-                      : fmt::format("the fit leaves the inertia in doubt; add the rotor's inertia "
-                                    "as an armature to {}",
-                                    bare.size() == model.size() ? "each joint" : join(bare)),
+        {bare.empty()
+             ? "the fit leaves the inertia too uncertain"
+             : fmt::format("the fit leaves the inertia too uncertain; add the rotor's inertia "
+                           "as an armature to {}",
+                           bare.size() == model.size() ? "each joint" : join(bare)),
          fmt::format("In {} of {} trials nothing was promised for a while, because the fit could "
                      "not tell the inertia well enough. That takes more samples or a wider "
                      "excitation, and is hardest for a joint with friction and almost no inertia. "
