@@ -169,7 +169,11 @@ void ServoParts::run_fitted(const Step& step) {
   promise_.promise(tubes, promising, step.fresh);
   state.status.promising = 1;
   for (size_t j = 0; j < pose_.size(); ++j) {
-    if (state.newest()[j].promise >= 0) state.newest()[j].promise += sensors_.slips()[j];
+    double& promise = state.newest()[j].promise;
+    if (promise >= 0)
+      promise += sensors_.slips()[j];
+    else
+      state.status.promising = 0;  // so that a tube which is not finite starts again
   }
   // Without a delay, the promise for this instant has only now been made.
   if (CommandQueue(state).delay() == 0) watch_promise(step);
@@ -216,6 +220,11 @@ void ServoParts::run_stop(const Step& step) {
 
 // The drive fades from one law to another. Under an alarm, each window's new belief is another law.
 void ServoParts::send(const Step& step, Mode mode) {
+  // Forces that are not finite must leave the drive as it is, for the hold that follows.
+  if (!is_usable(demand_.forces)) {
+    std::ranges::copy(demand_.forces, step.shared.readout.demand.begin());
+    return;
+  }
   constexpr double kModes = static_cast<double>(Mode::kPromising) + 1;
   const double law_id = static_cast<double>(mode) +
                         (mode == Mode::kAlarmed ? kModes * step.state.status.alarm.calm : 0);
