@@ -148,7 +148,7 @@ size_t LogTimes::part_episodes() {
   return episodes;
 }
 
-size_t drop_dropouts(TimeSeries& series) {
+size_t drop_dropouts(TimeSeries& series, std::set<double>& known) {
   constexpr size_t kLongestRun = 25;
   constexpr double kJump = 10;  // times the steps beside it
   const Vector& values = series.values;
@@ -164,8 +164,10 @@ size_t drop_dropouts(TimeSeries& series) {
                           (values[end + 1] != 0 ? std::abs(values[end + 1] - after) : 0);
       // An encoder at rest may flicker between 0 and its first count.
       is_dropout =
-          before * after > 0 && std::min(std::abs(before), std::abs(after)) > kJump * step + 2e-3;
+          known.contains(series.times[row]) ||
+          (before * after > 0 && std::min(std::abs(before), std::abs(after)) > kJump * step + 2e-3);
     }
+    if (is_dropout) known.insert(series.times[row]);
     end = std::max(end, row + 1);
     for (; !is_dropout && row < end; ++row) {
       kept.times.push_back(series.times[row]);

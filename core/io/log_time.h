@@ -1,5 +1,7 @@
 #pragma once
 
+#include <set>
+
 #include "core/io/log_columns.h"
 
 namespace surestep {
@@ -27,7 +29,8 @@ struct TimeSeries {
 };
 
 // Leaves out short runs of exactly 0 that the values leap to and back from. Returns their length.
-size_t drop_dropouts(TimeSeries& series);
+// A zero is one at the `known` times of another series, too. Those that it finds are added.
+size_t drop_dropouts(TimeSeries& series, std::set<double>& known);
 
 // Leaves out blanks, and rows that do not come after the one before. Throws if the clock runs
 // backwards, or is too coarse to tell the rows apart.

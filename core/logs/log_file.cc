@@ -163,7 +163,7 @@ class RecordingReader {
     }
     if (extent(series.values).width() > 1e9)
       fail("{}: {} spans more than 1e9, which no robot does", table_.name(), key);
-    dropouts_ += drop_dropouts(series);
+    dropouts_ += drop_dropouts(series, dropout_times_);
     blank_ += series.blank;
     doubled_ = std::max(doubled_, series.doubled);
     const double scale = scale_of(channel, j, quantity);
@@ -352,6 +352,7 @@ class RecordingReader {
   LogColumns columns_;
   LogTimes times_;
   std::vector<std::array<TimeSeries, kQuantities>> series_;
+  std::set<double> dropout_times_;
   size_t dropouts_ = 0, blank_ = 0, doubled_ = 0;
 };
 
