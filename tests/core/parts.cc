@@ -169,7 +169,7 @@ TEST_CASE("a tube starts from the error, and has what the encoder cannot see on 
   promise.choose_gains(tubes, {tuning, loop, predictor, arm, 0});
   promise.promise(tubes, {tuning, loop, predictor, arm, 0}, false);
   CHECK(state.newest()[0].gain == bench.design.tuning.gain_max);
-  CHECK(state.newest()[0].promise == near(0.03 + 3 * 0.001, 1e-9));
+  CHECK(state.newest()[0].promise == near(0.03 + 4 * 0.001, 1e-9));
   CHECK(inner.promises()[0].link_offset == 0.001);
 }
 

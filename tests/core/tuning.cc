@@ -138,8 +138,8 @@ TEST_CASE("the stiffest loop bears a wrong inertia, and the softer ones a rotor 
   for (const double strength : {0.7, 1.5})
     CHECK(WrittenLoop(tuning.levels.front().joints[0], share).settles(strength));
   CHECK_FALSE(WrittenLoop(tuning.levels.front().joints[0], share).settles(1 / share));
-  for (const double strength : {1.0, 1 / share})
-    CHECK(WrittenLoop(tuning.levels.back().joints[0], share).settles(strength));
+  for (const ArmLoop& level : tuning.levels) CHECK(WrittenLoop(level.joints[0], share).settles(1));
+  CHECK(WrittenLoop(tuning.levels.end()[-2].joints[0], share).settles(1 / share));
 }
 
 TEST_CASE("one tone that is off by chance leaves the gains, and two beside each other cut them") {

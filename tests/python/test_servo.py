@@ -62,11 +62,11 @@ def test_on_a_bad_measurement_it_holds_the_weight_and_says_so(bench, bad):
     weight = pin.computeGeneralizedGravity(bench.model, bench.data, bench.q).copy()
     with pytest.warns(RuntimeWarning, match="holds the arm up"):
         force = bench.servo.step([bench.q[0], bad, bench.q[2]], bench.v, *sine(bench.time))
-    np.testing.assert_allclose(force, last + 2 / 17 * (weight - last), atol=0.05)  # it fades
     held = copy.deepcopy(bench.servo)
-    for _ in range(60):
-        faded = held.step([np.nan] * 3, bench.v, *sine(bench.time))
-    np.testing.assert_allclose(faded, weight, atol=0.3)
+    later = [held.step([np.nan] * 3, bench.v, *sine(bench.time)) for _ in range(70)]
+    np.testing.assert_allclose([force, *later[:9]], [last] * 10, atol=1e-12)  # for 20 ms
+    np.testing.assert_allclose(later[9], last + 2 / 17 * (weight - last), atol=0.05)  # it fades
+    np.testing.assert_allclose(later[-1], weight, atol=0.3)
     assert bench.servo.fault and np.isinf(bench.servo.promise).all()
     bench.advance(force)
     bench.run(3)

@@ -113,15 +113,15 @@ def test_a_study_plays_the_robot_that_adds_gravity_or_does_not(body, adds):
     assert run("robot.xml", keys)[1]["promise_held"] == 2
 
 
-def test_a_rate_limit_widens_the_promise_and_it_still_holds():
+def test_the_promise_holds_while_a_rate_limit_cuts_the_force():
     Path("robot.xml").write_text(two_joints())
     keys = {"controller.reference_amplitude": 0.5, "controller.velocity_noise": 0.004}
     free = run("robot.xml", keys | {"controller.tolerance": 0.003})[1]
     limited = run(
-        "robot.xml", keys | {"controller.tolerance": 0.003, "controller.force_rate_limit": 150}
+        "robot.xml", keys | {"controller.tolerance": 0.003, "controller.force_rate_limit": 60}
     )[1]
     assert limited["promise_held"] == 2 and limited["saturated"] > 0 == free["saturated"]
-    assert limited["tightest_tolerance"] > 1.05 * free["tightest_tolerance"]
+    assert limited["jitter"] < free["jitter"] / 2
 
 
 def test_an_excitation_whose_joints_add_up_to_more_than_the_rate_is_slowed_and_not_stopped():

@@ -95,7 +95,8 @@ void ForceDrive::send(const State& state, const Order& order, ConstSpan velociti
 
 // A command under way may act as it was or as it is now, and its bound covers both.
 void ForceDrive::send_blindly(const State& state, const Order& order, ConstSpan inverse_inertia) {
-  limit(state, order);
+  for (size_t j = 0; j < inputs_.size(); ++j) inputs_[j] = state.joints[j].input;
+  if (!order.forces.empty()) limit(state, order);
   std::ranges::copy(inputs_, state.readout.demand.begin());
   for (size_t k = 0; k <= state.commands.delay(); ++k) {
     const std::span<Command> commands = state.commands.acting_in(k);

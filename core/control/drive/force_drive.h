@@ -42,6 +42,7 @@ class ForceDrive {
   void send(const State& state, const Order& order, ConstSpan velocities, ConstSpan accelerations,
             ConstSpan inverse_inertia);
   // Without a measurement. It takes the place of all the commands under way, and promises nothing.
+  // An order without forces repeats the last ones.
   void send_blindly(const State& state, const Order& order, ConstSpan inverse_inertia);
 
   ConstSpan inputs() const { return inputs_; }

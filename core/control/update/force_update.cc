@@ -258,7 +258,8 @@ void ServoParts::report(const Step& step) const {
   readout.compensated_error = std::sqrt(sliding);
 }
 
-// The model's gravity force where the arm was last seen. The reference stays where it was.
+// A lost reading is bridged by the last force, as the observer takes it. Then comes the model's
+// gravity force where the arm was last seen. The reference stays where it was.
 void ServoParts::hold(const Step& step, ConstSpan raw_positions) {
   const ResidualState& state = step.state;
   for (size_t j = 0; j < pose_.size(); ++j) {
@@ -275,9 +276,11 @@ void ServoParts::hold(const Step& step, ConstSpan raw_positions) {
   step.arm->write_forces(zeros_, zeros_, zeros_, weight_);
   if (step.inner.whole().drive.has_sent == 0) drive_.take_over(step.drive(), pose_, weight_);
   const bool has_reference = step.inner.whole().drive.has_sent != 0;
-  drive_.send_blindly(step.drive(),
-                      {pose_, weight_, static_cast<double>(Mode::kBlind), kStopFadingTime},
-                      step.arm->inverse_inertia());
+  const bool bridges = has_reference && is_bridged(step);
+  drive_.send_blindly(
+      step.drive(),
+      {pose_, bridges ? ConstSpan() : weight_, static_cast<double>(Mode::kBlind), kStopFadingTime},
+      step.arm->inverse_inertia());
   for (size_t j = 0; !has_reference && j < pose_.size(); ++j)
     state.acting_in(0)[j].reference = {step.shared.readout.reference[j] = pose_[j]};
   // A window knows only one force for the whole of a gap.

@@ -60,10 +60,14 @@ ConstSpan ServoParts::update(const ServoState& shared, const ResidualState& stat
       set_points_ ? update_set_points(step, reading, aimed) : update_forces(step, reading, aimed);
   if (set_points_) report_set_points(step, sound, aimed);
   if (tool_) tool_->promise(step.inner.tool(), whole, step.elapsed);
-  lost_time =
-      step.is_lost && !fresh && elapsed < sensors_.longest_bridge() + period / 2 ? elapsed : 0;
+  lost_time = is_bridged(step) ? elapsed : 0;
   shared.clock.started = sound ? 1 : 0;
   return command();
+}
+
+bool ServoParts::is_bridged(const Step& step) const {
+  return step.is_lost && !step.fresh &&
+         step.elapsed < sensors_.longest_bridge() + design_.plant.period / 2;
 }
 
 Asked ServoParts::aim_tool(const Step& step, const Reading& reading, const Asked& asked) {

@@ -43,6 +43,7 @@ class ServoParts {
  private:
   struct Step;
 
+  bool is_bridged(const Step& step) const;
   void choose_model(Step& step);
   void choose_loop(Step& step) const;
   Asked aim_tool(const Step& step, const Reading& reading, const Asked& asked);
