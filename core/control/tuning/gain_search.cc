@@ -42,7 +42,7 @@ LoopModel model_of(const JointLoop& loop, const JointFacts& facts, double inerti
 }
 
 // How many steps each of a loop's shares is from where the search begins.
-enum Share : size_t { kPosition, kGivenVelocity, kLinks, kIntegral, kShares };
+enum Share : size_t { kGivenPosition, kGivenVelocity, kLinks, kIntegral, kShares };
 using Steps = std::array<int, kShares>;
 
 class GainSearch {
@@ -80,7 +80,7 @@ class GainSearch {
 
   const JointLoop& loop_at(const Steps& steps, double rate) {
     const auto share = [&](Share which) { return std::pow(kShareStep, steps[which]); };
-    loop_.observer = {share(kPosition),
+    loop_.observer = {share(kGivenPosition),
                       steps[kGivenVelocity] < kMostSteps ? share(kGivenVelocity) : 0};
     loop_.link_share = share(kLinks);
     loop_.integral_share = kIntegralStep * steps[kIntegral];
