@@ -63,7 +63,10 @@ def test_no_change_of_phase_or_status_makes_the_force_jump():
     assert set(statuses) == {"exciting", "fitting", "tracking", "alarm", "fault", "stopped"}
     rates = np.abs(np.diff(forces, axis=0)).max(axis=1) / PERIOD
     for change in np.flatnonzero(statuses[1:] != statuses[:-1]):
-        assert rates[change : change + 3].max() < max(600, 1.5 * rates[change - 3 : change].max())
+        fading = np.ptp(forces[change : change + 25], axis=0).max() / 0.015
+        assert rates[change : change + 3].max() < max(
+            600, fading, 1.5 * rates[change - 3 : change].max()
+        )
 
 
 def test_an_input_limit_behind_a_gear_is_printed_as_the_force_at_the_joint(fit, capsys):

@@ -42,8 +42,7 @@ def test_the_shelf_is_cleared_and_a_looser_tolerance_is_refused(command):
 def test_the_excitation_keeps_off_the_shelf_or_the_first_line_says_so():
     assert "excitation" not in study({"trials": 4, "datasets": 4})[0]
     keys = {"controller.excite_shift": 0, "controller.excite_amplitude": 0.3, "require.promised": 0}
-    keys |= {"require.clearance": "none"}
-    assert "an excitation met an obstacle" in study(keys, out="near")[0].splitlines()[0]
+    assert "an excitation met an obstacle" in study(keys, code=3, out="near")[0].splitlines()[0]
 
 
 def test_the_kinematic_error_is_added_to_the_promise_and_taken_from_the_clearance():
