@@ -42,35 +42,32 @@ Drivetrain::Drivetrain(const Conditions& conditions, const Robot& robot, mjModel
                                                                                            ? -1
                                                                                            : 0) +
         varied->dof_damping[own.dof] * speed;
-    const JointServo servo{change.servo_gain * own.servo.stiffness,
-                           change.servo_damping * own.servo.damping};
     const double force = std::clamp((load + friction) / change.force_constant, -limit, limit);
-    const double holding =
-        servo ? data->qpos[own.qpos] + (force + servo.damping * speed) / servo.stiffness : force;
+    std::optional<TrueServo> servo;
+    if (own.servo) {
+      const double stiffness = change.servo_gain * own.servo.stiffness;
+      const Interval& inputs = robot.design().plant.joints[j].input_range;
+      servo.emplace(
+          TrueServo::Make{{stiffness, change.servo_damping * own.servo.damping},
+                          extent(std::array{own.gear * inputs.low, own.gear * inputs.high}),
+                          varied->dof_damping[own.dof] / stiffness,
+                          unit,
+                          timestep_,
+                          std::max<size_t>(steps_in(period_), 1)},
+          change, data->qpos[own.qpos], speed, force);
+    }
+    const double holding = servo ? servo->first_set_point() : force;
     Axis& axis = axes_.emplace_back(
-        Axis{own,
-             change,
-             limit,
-             unit,
-             Vector(steps_in(change.delay) + steps_in(change.delay_jitter), holding),
-             holding,
-             holding,
-             holding,
-             0,
-             data->qvel[own.dof],
-             std::nullopt,
-             servo,
-             {},
-             force});
-    const Interval& inputs = robot.design().plant.joints[j].input_range;
-    axis.servo_limits = extent(std::array{own.gear * inputs.low, own.gear * inputs.high});
+        Axis{own, change, limit, unit,
+             Vector(steps_in(change.delay) + steps_in(change.delay_jitter), holding), holding,
+             holding, holding, 0, data->qvel[own.dof], std::nullopt, servo, force});
     if (change.stiffness > 0 || change.backlash > 0) {
       const double rotor = varied->dof_armature[own.dof];
-      axis.gear.emplace(
-          Gear::Make{std::max(rotor, 1e-6 * limit / unit),
-                     varied->dof_damping[own.dof] + servo.damping, change.stiffness * limit / unit,
-                     change.damping * limit / unit, change.backlash, timestep_},
-          data->qpos[own.qpos], data->qvel[own.dof], load);
+      axis.gear.emplace(Gear::Make{std::max(rotor, 1e-6 * limit / unit),
+                                   varied->dof_damping[own.dof] + axis.servo_damping(),
+                                   change.stiffness * limit / unit, change.damping * limit / unit,
+                                   change.backlash, timestep_},
+                        data->qpos[own.qpos], data->qvel[own.dof], load);
       varied->dof_damping[own.dof] = 0;
     }
     axis.counted = encoder_position(axis, data) - period_ * axis.speed;
@@ -127,23 +124,12 @@ double Drivetrain::deliver(Axis& axis, double command, bool updates, bool is_los
   return axis.slewed - closed * change.lag / timestep_;
 }
 
-// The servo sits on the motor's side of the gear.
-double Drivetrain::serve(Axis& axis, double set_point, const mjData* data) {
-  const double position = axis.gear ? axis.gear->position() : data->qpos[axis.drive.qpos],
-               velocity = axis.gear ? axis.gear->velocity() : data->qvel[axis.drive.dof];
-  const double wanted =
-      axis.servo.stiffness * (set_point - position) - axis.servo.damping * velocity;
-  const double force = std::clamp(wanted, axis.servo_limits.low, axis.servo_limits.high);
-  axis.is_saturated = force != wanted;
-  return force;
-}
-
 void Drivetrain::note_servo_forces(const LoopLayout& layout, Span state) const {
   if (!axes_.front().servo) return;
   double& saturated = status_of(state).saturated = is_any_set_point_cut(layout, state) ? 1 : 0;
   for (size_t j = 0; j < axes_.size(); ++j) {
     layout.input(state)[j] = axes_[j].load / axes_[j].drive.gear;
-    if (axes_[j].is_saturated) saturated = 1;
+    if (axes_[j].servo->is_saturated()) saturated = 1;
   }
 }
 
@@ -181,7 +167,7 @@ void Drivetrain::integrate(mjModel* varied, mjData* data) {
   };
   for (size_t j = 0; j < axes_.size(); ++j) {
     const Axis& axis = axes_[j];
-    others[j] = {varied->dof_damping[axis.drive.dof] + (axis.gear ? 0 : axis.servo.damping), 0};
+    others[j] = {varied->dof_damping[axis.drive.dof] + (axis.gear ? 0 : axis.servo_damping()), 0};
   }
   swap_dampings();
   varied->opt.integrator == mjINT_EULER ? mj_Euler(varied, data) : mj_implicit(varied, data);
@@ -221,15 +207,17 @@ void Drivetrain::step(mjModel* varied, mjData* data, bool updates) {
     const double acting =
         deliver(axis, axis.servo ? data->sensordata[set_point_sensor_ + axes_.size() + j] : command,
                 updates, luck < change.lost_commands);
-    axis.load = axis.servo ? serve(axis, acting, data) : axis.lagging;
+    // A servo sits on the motor's side of the gear.
+    const double position = axis.gear ? axis.gear->position() : data->qpos[axis.drive.qpos],
+                 speed = axis.gear ? axis.gear->velocity() : data->qvel[dof];
+    axis.load = axis.servo ? axis.servo->serve(acting, position, speed) : axis.lagging;
     const double wanted = axis.servo ? axis.load : acting, band = change.dead_band * axis.limit;
     const double motor = change.force_constant * (wanted - std::clamp(wanted, -band, band));
-    const double position = axis.gear ? axis.gear->position() : data->qpos[axis.drive.qpos];
     double force =
         motor + change.ripple * axis.limit *
                     std::sin(change.ripple_cycles * position / axis.unit + change.ripple_phase);
     if (axis.gear)
-      force = axis.gear->transmit(force + axis.servo.damping * axis.gear->velocity(),
+      force = axis.gear->transmit(force + axis.servo_damping() * speed,
                                   frictions[j] + change.load_friction * std::abs(motor));
     data->qfrc_actuator[dof] += force - command;
   }

@@ -3,6 +3,7 @@
 #include "core/base/random.h"
 #include "scenarios/program/engine/conditions.h"
 #include "scenarios/program/engine/gear.h"
+#include "scenarios/program/engine/true_servo.h"
 
 namespace surestep {
 
@@ -35,15 +36,14 @@ class Drivetrain {
     double held, slewed, lagging;
     double counted, speed;  // as the encoder last gave them
     std::optional<Gear> gear;
-    JointServo servo = {};  // the true one
-    Interval servo_limits = {};
-    double load = 0;  // the motor's last force
-    bool is_saturated = false;
+    std::optional<TrueServo> servo;
+    double load;  // the motor's last force
+
+    double servo_damping() const { return servo ? servo->damping() : 0; }
   };
 
   size_t steps_in(double time) const { return static_cast<size_t>(std::round(time / timestep_)); }
   double deliver(Axis& axis, double command, bool updates, bool is_lost) const;
-  static double serve(Axis& axis, double set_point, const mjData* data);
   void integrate(mjModel* varied, mjData* data);
   void add_twist(const mjModel* varied, const mjData* data);
   static double encoder_position(const Axis& axis, const mjData* data);

@@ -71,6 +71,12 @@ std::vector<DriveChange> draw_drives(const DriveEffects<Interval>& ranges, size_
     drive.ripple_cycles = cycles;
     drive.dead_band = draw(ranges.dead_band);
   }
+  for (DriveChange& drive : drives) {
+    drive.servo_integral = draw(ranges.servo_integral);
+    drive.servo_feed_forward = draw(ranges.servo_feed_forward);
+    drive.servo_speed = draw(ranges.servo_speed);
+    drive.servo_acceleration = draw(ranges.servo_acceleration);
+  }
   return drives;
 }
 
@@ -109,6 +115,18 @@ PlantChange draw_from(const PlantOptions& plant, const Scenario& scenario, const
 
 }  // namespace
 
+PlantOptions plant_of(const Scenario& scenario, const Robot& robot) {
+  PlantOptions plant = scenario.plant;
+  DriveEffects<Interval>& drives = plant.drives;
+  if (robot.design().sends_set_points()) {
+    drives.force_rate = drives.velocity_filter = kAbsent;
+  } else {
+    drives.servo_integral = drives.servo_feed_forward = drives.servo_speed =
+        drives.servo_acceleration = kAbsent;
+  }
+  return plant;
+}
+
 PlantOptions with_effects_drawn(const PlantOptions& plant, Random random) {
   using enum PlantRange::Absent;
   PlantOptions own = plant;
@@ -134,12 +152,13 @@ PlantOptions with_effects_drawn(const PlantOptions& plant, Random random) {
 
 PlantChange draw_plant(const Scenario& scenario, const Robot& robot, size_t index) {
   Tally unused;
-  return draw_from(with_effects_drawn(scenario.plant, source(scenario, Draw::kEffects, index)),
-                   scenario, robot, index, unused);
+  return draw_from(
+      with_effects_drawn(plant_of(scenario, robot), source(scenario, Draw::kEffects, index)),
+      scenario, robot, index, unused);
 }
 
 std::vector<DrawnValue> drawn_values(const Scenario& scenario, const Robot& robot, size_t index) {
-  PlantOptions asked = scenario.plant,
+  PlantOptions asked = plant_of(scenario, robot),
                own = with_effects_drawn(asked, source(scenario, Draw::kEffects, index));
   Tally tally;
   draw_from(own, scenario, robot, index, tally);

@@ -24,6 +24,8 @@ inline Random source(const Scenario& scenario, Draw draw, size_t index) {
   return Random(scenario.seed).fork(draw).fork(index);
 }
 
+// Without the effects that this robot's commands would not meet.
+PlantOptions plant_of(const Scenario& scenario, const Robot& robot);
 // The scenario's plant with the effects that this one has, and where its encoders are.
 PlantOptions with_effects_drawn(const PlantOptions& plant, Random random);
 

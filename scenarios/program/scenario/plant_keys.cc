@@ -44,6 +44,10 @@ std::vector<PlantRange> bound_to(PlantOptions& plant) {
           key("gear_damping", drives.damping),
           key("backlash", drives.backlash, kNothing),
           key("servo_gain_scale", drives.servo_gain),
+          key("servo_integral", drives.servo_integral, kNothing),
+          key("servo_feed_forward", drives.servo_feed_forward, kNothing),
+          key("servo_speed_limit", drives.servo_speed, kNothing, true),
+          key("servo_acceleration_limit", drives.servo_acceleration, kNothing, true),
           key("inductance_scale", plant.inductance_scale),
           key("resistance_scale", plant.resistance_scale),
           key("back_emf_scale", plant.back_emf_scale)};

@@ -36,13 +36,15 @@ struct DriveEffects {
   Value servo_gain;
   Value delay_jitter, dead_band, ripple_cycles;
   Encoder encoder = Encoder::kMotor;
+  Value servo_integral{}, servo_feed_forward{}, servo_speed{}, servo_acceleration{};
 
   bool operator==(const DriveEffects&) const = default;
 };
 inline constexpr Interval kAbsent{0, 0};
 inline constexpr DriveEffects<Interval> kIdealDrives{
-    kAbsent, kAbsent, kAbsent,      kAbsent, kAbsent, kAbsent, kAbsent, kAbsent,
-    {1, 1},  kAbsent, {0.25, 0.25}, kAbsent, {1, 1},  kAbsent, kAbsent, {200, 200}};
+    kAbsent, kAbsent,    kAbsent,         kAbsent,      kAbsent, kAbsent, kAbsent,
+    kAbsent, {1, 1},     kAbsent,         {0.25, 0.25}, kAbsent, {1, 1},  kAbsent,
+    kAbsent, {200, 200}, Encoder::kMotor, kAbsent,      kAbsent, kAbsent, kAbsent};
 
 struct PlantOptions {
   Interval mass_scale{1, 1}, damping_scale{1, 1}, gravity_scale{1, 1};

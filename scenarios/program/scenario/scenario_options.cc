@@ -172,6 +172,14 @@ OptionTable declare_options(Scenario& scenario) {
        "Factor on a position servo's stiffness, and another on its damping. Where joints are sent "
        "set points, the delay, the lost commands and the lag act on those, and force_rate on "
        "nothing."},
+      {"plant.servo_integral", field(drives.servo_integral, {0, 100}), "1/s",
+       "A position servo's integral gain, over its stiffness."},
+      {"plant.servo_feed_forward", field(drives.servo_feed_forward, {0, 1}), "",
+       "The share of a position servo's lag that it compensates, from its set points' speed."},
+      {"plant.servo_speed_limit", field(drives.servo_speed, {0, 1e6}), "rad/s, or a quarter in m/s",
+       "A position servo moves to each set point at no more than this speed. 0 is no limit."},
+      {"plant.servo_acceleration_limit", field(drives.servo_acceleration, {0, 1e6}),
+       "rad/s², or a quarter in m/s²", "The same, for its acceleration."},
       {"plant.encoder", choice(drives.encoder, {"motor", "link", "either"}), "",
        "Which side of flex and backlash is measured; either draws it. Errors are judged at the "
        "link."},

@@ -43,6 +43,7 @@ SearchSpace::SearchSpace(const Scenario& scenario, const Robot& robot)
               {"trials", "1"},
               {"datasets", "1"},
               {"plant.effects", "all"}} {
+  scenario_.plant = plant_of(scenario, robot);
   const SimulatedFaults faults = parse_loop_options(robot.given).faults;
   const std::map<std::string, std::optional<Interval>> others{
       {"load.mass", scenario.load.mass},

@@ -121,7 +121,8 @@ Vector search_rates(const Scenario& scenario, const Robot& robot, Engine& engine
   for (int notches = 1; edge > kSlowestRate * std::pow(kNotch, notches); ++notches) {
     Vector tried = values;
     const double error = error_at(tried[0] = edge / std::pow(kNotch, notches));
-    if (error > kWorse * least) break;
+    // An integral round an integrating servo swings, and its clamp hides how far from calm that is.
+    if (error > kWorse * least && !design.sends_set_points()) break;
     if (error < least) best = tried;
     least = std::min(least, error);
   }
