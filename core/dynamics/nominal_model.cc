@@ -15,6 +15,16 @@ namespace {
 constexpr double kLargestModelValue = 1e12;
 constexpr double kUnlimited = 1e300;  // so that a host's state stays finite
 
+// Those that cannot be negative.
+template <typename Servo, typename Visit>
+void visit_servo(Servo& servo, Visit visit) {
+  for (auto* value :
+       {&servo.stiffness, &servo.damping, &servo.reach, &servo.delay, &servo.dead_band,
+        &servo.integral_rate, &servo.feed_forward, &servo.speed_limit, &servo.acceleration_limit,
+        &servo.load_friction, &servo.stiction, &servo.roughness})
+    visit(*value);
+}
+
 // Every number of a link but its ranges, which may be infinite.
 template <typename OneLink, typename Visit>
 void visit_values(OneLink& link, Visit visit) {
@@ -24,8 +34,9 @@ void visit_values(OneLink& link, Visit visit) {
   for (auto* body : {&link.body, &link.lifted}) std::ranges::for_each(body->values, visit);
   for (auto* terms : {&link.damping, &link.stiffness}) std::ranges::for_each(*terms, visit);
   for (auto* value : {&link.zero, &link.armature, &link.friction, &link.spring_rest, &link.gear,
-                      &link.servo.stiffness, &link.servo.damping, &link.servo.reach})
+                      &link.servo.offset})
     visit(*value);
+  visit_servo(link.servo, visit);
 }
 
 template <typename Model, typename Visit>
@@ -82,8 +93,9 @@ std::vector<size_t> NominalModel::checked_order() const {
       if (placed[j] || parent >= std::ssize(links) || (parent >= 0 && !placed[parent])) continue;
       check_link(links[j], names[j]);
       const JointServo& servo = links[j].servo;
-      if (std::min({servo.stiffness, servo.damping, servo.reach}) < 0 ||
-          bool(servo) != has_servos())
+      double least = 0;
+      visit_servo(servo, [&](double value) { least = std::min(least, value); });
+      if (least < 0 || bool(servo) != has_servos())
         fail("the nominal model's joint \"{}\" needs a servo if any has one, and no negative gain",
              excerpt(names[j]));
       placed[j] = true;

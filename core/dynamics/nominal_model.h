@@ -9,10 +9,20 @@ namespace surestep {
 // A position servo: the joint's force is stiffness·(set point − position) − damping·velocity.
 struct JointServo {
   double stiffness = 0, damping = 0;
-  // How far off the set point is when the force saturates, where recordings have shown it.
-  double reach = 0;
+  // The rest is what a fit has found of the true servo. A 0 leaves an effect out.
+  double reach = 0;  // how far off the set point is when the force saturates
+  double delay = 0;
+  double dead_band = 0;      // of the error, each way
+  double integral_rate = 0;  // the integral gain over the stiffness
+  double feed_forward = 0;   // the time by which it leads its set points, from their speed
+  double speed_limit = 0, acceleration_limit = 0;  // of the profile that it makes of them
+  double load_friction = 0;                        // of its gears, as a share of the load
+  double stiction = 0;   // the share by which all friction is larger at rest
+  double offset = 0;     // a steady force that it needs
+  double roughness = 0;  // the largest error of its replay that was too brief for a window
 
   explicit operator bool() const { return stiffness > 0; }
+  bool operator==(const JointServo&) const = default;
 };
 
 // A driven joint with everything that moves with it alone. Its frame has its origin on the joint,
