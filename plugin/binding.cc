@@ -107,7 +107,7 @@ LoopDesign Binding::read_design(const mjModel* model, int instance) {
     const bool from_fit =
         named_fit && named_fit->residual && named_fit->joints == plant.joint_names();
     NominalModel nominal =
-        from_fit ? named_fit->residual->nominal
+        from_fit ? given_model(*named_fit->residual)
         : options.learning.nominal.empty()
             ? own_nominal(model)
             : read_nominal_key(model, options.learning.nominal, plant.joint_names());
@@ -160,7 +160,7 @@ void Binding::read_tool(const mjModel* model, Task& task) {
     task.tool_home.push_back((model->nkey > 0 ? model->key_qpos : model->qpos0)[drive.qpos]);
 }
 
-// A fit's servos are those that its labels were made with, and serve where the key is not given.
+// The servos of a fit's model serve where the key is not given.
 void Binding::read_servos(const mjModel* model, const LoopOptions& options, Plant& plant) {
   const bool fit_has_servos = named_fit && named_fit->residual &&
                               named_fit->residual->nominal.has_servos() &&
@@ -174,7 +174,7 @@ void Binding::read_servos(const mjModel* model, const LoopOptions& options, Plan
       per_joint(given.empty() ? Vector(2) : given, drives.size(), "servo_gains", 2);
   for (size_t j = 0; j < drives.size(); ++j) {
     Drive& drive = drives[j];
-    drive.servo = given.empty() && fit_has_servos ? named_fit->residual->nominal.links[j].servo
+    drive.servo = given.empty() && fit_has_servos ? given_model(*named_fit->residual).links[j].servo
                                                   : JointServo{gains[2 * j], gains[2 * j + 1]};
     if (!drive.servo) {
       fail(

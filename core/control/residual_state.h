@@ -81,7 +81,7 @@ struct ResidualLayout {
   template <typename Values>
   ResidualStoreOf<Values> store(Values state) const {
     return {model(state), rows(state),         noise(state),  numbers(state), loop(state),
-            probe(state), long_windows(state), spread(state), task(state)};
+            probe(state), long_windows(state), spread(state), task(state),    series(state)};
   }
   ChangeState change(Span state) const {
     const size_t count = joints.size / kDoublesIn<JointMemory>;
@@ -121,12 +121,12 @@ struct ResidualLayout {
   Slice status, joints, commands, inertia_doubt;  // each update rewrites these
   Slice model, rows, noise, numbers, present, settled;
   Slice inner;  // each update rewrites this too
-  Slice loop, probe, long_windows, spread, task;
+  Slice loop, probe, long_windows, spread, task, series;
 };
 
 // These add the two groups of slices at `used`, and move that on.
 void lay_out_live(ResidualLayout& layout, size_t joints, size_t delay, size_t& used);
 void lay_out_store(ResidualLayout& layout, size_t joints, Method method,
-                   const LearningOptions& learning, size_t& used);
+                   const LearningOptions& learning, size_t& used, bool has_servos = false);
 
 }  // namespace surestep

@@ -65,7 +65,7 @@ Json model_json(const FittedModel& model) {
 int format_of(const Fit& fit) {
   const ResidualFit* own = fit.residual.get();
   if (own == nullptr) return kFormat;
-  if (own->nominal.has_servos()) return kServoFormat;
+  if (own->nominal.has_servos()) return own->given.empty() ? kServoFormat : kIdentifiedFormat;
   return own->is_physical || own->robot_adds_gravity || own->loop.rows() > 0 ? kResidualFormat
                                                                              : kFormat;
 }

@@ -44,7 +44,8 @@ Json parse_document(std::string_view text, const std::string& name) {
   }
   const bool has_model = document.contains("residual") || document.contains("nominal");
   if (document["format"] != kFormat && !(has_model && document["format"] == kServoFormat) &&
-      !(document.contains("residual") && document["format"] == kResidualFormat)) {
+      !(document.contains("residual") &&
+        (document["format"] == kResidualFormat || document["format"] == kIdentifiedFormat))) {
     fail("{} has format {}, which this release does not read in such a file; use a newer Surestep",
          name, compact(document["format"]));
   }

@@ -16,6 +16,8 @@ inline constexpr int kFormat = 1;
 inline constexpr int kResidualFormat = 2;
 // That of a fit or a nominal file of servos. An earlier reader would send them forces.
 inline constexpr int kServoFormat = 3;
+// That of a fit whose servos were identified. An earlier reader would leave out their delay.
+inline constexpr int kIdentifiedFormat = 4;
 
 // Parses one of our files and checks its format version.
 Json parse_document(std::string_view text, const std::string& name);

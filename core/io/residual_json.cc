@@ -10,6 +10,19 @@ namespace {
 
 constexpr Interval kPhysical{-1e12, 1e12};
 
+// What only an identified servo has.
+constexpr std::array<std::pair<const char*, double JointServo::*>, 10> kServoEffects{
+    {{"delay", &JointServo::delay},
+     {"dead_band", &JointServo::dead_band},
+     {"integral_rate", &JointServo::integral_rate},
+     {"feed_forward", &JointServo::feed_forward},
+     {"speed_limit", &JointServo::speed_limit},
+     {"acceleration_limit", &JointServo::acceleration_limit},
+     {"load_friction", &JointServo::load_friction},
+     {"stiction", &JointServo::stiction},
+     {"offset", &JointServo::offset},
+     {"roughness", &JointServo::roughness}}};
+
 Json point_json(const Vec3& point) { return {point.x, point.y, point.z}; }
 
 Json range_json(const Interval& range) {
@@ -42,6 +55,9 @@ Json nominal_json(const NominalModel& model) {
       result["joints"].back()["servo"] = {{"stiffness", link.servo.stiffness},
                                           {"damping", link.servo.damping},
                                           {"reach", link.servo.reach}};
+    for (const auto& [key, effect] : kServoEffects) {
+      if (link.servo.*effect != 0) result["joints"].back()["servo"][key] = link.servo.*effect;
+    }
   }
   return result;
 }
@@ -122,6 +138,9 @@ NominalModel read_nominal_model(const Place& place) {
     const Place servo = joint["servo"];
     link.servo = {servo["stiffness"].number({1e-12, 1e12}), servo["damping"].number(),
                   servo["reach"].number()};
+    for (const auto& [key, effect] : kServoEffects) {
+      if (servo.has(key)) link.servo.*effect = servo[key].number(kPhysical);
+    }
   }
   model.checked_order();
   return model;
@@ -147,11 +166,20 @@ Json residual_json(const ResidualFit& residual) {
     result["velocity_noise"].push_back(noise.velocity);
   }
   if (!residual.roughness.empty()) result["roughness"] = residual.roughness;
+  if (!residual.free_errors.empty()) result["free_errors"] = residual.free_errors;
   if (residual.robot_adds_gravity) result["robot_adds_gravity"] = true;
   if (residual.is_physical) result["physical"] = true;
   if (residual.is_behind_gears) result["behind_gears"] = true;
   for (const JointResponse& response : responses_of(residual))
     result["loop"].push_back(loop_json(response));
+  for (const GivenJoint& joint : residual.given) {
+    result["given"].push_back({{"stiffness", joint.stiffness},
+                               {"servo_damping", joint.servo_damping},
+                               {"damping", joint.damping},
+                               {"armature", joint.armature},
+                               {"friction", joint.friction},
+                               {"spring", joint.spring}});
+  }
   result["samples"] = matrix_json(residual.samples);
   return result;
 }
@@ -173,6 +201,7 @@ ResidualFit read_residual(const Place& place, const Fit& fit) {
                velocities = place["velocity_noise"].numbers(count, kSize);
   for (size_t j = 0; j < count; ++j) residual.noise.push_back({positions[j], velocities[j]});
   if (place.has("roughness")) residual.roughness = place["roughness"].numbers(count, kSize);
+  if (place.has("free_errors")) residual.free_errors = place["free_errors"].numbers(count, kSize);
   const auto flag = [&](const char* key) { return place.has(key) && place[key].flag(); };
   residual.robot_adds_gravity = flag("robot_adds_gravity");
   residual.is_physical = flag("physical");
@@ -180,6 +209,14 @@ ResidualFit read_residual(const Place& place, const Fit& fit) {
   for (const Place& joint :
        place.has("loop") ? place["loop"].list(count, count) : std::vector<Place>())
     residual.loop.append(doubles_of(read_response(joint)));
+  for (const Place& joint :
+       place.has("given") ? place["given"].list(count, count) : std::vector<Place>()) {
+    if (!residual.nominal.has_servos()) joint.refuse("only in a fit of servos");
+    residual.given.push_back({joint["stiffness"].number({1e-12, 1e12}),
+                              joint["servo_damping"].number(kSize),
+                              joint["damping"].number(kPhysical), joint["armature"].number(kSize),
+                              joint["friction"].number(kSize), joint["spring"].number(kPhysical)});
+  }
   residual.samples = place["samples"].matrix(kMostWindows, count * kDoublesIn<Window>, kPhysical);
   const auto belongs = [&](const FittedModel& model) {
     return model.inputs.size() == 2 * count && model.kernel.frequencies.rows() == 0;

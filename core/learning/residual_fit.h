@@ -21,6 +21,11 @@ struct LogMark {
   std::string name, hash;  // of the file, and of its bytes
 };
 
+// What a model said of a joint, before its servo was identified.
+struct GivenJoint {
+  double stiffness, servo_damping, damping, armature, friction, spring;
+};
+
 // What a fit of the residual scheme holds beside its GPs, which are one per joint.
 struct ResidualFit {
   NominalModel nominal;
@@ -43,9 +48,19 @@ struct ResidualFit {
   // Of a fit from logs: those, and the codes of the reasons not to trust it.
   std::vector<LogMark> logs = {};
   Names faults = {};
+  // Per joint, or empty unless `nominal` has the servos that were identified.
+  std::vector<GivenJoint> given = {};
+  // Per joint, or empty: what 98% of the errors stayed under when its logs were replayed.
+  Vector free_errors = {};
+  double prior_scale = 1;  // for fit_residual(), which puts it into `prior`
 
   std::span<const Window> sample(size_t row) const { return records_in<Window>(samples.row(row)); }
 };
+
+// The model that the fit was given.
+NominalModel given_model(const ResidualFit& fit);
+// Puts `found` in place of that.
+void adopt_servos(ResidualFit& fit, NominalModel found);
 
 // What a controller says of a fit with faults, or "".
 inline std::string distrust_of(const ResidualFit& fit) {

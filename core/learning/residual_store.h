@@ -18,6 +18,7 @@ struct ResidualStoreOf {
   Values long_windows = {};
   Values spread = {};  // of the rows' windows, or 0 for the usual ones
   Values task = {};    // its own windows, from which the fit may be renewed
+  Values series = {};  // an excitation's set points and positions
 };
 using ResidualStore = ResidualStoreOf<Span>;
 using ResidualView = ResidualStoreOf<ConstSpan>;
@@ -38,10 +39,12 @@ Fit stored_residual_fit(const LearningDesign& design, const ResidualView& stored
 struct ExcitationData {
   ResidualFit samples;
   Matrix long_windows;
+  Vector series = {};
+  double excite_time = 0;
 };
 ExcitationData stored_excitation(const LearningDesign& design, const ResidualView& stored,
                                  double kept);
-// Identifies the loop, chooses the windows that suit it, and aligns them with it.
+// Identifies the loop or the servos, chooses the windows that suit it, and aligns them with it.
 ResidualFit with_loop_identified(ExcitationData data, double known_delay);
 Fit fit_stored_windows(ResidualFit samples, FitOptions options, double seed,
                        const Execution& execution = {});

@@ -61,7 +61,7 @@ class Features {
   std::vector<Vector> rows_, earlier_;
   Matrix scratch_;
   std::vector<Vector> nominal_;  // per joint, the values of the links that it carries
-  Vector armatures_, loads_;
+  Vector stictions_, armatures_, loads_;
 };
 
 }  // namespace surestep

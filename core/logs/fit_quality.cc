@@ -14,6 +14,12 @@ double JointQuality::error_of(const Vector& forces, bool moving_only) const {
   return std::sqrt(sum / count);
 }
 
+double JointQuality::large_error(const Vector& values) const {
+  Vector errors;
+  for (size_t i = 0; i < measured.size(); ++i) errors.push_back(std::abs(measured[i] - values[i]));
+  return errors.empty() || !all_finite(errors) ? 0 : quantile(errors, 0.98);
+}
+
 double JointQuality::share_outside() const {
   double outside = 0;
   for (size_t i = 0; i < measured.size(); ++i)
@@ -30,6 +36,12 @@ bool JointQuality::is_worse_than_nominal() const {
 bool JointQuality::has_learned_little() const {
   const double size = error_of(Vector(measured.size()), true);
   return nominal_error(true) > 0.8 * size && fit_error(true) > nominal_error(true) / 3;
+}
+
+double typical_error(const std::vector<JointQuality>& joints) {
+  Vector logs;
+  for (const JointQuality& joint : joints) logs.push_back(std::log(joint.fit_error() + 1e-12));
+  return std::exp(mean(logs));
 }
 
 std::vector<JointQuality> assess_fit(const Fit& fit, const ResidualFit& samples) {

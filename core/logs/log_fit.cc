@@ -55,13 +55,6 @@ class LogFitter {
   const FitOptions& options_;
 };
 
-// The geometric mean over the joints.
-double typical_error(const std::vector<JointQuality>& joints) {
-  Vector logs;
-  for (const JointQuality& joint : joints) logs.push_back(std::log(joint.fit_error() + 1e-12));
-  return std::exp(mean(logs));
-}
-
 // Whether some joint's labels jump about by more than a small share of its force.
 bool rattles(const std::vector<JointQuality>& joints) {
   constexpr double kSmallShare = 0.05;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/learning/arm_model.h"
+#include "core/learning/model/servo_input.h"
 
 namespace surestep {
 
@@ -9,9 +10,9 @@ class ServoSimulation {
  public:
   explicit ServoSimulation(ArmModel arm);
 
-  void start(ConstSpan positions, ConstSpan velocities);
-  // The set points are held for this time.
-  void advance(ConstSpan set_points, double time);
+  // `set_points` are the first, and each is held for `period`.
+  void start(ConstSpan positions, ConstSpan velocities, ConstSpan set_points, double period);
+  void advance(ConstSpan set_points);
 
   ConstSpan positions() const { return positions_; }
   ConstSpan velocities() const { return velocities_; }
@@ -19,13 +20,19 @@ class ServoSimulation {
   ConstSpan accelerations() const { return accelerations_; }
   // What the nominal model says that this motion takes.
   ConstSpan own_forces();
+  // Whether a servo gives nearly all that it can.
+  bool is_strained(size_t joint) const;
   ArmModel& arm() { return arm_; }
 
  private:
-  void step(ConstSpan set_points, double time);
+  void write_frictions();
+  void step(double time);
 
   ArmModel arm_;
   RigidBody body_;
+  double period_ = 0;
+  std::vector<ServoInput> inputs_;
+  Vector aims_, integrals_;
   Vector positions_, velocities_, accelerations_;
   Vector implicit_, forces_, frictions_, rubbing_, free_, zeros_, ones_;
 };

@@ -11,16 +11,11 @@ namespace surestep {
 void check_set_point_logs(const std::vector<Recording>& recordings, const NominalModel& model,
                           const Mending& mending, bool knows_unit);
 
-// Replays each stretch's set points from its first position, to the model's own servos and to the
-// fit. The qualities are of the positions in the middle of `places`, and their bands are the tubes.
-std::vector<JointQuality> assess_by_replay(const Fit& fit, const std::vector<Recording>& recordings,
-                                           std::span<const WindowPlace> places,
-                                           const Mending& mending);
-// The places in the first minutes of the recordings, beyond which a replay would take too long.
-std::vector<WindowPlace> replayed_places(const std::vector<Recording>& recordings,
-                                         std::vector<WindowPlace> places);
+// Mended, and with the set points of plain_set_points().
+std::vector<Recording> with_plain_servos(std::vector<Recording> recordings,
+                                         const NominalModel& model, const Mending& mending);
 
-// It also looks for the distance at which the servos saturate.
+// It identifies the servos first.
 LogFit fit_set_point_logs(const std::vector<Recording>& recordings, const NominalModel& model,
                           const Mending& mending, size_t samples, const FitOptions& options,
                           const Execution& execution);

@@ -40,7 +40,7 @@ LoopLayout::LoopLayout(const LoopOptions& options, size_t joints, size_t stages)
   sensor_errors = take(is_residual ? stages * joints : 0);
   rival = take(options.method == Method::kTuned ? 1 + joints : 0);
   given = take(options.method == Method::kExternal ? joints * kDoublesIn<GivenCommand> : 0);
-  if (is_residual) lay_out_store(residual, joints, options.method, learning, used);
+  if (is_residual) lay_out_store(residual, joints, options.method, learning, used, has_servos);
   const bool stores_fit = !is_residual && learns(options.method) && learning.fit.empty();
   const size_t first_stage = learning.learn_first_stage ? 0 : 1;
   sample_width = (2 * stages - first_stage) * joints;

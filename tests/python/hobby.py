@@ -1,6 +1,7 @@
 """The hobby arm under MuJoCo's own position servos, behind a slow bus and coarse encoders."""
 
 from collections import deque
+from pathlib import Path
 
 import mujoco
 import numpy as np
@@ -10,6 +11,15 @@ MODEL = surestep.MODELS / "hobby_arm.xml"
 HOME = np.array([0, -0.2, -0.3, 0.2, 0])
 COUNT = 2 * np.pi / 4096
 STEP = 1 / 1500
+STIFF = '<position joint="j" kp="500" kv="100" forcerange="-28 28"/>'
+
+
+def one_joint(actuator, integrator="implicitfast", friction=0.3):
+    Path("one.xml").write_text(f"""<mujoco><option integrator="{integrator}"/><worldbody><body>
+        <joint name="j" axis="0 1 0" armature="0.1" frictionloss="{friction}"/>
+        <geom size="0.05" pos="0.3 0 0" mass="1"/></body></worldbody>
+        <actuator>{actuator}</actuator></mujoco>""")
+    return "one.xml"
 
 
 def sine(time, amplitude=0.4):

@@ -8,7 +8,7 @@ import pytest
 import surestep
 from hobby import HOME, MODEL, Hobby, at_home, sine
 
-REACH = 3.35 / 17.8
+REACH = 3.35 / (0.75 * 17.8)  # of the true pan
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +78,7 @@ def test_a_blocked_joint_stops_and_is_not_pressed_beyond_its_force(fit):
     arm.model.dof_armature[0], arm.data.qvel[0] = 1e9, 0
     run = arm.run(3)
     assert run.status[-1] == "stopped" and '"pan"' in arm.servo.reason
-    assert np.abs(run.sent - run.seen)[2:, 0].max() <= REACH + 0.005
+    assert np.abs(run.sent - run.seen)[2:, 0].max() <= 1.1 * REACH
     first = list(run.status).index("stopped")
     np.testing.assert_allclose(run.sent[first], run.seen[first], atol=1e-12)
     assert np.ptp(run.sent[first:], axis=0).max() == 0
@@ -87,7 +87,7 @@ def test_a_blocked_joint_stops_and_is_not_pressed_beyond_its_force(fit):
     assert_kept(arm.run(4))
 
 
-@pytest.mark.parametrize("fault", ["frozen", "leap", "small leap", "sign", "zero"])
+@pytest.mark.parametrize("fault", ["frozen", "leap", "small leap", "tiny leap", "sign", "zero"])
 def test_a_lying_encoder_ends_in_a_stop_and_no_runaway(fit, fault):
     arm = Hobby(fit=fit)
     if fault not in ("sign", "zero"):
@@ -97,6 +97,7 @@ def test_a_lying_encoder_ends_in_a_stop_and_no_runaway(fit, fault):
         "frozen": lambda reading: np.where(first, start, reading),
         "leap": lambda reading: reading + 1.5 * first,
         "small leap": lambda reading: reading - 0.25 * first,
+        "tiny leap": lambda reading: reading + 0.05 * first,
         "sign": lambda reading: reading * (1 - 2 * first),
         "zero": lambda reading: reading + 0.3 * first,
     }[fault]

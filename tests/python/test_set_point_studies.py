@@ -7,20 +7,9 @@ import mujoco
 import numpy as np
 import pytest
 from conftest import cli, flags, rows
-from hobby import HOME, MODEL, sine
+from hobby import HOME, MODEL, STIFF, one_joint, sine
 
 SMALL = {"trials": 4, "datasets": 2}
-
-
-def one_joint(actuator, integrator="implicitfast", joint=""):
-    Path("one.xml").write_text(f"""<mujoco><option integrator="{integrator}"/><worldbody><body>
-        <joint name="j" axis="0 1 0" armature="0.1" frictionloss="0.3" {joint}/>
-        <geom size="0.05" pos="0.3 0 0" mass="1"/></body></worldbody>
-        <actuator>{actuator}</actuator></mujoco>""")
-    return "one.xml"
-
-
-STIFF = '<position joint="j" kp="500" kv="100" forcerange="-28 28"/>'
 
 
 @pytest.mark.parametrize(
@@ -70,7 +59,7 @@ def test_the_shipped_scenario_beats_stock_and_keeps_its_promise():
         errors[row["method"]].append(float(row["max_position_error"]))
     assert 0.007 < max(errors["robust"]) < 0.015 and min(errors["stock"]) > 0.08
     assert max(errors["tuned"]) < 0.02
-    assert json.loads(Path("study/fits/dataset-0.json").read_text())["format"] == 3
+    assert json.loads(Path("study/fits/dataset-0.json").read_text())["format"] == 4
     assert "exactly as in" in cli("replay", "study", "--trial", 1, "--out", "log.csv").stderr
     assert "pan.goal_position" in rows("log.csv")[0]
     fit = ["--set", "controller.fit=study/fits/dataset-0.json"]

@@ -1,63 +1,114 @@
 #include "core/control/drive/set_point_drive.h"
 
 #include "core/learning/model/servo_windows.h"
+#include "core/learning/streams.h"
 
 namespace surestep {
 
 SetPointDrive::SetPointDrive(const ServoDesign& design)
-    : model_(design.plant.nominal),
-      period_(design.plant.period),
+    : period_(design.plant.period),
       shape_(window_shape(design.plant)),
-      set_points_(design.plant.joints.size()) {
-  for (size_t j = 0; j < set_points_.size(); ++j) {
-    const Joint& joint = design.plant.joints[j];
-    const JointServo& servo = model_->links[j].servo;
-    const double per_input = joint.gear / servo.stiffness;
+      reaches_(design.plant.joints.size()),
+      rooms_(reaches_),
+      strides_(reaches_.size()),
+      set_points_(reaches_.size()) {
+  for (const Joint& joint : design.plant.joints) {
     ranges_.push_back(joint.range);
-    constexpr double kUsualDelay = 0.03, kLongestStride = 0.1;
-    const Link& link = model_->links[j];
+    forces_.push_back(extent(
+        std::array{joint.gear * joint.input_range.low, joint.gear * joint.input_range.high}));
+    inertias_.push_back(std::abs(joint.inertia * joint.gear));
+  }
+}
+
+void SetPointDrive::use(const NominalModel& model, bool is_fitted) {
+  constexpr double kUsualDelay = 0.03, kLongestStride = 0.1, kUnknownReach = 0.4;
+  model_ = &model;
+  for (size_t j = 0; j < reaches_.size(); ++j) {
+    const Link& link = model.links[j];
+    const JointServo& servo = link.servo;
     const double time = period_ + kUsualDelay, force = servo_force_limit(link);
-    strides_.push_back(std::min({force * time / (servo.damping + std::abs(link.damping[0])),
-                                 force * square(time) / std::abs(2 * joint.inertia * joint.gear),
-                                 kLongestStride * unit_of(link)}));
-    reaches_.push_back(servo.reach > 0 ? Interval{-servo.reach, servo.reach}
-                                       : extent(std::array{per_input * joint.input_range.low,
-                                                           per_input * joint.input_range.high}));
+    strides_[j] =
+        std::min({force * time / (servo.damping + std::abs(link.damping[0])),
+                  force * square(time) / (2 * inertias_[j]), kLongestStride * unit_of(link)});
+    reaches_[j] = servo.reach > 0 ? Interval{-servo.reach, servo.reach}
+                                  : Interval{forces_[j].low / servo.stiffness,
+                                             forces_[j].high / servo.stiffness};
+    const double least = is_fitted ? 0 : kUnknownReach * unit_of(link);
+    rooms_[j] = {std::min(reaches_[j].low, -least), std::max(reaches_[j].high, least)};
   }
 }
 
 void SetPointDrive::measure(Memory& memory, JointMemory& joint, size_t index, size_t window_step,
                             double position, double elapsed) const {
   constexpr double kSmoothingTime = 0.015;
-  const double speed = (position - joint.position) / elapsed;
+  const Link& link = model_->links[index];
+  const double speed = (position - joint.position) / elapsed,
+               middle = (position + joint.position) / 2;
+  const double periods = std::clamp<double>(std::round(elapsed / period_), 1, ServoInput::kPeriods);
+  double error = -middle;
+  for (size_t k = 0; k < as_count(periods); ++k)
+    error += memory.input.advance(link.servo, memory.sent, period_) / periods;
+  double plain = middle + past_dead_band(link.servo, error);
+  if (link.servo.integral_rate > 0) {
+    plain += memory.integral / 2;
+    memory.integral =
+        followed_integral(link.servo, memory.integral, error, memory.needed + memory.lag * speed,
+                          elapsed, memory.readings * period_);
+    plain += memory.integral / 2;
+  }
   if (memory.readings++ == 0) {
     memory.earlier_position = joint.position - elapsed * speed;
     memory.earlier_length = elapsed;
-    memory.sent_before = memory.sent;
+    memory.earlier_plain = plain;
   }
-  add_servo_span(shape_, joint.window, model_->links[index], window_step,
+  add_servo_span(shape_, joint.window, link, window_step,
                  {{memory.earlier_position, joint.position, position},
-                  {memory.sent_before, memory.sent},
+                  {memory.earlier_plain, plain},
                   {memory.earlier_length, elapsed}});
   memory.speed += (speed - memory.speed) * std::min(elapsed / kSmoothingTime, 1.0) + 1e-100;
   memory.earlier_position = joint.position;
   memory.earlier_length = elapsed;
+  memory.earlier_plain = plain;
 }
 
-// A joint that moves takes a set point further ahead, by its speed times its lag. A servo that is
-// so stiff that it saturates within a stride can use that stride, unless it is stalled.
+// A joint that moves takes an aim further ahead, by its speed times its lag. A servo that is so
+// stiff that it saturates within a stride can use that stride, unless it is stalled.
 void SetPointDrive::send(Memory& memory, size_t j, const Order& order) {
-  const double speed = memory.speed + 2 * period_ * order.acceleration;
+  const JointServo& servo = model_->links[j].servo;
+  constexpr double kFastestRetreat = 0.5;
+  const double own_lag = order.lag - servo.delay;
+  const double pace =
+      order.motion.velocity + (own_lag - servo.feed_forward) * order.motion.acceleration;
+  const double speed =
+      memory.speed + (order.is_stalled ? 0 : 2 * period_ * order.motion.acceleration);
   const double lead = speed * (order.lag + period_ / 2);
-  const double stride = order.is_stalled ? 0 : strides_[j];
-  const double usable = std::clamp(
-      order.set_point, order.position + std::min(reaches_[j].low, -stride) + std::min(lead, 0.0),
-      order.position + std::max(reaches_[j].high, stride) + std::max(lead, 0.0));
-  send_as_it_is(
-      memory, j,
-      std::clamp(usable, order.set_point - order.most_drag, order.set_point + order.most_drag));
-  memory.is_clipped = usable != order.set_point ? 1 : 0;
-  memory.shortfall = std::abs(order.set_point - memory.sent);
+  const double stride = (order.is_stalled ? 0 : strides_[j]) + servo.dead_band,
+               summed = servo.integral_rate > 0 ? memory.integral : 0;
+  double usable = std::clamp(
+      order.aim,
+      order.position + std::min(rooms_[j].low, -stride) + std::min({lead, lead - summed, 0.0}),
+      order.position + std::max(rooms_[j].high, stride) + std::max({lead, lead - summed, 0.0}));
+  // A servo with a feed-forward has no damping against a set point that follows its joint.
+  if (const double retreat = kFastestRetreat * unit_of(model_->links[j]) * period_;
+      memory.readings > 0)
+    usable = std::clamp(usable, std::min(order.aim, memory.aim - retreat),
+                        std::max(order.aim, memory.aim + retreat));
+  const double aim = memory.aim =
+      std::clamp(usable, order.aim - order.most_drag, order.aim + order.most_drag);
+  memory.lag = own_lag;
+  memory.needed = order.needed - own_lag * order.motion.velocity;
+  if (memory.readings == 0 || servo.integral_rate == 0) memory.integral = order.needed;
+  if (memory.readings == 0) {
+    memory.input.start(servo, aim - servo.delay * pace, pace, period_);
+    memory.unled = memory.input.last_mean;
+  }
+  memory.unled = aim + (memory.unled - aim) * servo.feed_forward / (servo.feed_forward + period_);
+  send_as_it_is(memory, j, memory.unled + ServoProfile::shortfall(servo, pace, period_));
+  memory.is_clipped = usable != order.aim ? 1 : 0;
+  memory.shortfall =
+      std::abs(order.aim - aim) +
+      std::abs(ServoProfile(memory.input.profile).advance(servo, memory.sent, period_) -
+               memory.unled);
 }
 
 void SetPointDrive::send_as_it_is(Memory& memory, size_t j, double set_point) {

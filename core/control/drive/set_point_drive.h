@@ -2,11 +2,13 @@
 
 #include "core/control/common/part_state.h"
 #include "core/control/law/servo_response.h"
+#include "core/learning/model/servo_input.h"
 
 namespace surestep {
 
-// Keeps each set point inside the joint's range, and within what the servo's force can use. It
-// remembers what it sent, and sums the windows of that.
+// Finds the set point that makes a servo aim at a place. It keeps that inside the joint's range,
+// and within what the servo's force can use. It follows what the servo makes of it, and sums the
+// windows of that.
 class SetPointDrive {
  public:
   struct Memory {
@@ -15,19 +17,27 @@ class SetPointDrive {
     double speed;      // smoothed
     double shortfall;  // of the last set point
     double is_clipped;
+    ServoInput input;
+    double aim, unled;     // the last, and that without the servo's feed-forward
+    double needed, lag;    // the distance that the motion takes, but for its speed times that lag
+    double integral;       // the servo's
+    double earlier_plain;  // the set point that a plain servo would have had
   };
   struct Order {
-    double set_point;
+    double aim;
     double position;  // as measured
-    // How far the limit of force may move the set point. A sensor that is wrong about the joint
-    // would otherwise lead it on for ever.
+    // How far the limit of force may move the aim. A sensor that is wrong about the joint would
+    // otherwise lead it on for ever.
     double most_drag;
-    double lag, acceleration;
     bool is_stalled;
+    Motion motion = {};
+    double lag = 0, needed = 0;  // the distance that the motion's force takes
   };
 
   explicit SetPointDrive(const ServoDesign& design);
 
+  // First in each update. Without a fit, a servo may be far softer than its model.
+  void use(const NominalModel& model, bool is_fitted);
   // Before the joint's memory has the new position.
   void measure(Memory& memory, JointMemory& joint, size_t index, size_t window_step,
                double position, double elapsed) const;
@@ -43,10 +53,12 @@ class SetPointDrive {
   double reach(size_t joint) const { return reaches_[joint].width() / 2; }
 
  private:
-  std::shared_ptr<const NominalModel> model_;
+  const NominalModel* model_ = nullptr;
   double period_;
   WindowShape shape_;
-  std::vector<Interval> ranges_, reaches_;
+  std::vector<Interval> ranges_, forces_, reaches_;
+  std::vector<Interval> rooms_;  // for an aim about the position
+  Vector inertias_;
   Vector strides_;  // how far a saturated servo takes its joint before the next set point acts
   Vector set_points_;
 };

@@ -7,6 +7,15 @@
 #include "core/learning/model/sticking.h"
 
 namespace surestep {
+namespace {
+
+void add_known_delay(JointAnswer& answer, double delay) {
+  answer.second_lag += delay * (answer.lag + delay / 2);
+  for (double* time : {&answer.lag, &answer.quick_lag, &answer.delay}) *time += delay;
+  answer.fading_time = std::max(answer.fading_time, 2 * answer.quick_lag);
+}
+
+}  // namespace
 
 ServoResponse::ServoResponse(const NominalModel& model)
     : body_(model),
@@ -79,13 +88,16 @@ void ServoResponse::turn_friction(const ArmModel& arm, const Motion& motion, siz
   const double creeping = std::clamp(2 - least / (kRestSpeed * unit_of(link)), 0.0, 1.0);
   const double share = may_rest ? 1 + kUnseenFriction + std::abs(direction)
                                 : creeping + kUnseenFriction * breakaway_share(link, least);
-  answer.friction = share * level / link.servo.stiffness;
+  answer.friction = share * level *
+                    (1 + link.servo.stiction * breakaway_share(link, std::max(least, 0.0))) /
+                    link.servo.stiffness;
+  answer.holding = (may_rest ? 1 + std::abs(direction) : creeping) * level / link.servo.stiffness;
   // The doubt about friction at rest is a part of the model's.
   answer.model = may_rest ? arm.learned().extra_rest_friction[j] / link.servo.stiffness : 0;
 }
 
-std::span<const JointAnswer> ServoResponse::at(ArmModel& arm, std::span<const Motion> motions,
-                                               double hold, const Belief& change) {
+std::span<JointAnswer> ServoResponse::at(ArmModel& arm, std::span<const Motion> motions,
+                                         double hold, const Belief& change) {
   const size_t count = answers_.size();
   for (size_t j = 0; j < count; ++j) {
     positions_[j] = motions[j].position;
@@ -99,6 +111,7 @@ std::span<const JointAnswer> ServoResponse::at(ArmModel& arm, std::span<const Mo
   for (size_t j = 0; j < count; ++j) {
     find_lags(arm, j, hold);
     turn_friction(arm, motions[j], j, hold);
+    add_known_delay(answers_[j], arm.nominal().links[j].servo.delay);
   }
   const WindowForecast& forecast = arm.forecast(sample_, 0);
   const auto& residual = arm.learned().residual;
@@ -111,11 +124,15 @@ std::span<const JointAnswer> ServoResponse::at(ArmModel& arm, std::span<const Mo
       variance += dot(forecast.features.row(j), spread_);
     }
     JointAnswer& answer = answers_[j];
+    answer.changed = changed / link.servo.stiffness;
     answer.offset =
         (forecast.forces[j] + changed + link.servo.damping * velocities_[j]) / link.servo.stiffness;
     if (residual)
       answer.model = std::sqrt(square(answer.model) +
                                square(residual->factor() / link.servo.stiffness) * variance);
+    if (!arm.learned().free_errors.empty())
+      answer.model =
+          std::max(answer.model, kFreeTube.low * arm.learned().free_errors[j] - answer.friction);
     answer.force_share = (std::abs(loads_[j] + changed) + link.friction) / servo_force_limit(link);
   }
   return answers_;

@@ -5,6 +5,9 @@
 
 namespace surestep {
 
+// A replay's tube lies between these multiples of a fit's free-running error. No bound is narrower.
+inline constexpr Interval kFreeTube{1.5, 3};
+
 // How one joint answers its servo at one instant of a motion. Forces are given as the distances of
 // the set point that make them.
 struct JointAnswer {
@@ -14,6 +17,8 @@ struct JointAnswer {
   double offset;       // from the position to the set point that gives the motion
   double model;        // the bound on the error in that
   double friction;     // the bound on what friction does beyond the share that is compensated
+  double holding;      // the part of that which can only hold the joint back
+  double changed;      // the part of the offset that was learned since the fit
   double force_share;  // that the motion takes of the limit
   // The set point leads by lag·v + second_lag·a. The servo's own damping makes `slow_lag` of the
   // lag, and `quick_lag` is the rest, with what inertia adds. `delay` bounds the true one.
@@ -33,9 +38,9 @@ class ServoResponse {
 
   explicit ServoResponse(const NominalModel& model);
 
-  // The set point is held for `hold`, of which `motions` are the middle.
-  std::span<const JointAnswer> at(ArmModel& arm, std::span<const Motion> motions, double hold,
-                                  const Belief& change);
+  // The set point acts for `hold`, of which `motions` are the middle.
+  std::span<JointAnswer> at(ArmModel& arm, std::span<const Motion> motions, double hold,
+                            const Belief& change);
   // There, row-major.
   ConstSpan inertia() const { return inertia_; }
 

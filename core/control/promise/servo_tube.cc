@@ -21,10 +21,15 @@ void ServoTube::advance(const JointAnswer& answer, const Period& period) {
   };
   // Friction damps the swing that it starts.
   const double gain = period.feedback, friction = answer.friction / answer.overshoot;
+  const double before = sum_of_shares(shares), stuck = shares[kStiction];
   shares[kModel] = filtered(shares[kModel], answer.swinging_model(), gain);
-  shares[kStiction] = filtered(shares[kStiction], friction, gain);
+  most_stiction = filtered(most_stiction, friction, gain);
+  shares[kStiction] = 0;
   shares[kSaturation] = filtered(shares[kSaturation], period.shortfall, gain);
-  shares[kMotion] = filtered(shares[kMotion], 0, gain) + answer.overshoot * period.jump;
+  shares[kMotion] =
+      std::max(filtered(shares[kMotion], 0, gain),
+               shares[kMotion] * (1 - period.settling_rate * period.length / (1 + gain))) +
+      answer.overshoot * period.jump;
   // The set point compensates the lag to second order, and misses what the acceleration has
   // changed by in the meantime.
   late_acceleration +=
@@ -34,16 +39,22 @@ void ServoTube::advance(const JointAnswer& answer, const Period& period) {
       answer.second_lag * unsteadiness(period.acceleration) * (1 + period.length / answer.delay) +
       period.coupled;
   shares[kDelay] = filtered(shares[kDelay], missed, gain);
-  at_highest_gain =
-      filtered(at_highest_gain, answer.swinging_model() + friction + missed + period.shortfall,
-               period.highest_feedback);
+  // A joint that friction holds keeps its error, and falls behind only as its reference moves on.
+  shares[kStiction] =
+      std::min(most_stiction,
+               std::max({stuck + period.travel, before + period.travel - sum_of_shares(shares),
+                         filtered(stuck, friction - answer.holding / answer.overshoot, gain)}));
+  at_highest_gain = filtered(at_highest_gain, answer.swinging_model() + missed + period.shortfall,
+                             period.highest_feedback);
+  const double least_stiction =
+      std::min(shares[kStiction], most_stiction * (1 + gain) / (1 + period.highest_feedback));
 
   const double fading = period.length / (period.length + answer.fading_time);
   const auto hold_peak = [&](double& held, double value) {
     held = std::max(value, std::lerp(held, value, fading));
   };
   hold_peak(half_width, sum_of_shares(shares));
-  hold_peak(narrowest, at_highest_gain + shares[kMotion]);
+  hold_peak(narrowest, at_highest_gain + least_stiction + shares[kMotion]);
 }
 
 void ServoTube::cover(double error) {

@@ -23,6 +23,8 @@ struct ServoTube {
     double jump;                        // of the error, that nothing foresaw
     double acceleration;                // of the motion
     double coupled = 0;                 // what the other joints' unsteadiness adds to w
+    double travel = kInfinity;          // of the reference
+    double settling_rate = kInfinity;   // at most, of an error that has been seen
   };
 
   void advance(const JointAnswer& answer, const Period& period);
@@ -36,6 +38,7 @@ struct ServoTube {
   std::array<double, kCauses> parts() const;
 
   std::array<double, kCauses> shares;
+  double most_stiction;  // if the reference had moved without bounds
   double late_acceleration;
   double half_width, at_highest_gain, narrowest;
 };

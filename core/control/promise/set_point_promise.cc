@@ -43,13 +43,14 @@ void SetPointPromise::advance(Memory& memory, size_t j, const Moment& now, bool 
                           (1 - std::min(now.elapsed / answer.quick_lag, 1.0)) / 2 +
                       speed * lateness * std::min(now.elapsed / (answer.lag + 1e-12), 1.0);
   memory.tube.advance(answer, {now.elapsed, memory.feedback, memory.highest_feedback, now.shortfall,
-                               jump, now.reference.acceleration, now.coupled});
+                               jump, now.reference.acceleration, now.coupled, speed * now.elapsed,
+                               now.servo.integral_rate > 0 ? now.servo.integral_rate : kInfinity});
   if (!promises)
     memory.tube.cover(std::abs(now.error) +
                       answer.quick_lag * std::abs(now.speed - now.reference.velocity));
   // The set points are a staircase, and between two updates the joint has some of its ripple.
-
-  memory.outside = backlash_[j] + kDeviations * now.noise + answer.ripple * speed * period_ / 2;
+  memory.outside = backlash_[j] + std::max(kDeviations * now.noise, now.servo.roughness) +
+                   answer.ripple * speed * period_ / 2;
 }
 
 void SetPointPromise::write(const Memory& memory, size_t j, JointMemory& told,

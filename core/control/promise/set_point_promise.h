@@ -22,6 +22,7 @@ class SetPointPromise {
     double elapsed;
     double shortfall;  // of the set point that was just sent
     double coupled;    // the set point's worth of force from the other joints' unsteadiness
+    const JointServo& servo;
   };
 
   explicit SetPointPromise(const ServoDesign& design);

@@ -23,6 +23,21 @@ bool SetPointWatch::fails_to_follow(Memory& memory, double error, double wanted_
   return beyond > kFar * unit;
 }
 
+bool SetPointWatch::has_leapt(Memory& memory, double error, double allowed) {
+  constexpr double kCalm = 0.3, kConfirmations = 2;
+  const double step = error - memory.errors[0];
+  if (memory.readings <= static_cast<double>(memory.errors.size())) {
+    memory.leap = 0;
+  } else if (memory.leap != 0) {
+    if (std::abs(step) > kCalm * std::abs(memory.leap)) memory.leap = 0;
+    return memory.leap != 0 && ++memory.since_leap >= kConfirmations;
+  } else if (std::abs(step) > allowed && std::abs(memory.errors[1]) < kCalm * std::abs(step)) {
+    memory.leap = step;
+    memory.since_leap = 0;
+  }
+  return false;
+}
+
 // White noise has twenty times its variance in its third difference.
 void SetPointWatch::estimate_noise(Memory& memory, NoiseEstimate& noise, double error,
                                    double elapsed) {

@@ -52,7 +52,6 @@ class InnerState {
   std::span<ForcePromise::Memory> promises() const { return each<ForcePromise::Memory>(kPromises); }
   // In place of those three.
   std::span<SetPointParts::Memory> set_points() const {
-    static_assert(kDoublesIn<SetPointParts::Memory> <= kWindows - kEstimates);
     return each<SetPointParts::Memory>(kEstimates);
   }
   EndedWindow ended_window() const { return {whole().judging_steps_left, each<Window>(kWindows)}; }
@@ -76,7 +75,8 @@ class InnerState {
   static constexpr size_t kEstimates = kLaws + kDoublesIn<ControlLaw::Memory>;
   static constexpr size_t kBounds = kEstimates + kDoublesIn<JointEstimate>;
   static constexpr size_t kPromises = kBounds + kDoublesIn<ForceBound::Memory>;
-  static constexpr size_t kWindows = kPromises + kDoublesIn<ForcePromise::Memory>;
+  static constexpr size_t kWindows = std::max(kPromises + kDoublesIn<ForcePromise::Memory>,
+                                              kEstimates + kDoublesIn<SetPointParts::Memory>);
   static constexpr size_t kPlace = kWindows + kDoublesIn<Window>, kTool = kPlace + 2;
   static constexpr size_t kEnd = kTool + ToolKeeper::State::kLists;
 

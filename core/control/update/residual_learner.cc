@@ -9,6 +9,7 @@
 #include "core/control/update/inner_state.h"
 #include "core/learning/fit/fit_threads.h"
 #include "core/learning/identify/long_windows.h"
+#include "core/learning/identify/servo_series.h"
 #include "core/learning/model/servo_windows.h"
 #include "core/learning/model/sticking.h"
 #include "core/learning/model/window_forecaster.h"
@@ -27,7 +28,21 @@ double stamp_of_model(const NominalModel& model) {
 
 ResidualView view_of(const ResidualStore& store) {
   return {store.model, store.rows,         store.noise,  store.numbers, store.loop,
-          store.probe, store.long_windows, store.spread, store.task};
+          store.probe, store.long_windows, store.spread, store.task,    store.series};
+}
+
+void record_set_points(const ServoDesign& design, const ResidualState& live, Span series,
+                       double time) {
+  const size_t count = live.joints.size();
+  const std::span<const SetPointParts::Memory> memories = InnerState(live).set_points();
+  std::array<double, kMostJoints> positions{}, held{};
+  for (size_t j = 0; j < count; ++j) {
+    positions[j] = live.joints[j].position;
+    held[j] = memories[j].drive.sent_before;
+  }
+  if (series.empty() || live.status.has_measured == 0) return;
+  ServoSeries(design.plant.period, design.learning.excite_time, count)
+      .take(series, memories[0].drive.readings, time, positions, held);
 }
 
 }  // namespace
@@ -124,8 +139,11 @@ void ResidualLearner::finish(const ServoDesign& design, const RunClock& clock,
                              const ResidualState& live, const State& state, Names& warnings) {
   const bool ended = live.status.window_step >= static_cast<double>(shape_.steps());
   if (ended) live.status.window_step = 0;
-  if (clock.phase() == Phase::kExcite && !design.sends_set_points())
+  if (clock.phase() == Phase::kExcite && design.sends_set_points()) {
+    record_set_points(design, with_inner(live, spare_), state.store.series, clock.time);
+  } else if (clock.phase() == Phase::kExcite) {
     listen(with_inner(live, spare_), state, clock.time);
+  }
   // On the second update, because MuJoCo's compiler takes one step of its own.
   if (is_saved_ && clock.updates == 2 && !tuning_->warning.empty())
     warnings.push_back(tuning_->warning);

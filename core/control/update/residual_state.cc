@@ -5,6 +5,7 @@
 #include "core/control/tuning/loop_probe.h"
 #include "core/control/update/inner_state.h"
 #include "core/learning/identify/long_windows.h"
+#include "core/learning/identify/servo_series.h"
 #include "core/learning/online/task_windows.h"
 
 namespace surestep {
@@ -35,7 +36,7 @@ void lay_out_live(ResidualLayout& layout, size_t joints, size_t delay, size_t& u
 }
 
 void lay_out_store(ResidualLayout& layout, size_t joints, Method method,
-                   const LearningOptions& learning, size_t& used) {
+                   const LearningOptions& learning, size_t& used, bool has_servos) {
   const size_t excites = learns(method) && learning.fit.empty() ? 1 : 0,
                renews = learns(method) && learning.online ? 1 : 0, fits = std::max(excites, renews);
   const size_t belief = learns(method) ? ChangeBelief::size(joints) : 0;
@@ -47,7 +48,9 @@ void lay_out_store(ResidualLayout& layout, size_t joints, Method method,
       take_slice(used, fits * stored_numbers_size(learning.statistics, method, joints));
   layout.loop = take_slice(used, fits * joints * kDoublesIn<JointResponse>);
   layout.probe = take_slice(used, excites * joints * kDoublesIn<LoopProbe::Memory>);
-  layout.long_windows = take_slice(used, excites * LongWindows::state_size(joints, rows));
+  layout.long_windows =
+      take_slice(used, has_servos ? 0 : excites * LongWindows::state_size(joints, rows));
+  layout.series = take_slice(used, has_servos ? excites * ServoSeries::state_size(joints) : 0);
   layout.spread = take_slice(used, fits);
   layout.task = take_slice(used, renews * TaskWindows::size(joints, rows));
   layout.present = take_slice(used, belief);

@@ -83,10 +83,10 @@ Settings overlaid(Settings settings, const Settings& defaults) {
   return settings;
 }
 
-const NominalModel& nominal_in(const Fit& fit) {
+NominalModel nominal_in(const Fit& fit) {
   if (!fit.residual)
     fail("this fit is of the paper's scheme, and a Servo needs one of the residual scheme");
-  return fit.residual->nominal;
+  return given_model(*fit.residual);
 }
 
 constexpr const char* kBlindReason =
@@ -125,7 +125,8 @@ Servo::Servo(ServoDesign design, std::optional<Fit> fit)
   const size_t count = design_.plant.joints.size();
   size_t used = 0;
   lay_out_live(layout_, count, design_.delay_periods(), used);
-  lay_out_store(layout_, count, design_.method, options_of(design_).learning, used);
+  lay_out_store(layout_, count, design_.method, options_of(design_).learning, used,
+                design_.sends_set_points());
   state_.resize(used);
   store_nominal(*design_.plant.nominal, layout_.model(Span(state_)));
   set_point_ = reference_ = demand_ = promise_ = Vector(count);

@@ -67,7 +67,7 @@ class ServoParts {
 
   bool send_target(const Step& step, const Reading& reading, const Asked& asked);
   bool measure_positions(Step& step, const Reading& reading, const Asked& asked);
-  void send_set_points(const Step& step, std::span<const JointAnswer> answers);
+  void send_set_points(const Step& step, std::span<JointAnswer> answers);
   void promise_set_points(const Step& step, std::span<const JointAnswer> answers);
   void watch_set_points(const Step& step);
   void hold_set_points(const Step& step);

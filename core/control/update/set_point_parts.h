@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/control/drive/set_point_drive.h"
+#include "core/control/law/set_point_law.h"
 #include "core/control/promise/set_point_promise.h"
 #include "core/control/safety/set_point_watch.h"
 
@@ -10,6 +11,7 @@ namespace surestep {
 // points.
 struct SetPointParts {
   struct Memory {
+    SetPointLaw::Memory law;
     SetPointDrive::Memory drive;
     SetPointPromise::Memory promise;
     SetPointWatch::Memory watch;
@@ -19,12 +21,14 @@ struct SetPointParts {
 
   explicit SetPointParts(const ServoDesign& design)
       : response(*design.plant.nominal),
+        law(design),
         drive(design),
         promise(design),
         midway(design.plant.joints.size()),
         unsteadiness(midway.size()) {}
 
   ServoResponse response;
+  SetPointLaw law;
   SetPointDrive drive;
   SetPointPromise promise;
   std::vector<Motion> midway;  // of the period for which the set points are held

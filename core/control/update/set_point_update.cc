@@ -9,6 +9,7 @@ namespace surestep {
 bool ServoParts::update_set_points(Step& step, const Reading& reading, const Asked& asked) {
   const RunClock& clock = step.shared.clock;
   if (!is_usable(clock.time) || !is_usable(clock.seed) || !is_usable(clock.updates)) return false;
+  set_points_->drive.use(step.arm->nominal(), step.fitted);
   if (design_.method == Method::kStock) return send_target(step, reading, asked);
   if (!measure_positions(step, reading, asked)) return false;
   if (step.is_stopped()) {
@@ -28,8 +29,9 @@ bool ServoParts::update_set_points(Step& step, const Reading& reading, const Ask
     step.shared.readout.fault = 1;
   step.references = reference_.motions();
   for (size_t j = 0; j < commands.size(); ++j)
-    set_points_->midway[j] = extrapolated(step.references[j], design_.plant.period / 2);
-  const std::span<const JointAnswer> answers =
+    set_points_->midway[j] = extrapolated(
+        step.references[j], design_.plant.period / 2 + step.arm->nominal().links[j].servo.delay);
+  const std::span<JointAnswer> answers =
       set_points_->response.at(*step.arm, set_points_->midway, design_.plant.period,
                                {step.knowledge.change_mean, step.knowledge.change_covariance});
   if (!std::ranges::all_of(answers,
@@ -104,53 +106,49 @@ bool ServoParts::measure_positions(Step& step, const Reading& reading, const Ask
   return true;
 }
 
-void ServoParts::send_set_points(const Step& step, std::span<const JointAnswer> answers) {
-  constexpr double kFirstDrag = 0.15, kUnknownDelay = 0.05, kIntegralTimesLag = 0.2,
-                   kMostIntegral = 0.5;
+void ServoParts::send_set_points(const Step& step, std::span<JointAnswer> answers) {
+  constexpr double kFirstDrag = 0.15, kUnknownDelay = 0.05;
   const double period = design_.plant.period;
   for (size_t j = 0; j < answers.size(); ++j) {
     SetPointParts::Memory& memory = step.inner.set_points()[j];
-    const JointAnswer& answer = answers[j];
+    JointAnswer& answer = answers[j];
+    const Link& link = step.arm->nominal().links[j];
     const Motion& midway = set_points_->midway[j];
-    const double error = step.seen.positions[j] - step.references[j].position;
-    const double lag = answer.lag + (step.fitted ? 0 : kUnknownDelay);
+    const double needed = answer.offset, lag = answer.lag + (step.fitted ? 0 : kUnknownDelay);
+    const SetPointLaw::Moment now{
+        link,
+        midway,
+        step.seen.positions[j] - step.references[j].position,
+        lag,
+        set_points_->drive.reach(j),
+        step.knowledge.change_mean.empty() ? 0 : step.knowledge.change_mean[0],
+        step.fresh,
+        memory.drive.is_clipped != 0,
+        step.fitted,
+        step.state.status.promising != 0};
+    set_points_->law.pass_through_servo(memory.law, now, answer);
     if (step.fitted && set_points_->promise.choose_feedback(
                            memory.promise, j, answer, step.inner.whole().supervisor.level > 0))
       step.shared.readout.capped = 1;
-    double& integral = step.state.joints[j].integral;
-    const bool is_tuned = design_.method == Method::kTuned;
-    if ((is_tuned || design_.method == Method::kComputedTorque) && memory.drive.is_clipped == 0) {
-      const double most = kMostIntegral * set_points_->drive.reach(j);
-      const double rate = is_tuned
-                              ? rival_[0]
-                              : std::min(kIntegralTimesLag / (lag + answer.fading_time + period),
-                                         design_.tuning.integral_rate);
-      integral = std::clamp(integral + period * rate * error, -most, most);
-    }
     const double feedback = step.fitted ? memory.promise.feedback : 0;
-    // A window's set point is the mean of two, which is off the middle one by this.
-    const double rounding = square(period) / 8 * midway.acceleration;
-    const double lead = is_tuned ? rival_[1 + j] * midway.velocity : 0;
-    const bool is_stalled =
-        step.inner.supervisor().joints[j].pressing_time > kUnknownDelay + period;
     set_points_->drive.send(
         memory.drive, j,
-        {midway.position + answer.offset + lead - rounding - feedback * error - integral,
+        {set_points_->law.aim(memory.law, step.state.joints[j].integral, j, now, answer, feedback,
+                              rival_),
          step.seen.positions[j],
-         SetPointWatch::has_followed(memory.watch)
-             ? kInfinity
-             : kFirstDrag * unit_of(step.arm->nominal().links[j]),
-         lag, is_stalled ? 0 : midway.acceleration, is_stalled});
+         SetPointWatch::has_followed(memory.watch) ? kInfinity : kFirstDrag * unit_of(link),
+         step.inner.supervisor().joints[j].pressing_time > kUnknownDelay + period, midway, lag,
+         needed});
     if (memory.drive.is_clipped != 0) step.shared.readout.saturated = 1;
-    step.state.newest()[j].gain = is_tuned       ? rival_[0]
-                                  : feedback > 0 ? feedback / answer.slow_lag
-                                                 : 0;
+    step.state.newest()[j].gain = design_.method == Method::kTuned ? rival_[0]
+                                  : feedback > 0                   ? feedback / answer.slow_lag
+                                                                   : 0;
   }
 }
 
 // A promise begins once the joints have had the time to show how they were moving.
 void ServoParts::promise_set_points(const Step& step, std::span<const JointAnswer> answers) {
-  constexpr double kShowingTime = 0.05, kMostForce = 0.9;
+  constexpr double kShowingTime = 0.05, kMostForce = 0.9, kLeastLeap = 0.02;
   ResidualStatus& status = step.state.status;
   const SetPointPromise& promise = set_points_->promise;
   const bool promised = status.promising != 0 && !step.fresh && status.alarm.raised == 0;
@@ -170,9 +168,17 @@ void ServoParts::promise_set_points(const Step& step, std::span<const JointAnswe
     const Motion last = std::exchange(command.reference, reference);
     const double error = step.seen.positions[j] - reference.position;
     command.promise = kNoPromise;
+    // A reading that is late is off by the joint's travel.
+    const double least_leap = promised && !design_.is_simulated
+                                  ? std::max(kLeastLeap * unit_of(step.arm->nominal().links[j]),
+                                             promise.visible(memory.promise, j)) +
+                                        std::abs(reference.position - last.position)
+                                  : kInfinity;
+    if (SetPointWatch::has_leapt(memory.watch, error, least_leap)) step.stop({StopCause::kLeap, j});
     SetPointWatch::estimate_noise(memory.watch, joint.noise, error, step.elapsed);
     if (!step.fitted) continue;
     const double noise = joint.noise.deviations().position;
+    const JointServo& servo = step.arm->nominal().links[j].servo;
     double coupled = 0;
     for (size_t k = 0; k < answers.size(); ++k)
       coupled += k == j ? 0
@@ -181,8 +187,8 @@ void ServoParts::promise_set_points(const Step& step, std::span<const JointAnswe
     promise.advance(
         memory.promise, j,
         {answers[j], reference, step.fresh ? extrapolated(reference, -step.elapsed) : last, error,
-         memory.drive.speed, noise, step.elapsed, memory.drive.shortfall,
-         coupled / step.arm->nominal().links[j].servo.stiffness},
+         memory.drive.speed, noise, step.elapsed, memory.drive.shortfall, coupled / servo.stiffness,
+         servo},
         promised);
     double heard = learner_.fitted_noise(j).position;
     if (!(heard > 0)) heard = kInfinity;
@@ -191,9 +197,10 @@ void ServoParts::promise_set_points(const Step& step, std::span<const JointAnswe
       status.left_promise = 1;
     memory.tracking_time += step.elapsed;
     // The servo may have saturated to brake the joint, and no window should count that.
-    if (memory.tracking_time <= kShowingTime) status.window_step = 0;
+    const double showing = servo.integral_rate > 0 ? kIntegralGuessTime : kShowingTime;
+    if (memory.tracking_time <= showing) status.window_step = 0;
     has_premises &= answers[j].force_share < kMostForce &&
-                    (promised || memory.tracking_time > kShowingTime + 2 * design_.plant.period);
+                    (promised || memory.tracking_time > showing + 2 * design_.plant.period);
     promise.write(memory.promise, j, joint, command);
     command.model_bound = memory.promise.tube.half_width + memory.promise.outside;
   }
@@ -252,9 +259,9 @@ void ServoParts::hold_set_points(const Step& step) {
     memory.drive.speed = 0;
     const double room =
         kFarthest * unit_of(step.arm->nominal().links[j]) - std::abs(held - memory.anchor);
-    set_points_->drive.send(memory.drive, j,
-                            {held, step.seen.positions[j],
-                             believes && has_followed ? std::max(room, 0.0) : 0, 0, 0, true});
+    set_points_->drive.send(
+        memory.drive, j,
+        {held, step.seen.positions[j], believes && has_followed ? std::max(room, 0.0) : 0, true});
     Command& command = step.state.newest()[j] = {};
     command.reference = {memory.drive.sent};
     command.promise = kNoPromise;

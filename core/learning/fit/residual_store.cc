@@ -6,6 +6,7 @@
 #include "core/base/fail.h"
 #include "core/learning/identify/hidden_motion.h"
 #include "core/learning/identify/long_windows.h"
+#include "core/learning/identify/servo_identification.h"
 #include "core/learning/model/servo_windows.h"
 #include "core/learning/residual_terms.h"
 #include "core/learning/stored_fit.h"
@@ -49,6 +50,9 @@ ResidualFit stored_samples(const LearningDesign& design, const ResidualView& sto
                   {noise.begin(), noise.end()}};
   std::copy_n(stored.rows.begin(), fit.samples.values().size(), fit.samples.values().begin());
   fit.is_physical = true;
+  if (const NominalModel& given = *design.plant.nominal;
+      !std::ranges::equal(given.links, fit.nominal.links, {}, &Link::servo, &Link::servo))
+    adopt_servos(fit, std::exchange(fit.nominal, given));
   if (!stored.spread.empty() && stored.spread[0] > 0 && std::isfinite(stored.spread[0]))
     fit.spread = stored.spread[0];
   // A fit that a host has put there may have no loop.
@@ -77,11 +81,17 @@ Fit stored_residual_fit(const LearningDesign& design, const ResidualView& stored
 ExcitationData stored_excitation(const LearningDesign& design, const ResidualView& stored,
                                  double kept) {
   return {stored_samples(design, stored, kept),
-          LongWindows::samples(stored.long_windows, design.plant.joints.size())};
+          LongWindows::samples(stored.long_windows, design.plant.joints.size()),
+          {stored.series.begin(), stored.series.end()},
+          design.learning.excite_time};
 }
 
 ResidualFit with_loop_identified(ExcitationData data, double known_delay) {
   ResidualFit samples = std::move(data.samples);
+  if (samples.nominal.has_servos()) {
+    const ServoSeries series(samples.period, data.excite_time, samples.nominal.size());
+    return with_servos_identified(std::move(samples), series.runs(data.series));
+  }
   if (samples.loop.rows() == 0) return samples;
   identify_loop(samples);
   if (const HiddenMotion hidden(samples, known_delay); hidden.is_elastic() || hidden.has_gap)

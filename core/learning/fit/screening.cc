@@ -72,7 +72,7 @@ std::vector<Vector> robust_misfits(ResidualFit& fit, const Vector& forces) {
         fit.is_behind_gears && first == TermLayout{forces.size()}.of_joint(site, kArmature);
     // A servo may be set to quite another gain than its model has.
     const bool may_be_far = !term.is_optional || fit.nominal.has_servos();
-    if (term.place == Term::Place::kJoint && may_be_far && !is_unseen)
+    if (term.place == Term::Place::kJoint && may_be_far && !is_unseen && fit.given.empty())
       fit.prior[first] *= kFirstWidth;
   }
   std::vector<Vector> misfits;
@@ -140,6 +140,12 @@ Screening screen_samples(ResidualFit& fit) {
   for (size_t j = 0; fit.is_behind_gears && j < count; ++j)
     fit.prior[TermLayout{count}.of_joint(j, kArmature)] =
         kRotorDoubt * fit.nominal.links[j].armature;
+  // Windows tell less of an identified servo than its free-running error has.
+  constexpr double kIdentified = 0.15;
+  for (const auto& [term, site, first] : placed_terms(count)) {
+    if (term.place == Term::Place::kJoint && !fit.given.empty()) fit.prior[first] *= kIdentified;
+  }
+  for (double& deviation : fit.prior) deviation *= fit.prior_scale;
   const std::vector<Vector> misfits = robust_misfits(fit, forces);
   // A servo's gain is never quite its model's, and its gears are seldom free of the load.
   if (!fit.nominal.has_servos()) drop_idle_terms(fit, misfits, forces);

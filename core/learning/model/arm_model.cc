@@ -46,8 +46,8 @@ double ArmModel::static_friction(size_t joint) const {
 }
 
 double ArmModel::static_friction(size_t joint, double force) const {
-  return static_friction(joint) +
-         (1 + kUnseenFriction) * learned_->load_friction[joint] * std::abs(force);
+  return static_friction(joint) + (1 + kUnseenFriction + learned_->stictions[joint]) *
+                                      learned_->load_friction[joint] * std::abs(force);
 }
 
 double ArmModel::dry_friction(size_t joint, double force) const {
@@ -115,8 +115,9 @@ void ArmModel::write_physical_forces(ConstSpan velocities, ConstSpan acceleratio
   work.body.move(velocities, accelerations);
   work.body.write_forces(believed_, arm.period, forces);
   if (arm.needs_loads) work.body.write_forces(arm.bare, 0, loads_);
-  const TermMotion motion{work.body, velocities, accelerations, directions_, breakaways_,
-                          loads_,    1,          arm.period};
+  const TermMotion motion{work.body,    velocities, accelerations, directions_, breakaways_,
+                          loads_,       1,          arm.period,    {},          {},
+                          arm.stictions};
   for (size_t j = 0; j < arm.size(); ++j) {
     const Link& link = believed_.links[j];
     directions_[j] = directions[j];

@@ -128,9 +128,10 @@ void HeldResidual::find_features(const LearnedArm& arm, ConstSpan point) {
   work_.body.move(velocities, accelerations);
   std::ranges::fill(squares_, 0.0);
   work_.features.set(work_.body, velocities, accelerations, directions, breakaways, true);
-  const TermMotion turned{work_.body, velocities, accelerations,
-                          directions, breakaways, work_.features.loads(),
-                          1,          arm.period};
+  const TermMotion turned{work_.body, velocities,   accelerations,
+                          directions, breakaways,   work_.features.loads(),
+                          1,          arm.period,   {},
+                          {},         arm.stictions};
   for (size_t j = 0; j < count; ++j) {
     directions[j] = 1;
     breakaways[j] = breakaway_share(arm.nominal.links[j], velocities[j]);

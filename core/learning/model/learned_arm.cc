@@ -12,13 +12,18 @@ LearnedArm::LearnedArm(const NominalModel& model, double own_period)
       bare(model),
       extra_rest_friction(model.size()),
       load_friction(model.size()) {
-  for (Link& link : bare.links) link.damping = link.stiffness = {};
+  for (Link& link : bare.links) {
+    link.damping = link.stiffness = {};
+    stictions.push_back(link.servo.stiction);
+    if (link.servo) link.armature = 0;  // which loads no gear
+  }
 }
 
 LearnedArm::LearnedArm(const Fit& fit, Method method, double own_period)
     : LearnedArm(fit.residual->nominal, own_period) {
   const ConstSpan values = residual.emplace(fit, method).terms();
   const TermLayout layout{size()};
+  free_errors = fit.residual->free_errors;
   add_terms(values, fitted);
   Matrix at_rest(size(), layout.size());
   for (size_t index = 0; index < joint_terms().size(); ++index) {
@@ -28,8 +33,9 @@ LearnedArm::LearnedArm(const Fit& fit, Method method, double own_period)
       const size_t place = layout.of_joint(j, index);
       at_rest(j, place) = term.holds_at_rest ? 1 : 0;
       if (term.add_to != nullptr) continue;
-      loose_terms.back().values.push_back(values[place]);
-      if (term.holds_at_rest) extra_rest_friction[j] += std::max(values[place], 0.0);
+      const double value = values[place] + (term.mean != nullptr ? term.mean(nominal.links[j]) : 0);
+      loose_terms.back().values.push_back(value);
+      if (term.holds_at_rest) extra_rest_friction[j] += std::max(value, 0.0);
     }
     if (term.is_optional && dot(loose_terms.back().values, loose_terms.back().values) == 0)
       loose_terms.pop_back();

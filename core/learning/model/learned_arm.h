@@ -33,6 +33,8 @@ struct LearnedArm {
   Vector extra_rest_friction;  // from the loose terms, and from the doubt about friction at rest
   Vector load_friction;        // per unit of a joint's force
   Vector force_errors;         // the share by which each motor is weak; empty if none is
+  Vector stictions;            // of the servos
+  Vector free_errors;          // those of the fit
   bool needs_loads = false;
 };
 

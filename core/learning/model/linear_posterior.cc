@@ -2,6 +2,7 @@
 
 #include "core/gp/covariance.h"
 #include "core/inference/dense.h"
+#include "core/learning/model/terms.h"
 #include "core/learning/residual_terms.h"
 
 namespace surestep {
@@ -35,6 +36,10 @@ std::vector<JointLabels> labels_of(const ResidualFit& fit) {
       Vector scaled(features.row(j).begin(), features.row(j).end());
       for (size_t k = 0; k < scaled.size(); ++k) scaled[k] *= fit.prior[joint.columns[k]];
       if (fit.is_behind_gears) scaled[scaled.size() - features.terms(j).size() + kArmature] = 0;
+      for (size_t k = 0; k < joint_terms().size(); ++k) {
+        if (const auto mean = joint_terms()[k].mean)
+          forces[j] += mean(fit.nominal.links[j]) * features.terms(j)[k];
+      }
       joint.rows.push_back(row);
       joint.inputs.append(inputs);
       joint.features.append(scaled);

@@ -49,7 +49,8 @@ Features::Features(const NominalModel& model, double period)
       const auto& own = model.links[link].body.values;
       if (body.carries(j, link)) values.insert(values.end(), own.begin(), own.end());
     }
-    armatures_.push_back(model.links[j].armature);
+    stictions_.push_back(model.links[j].servo.stiction);
+    armatures_.push_back(model.has_servos() ? 0 : model.links[j].armature);
   }
   earlier_ = rows_;
   loads_.resize(model.size());
@@ -58,8 +59,9 @@ Features::Features(const NominalModel& model, double period)
 void Features::set(const RigidBody& body, ConstSpan velocities, ConstSpan accelerations,
                    ConstSpan directions, ConstSpan breakaways, bool gravity) {
   const size_t count = rows_.size();
-  const TermMotion motion{body,   velocities,          accelerations, directions, breakaways,
-                          loads_, gravity ? 1.0 : 0.0, period_,       tool_,      weights_};
+  const TermMotion motion{body,       velocities, accelerations,       directions,
+                          breakaways, loads_,     gravity ? 1.0 : 0.0, period_,
+                          tool_,      weights_,   stictions_};
   for (size_t j = 0; j < count; ++j) {
     Span rest = rows_[j];
     const auto write = [&](const Term& term, size_t site) {

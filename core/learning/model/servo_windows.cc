@@ -1,6 +1,31 @@
 #include "core/learning/model/servo_windows.h"
 
+#include "core/learning/residual_fit.h"
+
 namespace surestep {
+
+NominalModel given_model(const ResidualFit& fit) {
+  NominalModel model = fit.nominal;
+  for (size_t j = 0; j < fit.given.size(); ++j) {
+    const GivenJoint& given = fit.given[j];
+    Link& link = model.links[j];
+    link.servo = {given.stiffness, given.servo_damping};
+    link.damping[0] = given.damping;
+    link.armature = given.armature;
+    link.friction = given.friction;
+    link.stiffness[0] = given.spring;
+  }
+  return model;
+}
+
+void adopt_servos(ResidualFit& fit, NominalModel found) {
+  for (size_t j = fit.given.size(); j < found.size(); ++j) {
+    const Link& link = fit.nominal.links[j];
+    fit.given.push_back({link.servo.stiffness, link.servo.damping, link.damping[0], link.armature,
+                         link.friction, link.stiffness[0]});
+  }
+  fit.nominal = std::move(found);
+}
 
 Vector least_servo_variances(const NominalModel& model) {
   constexpr double kForceShare = 0.002, kMostTravel = 2e-4;

@@ -6,8 +6,8 @@
 namespace surestep {
 
 // Windows of a joint that is sent set points, from its positions alone. Their force is what the
-// model's servo would have made. So the terms that are learned of it also stand for the true
-// servo's gains, and for its delay: to second order, that is more damping and more inertia.
+// model's servo would have made. So the terms that are learned of it also stand for what is wrong
+// in its gains, and in its delay: to second order, that is more damping and more inertia.
 
 // Two periods, and the positions at their ends.
 struct ServoSpan {
@@ -45,7 +45,8 @@ Vector least_servo_variances(const NominalModel& model);
 
 // The most that a joint's servo gives.
 inline double servo_force_limit(const Link& link) {
-  return std::max(-link.force_range.low, link.force_range.high);
+  return link.servo.reach > 0 ? link.servo.reach * link.servo.stiffness
+                              : std::max(-link.force_range.low, link.force_range.high);
 }
 
 }  // namespace surestep

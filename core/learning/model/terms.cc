@@ -134,24 +134,30 @@ constexpr Term kBreakawayTerm{
     .write_features = [](const TermMotion& motion, size_t j, size_t,
                          Span row) { row[0] = motion.breakaways[j]; },
     .is_friction = true,
-    .holds_at_rest = true};
+    .holds_at_rest = true,
+    .mean = [](const Link& link) { return link.servo.stiction * link.friction; }};
 
 constexpr Term kOffsetTerm{
     .name = "offset",
     .write_prior = [](const TermSite& at, Span prior) { prior[0] = small_force(at); },
     .write_features = [](const TermMotion& motion, size_t, size_t,
                          Span row) { row[0] = motion.gravity; },
-    .account = {"offset", "N m", "N"}};
+    .account = {"offset", "N m", "N"},
+    .mean = [](const Link& link) { return link.servo.offset; }};
 
 // These two go with the nominal load and not with the measured force, which would explain itself.
 constexpr Term kLoadFrictionTerm{
     .name = "load_friction",
     .write_prior = [](const TermSite&, Span prior) { prior[0] = 0.15; },
-    .write_features = [](const TermMotion& motion, size_t j, size_t,
-                         Span row) { row[0] = motion.directions[j] * std::abs(motion.loads[j]); },
-    .least = [](const TermSite&) { return 0.0; },
+    .write_features =
+        [](const TermMotion& motion, size_t j, size_t, Span row) {
+          row[0] = (motion.directions[j] + motion.stictions[j] * motion.breakaways[j]) *
+                   std::abs(motion.loads[j]);
+        },
+    .least = [](const TermSite& at) { return -at.link().servo.load_friction; },
     .is_optional = true,
-    .account = {"friction per load", "", ""}};
+    .account = {"friction per load", "", ""},
+    .mean = [](const Link& link) { return link.servo.load_friction; }};
 
 constexpr Term kForceErrorTerm{
     .name = "force_error",

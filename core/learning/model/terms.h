@@ -22,7 +22,8 @@ struct TermMotion {
   double gravity;   // 1, or 0 for the features of the inertia alone
   double period;
   Vec3 tool = {};
-  ConstSpan weights = {};  // per link, the share that no gravity compensation carries
+  ConstSpan weights = {};    // per link, the share that no gravity compensation carries
+  ConstSpan stictions = {};  // per joint, as a JointServo has them
 };
 
 // One kind of force that is linear in what is learned of it. All that is known of a kind stands in
@@ -46,6 +47,7 @@ struct Term {
   bool is_friction = false;
   bool holds_at_rest = false;  // it is part of the static friction
   Account account = {};
+  double (*mean)(const Link&) = nullptr;  // of its prior, for one that has no place in the model
 
   size_t size() const { return place == Place::kJoint ? 1 : kBodyParameters; }
 };

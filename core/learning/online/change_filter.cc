@@ -56,6 +56,14 @@ ChangeFilter::ChangeFilter(const ArmModel& arm)
   constexpr double kFurther = 4;  // which makes about a link's length
   far_ = widest_ = open_;
   for (size_t k = 1; k < kBodyParameters; ++k) far_[k] *= k < 4 ? kFurther : square(kFurther);
+  // A light arm can lift far more than a share of its own mass. Only a position servo keeps it safe
+  // while a push is mistaken for so much.
+  constexpr double kLiftedShare = 0.15, kGravity = 9.81;
+  const ModelScales scales(arm.nominal());
+  if (!arm.nominal().has_servos() || !(scales.reach > 0) || arm.nominal().links.front().slides)
+    return;
+  const double lifted = kLiftedShare * extent(scales.force).high / (kGravity * scales.reach);
+  far_[0] = std::clamp(lifted, far_[0], std::max(far_[0], arm.nominal().mass() / 3));
 }
 
 ConstSpan ChangeFilter::prior(const ChangeBelief& belief) {

@@ -7,6 +7,7 @@
 #include "core/logs/log_check.h"
 #include "core/logs/log_fit.h"
 #include "core/logs/log_loop.h"
+#include "core/logs/servo_replay.h"
 #include "core/logs/set_point_logs.h"
 #include "scenarios/program/commands/commands.h"
 #include "scenarios/program/report/fit_figures.h"
@@ -218,8 +219,9 @@ int fit_residual_log(const LogOptions& options, const Robot& robot, const Path& 
   const bool is_file = std::filesystem::is_regular_file(out);
   const Path folder = out.parent_path() / (out.stem().string() + "-report");
   if (is_file) check.write(folder, fit, outcome);
-  fmt::print("{}{}\n\n{}Wrote {}{}\n", check.text(outcome), loop_sentence(fit), fit_account(fit),
-             out.string(), is_file ? "\nReport: " + (folder / "report.html").string() : "");
+  fmt::print("{}{}\n\n{}Wrote {}{}\n", check.text(fit, outcome), loop_sentence(fit),
+             fit_account(fit), out.string(),
+             is_file ? "\nReport: " + (folder / "report.html").string() : "");
   return exit_code(outcome);
 }
 
@@ -237,14 +239,18 @@ int check_command(const Path& fit_file, const LogOptions& options, const Path& f
       replays ? assess_by_replay(fit, logs.recordings, places, logs.mending)
               : assess_fit(fit, samples_at(logs.recordings, places, logs.model, logs.mending)),
       places, places.size() < all.size() ? "the first five minutes" : "the whole recording");
-  check.was_seen = has_learned_from(*fit.residual, logs.recordings, logs.mending) ||
-                   std::ranges::any_of(logs.marks, [&](const LogMark& mark) {
-                     return std::ranges::count(fit.residual->logs, mark.hash, &LogMark::hash) > 0;
-                   });
+  check.was_seen =
+      (replays ? has_learned_from(*fit.residual,
+                                  with_plain_servos(logs.recordings, logs.model, logs.mending),
+                                  Mending(logs.model.size()))
+               : has_learned_from(*fit.residual, logs.recordings, logs.mending)) ||
+      std::ranges::any_of(logs.marks, [&](const LogMark& mark) {
+        return std::ranges::count(fit.residual->logs, mark.hash, &LogMark::hash) > 0;
+      });
   check.promised_share = share_with_promise(fit);
   const judged::Outcome outcome = judged::decide(check, fit);
   check.write(folder, fit, outcome);
-  fmt::print("{}Report: {}\n", check.text(outcome), (folder / "report.html").string());
+  fmt::print("{}Report: {}\n", check.text(fit, outcome), (folder / "report.html").string());
   return exit_code(outcome);
 }
 

@@ -48,28 +48,37 @@ void add_bode_panels(Figure& figure, const std::string& joint, const JointRespon
   figure.panels.push_back({joint, frequency, {"phase (°)"}, {model_phases, phases}});
 }
 
-std::string servo_sentence(const Fit& fit) {
+std::string describe_servo(const Link& link, const std::string& name) {
+  const JointServo& servo = link.servo;
+  const char* unit = link.slides ? "m" : "rad";
+  Names parts{
+      fmt::format("a stiffness of {:.3g} {}", servo.stiffness, link.slides ? "N/m" : "N m/rad"),
+      fmt::format("a lag of {:.3g} ms", 1e3 * (servo.damping + link.damping[0]) / servo.stiffness)};
+  const auto add = [&](const char* what, double value, const std::string& its_unit) {
+    if (value > 0) parts.push_back(fmt::format("{} of {:.3g} {}", what, value, its_unit));
+  };
+  add("a delay", 1e3 * servo.delay, "ms");
+  add("a dead band", 1e3 * servo.dead_band, fmt::format("m{}", unit));
+  add("an integral rate", servo.integral_rate, "1/s");
+  add("a feed-forward", 1e3 * servo.feed_forward, "ms");
+  add("a speed limit", servo.speed_limit, fmt::format("{}/s", unit));
+  add("an acceleration limit", servo.acceleration_limit, fmt::format("{}/s²", unit));
+  add("all its force at an error", servo.reach, unit);
+  return fmt::format("The servo of {} has {}.", name, join(parts));
+}
+
+Names servo_sentences(const Fit& fit) {
   const NominalModel fitted = LearnedArm(fit, Method::kRobust, fit.residual->period).fitted;
-  Names lags, reaches;
-  for (size_t j = 0; j < fitted.size(); ++j) {
-    const Link& link = fitted.links[j];
-    lags.push_back(fmt::format("{:.3g} ms at {}",
-                               1e3 * (link.servo.damping + link.damping[0]) / link.servo.stiffness,
-                               fitted.names[j]));
-    if (link.servo.reach > 0)
-      reaches.push_back(fmt::format("{:.2g} at {}", link.servo.reach, fitted.names[j]));
-  }
-  return fmt::format(
-      "The joints lag their set points by {}. {}Forces are those of the model's servos, so what is "
-      "found of friction and armature also stands for the true gains and the delay.",
-      join(lags),
-      reaches.empty() ? "" : "The servos saturate at a distance of " + join(reaches) + ". ");
+  Names sentences;
+  for (size_t j = 0; j < fitted.size(); ++j)
+    sentences.push_back(describe_servo(fitted.links[j], fitted.names[j]));
+  return sentences;
 }
 
 }  // namespace
 
 std::string loop_sentence(const Fit& fit) {
-  if (fit.residual->nominal.has_servos()) return servo_sentence(fit);
+  if (fit.residual->nominal.has_servos()) return join(servo_sentences(fit), "\n");
   const std::span<const JointResponse> joints = responses_of(*fit.residual);
   if (joints.empty() || joints.front().is_revealed == 0)
     return "The data reveal nothing of the loop's delay, so the controller starts with soft gains "
@@ -86,7 +95,7 @@ std::string loop_sentence(const Fit& fit) {
 void add_loop(Page& page, const Fit& fit, const ServoDesign* design) {
   const ResidualFit& residual = *fit.residual;
   const std::span<const JointResponse> joints = responses_of(residual);
-  if (residual.nominal.has_servos()) return page.paragraph(loop_sentence(fit));
+  if (residual.nominal.has_servos()) return page.list(servo_sentences(fit));
   if (joints.empty()) return;
   if (joints.front().is_revealed == 0) return page.paragraph(loop_sentence(fit));
   Figure figure{

@@ -21,11 +21,19 @@ std::vector<Names> quality_table(const FitCheck& check) {
                     short_number(joint.fit_error()), short_number(joint.nominal_error(true)),
                     short_number(joint.fit_error(true)), short_number(mean(joint.half_width)),
                     percent(joint.share_outside())});
+    if (check.is_of_positions)
+      rows.back().insert(rows.back().begin() + 1, short_number(joint.own_error()));
   }
+  if (check.is_of_positions) rows[0].insert(rows[0].begin() + 1, "uncorrected");
   return rows;
 }
 
-Opening opening_of(const FitCheck& check, const judged::Outcome& outcome) {
+Opening opening_of(const FitCheck& check, const Fit& fit, const judged::Outcome& outcome) {
+  if (judged::has_nothing_to_correct(check, fit))
+    return {outcome,
+            "there is nothing to correct, since the arm follows its set points about as well as "
+            "Surestep could make it",
+            quality_table(check)};
   const bool is_wrong = std::ranges::any_of(outcome.reasons(), [](const auto& reason) {
     return reason.code < judged::Code::kTooLittleJudged;
   });
@@ -85,14 +93,14 @@ Figure label_figure(const FitCheck& check) {
 
 }  // namespace
 
-std::string FitCheck::text(const judged::Outcome& outcome) const {
-  return opening_of(*this, outcome).text() + errors_sentence(*this) + "\n";
+std::string FitCheck::text(const Fit& fit, const judged::Outcome& outcome) const {
+  return opening_of(*this, fit, outcome).text() + errors_sentence(*this) + "\n";
 }
 
 void FitCheck::write(const Path& folder, const Fit& fit, const judged::Outcome& outcome) const {
   Page page(folder, "A fit against recordings",
             fmt::format("{} samples. Surestep {}.", times.size(), SURESTEP_VERSION));
-  const Opening opening = opening_of(*this, outcome);
+  const Opening opening = opening_of(*this, fit, outcome);
   opening.add_to(page);
   page.paragraph(errors_sentence(*this));
   page.list(notes);
@@ -116,6 +124,7 @@ void FitCheck::write(const Path& folder, const Fit& fit, const judged::Outcome& 
                                     {"fit_error_moving", joint.fit_error(true)},
                                     {"mean_half_width", mean(joint.half_width)},
                                     {"outside", joint.share_outside()}};
+    if (is_of_positions) summary["joints"][joints[j]]["uncorrected_error"] = joint.own_error();
   }
   write_file(folder / "summary.json", document_text(summary));
 }

@@ -11,7 +11,7 @@ struct FitCheck : judged::LogEvidence {
   Names notes;
 
   // The verdict and the table, for a terminal.
-  std::string text(const judged::Outcome& outcome) const;
+  std::string text(const Fit& fit, const judged::Outcome& outcome) const;
   // report.html, its figure and summary.json.
   void write(const Path& folder, const Fit& fit, const judged::Outcome& outcome) const;
 };

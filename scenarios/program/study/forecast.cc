@@ -84,10 +84,8 @@ Forecast run_forecast(const Robot& robot, Fit fit) {
   Random random(0);
   ToolForecaster tool(robot);
   std::optional<ServoSimulation> served;
-  if (servo.design().sends_set_points()) {
+  if (servo.design().sends_set_points())
     served.emplace(ArmModel(fit, Method::kRobust, timeline.period));
-    served->start(positions, velocities);
-  }
   for (size_t update = 0; update <= timeline.last_update; ++update) {
     for (size_t j = 0; j < count; ++j) {
       const SensorNoise& noise = fit.residual->noise[j];
@@ -100,7 +98,8 @@ Forecast run_forecast(const Robot& robot, Fit fit) {
     }
     ConstSpan command = servo.step(served ? positions : seen, seen_rates, robot.set_point);
     if (served) {
-      served->advance(command, timeline.period);
+      if (update == 0) served->start(positions, velocities, command, timeline.period);
+      served->advance(command);
       command = served->own_forces();
     }
     for (size_t j = 0; j < count; ++j) {
@@ -110,8 +109,10 @@ Forecast run_forecast(const Robot& robot, Fit fit) {
       promises[j] = std::max(promises[j], servo.promise()[j]);
       if (std::abs(command[j]) > std::abs(forces[j])) forces[j] = command[j];
       forecast.peak_force[j] = std::max(forecast.peak_force[j], std::abs(command[j]));
-      const Interval& limit = limited->nominal.links[j].force_range;
-      forecast.saturates |= command[j] <= limit.low || command[j] >= limit.high;
+      const Link& link = limited->nominal.links[j];
+      forecast.saturates |= link.servo.reach > 0 ? served->is_strained(j)
+                                                 : command[j] <= link.force_range.low ||
+                                                       command[j] >= link.force_range.high;
       if (update < timeline.first_judged) continue;
       const double time =
           static_cast<double>(update) * timeline.period - robot.design().lead_time();

@@ -36,6 +36,8 @@ struct LogEvidence {
   double promised_share = 1;     // of the fit's own poses
 };
 Outcome decide(const LogEvidence& evidence, const Fit& fit);
+// The arm follows its set points about as well as the fit could make it.
+bool has_nothing_to_correct(const LogEvidence& evidence, const Fit& fit);
 
 Outcome decide(const Scenario& scenario, const Robot& robot, const Fit& fit,
                const Forecast& forecast);

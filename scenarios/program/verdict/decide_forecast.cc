@@ -44,7 +44,7 @@ double force_difference(const NominalModel& model, const NominalModel& other,
 // A fit may have begun from a rougher model than this one, so what it has learned counts too.
 void compare_models(Outcome& outcome, const NominalModel& model, const Fit& fit) {
   constexpr double kMostShift = 0.005, kMostTurn = 0.02, kMostForce = 0.1;
-  const NominalModel& own = fit.residual->nominal;
+  const NominalModel own = given_model(*fit.residual);
   const std::string advice =
       "The fit was made for another model. Give that model, or fit again with this one.";
   for (size_t j = 0; j < model.size(); ++j) {

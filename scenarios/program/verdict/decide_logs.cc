@@ -13,7 +13,7 @@ constexpr const char* kWhatToRecord =
 
 void add_lack_of_evidence(Outcome& outcome, const LogEvidence& evidence, const Fit& fit) {
   constexpr double kLeastTime = 2, kLeastMovingTime = 1, kHeldBackShare = 0.25;
-  constexpr double kMostDeviations = 10, kMostForceShare = 0.5, kLeastSpan = 0.1;
+  constexpr double kMostDeviations = 10, kMostForceShare = 0.5;
   const double part = evidence.is_held_back ? kHeldBackShare : 1,
                time = evidence.times.empty() ? 0 : evidence.times.back();
   const Vector forces = ModelScales(fit.residual->nominal).force;
@@ -25,9 +25,9 @@ void add_lack_of_evidence(Outcome& outcome, const LogEvidence& evidence, const F
         moving / static_cast<double>(joint.moving.size()) * std::max(time, part * kLeastTime) <
             part * kLeastMovingTime)
       resting.push_back(evidence.joints[j]);
-    const double whole =
-        evidence.is_of_positions ? std::max(extent(joint.measured).width(), kLeastSpan) : forces[j];
-    if (!joint.half_width.empty() && mean(joint.half_width) > kMostForceShare * whole)
+    if (!joint.half_width.empty() &&
+        mean(joint.half_width) > (evidence.is_of_positions ? joint.large_error(joint.sent)
+                                                           : kMostForceShare * forces[j]))
       loose.push_back(evidence.joints[j]);
   }
   if (time < part * kLeastTime)
@@ -47,13 +47,30 @@ void add_lack_of_evidence(Outcome& outcome, const LogEvidence& evidence, const F
                   "Fit again with the usual beta."});
   } else if (!loose.empty()) {
     outcome.fail(Code::kBoundTooWide,
-                 {fmt::format("the bound covers most of the {} of {}",
-                              evidence.is_of_positions ? "motion" : "force", join(loose)),
+                 {(evidence.is_of_positions ? "the tube is wider than the uncorrected error of "
+                                            : "the bound covers most of the force of ") +
+                      join(loose),
                   kWhatToRecord});
   }
 }
 
 }  // namespace
+
+bool has_nothing_to_correct(const LogEvidence& evidence, const Fit& fit) {
+  constexpr double kWorthwhile = 2, kFinest = 1e-3;
+  bool moves = false;
+  for (size_t j = 0; evidence.is_of_positions && j < evidence.quality.size(); ++j) {
+    const JointQuality& joint = evidence.quality[j];
+    moves |= std::ranges::count(joint.moving, true) > 0;
+    // A fit that is poor says nothing of what could be done.
+    const double reachable =
+        std::min(kWorthwhile * joint.fit_error(), std::sqrt(variance(joint.measured)) / 100);
+    if (!(joint.own_error() <
+          std::max(reachable, kFinest * unit_of(fit.residual->nominal.links[j]))))
+      return false;
+  }
+  return moves;
+}
 
 Outcome decide(const LogEvidence& evidence, const Fit& fit) {
   constexpr double kMostOutside = 0.02,
