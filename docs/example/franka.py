@@ -22,6 +22,9 @@ KEYS = {
 }
 AMPLITUDE, RATE = 0.2, 1.5  # of the sines, in rad and rad/s
 RESTING_TIME = 2.0  # at the end, to come back or to brake
+# Beyond these the robot takes a force for a collision: at the joints, and then at the hand. It
+# keeps whatever the last program has set, which may be anything.
+COLLISION_TORQUES, COLLISION_FORCES = [30.0] * 4 + [12.0] * 3, [40.0] * 3 + [25.0] * 3
 
 
 def simulated_time(stamped: float, moved: np.ndarray, velocity: np.ndarray) -> float:
@@ -85,9 +88,14 @@ def main() -> int:
     print(servo.limits)
     timing = pylibfranka.RealtimeConfig
     robot = pylibfranka.Robot(given.address, timing.kIgnore if given.simulated else timing.kEnforce)
-    kept = drive(robot, servo, given.seconds, given.simulated)
-    if given.fit is not None and not has_fit and servo.fit is not None:
-        servo.fit.save(given.fit)
+    robot.set_collision_behavior(
+        COLLISION_TORQUES, COLLISION_TORQUES, COLLISION_FORCES, COLLISION_FORCES
+    )
+    try:
+        kept = drive(robot, servo, given.seconds, given.simulated)
+    finally:  # a reflex raises, and the fit is still good
+        if given.fit is not None and not has_fit and servo.fit is not None:
+            servo.fit.save(given.fit)
     print("the promise held" if kept else "the promise did not hold")
     return 0 if kept else 3
 

@@ -14,32 +14,57 @@ from hobby import COUNT
 class MockBus(threading.Thread):
     """Feetech servos on a pseudo-terminal. Each write of the goals takes one period."""
 
-    def __init__(self, arm):
+    def __init__(self, arm, middles=(2048,) * 5):
         super().__init__()
-        self.arm, self.switched_on, self.is_over = arm, set(), False
+        self.arm, self.middles, self.is_over = arm, np.array(middles), False
+        self.switched_on, self.lowest = set(), np.inf
+        self.registers = {servo: bytearray(128) for servo in range(1, 6)}
+        for own, middle in zip(self.registers.values(), middles, strict=True):
+            own[0:5] = 3, 10, 0, *(777).to_bytes(2, "little")  # its firmware and model
+            own[9:13] = np.array([middle - 1200, middle + 1200], "<u2").tobytes()
+        self.error, self.is_silent, self.repeats = 0, False, False
+        self.on_step = lambda: None
         self.own_end, self.other_end = os.openpty()
         tty.setraw(self.other_end)
 
     def answer(self, servo, data=b""):
-        body = bytes([servo, len(data) + 2, 0]) + data
-        os.write(self.own_end, b"\xff\xff" + body + bytes([~sum(body) & 0xFF]))
+        body = bytes([servo, len(data) + 2, self.error]) + data
+        return b"" if self.is_silent else b"\xff\xff" + body + bytes([~sum(body) & 0xFF])
+
+    def read(self, servo, address, size):
+        count = round(self.arm.read()[servo - 1] / COUNT + self.middles[servo - 1])
+        self.registers[servo][56:58] = int(count).to_bytes(2, "little")
+        return self.answer(servo, bytes(self.registers[servo][address : address + size]))
+
+    def write(self, servo, address, values):
+        self.registers[servo][address : address + len(values)] = values
+        if self.registers[servo][40]:
+            self.switched_on.add(servo)
 
     def serve(self, servo, instruction, data):
-        if instruction == 0x03 and data == bytes([40, 1]):
-            self.switched_on.add(servo)
-            self.answer(servo)
-        elif instruction == 0x82 and data[:2] == bytes([56, 2]):
-            for each in data[2:]:
-                count = round(self.arm.read()[each - 1] / COUNT) + 2048
-                self.answer(each, count.to_bytes(2, "little"))
-        elif instruction == 0x83 and data[:2] == bytes([42, 2]):
-            goals = np.frombuffer(data[2:], [("id", "u1"), ("count", "<u2")])
-            self.arm.advance(COUNT * (np.sort(goals)["count"] - 2048.0))
+        reply = b""
+        if instruction == 0x82:
+            reply = b"".join(self.read(each, *data[:2]) for each in data[2:])
+            reply *= 2 if self.repeats else 1  # the second comes too late for anyone
+            self.repeats = False
+        elif instruction == 0x83:
+            for start in range(2, len(data), data[1] + 1):
+                self.write(data[start], data[0], data[start + 1 : start + 1 + data[1]])
+            if data[0] == 42:
+                goals = [int.from_bytes(own[42:44], "little") for own in self.registers.values()]
+                self.arm.advance(COUNT * (goals - self.middles))
+                self.lowest = min(self.lowest, self.arm.data.site("tool").xpos[2])
+                self.on_step()
+        elif servo in self.registers:
+            if instruction == 0x03:
+                self.write(servo, data[0], data[1:])
+            reply = self.read(servo, *data) if instruction == 0x02 else self.answer(servo)
+        os.write(self.own_end, reply)
 
     def run(self):
         pending = b""
-        while not self.is_over:
-            if select.select([self.own_end], [], [], 0.05)[0]:
+        while (is_ready := select.select([self.own_end], [], [], 0.05)[0]) or not self.is_over:
+            if is_ready:
                 pending += os.read(self.own_end, 4096)
             while len(pending) > 3 and len(pending) >= (end := 4 + pending[3]):
                 packet, pending = pending[:end], pending[end:]
@@ -57,6 +82,10 @@ class MockFranka:
         self.model.opt.timestep = 0.001
         self.model.opt.gravity[:] = 0
         self.data = mujoco.MjData(self.model)
+        self.thresholds, self.reflex_at = None, np.inf
+
+    def set_collision_behavior(self, *thresholds):
+        self.thresholds = thresholds
 
     def Robot(self, *_):
         return self
@@ -74,5 +103,7 @@ class MockFranka:
         return self.read_once(), SimpleNamespace(to_sec=lambda: 0.001)
 
     def writeOnce(self, torques):
+        if self.data.time > self.reflex_at:
+            raise RuntimeError("reflex")
         self.data.ctrl[:] = torques.values
         mujoco.mj_step(self.model, self.data)
