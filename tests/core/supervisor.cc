@@ -91,7 +91,9 @@ TEST_CASE("an unexplained force counts as a ring once it turns round, and a push
 
 TEST_CASE("a promise is left beyond what the encoder can see of it, but not through noise") {
   CHECK(Supervisor::has_left_promise(-0.02, 0.01, 1e-4, kInfinity));
-  CHECK_FALSE(Supervisor::has_left_promise(0.0103, 0.01, 1e-4, kInfinity));
+  CHECK_FALSE(Supervisor::has_left_promise(0.0095, 0.01, 1e-4, kInfinity));
+  CHECK(Supervisor::has_left_promise(0.0097, 0.01, 1e-4, 1e-4));
+  CHECK_FALSE(Supervisor::has_left_promise(0.0005, 0.0003, 1e-4, 1e-4));
   // An estimate that a push has inflated counts for no more than what the excitation heard.
   CHECK(Supervisor::has_left_promise(0.0103, 0.01, 1e-2, 1e-4));
 }

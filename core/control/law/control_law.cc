@@ -73,8 +73,11 @@ void ControlLaw::unwind(const State& state, const Moment& now, size_t j) const {
   double wound = 0;
   for (size_t k = 0; k < count; ++k)
     wound += now.arm.inverse_inertia()[j * count + k] * state.integrals[k];
-  for (size_t k = 0; k < count; ++k)
-    state.integrals[k] -= (1 - height / before) * wound * now.arm.inertia()[j * count + k];
+  for (size_t k = 0; k < count; ++k) {
+    const double force = (1 - height / before) * wound * now.arm.inertia()[j * count + k];
+    state.integrals[k] -= force;
+    state.joints[k].unwound += force;
+  }
 }
 
 // Half of the links' share is applied on each side of their inertia, so that joints with unequal
@@ -110,11 +113,14 @@ void ControlLaw::find_feedback(const State& state, const Moment& now, Demand& de
     given.add(loop.rotor, terms_of(j).slowed(shares_[j]));
     double& integral = state.integrals[j];
 
-    const double winding =
-        given.integral - loop.leak(loop.feedback(newest[j].gain, loop.link_share)) * integral;
+    const Feedback gains = loop.feedback(newest[j].gain, loop.link_share);
+    const double leak = loop.leak(gains), winding = given.integral - leak * integral;
+    // What was unwound may have held a steady force, which is missing until it is wound up again.
+    double& unwound = state.joints[j].unwound;
+    unwound = unwound / (1 + period_ * (leak + gains.integral / gains.stiffness)) + 1e-100;
     if (!now.was_limited || winding * integral < 0)
       integral = std::clamp(integral + period_ * winding + 1e-100, -scales_[j], scales_[j]);
-    withheld_[j] = whole.stiffness + whole.damping - given.stiffness - given.damping;
+    withheld_[j] = whole.stiffness + whole.damping - given.stiffness - given.damping + unwound;
     demand.feedback[j] = given.stiffness + given.damping + integral;
   }
   multiply(now.arm.inverse_inertia(), demand.feedback, demand.accelerations);

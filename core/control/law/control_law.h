@@ -38,6 +38,7 @@ class ControlLaw {
     double friction;                     // beyond the model's, while there is no fit
     double feedback;                     // the last, under any law
     double height;                       // the square of the last gain over the highest
+    double unwound;                      // of its integral, lately
     Backlog drive;
   };
   struct State {

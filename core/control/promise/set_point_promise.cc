@@ -32,7 +32,7 @@ bool SetPointPromise::choose_feedback(Memory& memory, size_t j, const JointAnswe
 }
 
 void SetPointPromise::advance(Memory& memory, size_t j, const Moment& now, bool promises) const {
-  constexpr double kDeviations = 2;
+  constexpr double kDeviations = 4;
   const JointAnswer& answer = now.answer;
   const Motion foreseen = extrapolated(now.last_reference, now.elapsed);
   const double speed = std::abs(now.reference.velocity);

@@ -24,13 +24,12 @@ Mode Supervisor::mode_of(const Evidence& evidence) {
 }
 
 // The noise's estimate grows with the very force that is to be noticed. So where the excitation has
-// heard the noise, it counts for at most twice that, and a wide promise has room for it already.
+// heard the noise, it counts for at most twice that. A wide promise has room for the noise, and is
+// withdrawn before the noise can hide that it was left.
 bool Supervisor::has_left_promise(double error, double visible, double noise, double heard) {
   constexpr double kDeviations = 4;
-  const double allowance =
-      std::isinf(heard) ? kDeviations * noise
-                        : std::max(kDeviations * std::min(noise, 2 * heard) - visible / 4, 0.0);
-  return std::abs(error) > visible + allowance;
+  const double hidden = kDeviations * std::min(noise, 2 * heard);
+  return std::abs(error) > visible + std::max(hidden - visible / 2, -hidden);
 }
 
 // At its limit, a joint may lag a reference that is too fast for it. It must not stall or be driven

@@ -12,7 +12,7 @@ void ServoParts::watch_promise(const Step& step) const {
     const Command& acting = step.state.acting_in(0)[j];
     const double error = step.seen.positions[j] - acting.reference.position,
                  visible = acting.promise - step.inner.promises()[j].link_offset;
-    if (acting.promise < 0 || std::abs(error) <= visible) continue;
+    if (acting.promise < 0 || std::abs(error) <= visible / 2) continue;
     double heard = kInfinity;
     if (!step.tuning->responses.empty()) heard = step.tuning->findings[j].position_noise;
     if (Supervisor::has_left_promise(error, visible,
