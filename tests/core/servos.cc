@@ -55,7 +55,8 @@ ServoRun swung_by(const JointServo& servo) {
 }  // namespace
 
 TEST_CASE("a servo's delay and feed-forward shift a ramp by their times") {
-  const JointServo servo{.stiffness = 1, .delay = GENERATE(0.0, 0.013, 0.3), .feed_forward = 0.05};
+  const JointServo servo{
+      .stiffness = 1, .delay = GENERATE(0.0, 0.013, 0.3, 0.8), .feed_forward = 0.05};
   ServoInput input{};
   input.start(servo, 0, 2, 0.01);
   const double first = 2 * (0.005 + servo.delay - servo.feed_forward);
@@ -70,7 +71,7 @@ TEST_CASE("a profile stays behind a staircase by what its closed form says") {
   double behind = 0;
   for (int step = 0; step < 300; ++step)
     behind = speed * 0.016 * step - profile.advance(servo, speed * 0.016 * step, 0.016);
-  CHECK(behind / ServoProfile::shortfall(servo, speed, 0.016) == near(1, 0.2));
+  CHECK(behind / ServoProfile::trailing(servo, speed, 0.016) == near(1, 0.2));
 }
 
 TEST_CASE("a series has even steps whenever the updates come, and a long gap ends a run") {
@@ -93,6 +94,14 @@ TEST_CASE("a series has even steps whenever the updates come, and a long gap end
       REQUIRE(run.set_points(row - 1, 0) == near(7, 1e-4));
     }
   }
+}
+
+TEST_CASE("a series that is full takes no more") {
+  const ServoSeries series(0.01, 1, 1);
+  Vector state(ServoSeries::state_size(1));
+  for (int reading = 0; reading < 3000; ++reading)
+    series.take(state, reading, 0.0137 * reading, Vector{1}, Vector{1});
+  CHECK(series.runs(state).at(0).positions.rows() * 3 < state.size());
 }
 
 TEST_CASE("each effect of a servo is found at its size, and none that it lacks") {

@@ -71,44 +71,54 @@ void SetPointDrive::measure(Memory& memory, JointMemory& joint, size_t index, si
   memory.earlier_plain = plain;
 }
 
-// A joint that moves takes an aim further ahead, by its speed times its lag. A servo that is so
-// stiff that it saturates within a stride can use that stride, unless it is stalled.
-void SetPointDrive::send(Memory& memory, size_t j, const Order& order) {
-  const JointServo& servo = model_->links[j].servo;
+// A joint that moves takes an aim further ahead, by its speed times its lag, less what the servo's
+// integral supplies. A servo that is so stiff that it saturates within a stride can use that
+// stride, unless it is stalled.
+double SetPointDrive::within_reach(const Memory& memory, size_t j, const Order& order) const {
   constexpr double kFastestRetreat = 0.5;
-  const double own_lag = order.lag - servo.delay;
-  const double pace =
-      order.motion.velocity + (own_lag - servo.feed_forward) * order.motion.acceleration;
+  const Link& link = model_->links[j];
   const double speed =
       memory.speed + (order.is_stalled ? 0 : 2 * period_ * order.motion.acceleration);
-  const double lead = speed * (order.lag + period_ / 2);
-  const double stride = (order.is_stalled ? 0 : strides_[j]) + servo.dead_band,
-               summed = servo.integral_rate > 0 ? memory.integral : 0;
-  double usable = std::clamp(
+  const double lead = speed * (order.lag + period_ / 2),
+               unsupplied = lead - (link.servo.integral_rate > 0 ? memory.integral : 0);
+  const double stride = (order.is_stalled ? 0 : strides_[j]) + link.servo.dead_band;
+  const double usable = std::clamp(
       order.aim,
-      order.position + std::min(rooms_[j].low, -stride) + std::min({lead, lead - summed, 0.0}),
-      order.position + std::max(rooms_[j].high, stride) + std::max({lead, lead - summed, 0.0}));
+      order.position + std::min(rooms_[j].low, -stride) + std::min({lead, unsupplied, 0.0}),
+      order.position + std::max(rooms_[j].high, stride) + std::max({lead, unsupplied, 0.0}));
+  if (memory.readings == 0) return usable;
   // A servo with a feed-forward has no damping against a set point that follows its joint.
-  if (const double retreat = kFastestRetreat * unit_of(model_->links[j]) * period_;
-      memory.readings > 0)
-    usable = std::clamp(usable, std::min(order.aim, memory.aim - retreat),
-                        std::max(order.aim, memory.aim + retreat));
+  const double retreat = kFastestRetreat * unit_of(link) * period_;
+  return std::clamp(usable, std::min(order.aim, memory.aim - retreat),
+                    std::max(order.aim, memory.aim + retreat));
+}
+
+void SetPointDrive::send(Memory& memory, size_t j, const Order& order) {
+  constexpr double kLongestLead = 0.5;
+  const Link& link = model_->links[j];
+  const JointServo& servo = link.servo;
+  const double usable = within_reach(memory, j, order);
   const double aim = memory.aim =
       std::clamp(usable, order.aim - order.most_drag, order.aim + order.most_drag);
-  memory.lag = own_lag;
-  memory.needed = order.needed - own_lag * order.motion.velocity;
+  memory.lag = order.lag - servo.delay;
+  memory.needed = order.needed - memory.lag * order.motion.velocity;
   if (memory.readings == 0 || servo.integral_rate == 0) memory.integral = order.needed;
+  // The servo's profile has to run ahead of the joint by the lag that its feed-forward leaves.
+  const double profile_speed =
+      order.motion.velocity + (memory.lag - servo.feed_forward) * order.motion.acceleration;
   if (memory.readings == 0) {
-    memory.input.start(servo, aim - servo.delay * pace, pace, period_);
-    memory.unled = memory.input.last_mean;
+    memory.input.start(servo, aim - servo.delay * profile_speed, profile_speed, period_);
+    memory.profile = memory.input.last_mean;
   }
-  memory.unled = aim + (memory.unled - aim) * servo.feed_forward / (servo.feed_forward + period_);
-  send_as_it_is(memory, j, memory.unled + ServoProfile::shortfall(servo, pace, period_));
+  memory.profile =
+      aim + (memory.profile - aim) * servo.feed_forward / (servo.feed_forward + period_);
+  const double most = order.is_stalled ? 0 : kLongestLead * unit_of(link);
+  send_as_it_is(memory, j,
+                memory.profile +
+                    std::clamp(ServoProfile::trailing(servo, profile_speed, period_), -most, most));
   memory.is_clipped = usable != order.aim ? 1 : 0;
-  memory.shortfall =
-      std::abs(order.aim - aim) +
-      std::abs(ServoProfile(memory.input.profile).advance(servo, memory.sent, period_) -
-               memory.unled);
+  const double reached = ServoProfile(memory.input.profile).advance(servo, memory.sent, period_);
+  memory.shortfall = std::abs(order.aim - aim) + std::abs(reached - memory.profile);
 }
 
 void SetPointDrive::send_as_it_is(Memory& memory, size_t j, double set_point) {

@@ -18,7 +18,7 @@ class SetPointDrive {
     double shortfall;  // of the last set point
     double is_clipped;
     ServoInput input;
-    double aim, unled;     // the last, and that without the servo's feed-forward
+    double aim, profile;   // the last, and where the servo's profile must be to give that
     double needed, lag;    // the distance that the motion takes, but for its speed times that lag
     double integral;       // the servo's
     double earlier_plain;  // the set point that a plain servo would have had
@@ -53,6 +53,8 @@ class SetPointDrive {
   double reach(size_t joint) const { return reaches_[joint].width() / 2; }
 
  private:
+  double within_reach(const Memory& memory, size_t joint, const Order& order) const;
+
   const NominalModel* model_ = nullptr;
   double period_;
   WindowShape shape_;

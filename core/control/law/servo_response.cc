@@ -131,9 +131,11 @@ std::span<JointAnswer> ServoResponse::at(ArmModel& arm, std::span<const Motion> 
       answer.model = std::sqrt(square(answer.model) +
                                square(residual->factor() / link.servo.stiffness) * variance);
     if (!arm.learned().free_errors.empty())
-      answer.model =
-          std::max(answer.model, kFreeTube.low * arm.learned().free_errors[j] - answer.friction);
-    answer.force_share = (std::abs(loads_[j] + changed) + link.friction) / servo_force_limit(link);
+      answer.model = std::max(answer.model, kFreeTube.low * arm.learned().free_errors[j] -
+                                                (answer.friction - answer.holding));
+    // What has been learned of the damping is mostly delay, which takes no force.
+    const double delayed = (arm.believed().links[j].damping[0] - link.damping[0]) * velocities_[j];
+    answer.force_share = std::abs(forecast.forces[j] + changed - delayed) / servo_force_limit(link);
   }
   return answers_;
 }

@@ -5,7 +5,8 @@
 
 namespace surestep {
 
-// A replay's tube lies between these multiples of a fit's free-running error. No bound is narrower.
+// A replay's tube lies between these multiples of a fit's free-running error.
+// The bound on a set point's error is at least the first.
 inline constexpr Interval kFreeTube{1.5, 3};
 
 // How one joint answers its servo at one instant of a motion. Forces are given as the distances of

@@ -16,7 +16,7 @@ double SetPointLaw::safe_rate(const Moment& now, const JointAnswer& answer) cons
 void SetPointLaw::pass_through_servo(Memory& memory, const Moment& now, JointAnswer& answer) const {
   const JointServo& servo = now.link.servo;
   const double step = answer.changed - std::exchange(memory.changed, answer.changed);
-  const bool has_learned = std::exchange(memory.payload, now.payload) != now.payload;
+  const bool has_learned = std::exchange(memory.belief_mark, now.belief_mark) != now.belief_mark;
   if (now.is_fresh || servo.integral_rate == 0) {
     memory.integral = answer.offset;
   } else if (has_learned) {

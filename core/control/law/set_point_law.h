@@ -10,15 +10,16 @@ namespace surestep {
 class SetPointLaw {
  public:
   struct Memory {
-    double integral;                      // the servo's own, if the joint has moved as it should
-    double changed, step, payload;        // as in the last answer; what the motion added to that
+    double integral;       // the servo's own, if the joint has moved as it should
+    double changed, step;  // as in the last answer; what the motion added to that
+    double belief_mark;
     std::array<double, 2> leads, powers;  // per speed and per acceleration; their mean squares
   };
   struct Moment {
     const Link& link;
     Motion midway;  // of the time in which the set point acts
     double error, lag, reach;
-    double payload;  // that is believed, which shows when the belief has changed
+    double belief_mark;  // differs whenever something has been learned
     bool is_fresh, was_clipped, is_fitted, is_promised;
   };
 

@@ -25,9 +25,9 @@ bool SetPointPromise::choose_feedback(Memory& memory, size_t j, const JointAnswe
           ? answer.overshoot * answer.softness * (answer.model + answer.friction) / budget - 1
           : kInfinity;
   const double lowest = std::clamp(gains_.low * answer.slow_lag, kFloor * highest, highest);
-  memory.feedback =
-      std::min(highest, std::lerp(memory.feedback, std::clamp(needed, lowest, highest),
-                                  period_ / (period_ + kChangingTime)));
+  memory.feedback = std::clamp(std::lerp(memory.feedback, std::clamp(needed, lowest, highest),
+                                         period_ / (period_ + kChangingTime)),
+                               0.0, highest);
   return needed > highest && memory.tube.half_width + memory.outside > tolerances_[j];
 }
 

@@ -160,7 +160,7 @@ void Servo::reset() {
   std::fill_n(state_.begin(), layout_.model.offset, 0.0);
   for (const Slice& belief : {layout_.present, layout_.settled})
     std::ranges::fill(belief(Span(state_)), 0.0);
-  for (const Slice& heard : {layout_.probe, layout_.long_windows})
+  for (const Slice& heard : {layout_.probe, layout_.long_windows, layout_.series})
     std::ranges::fill(heard(Span(state_)), 0.0);
   for (Vector* values : {&set_point_, &offsets_, &reference_, &demand_})
     std::ranges::fill(*values, 0.0);

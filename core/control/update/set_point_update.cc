@@ -34,8 +34,9 @@ bool ServoParts::update_set_points(Step& step, const Reading& reading, const Ask
   const std::span<JointAnswer> answers =
       set_points_->response.at(*step.arm, set_points_->midway, design_.plant.period,
                                {step.knowledge.change_mean, step.knowledge.change_covariance});
-  if (!std::ranges::all_of(answers,
-                           [](const JointAnswer& own) { return is_usable(doubles_of(own)); }))
+  const auto is_sound = [](const auto& own) { return is_usable(doubles_of(own)); };
+  if (!std::ranges::all_of(answers, is_sound) ||
+      !std::ranges::all_of(step.inner.set_points(), is_sound))
     return false;
   send_set_points(step, answers);
   promise_set_points(step, answers);
@@ -115,17 +116,16 @@ void ServoParts::send_set_points(const Step& step, std::span<JointAnswer> answer
     const Link& link = step.arm->nominal().links[j];
     const Motion& midway = set_points_->midway[j];
     const double needed = answer.offset, lag = answer.lag + (step.fitted ? 0 : kUnknownDelay);
-    const SetPointLaw::Moment now{
-        link,
-        midway,
-        step.seen.positions[j] - step.references[j].position,
-        lag,
-        set_points_->drive.reach(j),
-        step.knowledge.change_mean.empty() ? 0 : step.knowledge.change_mean[0],
-        step.fresh,
-        memory.drive.is_clipped != 0,
-        step.fitted,
-        step.state.status.promising != 0};
+    const SetPointLaw::Moment now{link,
+                                  midway,
+                                  step.seen.positions[j] - step.references[j].position,
+                                  lag,
+                                  set_points_->drive.reach(j),
+                                  dot(step.knowledge.change_mean, step.knowledge.change_mean),
+                                  step.fresh,
+                                  memory.drive.is_clipped != 0,
+                                  step.fitted,
+                                  step.state.status.promising != 0};
     set_points_->law.pass_through_servo(memory.law, now, answer);
     if (step.fitted && set_points_->promise.choose_feedback(
                            memory.promise, j, answer, step.inner.whole().supervisor.level > 0))

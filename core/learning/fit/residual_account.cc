@@ -16,9 +16,7 @@ std::vector<Estimate> physical_estimates(const Fit& fit) {
     Vector weights(fit.residual->prior.size());
     weights[first] = 1;
     const double deviation = residual.deviation_of(weights);
-    const double before = account.nominal != nullptr ? account.nominal(link)
-                          : term.mean != nullptr     ? term.mean(link)
-                                                     : 0;
+    const double before = account.nominal != nullptr ? account.nominal(link) : 0;
     estimates.push_back(
         {(term.place == Term::Place::kJoint ? nominal.names[site] + " " : "") + account.label,
          link.slides ? account.slide_unit : account.hinge_unit, before,

@@ -89,7 +89,8 @@ void JointReplay::replay(const ServoValues& values, const JointServo& servo, con
                  saturated = time / (inertia + within * time * (lag - own_lag));
     // Beside the measured path, gravity pulls differently.
     double load = load_at(row) + (compliance * row.slope + values[kSpring]) *
-                                     std::clamp(position - row.position, -0.5, 0.5);
+                                     std::clamp(position - row.position, -unit_of(given_) / 2,
+                                                unit_of(given_) / 2);
     const double growth = (load_at(next) - load_at(row)) / steps;
     load += growth / 2;
     for (size_t step = 0; step < as_count(steps); ++step, load += growth) {

@@ -96,7 +96,7 @@ ServoCost::Priors ServoCost::priors(const ServoCandidate& at) const {
               ? std::log(servo_force_limit(link) / limit) / kUsual
               : 0,
           values[kDeadTime] / kDelay,
-          values[kSteadyForce] / kSag};
+          values[kSteadyForce] / (kSag * unit_of(given_))};
 }
 
 double ServoCost::judge(ServoCandidate& at, Vector& misfits) {
@@ -131,21 +131,15 @@ double ServoCost::judge(ServoCandidate& at, Vector& misfits) {
 double ServoCost::step_of(const ServoValues& values, size_t value) const {
   constexpr double kShare = 0.005, kSmall = 0.1;
   const double distance = sizes_.error / 4, time = distance / sizes_.speed;
-  const ServoValues least{0,
-                          time,
-                          distance,
-                          distance,
-                          time,
-                          distance / sizes_.acceleration,
-                          kSmall,
-                          kSmall,
-                          distance,
-                          distance,
-                          kSmall,
-                          time,
-                          kSmall / sizes_.speed,
-                          kSmall / sizes_.acceleration,
-                          kSmall / sizes_.distance};
+  ServoValues least{};
+  least[kDeadTime] = least[kLag] = least[kFeedForward] = time;
+  least[kFriction] = least[kSteadyForce] = least[kDeadBand] = distance;
+  least[kFrictionPerLoad] = least[kStictionShare] = least[kIntegralRate] = kSmall;
+  least[kRotor] = distance / sizes_.acceleration;
+  least[kSpring] = distance / unit_of(given_);
+  least[kPerSpeed] = kSmall / sizes_.speed;
+  least[kPerAcceleration] = kSmall / sizes_.acceleration;
+  least[kPerReach] = kSmall / sizes_.distance;
   return kShare * (std::abs(values[value]) + least[value]);
 }
 

@@ -9,7 +9,7 @@
 namespace surestep {
 namespace {
 
-constexpr size_t kRows = 2000;
+constexpr size_t kRows = 2200, kSpareRows = 200;  // the latter for a loop that runs slowly
 
 struct Head {
   double rows, readings, time;
@@ -35,7 +35,7 @@ size_t ServoSeries::state_size(size_t joints) {
 }
 
 ServoSeries::ServoSeries(double period, double excite_time, size_t joints)
-    : step_(period * std::ceil(excite_time / period / (kRows - 2))), joints_(joints) {}
+    : step_(period * std::ceil(excite_time / period / (kRows - kSpareRows))), joints_(joints) {}
 
 void ServoSeries::take(Span state, double readings, double time, ConstSpan positions,
                        ConstSpan held) const {
@@ -45,6 +45,7 @@ void ServoSeries::take(Span state, double readings, double time, ConstSpan posit
   const std::span<Entry> last = records_in<Entry>(state.subspan(kDoublesIn<Head> + 1, 2 * joints_));
   const auto add_row = [&](bool follows, double share) {
     const size_t index = as_count(head.rows++);
+    head.into_step = 0;
     if (index >= kRows) return;
     const Span row = row_in(state, index, joints_);
     row[0] = follows ? 1 : 0;
@@ -52,7 +53,6 @@ void ServoSeries::take(Span state, double readings, double time, ConstSpan posit
       records_in<Entry>(row.subspan(1))[j] = {std::lerp(last[j].position, positions[j], share),
                                               std::exchange(last[j].set_point, 0.0) / step_};
     }
-    head.into_step = 0;
   };
   const double elapsed = time - head.time;
   if (readings != head.readings + 1 || !(elapsed > 0 && elapsed < kLongestGap + step_) ||

@@ -39,7 +39,7 @@ double ServoProfile::advance(const JointServo& servo, double set_point, double p
 
 // A slow profile reaches each set point and stops. A fast one speeds up for half of each period,
 // and brakes for the other half.
-double ServoProfile::shortfall(const JointServo& servo, double speed, double period) {
+double ServoProfile::trailing(const JointServo& servo, double speed, double period) {
   const double size = std::abs(speed), most = servo.acceleration_limit;
   double behind = servo.speed_limit > 0 ? square(size) * period / (2 * servo.speed_limit) : 0;
   if (most > 0) {
@@ -65,8 +65,10 @@ double ServoInput::advance(const JointServo& servo, double set_point, double per
   newest = static_cast<double>(place);
   aims[place] = mean + servo.feed_forward / period * (mean - last_mean);
   last_mean = mean;
-  const double age = std::min(servo.delay, longest_delay(period)) / period;
-  const size_t whole = as_count(age), later = (place + kPeriods - whole) % kPeriods;
+  // A delay that is longer than the ring goes on along its oldest slope.
+  const double age = servo.delay / period;
+  const size_t whole = std::min<size_t>(as_count(age), kPeriods - 2),
+               later = (place + kPeriods - whole) % kPeriods;
   const double earlier = aims[(later + kPeriods - 1) % kPeriods];
   return aims[later] + (age - static_cast<double>(whole)) * (earlier - aims[later]);
 }

@@ -17,7 +17,7 @@ struct ServoProfile {
   // Returns the mean over the period.
   double advance(const JointServo& servo, double set_point, double period);
   // How far that mean stays behind set points which move steadily at this speed.
-  static double shortfall(const JointServo& servo, double speed, double period);
+  static double trailing(const JointServo& servo, double speed, double period);
 
   double position, velocity;
 };

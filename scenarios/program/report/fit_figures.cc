@@ -74,6 +74,19 @@ Panel strips(const FittedModel& model) {
   return panel;
 }
 
+// Those of an identified servo would only be the last corrections, with intervals to match.
+bool has_estimates(const Fit& fit) { return fit.residual->given.empty(); }
+
+std::vector<Names> estimates_table(const Fit& fit) {
+  std::vector<Names> rows{{"", "nominal", "found", "interval", "unit", ""}};
+  for (const Estimate& found : physical_estimates(fit)) {
+    rows.push_back({found.name, short_number(found.nominal), short_number(found.mean),
+                    "± " + short_number(found.half_width), found.unit,
+                    found.revealed ? "" : "not revealed"});
+  }
+  return rows;
+}
+
 }  // namespace
 
 Figure posterior_figure(const Fit& fit) {
@@ -126,22 +139,20 @@ std::vector<Names> diagnostics_table(const std::map<size_t, Fit>& fits) {
   return rows;
 }
 
-std::vector<Names> estimates_table(const Fit& fit) {
-  std::vector<Names> rows{{"", "nominal", "found", "interval", "unit", ""}};
-  for (const Estimate& found : physical_estimates(fit)) {
-    rows.push_back({found.name, short_number(found.nominal), short_number(found.mean),
-                    "± " + short_number(found.half_width), found.unit,
-                    found.revealed ? "" : "not revealed"});
-  }
-  return rows;
+void add_estimates(Page& page, const Fit& fit) {
+  if (!has_estimates(fit)) return;
+  page.paragraph(kEstimatesNote);
+  page.table(estimates_table(fit));
 }
 
 std::string fit_account(const Fit& fit) {
   if (fit.residual) {
     return fmt::format(
-        "{}  {}\n  {} of {} samples looked like contact or a joint's limit, and were left out.\n",
-        text_table(estimates_table(fit)), kEstimatesNote, fit.samples_left_out,
-        fit.residual->samples.rows());
+        "{}  {} of {} samples looked like contact or a joint's limit, and were left out.\n",
+        has_estimates(fit)
+            ? fmt::format("{}  {}\n", text_table(estimates_table(fit)), kEstimatesNote)
+            : "",
+        fit.samples_left_out, fit.residual->samples.rows());
   }
   std::string text;
   for (const FittedModel& model : fit.models) {

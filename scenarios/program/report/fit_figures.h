@@ -13,7 +13,7 @@ Figure posterior_figure(const Fit& fit);
 std::vector<Names> diagnostics_table(const std::map<size_t, Fit>& fits);
 
 // What a fit of the residual scheme found, in physical terms.
-std::vector<Names> estimates_table(const Fit& fit);
+void add_estimates(Page& page, const Fit& fit);
 inline constexpr const char* kEstimatesNote =
     "Intervals are of 95%. The motion was too poor to reveal a term marked \"not revealed\", or "
     "cannot "

@@ -55,9 +55,14 @@ std::string describe_servo(const Link& link, const std::string& name) {
       fmt::format("a stiffness of {:.3g} {}", servo.stiffness, link.slides ? "N/m" : "N m/rad"),
       fmt::format("a lag of {:.3g} ms", 1e3 * (servo.damping + link.damping[0]) / servo.stiffness)};
   const auto add = [&](const char* what, double value, const std::string& its_unit) {
-    if (value > 0) parts.push_back(fmt::format("{} of {:.3g} {}", what, value, its_unit));
+    if (value > 0)
+      parts.push_back(
+          fmt::format("{} of {:.3g}{}{}", what, value, its_unit[0] == '%' ? "" : " ", its_unit));
   };
   add("a delay", 1e3 * servo.delay, "ms");
+  add("dry friction", link.friction, link.slides ? "N" : "N m");
+  add("friction", 100 * servo.load_friction, "% of the load");
+  add("further friction at rest", 100 * servo.stiction, "%");
   add("a dead band", 1e3 * servo.dead_band, fmt::format("m{}", unit));
   add("an integral rate", servo.integral_rate, "1/s");
   add("a feed-forward", 1e3 * servo.feed_forward, "ms");

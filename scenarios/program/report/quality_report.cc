@@ -106,8 +106,7 @@ void FitCheck::write(const Path& folder, const Fit& fit, const judged::Outcome& 
   page.list(notes);
   page.figure(label_figure(*this));
   page.heading("What the fit found");
-  page.paragraph(kEstimatesNote);
-  page.table(estimates_table(fit));
+  add_estimates(page, fit);
   add_loop(page, fit, nullptr);
   page.write();
   Json summary{{"format", kFormat},

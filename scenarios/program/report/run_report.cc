@@ -49,8 +49,7 @@ void add_fits(Page& page, const std::map<size_t, Fit>& fits, const ServoDesign& 
   const Fit& first = fits.begin()->second;
   if (first.residual) {
     page.heading("What the first fit found");
-    page.paragraph(kEstimatesNote);
-    page.table(estimates_table(first));
+    add_estimates(page, first);
     add_loop(page, first, &design);
   } else {
     page.figure(posterior_figure(first));
