@@ -8,8 +8,8 @@ namespace surestep {
 namespace {
 
 double profile_steps(double period) {
-  constexpr double kStep = 0.002, kMostSteps = 8;
-  return std::clamp(std::ceil(period / kStep - 1e-6), 1.0, kMostSteps);
+  constexpr double kStep = 0.002, kMostParts = 8;
+  return std::clamp(std::ceil(period / kStep - 1e-6), 1.0, kMostParts);
 }
 
 }  // namespace
