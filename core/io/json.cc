@@ -42,10 +42,11 @@ Json parse_document(std::string_view text, const std::string& name) {
   if (!document.is_object() || !document.contains("format") || !document["format"].is_number()) {
     fail("{} is not a Surestep file: it has no \"format\" number", name);
   }
-  const bool has_model = document.contains("residual") || document.contains("nominal");
-  if (document["format"] != kFormat && !(has_model && document["format"] == kServoFormat) &&
-      !(document.contains("residual") &&
-        (document["format"] == kResidualFormat || document["format"] == kIdentifiedFormat))) {
+  const double format = document["format"];
+  const bool is_fit = document.contains("residual"),
+             has_model = is_fit || document.contains("nominal");
+  if (format != kFormat && !(has_model && format == kServoFormat) &&
+      !(is_fit && (format == kResidualFormat || format == kIdentifiedFormat))) {
     fail("{} has format {}, which this release does not read in such a file; use a newer Surestep",
          name, compact(document["format"]));
   }

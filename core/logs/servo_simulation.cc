@@ -85,7 +85,7 @@ void ServoSimulation::step(double time) {
   write_frictions();
   for (size_t j = 0; j < count; ++j) {
     const JointServo& servo = links[j].servo;
-    const double reach = servo.reach > 0 ? servo.reach : kInfinity;
+    const double reach = or_endless(servo.reach);
     // A fit's forces are limited only where it has found a limit.
     const Interval limits = arm_.learned().residual
                                 ? Interval{-reach * servo.stiffness, reach * servo.stiffness}

@@ -1,5 +1,7 @@
 #include "core/control/promise/set_point_promise.h"
 
+#include "core/learning/model/servo_input.h"
+
 namespace surestep {
 
 SetPointPromise::SetPointPromise(const ServoDesign& design)
@@ -44,7 +46,7 @@ void SetPointPromise::advance(Memory& memory, size_t j, const Moment& now, bool 
                       speed * lateness * std::min(now.elapsed / (answer.lag + 1e-12), 1.0);
   memory.tube.advance(answer, {now.elapsed, memory.feedback, memory.highest_feedback, now.shortfall,
                                jump, now.reference.acceleration, now.coupled, speed * now.elapsed,
-                               now.servo.integral_rate > 0 ? now.servo.integral_rate : kInfinity});
+                               or_endless(now.servo.integral_rate)});
   if (!promises)
     memory.tube.cover(std::abs(now.error) +
                       answer.quick_lag * std::abs(now.speed - now.reference.velocity));

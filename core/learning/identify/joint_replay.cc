@@ -59,8 +59,7 @@ void JointReplay::replay(const ServoValues& values, const JointServo& servo, con
   constexpr double kLongestStep = 0.007;
   const double steps = std::ceil(run.period / kLongestStep), time = run.period / steps;
   const double compliance = values[kCompliance], lag = values[kLag];
-  const double own_lag = servo.damping * compliance,
-               reach = servo.reach > 0 ? servo.reach : kInfinity;
+  const double own_lag = servo.damping * compliance, reach = or_endless(servo.reach);
   const auto load_at = [&](const JointRun::Row& row) {
     return compliance * row.load + values[kSteadyForce] +
            values[kSpring] * (row.position - given_.spring_rest);

@@ -37,6 +37,12 @@ struct ServoInput {
   std::array<double, kPeriods> aims;  // a ring
 };
 
+// A servo's limit, of which 0 stands for none.
+inline double or_endless(double limit) {
+  if (limit > 0) return limit;
+  return kInfinity;
+}
+
 inline double past_dead_band(const JointServo& servo, double error) {
   return error - std::clamp(error, -servo.dead_band, servo.dead_band);
 }
