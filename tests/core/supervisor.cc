@@ -13,7 +13,8 @@ struct SupervisorBench {
 
   Stop run(double seconds, const auto& signal, size_t levels = 7) {
     for (const double end = time + seconds; time < end; time += 0.002) {
-      const Supervisor::Joint joint{error, 0, 0, signal(time), 1, 0.25, 0, 0, 0, 0, false, false};
+      const Supervisor::Joint joint{error, speed, 0, signal(time), 1,    0.25, 0,
+                                    0,     0,     0, false,        false};
       if (const Stop stop = supervisor.watch({whole, {&memory, 1}}, 0, joint, 0.002)) return stop;
       if (const Stop stop = supervisor.soften({whole, {&memory, 1}}, levels, 0.002)) return stop;
     }
@@ -23,7 +24,7 @@ struct SupervisorBench {
   Supervisor supervisor;
   Supervisor::Whole whole{};
   Supervisor::Memory memory{};
-  double time = 0, error = 0;
+  double time = 0, error = 0, speed = 0;
 };
 
 auto swinging(double amplitude, double frequency, double decay = 0) {
@@ -76,6 +77,8 @@ TEST_CASE("a violent ring is stopped at the softest level, and at once if the ar
   CHECK_FALSE(mild.run(5, swinging(0.55, 20), levels));
   far.error = 0.2;
   CHECK_FALSE(far.run(1, swinging(0, 0), levels));
+  CHECK_FALSE(far.run(0.2, swinging(1, 10)));  // it has only fallen behind
+  far.speed = 1.5;
   CHECK(far.run(0.4, swinging(1, 10)).cause == StopCause::kOscillation);
 }
 

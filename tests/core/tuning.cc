@@ -139,7 +139,7 @@ TEST_CASE("the stiffest loop bears a wrong inertia, and the softer ones a rotor 
     CHECK(WrittenLoop(tuning.levels.front().joints[0], share).settles(strength));
   CHECK_FALSE(WrittenLoop(tuning.levels.front().joints[0], share).settles(1 / share));
   for (const ArmLoop& level : tuning.levels) CHECK(WrittenLoop(level.joints[0], share).settles(1));
-  CHECK(WrittenLoop(tuning.levels.end()[-2].joints[0], share).settles(1 / share));
+  CHECK(WrittenLoop(tuning.levels[kGentleLevel - 1].joints[0], share).settles(1 / share));
 }
 
 TEST_CASE("one tone that is off by chance leaves the gains, and two beside each other cut them") {

@@ -66,7 +66,7 @@ def test_a_trial_that_stops_is_missed_however_wide_the_tolerance():
     Path("out/fits/dataset-0.json").rename("fit.json")
     keys = {"controller.fit": "fit.json", "controller.tolerance": 3, "controller.gain_min": 150}
     _, summary = run(
-        "robot.xml", keys | {"controller.input_delay": 0.012, "controller.known_delay": 0}
+        "robot.xml", keys | {"controller.input_delay": 0.04, "controller.known_delay": 0}
     )
     assert (summary["stops"], summary["met"], summary["promise_held"]) == (2, 0, 0)
     for row in rows("out/trials.csv")[:4]:

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "core/control/tuning/loop_tuning.h"
+
 namespace surestep {
 
 // A position servo answers about ten times later than a force does, and may be pressing with all
@@ -68,10 +70,13 @@ Stop Supervisor::watch(const State& state, size_t index, const Joint& joint, dou
   // A position servo's own loop is stable.
   const double distance = has_servos_ ? 0 : std::abs(joint.error) / (kFar * unit),
                outward = (joint.error > 0 ? 1 : -1) * joint.velocity;
-  const bool bolts =
-      distance > 2 && !joint.is_clipped && outward > kFast * unit + std::abs(joint.wanted_velocity);
-  const bool strays = distance > 1 && !joint.is_clipped && state.whole.has_rung != 0;
-  if (bolts || strays) return {StopCause::kOscillation, index};
+  // Gains that have just been softened may let a joint fall behind, but not quickly.
+  if (distance > (state.whole.has_rung != 0 ? 1 : 2) && !joint.is_clipped &&
+      outward > kFast * unit + std::abs(joint.wanted_velocity))
+    return {StopCause::kOscillation, index};
+  memory.farthest =
+      std::max(std::abs(joint.error) / unit, memory.farthest / (1 + elapsed / slowest_swing_)) +
+      1e-100;
   return {};
 }
 
@@ -84,13 +89,23 @@ Stop Supervisor::soften(const State& state, size_t levels, double elapsed, bool 
   const double ringing = loudest->ring.ringing, softest = static_cast<double>(levels - 1);
   if (whole.quiet_time > 2 * slowest_swing_) whole.has_rung = 0;
   whole.quiet_time = ringing > kRinging / 4 ? 0 : whole.quiet_time + elapsed;
-  if (whole.level >= softest && ringing > kViolent && !has_servos_)
+  // A gear rings on for a moment after the loop has ceased to drive it, and may rattle in its gap.
+  constexpr double kRattle = 0.01, kFar = 0.04, kUnbearable = 5 * kViolent;  // the first two in rad
+  whole.since_softened += elapsed;
+  const bool rings_on = whole.level >= kGentleLevel && whole.has_rung != 0 &&
+                        whole.since_softened < slowest_swing_ / 3 && loudest->farthest < kFar;
+  if (rings_on) {
+    for (Memory& memory : state.joints) memory.ring.forgive();
+  } else if (whole.level >= softest && !has_servos_ &&
+             ringing > (loudest->farthest > kRattle ? kViolent : kUnbearable)) {
     return {StopCause::kOscillation, static_cast<size_t>(loudest - state.joints.begin())};
-  if (whole.level < softest && ringing > kRinging) {
-    whole.level = std::min(softest, whole.level + std::floor(1 + std::log2(ringing / kRinging)));
+  } else if (whole.level < softest && ringing > kRinging) {
+    whole.level = std::min({softest, std::max<double>(kGentleLevel, whole.level + 1),
+                            whole.level + std::floor(1 + std::log2(ringing / kRinging))});
     // One ring may take several steps.
     if (whole.has_rung == 0) whole.softenings = std::min(whole.softenings + 1, kMostSoftenings);
     whole.has_rung = 1;
+    whole.since_softened = 0;
     for (Memory& memory : state.joints) memory.ring.forgive();
   } else if (whole.level > 0 && is_smooth &&
              whole.quiet_time > kFirstQuietTime * std::pow(kGrowth, whole.softenings)) {

@@ -29,9 +29,11 @@ class Supervisor {
     double quiet_time, softenings;
     double has_rung;  // and has not yet been quiet for two of its slowest swings
     double has_fit, has_told;
+    double since_softened = 0;
   };
   struct Memory {
     RingDetector ring;
+    double farthest;       // of its recent errors
     double unexplained;    // a force, smoothed
     double still_command;  // when the position last changed
     double unanswered_time;

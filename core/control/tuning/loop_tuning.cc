@@ -11,7 +11,7 @@
 namespace surestep {
 namespace {
 
-constexpr size_t kLevels = 7;
+constexpr size_t kLevels = kGentleLevel + 1, kFittedLevels = kLevels + 2;
 constexpr size_t kSetPointLevels = 2;  // with the outer feedback, and without
 constexpr size_t kSlackLevel = 4;  // the first that bears a rotor which has all but lost its link
 
@@ -42,15 +42,17 @@ std::vector<ArmLoop> gentle_levels(const ServoDesign& design, double delay, doub
   return levels;
 }
 
-// A joint keeps the loop of the level before for as long as that has its margin. The last level
-// has the gains that the excitation has shown to work.
+// A joint keeps the loop of the level before for as long as that has its margin. The last levels
+// have the gains that the excitation began with, and those that it may have needed.
 void search_levels(std::vector<ArmLoop>& levels, size_t joint, const JointLoop& loop,
                    JointFacts facts, double cautious_rate) {
   constexpr double kFirstSlack = 0.06, kFirstLateness = 2e-4;  // the latter in seconds
   const double timing = facts.response.doubt;
-  const JointLoop gentle = levels[0].joints[joint];
+  const std::array gentle{levels[0].joints[joint], levels[2].joints[joint],
+                          levels[4].joints[joint]};
+  static_assert(kGentleLevel + std::tuple_size_v<decltype(gentle)> == kFittedLevels);
   levels[0].joints[joint] = stiffest_loop(loop, facts);
-  for (size_t level = 1; level + 1 < levels.size(); ++level) {
+  for (size_t level = 1; level < kGentleLevel; ++level) {
     const double growth = std::exp2(level) - 1;
     facts.slack = std::min(1.0, kFirstSlack * growth);
     facts.response.doubt = timing + kFirstLateness * growth;
@@ -59,14 +61,16 @@ void search_levels(std::vector<ArmLoop>& levels, size_t joint, const JointLoop& 
         modulus_margin(before, facts) >= kLeastMargin ? before : stiffest_loop(loop, facts);
     own.force_rate = cautious_rate;
   }
-  JointLoop& last = levels.back().joints[joint] = loop;
-  last.bandwidth = std::min(gentle.bandwidth, loop.bandwidth);
-  last.gain_min = last.gain_max = std::min(gentle.gain_max, loop.gain_max);
-  last.link_share = gentle.link_share;
-  const ObserverGains& quiet = levels[levels.size() - 2].joints[joint].observer;
-  last.observer = {std::min(gentle.observer.position, quiet.position),
-                   std::min(gentle.observer.given_velocity, quiet.given_velocity)};
-  last.force_rate = cautious_rate;
+  const ObserverGains& quiet = levels[kGentleLevel - 1].joints[joint].observer;
+  for (size_t k = 0; k < gentle.size(); ++k) {
+    JointLoop& own = levels[kGentleLevel + k].joints[joint] = loop;
+    own.bandwidth = std::min(gentle[k].bandwidth, loop.bandwidth);
+    own.gain_min = own.gain_max = std::min(gentle[k].gain_max, loop.gain_max);
+    own.link_share = gentle[k].link_share;
+    own.observer = {std::min(gentle[k].observer.position, quiet.position),
+                    std::min(gentle[k].observer.given_velocity, quiet.given_velocity)};
+    own.force_rate = cautious_rate;
+  }
 }
 
 // The tube takes each motion of the arm for as soft as the law makes it, and its loop for rigid.
@@ -206,6 +210,7 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
   const double play = hidden.has_gap ? seen_play(fit, arm) : 0;
   if (hidden.has_gap || hidden.is_elastic()) first_level = kSlackLevel;
   levels = gentle_levels(design, kUnknownDelay / 2, kUnknownDelay / 2);
+  if (!is_unknown) levels.resize(kFittedLevels, levels.back());
   for (size_t j = 0; j < scales.size(); ++j) {
     JointFacts facts{responses.empty() ? JointResponse{} : heard[j], fit.period, inertias[j],
                      fit.noise[j], kJitterShare * scales[j]};

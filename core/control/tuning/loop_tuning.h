@@ -5,6 +5,9 @@
 
 namespace surestep {
 
+// Of a fit's levels, the first that has the gains of the excitation.
+inline constexpr size_t kGentleLevel = 6;
+
 // The joints' loops at one level of softness.
 struct ArmLoop {
   // A joint's worst response, over that of its Tube.
