@@ -99,7 +99,8 @@ Stop Supervisor::soften(const State& state, size_t levels, double elapsed, bool 
   } else if (whole.level >= softest && !has_servos_ &&
              ringing > (loudest->farthest > kRattle ? kViolent : kUnbearable)) {
     return {StopCause::kOscillation, static_cast<size_t>(loudest - state.joints.begin())};
-  } else if (whole.level < softest && ringing > kRinging) {
+  } else if (whole.level < softest &&
+             ringing > (whole.level < kGentleLevel ? kRinging : kViolent / 2)) {
     whole.level = std::min({softest, std::max<double>(kGentleLevel, whole.level + 1),
                             whole.level + std::floor(1 + std::log2(ringing / kRinging))});
     // One ring may take several steps.

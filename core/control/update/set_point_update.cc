@@ -197,7 +197,8 @@ void ServoParts::promise_set_points(const Step& step, std::span<const JointAnswe
       status.left_promise = 1;
     memory.tracking_time += step.elapsed;
     // The servo may have saturated to brake the joint, and no window should count that.
-    const double showing = servo.integral_rate > 0 ? kIntegralGuessTime : kShowingTime;
+    const bool has_memory = servo.integral_rate + servo.feed_forward + servo.acceleration_limit > 0;
+    const double showing = has_memory ? kIntegralGuessTime : kShowingTime;
     if (memory.tracking_time <= showing) status.window_step = 0;
     has_premises &= answers[j].force_share < kMostForce &&
                     (promised || memory.tracking_time > showing + 2 * design_.plant.period);
