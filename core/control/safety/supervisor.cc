@@ -90,16 +90,20 @@ Stop Supervisor::soften(const State& state, size_t levels, double elapsed, bool 
   if (whole.quiet_time > 2 * slowest_swing_) whole.has_rung = 0;
   whole.quiet_time = ringing > kRinging / 4 ? 0 : whole.quiet_time + elapsed;
   // A gear rings on for a moment after the loop has ceased to drive it, and may rattle in its gap.
-  constexpr double kRattle = 0.01, kFar = 0.04, kUnbearable = 5 * kViolent;  // the first two in rad
+  constexpr double kRattle = 0.01, kFar = 0.025,
+                   kUnbearable = 5 * kViolent;  // the first two in rad
   whole.since_softened += elapsed;
+  const double farthest = std::ranges::max(state.joints, {}, &Memory::farthest).farthest;
   const bool rings_on = whole.level >= kGentleLevel && whole.has_rung != 0 &&
-                        whole.since_softened < slowest_swing_ / 3 && loudest->farthest < kFar;
+                        whole.since_softened < slowest_swing_ / 3 && farthest < kFar;
+  // The levels beyond the gentle one are for such a rattle. A wide swing has no time for them.
+  const double last_resort = farthest > kFar ? std::min<double>(softest, kGentleLevel) : softest;
   if (rings_on) {
     for (Memory& memory : state.joints) memory.ring.forgive();
-  } else if (whole.level >= softest && !has_servos_ &&
+  } else if (whole.level >= last_resort && !has_servos_ &&
              ringing > (loudest->farthest > kRattle ? kViolent : kUnbearable)) {
     return {StopCause::kOscillation, static_cast<size_t>(loudest - state.joints.begin())};
-  } else if (whole.level < softest &&
+  } else if (whole.level < last_resort &&
              ringing > (whole.level < kGentleLevel ? kRinging : kViolent / 2)) {
     whole.level = std::min({softest, std::max<double>(kGentleLevel, whole.level + 1),
                             whole.level + std::floor(1 + std::log2(ringing / kRinging))});
