@@ -58,7 +58,10 @@ class ResidualLearner {
                    const State& state) const;
   void await_fit(const ServoDesign& design, const RunClock& clock, const State& state,
                  Names& warnings);
-  void watch(const ResidualState& live, const State& state, bool window_ended, double known_delay);
+  void take_declaration(const ResidualState& live, const ChangeState& change);
+  void watch(const ServoDesign& design, const ResidualState& live, const State& state,
+             bool window_ended);
+  void judge(const ServoDesign& design, const ResidualState& live, const State& state);
 
   WindowShape shape_;
   ArmModel nominal_;

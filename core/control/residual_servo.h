@@ -7,12 +7,14 @@
 namespace surestep {
 
 struct ToolTarget;
+struct Payload;
 
 // What is asked of each joint at the instant of a measurement. Without velocities the positions
 // are a stream, or set points. Without accelerations those are taken from the velocities.
 struct Asked {
   ConstSpan positions, velocities = {}, accelerations = {};
   const ToolTarget* tool = nullptr;  // in place of those of the joints that move the tool
+  const Payload* payload = nullptr;  // without it, the last that was declared stands
 };
 
 class ServoParts;

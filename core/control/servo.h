@@ -33,7 +33,10 @@ class Servo {
   ConstSpan step_tool(ConstSpan position, ConstSpan velocity, ConstSpan tool_position,
                       ConstSpan tool_orientation = {},
                       std::optional<double> elapsed = std::nullopt);
-  // As new, but keeping its fit. It ends a stop.
+  // From the next step on the arm carries this load, beyond what the fit knows. Its centre is x, y
+  // and z in the tool's frame, or empty for the tool itself. What is wrong in it is still learned.
+  void set_payload(double mass, ConstSpan centre = {});
+  // As new, but keeping its fit and its declared load. It ends a stop.
   void reset();
   // Makes the step at which the fit is due wait for it, so that a simulation repeats exactly, or
   // else never. Without this call, it waits only by as much as the loop is ahead of the wall clock.
@@ -43,7 +46,7 @@ class Servo {
   bool may_wait() const;
 
   // These are for the instant of the measurement last given.
-  // "exciting", "fitting", "tracking", "alarm", "stopped" or "fault".
+  // "exciting", "fitting", "tracking", "contact", "alarm", "stopped" or "fault".
   std::string_view status() const;
   // A sentence on that status.
   std::string reason() const;
@@ -56,6 +59,10 @@ class Servo {
   std::array<double, 3> tool_reference() const;
   double tool_promise() const;
   double tool_angle_promise() const;
+  // The world's force on the tool, and a radius that holds its error. That is infinite without a
+  // fit or a measurement, and where the joints cannot feel some direction. These throw likewise.
+  std::array<double, 3> tool_force() const;
+  double tool_force_bound() const;
   // The arm is not as the fit knows it. While this stands, nothing is promised.
   bool alarm() const { return alarm_; }
   bool fault() const { return scalars_.fault != 0; }

@@ -37,6 +37,7 @@ struct Task {
   Vector tool_home = {};
   Vector excite_shift = {};
   std::shared_ptr<const ToolChain> tool_chain = {};  // no key: whoever has the model finds it
+  std::optional<double> contact_force = {};
 
   double tolerance_of(size_t joint) const {
     return tolerances.empty() ? tolerance : tolerances[joint];

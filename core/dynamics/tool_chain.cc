@@ -190,6 +190,16 @@ void ToolKinematics::place(ConstSpan positions) {
   }
 }
 
+ToolSpread furthest_corners(std::span<const ToolKinematics::Column> edges) {
+  ToolSpread sum;
+  for (size_t first = 0; first < edges.size(); first += kMostInBox) {
+    const auto box = edges.subspan(first, std::min(kMostInBox, edges.size() - first));
+    sum.radius += furthest_corner(box, &ToolKinematics::Column::linear);
+    sum.angle += furthest_corner(box, &ToolKinematics::Column::angular);
+  }
+  return sum;
+}
+
 // Let the joints take up their errors one by one, from the base. Each then moves the tool by at
 // most its lever times its error, along its column but for its own arc and the turns before it. The
 // sum of those moves is one bound. The columns' box with what they leave out is another.

@@ -76,4 +76,7 @@ class ToolKinematics {
   std::vector<Column> columns_;
 };
 
+// Bounds on the sums of the edges' linear and of their angular parts, each edge with either sign.
+ToolSpread furthest_corners(std::span<const ToolKinematics::Column> edges);
+
 }  // namespace surestep

@@ -12,6 +12,7 @@ struct ChangeBelief {
 
   Span all;
   // 1 after an alarm, when a whole payload may have come or gone, and 2 if that is not at the tool.
+  // After a load has been declared, it is minus the mass by which that may be wrong.
   double& open;
   double& windows;  // learned from since then
   Span origin, mean, covariance;
@@ -34,6 +35,8 @@ class ChangeFilter {
   // Anything may have, starting from what is believed now. If nothing could be learned since the
   // last call, a load may lie further from the tool, and what is believed now may be all wrong.
   void reopen(const ChangeBelief& belief);
+  // The load is this one, but for an error that goes with its mass, or with the one before.
+  void declare(const ChangeBelief& belief, const Body& load);
   // The largest misfit of any joint's label, in deviations.
   double surprise(const ChangeBelief& belief, const ArmModel& arm, std::span<const Window> sample,
                   const WindowForecast& forecast);

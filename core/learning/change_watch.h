@@ -30,6 +30,18 @@ class ChangeWatch {
   void take(AlarmState& alarm, const ChangeState& state, const ArmModel& arm,
             std::span<const Window> sample, const WindowForecast& forecast);
 
+  // `load` is about the nominal model's tool. It ends an alarm.
+  void declare(AlarmState& alarm, const ChangeState& state, const Body& load);
+  // An alarm stands, or what it has taught has not yet stood for a while.
+  static bool is_unsettled(const AlarmState& alarm, const ChangeState& state);
+  // What is wrong in a declaration is still being learned.
+  static bool is_declaring(const AlarmState& alarm, const ChangeState& state);
+  // Goes back to the declared load if the window speaks for that, and returns whether it did.
+  bool recalls_declared(AlarmState& alarm, const ChangeState& state, const ArmModel& arm,
+                        std::span<const Window> sample, const WindowForecast& forecast);
+  bool is_surprised(const ChangeState& state, const ArmModel& arm, std::span<const Window> sample,
+                    const WindowForecast& forecast);
+
  private:
   ChangeFilter filter_;
   bool learns_;

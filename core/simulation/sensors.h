@@ -6,6 +6,7 @@ namespace surestep {
 
 // What the simulator knows at the instant of an update.
 struct ToolTarget;
+struct Payload;
 
 struct TrueState {
   ConstSpan state;
@@ -17,6 +18,7 @@ struct TrueState {
   // The plant has not come here under the last input: the host has put it here, or had the drives
   // switched off.
   bool is_interrupted = false;
+  const Payload* payload = nullptr;  // that the host declares
 };
 
 // Turns the truth into what a servo is told, with the noise and the wrong inertia of a study.

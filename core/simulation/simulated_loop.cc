@@ -90,7 +90,7 @@ ConstSpan SimulatedLoop::update(ConstSpan state, const TrueState& truth) {
   sensors_.add_errors(layout_.sensor_errors(state));
   const ConstSpan command =
       servo_->update({design_, layout_, sensors_}, state, next,
-                     {truth.set_point, truth.target_velocity, {}, truth.tool});
+                     {truth.set_point, truth.target_velocity, {}, truth.tool, truth.payload});
   // A servo that has no usable measurement answers that at once.
   const ConstSpan ring = own.clock.started != 0 ? layout_.delayed_inputs(state) : ConstSpan();
   DelayLine(design_, own.clock).deliver(ring, command, layout_.input(next));

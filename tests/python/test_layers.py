@@ -11,7 +11,7 @@ CORE += ["simulation"]
 PARTS = {
     "core/learning": ["model", "identify", "fit", "online", "paper"],
     "core/control": [
-        *("common", "sensing", "tool", "reference", "tuning", "law", "drive", "promise"),
+        *("common", "sensing", "tool", "reference", "tuning", "law", "drive", "promise", "contact"),
         *("safety", "paper", "design", "update"),
     ],
 }

@@ -90,6 +90,10 @@ OptionTable declare_tool(Task& task) {
                {"kinematic_error", field(task.kinematic_error, {0, 1e3}), "m",
                 "How far the real tool may be from where the model's geometry puts it. It is added "
                 "to the tool's promise, and taken from the clearance."}),
+      everyday(Use::kRobot,
+               {"contact_force", field(task.contact_force, kPositive, "none"), "N",
+                "The most that the tool is to press with. Beyond it the reference gives way, under "
+                "a method that learns. It is no certified safety function."}),
       {"tool_target", field(task.tool_target, "a name"), "",
        "A mocap body that the tool follows, in place of ctrl. `attach`, `run` and `view` add one "
        "if the model has none of that name."},

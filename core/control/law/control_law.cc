@@ -35,7 +35,13 @@ void ControlLaw::turn_friction(const State& state, const Moment& now, bool start
     // A very light joint would be thrown by friction that it does not yet meet in full.
     const double stopping =
         stopping_speed(level, now.arm.inverse_inertia()[j * scales_.size() + j]);
-    const double knee = std::max(kCreep * unit_of(link), stopping - kRestSpeed * unit_of(link));
+    double knee = std::max(kCreep * unit_of(link), stopping - kRestSpeed * unit_of(link));
+    // Compensation that outweighed the feedback's damping would make a reference that gives way
+    // hunt.
+    if (now.gives_way)
+      knee = std::max(
+          knee,
+          2 * level / (now.arm.inertia()[j * scales_.size() + j] * (loop.bandwidth + newest.gain)));
     const double wanted = std::clamp(ahead / knee, -1.0, 1.0), step = 2 * period_ / time;
     directions_[j] = memory.direction += std::clamp(wanted - memory.direction, -step, step);
     memory.acting_direction +=
@@ -118,7 +124,7 @@ void ControlLaw::find_feedback(const State& state, const Moment& now, Demand& de
     // What was unwound may have held a steady force, which is missing until it is wound up again.
     double& unwound = state.joints[j].unwound;
     unwound = unwound / (1 + period_ * (leak + gains.integral / gains.stiffness)) + 1e-100;
-    if (!now.was_limited || winding * integral < 0)
+    if ((!now.was_limited && !now.gives_way) || winding * integral < 0)
       integral = std::clamp(integral + period_ * winding + 1e-100, -scales_[j], scales_[j]);
     withheld_[j] = whole.stiffness + whole.damping - given.stiffness - given.damping + unwound;
     demand.feedback[j] = given.stiffness + given.damping + integral;

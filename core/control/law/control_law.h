@@ -50,7 +50,8 @@ class ControlLaw {
     const ArmLoop& loop;
     const Predictor& predicted;
     ArmModel& arm;
-    bool was_limited;  // the last command, so the integral must not wind up
+    bool was_limited;        // the last command, so the integral must not wind up
+    bool gives_way = false;  // the reference's velocity then answers the feedback
   };
 
   explicit ControlLaw(const ServoDesign& design);

@@ -104,7 +104,8 @@ void ForceBound::find_paces(const State& state, const Moment& now) {
 }
 
 // What is left of friction only ever opposes the joint's motion. It can hold the joint while the
-// reference moves on, and keep an error from fading, but it cannot push the joint away.
+// reference moves on, and keep an error from fading, but it cannot push the joint away. A joint
+// that only creeps may not meet all that is compensated.
 void ForceBound::bound_friction(const State& state, const Moment& now, size_t j) {
   constexpr double kTurned = 0.9, kBrakingTime = 0.02;
   const JointLoop& loop = now.loop.joints[j];
@@ -122,6 +123,9 @@ void ForceBound::bound_friction(const State& state, const Moment& now, size_t j)
       is_turning || least < sure_speed(link, (loop.delay + 2) * period_ * last.model_bound);
   state.joints[j].may_stick = may_stick ? 1 : 0;
   state.joints[j].drag_velocity = is_turning || speed < sign * wanted / 2 ? wanted : 0;
+  const double creep = sure_speed(link, 0);
+  state.joints[j].creep =
+      std::abs(wanted) < creep ? creep * std::abs(now.frictions[j].direction) : 0;
   opposing_[j] = may_stick ? now.arm.static_friction(j, last.force) + level
                            : kUnseenFriction * level * breakaway_share(link, least);
   // To the other joints, one that sticks is one that loses its speed, and makes no acceleration.

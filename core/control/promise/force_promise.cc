@@ -76,11 +76,11 @@ void ForcePromise::advance(const State& state, const Moment& now) const {
   }
 }
 
-bool ForcePromise::choose_gains(const State& state, const Moment& now) const {
+bool ForcePromise::choose_gains(const State& state, const Moment& now, bool is_touching) const {
   constexpr double kReserve = 1.25;        // so that a bound which rises finds room in the tube
   constexpr double kUsualSticking = 0.25;  // of what friction could do, before a joint breaks away
   // A gain that jumps would make the force jump.
-  constexpr double kChangingTime = 0.025, kArrived = 0.01;
+  constexpr double kChangingTime = 0.025, kTouchingTime = 1, kArrived = 0.01;
   const bool promises = state.all.status.promising != 0;
   bool is_capped = false;
   for (size_t j = 0; j < forces_.size(); ++j) {
@@ -102,7 +102,9 @@ bool ForcePromise::choose_gains(const State& state, const Moment& now) const {
     const bool has_room =
         promises && memory.late_width + outside < tolerances_[j] / std::sqrt(kReserve);
     const double gain = has_room ? std::clamp(needed, loop.gain_min, loop.gain_max) : loop.gain_max;
-    const double moved = std::lerp(command.gain, gain, period_ / (period_ + kChangingTime));
+    const double moved =
+        is_touching ? command.gain + period_ / kTouchingTime * std::max(gain - command.gain, 0.0)
+                    : std::lerp(command.gain, gain, period_ / (period_ + kChangingTime));
     command.gain = command.gain > 0 && std::abs(moved - gain) > kArrived * gain
                        ? std::clamp(moved, loop.gain_min, loop.gain_max)
                        : gain;
@@ -112,9 +114,9 @@ bool ForcePromise::choose_gains(const State& state, const Moment& now) const {
 }
 
 void ForcePromise::take_shortfalls(const State& state, ConstSpan yielding, ConstSpan surpluses,
-                                   ConstSpan withheld) {
+                                   ConstSpan withheld, ConstSpan touches) {
   const size_t count = forces_.size();
-  for (size_t j = 0; j < count; ++j) forces_[j] = surpluses[j] - withheld[j];
+  for (size_t j = 0; j < count; ++j) forces_[j] = surpluses[j] - withheld[j] + touches[j];
   for (size_t j = 0; j < count; ++j)
     state.joints[j].lost_acceleration = std::abs(quick_dot(forces_, yielding.subspan(j * count)));
 }
@@ -147,8 +149,9 @@ void ForcePromise::promise(const State& state, const Moment& now, bool fresh) co
     const double farthest = tube + compliance * bound.all_friction;
     // A reference that turns round first comes back to a joint that has stuck.
     memory.dragged = bound.drag_velocity != 0 ? memory.dragged + period_ * bound.drag_velocity : 0;
-    if (memory.dragged * bound.drag_velocity > 0 && memory.width < farthest)
-      memory.width = std::min(memory.width + period_ * std::abs(bound.drag_velocity), farthest);
+    const double drift = std::max(
+        memory.dragged * bound.drag_velocity > 0 ? std::abs(bound.drag_velocity) : 0, bound.creep);
+    if (memory.width < farthest) memory.width = std::min(memory.width + period_ * drift, farthest);
     const double rest = bound.may_stick != 0 ? std::min(memory.width, farthest) : tube;
     // Cogging may be too fast for the fit's windows at one speed, and shake the joint at another.
     constexpr double kSlowTime = 0.03, kShakingTime = 0.1;

@@ -39,10 +39,13 @@ class ForcePromise {
   // These are in the order of an update. The first moves the tubes on to the newest reference.
   void advance(const State& state, const Moment& now) const;
   // Sets the newest commands' gains. Returns whether any is at its cap, and too low all the same.
-  bool choose_gains(const State& state, const Moment& now) const;
-  // With the forces that the joints got beyond the law's, and those that the law left out.
+  // While the arm `is_touching` they only rise, and slowly, since a gain that followed the force
+  // would make that swing.
+  bool choose_gains(const State& state, const Moment& now, bool is_touching) const;
+  // With the forces that the joints got beyond the law's, those that the law left out, and the
+  // world's.
   void take_shortfalls(const State& state, ConstSpan yielding, ConstSpan surpluses,
-                       ConstSpan withheld);
+                       ConstSpan withheld, ConstSpan touches);
   // `fresh` is a first update, until which the drives may have been giving no force at all.
   void promise(const State& state, const Moment& now, bool fresh) const;
 

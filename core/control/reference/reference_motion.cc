@@ -130,6 +130,11 @@ bool ReferenceMotion::move(const State& state, const ServoDesign& design, const 
     if (now.fresh) start(state, goal, now);
     approach(state, goal,
              state.clock.time + limits_.front().lead - static_cast<double>(left) * now.elapsed);
+    for (size_t j = 0; j < now.offsets.size(); ++j) {
+      const double speed = now.offset_speeds[j];
+      motions_[j] = motions_[j] +
+                    Motion{now.offsets[j] - static_cast<double>(left) * now.elapsed * speed, speed};
+    }
     govern(state, design, now, goal.follows_set_point() && state.followers[0].was_complete != 0);
   }
   return usable;

@@ -35,7 +35,8 @@ class ReferenceMotion {
     std::span<const Command> last;  // the newest commands so far
     double elapsed;
     bool fresh;  // it starts from what is seen, at the acceleration of the last reference
-    bool is_cautious = false;  // the forces keep to cautious_rates()
+    bool is_cautious = false;                    // the forces keep to cautious_rates()
+    ConstSpan offsets = {}, offset_speeds = {};  // by which it gives way to a force, if it does
   };
 
   static constexpr double kSlack = 0.05;  // rad

@@ -138,9 +138,11 @@ Traced trace_best(const std::vector<ToolPoint>& points, const Task& task, const 
 
 void check_tool(const Task& task, const Plant& plant) {
   if (task.tool.empty()) {
-    if (task.tool_tolerance || !task.tool_target.empty())
+    if (task.tool_tolerance || task.contact_force || !task.tool_target.empty())
       fail("{} needs the key tool, the name of a site or a body",
-           task.tool_tolerance ? "tool_tolerance" : "tool_target");
+           task.tool_tolerance  ? "tool_tolerance"
+           : task.contact_force ? "contact_force"
+                                : "tool_target");
     return;
   }
   if (!task.tool_chain)

@@ -40,6 +40,7 @@ class ToolKeeper {
   ConstSpan tolerances(const State& state) const {
     return state.shares.front() > 0 ? ConstSpan(state.shares) : ConstSpan(caps_);
   }
+  double reach() const { return solver_.reach(); }
   // After an update's commands are made.
   void promise(const State& state, const ResidualState& joints, double elapsed);
 

@@ -83,8 +83,8 @@ void ServoParts::move_reference(Step& step, const Asked& asked) {
     if (!reference_.move({step.shared.clock, step.shared.blend, state, step.inner.references(),
                           step.condition()},
                          design_,
-                         {step.seen, state.newest(), step.elapsed, step.fresh,
-                          step.fitted && !step.tuning->is_on_time},
+                         with_giving_way(step, {step.seen, state.newest(), step.elapsed, step.fresh,
+                                                step.fitted && !step.tuning->is_on_time}),
                          asked))
       step.shared.readout.fault = 1;
     step.references = reference_.motions();
@@ -138,7 +138,8 @@ void ServoParts::run_fitted(const Step& step) {
   const InnerState& inner = step.inner;
   InnerState::Whole& whole = inner.whole();
   const ControlLaw::State law{inner.laws(), state, state};
-  const ControlLaw::Moment acting{*step.loop, predictor_, *step.arm, whole.drive.was_limited != 0};
+  const ControlLaw::Moment acting{*step.loop, predictor_, *step.arm, whole.drive.was_limited != 0,
+                                  whole.touch.gives_way()};
   const ForceBound::State bound{state, inner.bounds(), whole.inertia_round, inner.held()};
   const ForceBound::Moment bounding{
       *step.tuning, *step.loop, predictor_, *step.arm, step.knowledge.change_covariance,
@@ -160,12 +161,14 @@ void ServoParts::run_fitted(const Step& step) {
   if (mode != Mode::kPromising) state.status.promising = 0;
   law_.turn_friction(law, acting, step.fresh);
   bound_.prepare(bound, bounding);
-  step.shared.readout.capped = promise_.choose_gains(tubes, promising);
+  step.shared.readout.capped = promise_.choose_gains(tubes, promising, whole.touch.is_touching());
   law_.run_fitted(law, acting, mode == Mode::kAlarmed, demand_);
   send(step, mode);
   bound_.bound_model(bound, bounding, law_.directions());
+  if (touch_.is_needed(whole.touch)) feel_forces(step);
   if (mode != Mode::kPromising) return;
-  promise_.take_shortfalls(tubes, bound_.yielding(), drive_.surpluses(), law_.withheld());
+  promise_.take_shortfalls(tubes, bound_.yielding(), drive_.surpluses(), law_.withheld(),
+                           whole.touch.is_touching() ? touches_ : zeros_);
   promise_.promise(tubes, promising, step.fresh);
   state.status.promising = 1;
   for (size_t j = 0; j < pose_.size(); ++j) {

@@ -7,7 +7,7 @@
 namespace surestep {
 
 void ServoParts::watch_promise(const Step& step) const {
-  ResidualStatus& status = step.state.status;
+  const ResidualStatus& status = step.state.status;
   for (size_t j = 0; step.fitted && status.alarm.raised == 0 && j < pose_.size(); ++j) {
     const Command& acting = step.state.acting_in(0)[j];
     const double error = step.seen.positions[j] - acting.reference.position,
@@ -15,9 +15,7 @@ void ServoParts::watch_promise(const Step& step) const {
     if (acting.promise < 0 || std::abs(error) <= visible / 2) continue;
     double heard = kInfinity;
     if (!step.tuning->responses.empty()) heard = step.tuning->findings[j].position_noise;
-    if (Supervisor::has_left_promise(error, visible,
-                                     step.state.joints[j].noise.deviations().position, heard))
-      status.left_promise = 1;
+    watch_error(step, j, error, visible, heard);
   }
 }
 
@@ -56,6 +54,7 @@ void ServoParts::watch_loop(const Step& step) const {
   constexpr double kFrictions = 2.5, kUnforeseen = 0.05, kUnknownFriction = 0.3;
   const Supervisor::State state = step.inner.supervisor();
   const ArmLoop* stiffer = step.loop != step.tuning->levels.data() ? step.loop - 1 : nullptr;
+  const bool is_touching = step.inner.whole().touch.is_touching();
   bool is_smooth = true;
   const size_t count = pose_.size();
   for (size_t j = 0; j < count; ++j) {
@@ -89,10 +88,11 @@ void ServoParts::watch_loop(const Step& step) const {
          .harmless = std::clamp(kNoiseDeviations * noise, kHarmless * scale, kMostNoise * scale) +
                      2 * jumps,
          .loudest = step.fitted ? kLoudest * scale + jumps : kInfinity,
-         .excess = step.fitted ? unexplained_excess(step, j) : 0,
+         .excess = step.fitted && !is_touching ? unexplained_excess(step, j) : 0,
          .command = given,
          .slack = kFrictions * step.arm->static_friction(j, sent.force) +
-                  (step.fitted ? kUnforeseen : kUnknownFriction) * scale,
+                  (step.fitted ? kUnforeseen : kUnknownFriction) * scale +
+                  (is_touching ? std::abs(touch_.explained(j)) : 0),
          .pushing = demand_.forces[j],
          .is_clipped = drive_.is_clipped(j),
          .is_still = step.inner.sensors()[j].still_time > 0},

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/control/contact/touch.h"
 #include "core/control/drive/force_drive.h"
 #include "core/control/promise/force_promise.h"
 #include "core/control/reference/reference_motion.h"
@@ -30,6 +31,8 @@ class InnerState {
     double judging_steps_left;
     ForceBound::Round inertia_round;
     ToolKeeper::Whole tool;
+    Touch::Whole touch;
+    Supervisor::Whole untouched;  // as it was before the touch
   };
 
   InnerState(const ResidualState& state) : values_(state.inner), joints_(state.joints.size()) {}
@@ -60,7 +63,11 @@ class InnerState {
   }
   ToolKeeper::State tool() const {
     return {whole().tool,
-            values_.subspan(kDoublesIn<Whole> + kTool * joints_, (kEnd - kTool) * joints_)};
+            values_.subspan(kDoublesIn<Whole> + kTool * joints_, (kObservers - kTool) * joints_)};
+  }
+  Touch::State touch() const {
+    return {whole().touch, each<ForceObserver>(kObservers), each<double>(kOffsets),
+            each<double>(kOffsets + 1)};
   }
   HeldResidual::State held() const {
     return {values_.last(HeldResidual::State::size(joints_)), joints_};
@@ -78,7 +85,8 @@ class InnerState {
   static constexpr size_t kWindows = std::max(kPromises + kDoublesIn<ForcePromise::Memory>,
                                               kEstimates + kDoublesIn<SetPointParts::Memory>);
   static constexpr size_t kPlace = kWindows + kDoublesIn<Window>, kTool = kPlace + 2;
-  static constexpr size_t kEnd = kTool + ToolKeeper::State::kLists;
+  static constexpr size_t kObservers = kTool + ToolKeeper::State::kLists;
+  static constexpr size_t kOffsets = kObservers + kDoublesIn<ForceObserver>, kEnd = kOffsets + 2;
 
   template <typename Record>
   std::span<Record> each(size_t start) const {

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "core/base/fail.h"
-#include "core/base/solve.h"
 #include "core/control/tuning/loop_probe.h"
 #include "core/control/tuning/loop_tuning.h"
 #include "core/control/update/inner_state.h"
@@ -152,7 +151,7 @@ void ResidualLearner::finish(const ServoDesign& design, const RunClock& clock,
   } else if (clock.phase() == Phase::kFit) {
     await_fit(design, clock, state, warnings);
   } else if (clock.phase() == Phase::kTrack && fitted_ && state.change) {
-    watch(with_inner(live, spare_), state, ended, design.rounded_delay());
+    watch(design, with_inner(live, spare_), state, ended);
     if (!state.store.task.empty()) renew_fit(design, clock, live, state, warnings);
   }
 }
@@ -286,42 +285,6 @@ void ResidualLearner::await_fit(const ServoDesign& design, const RunClock& clock
         fmt::format("the fit failed, so tracking uses the nominal model, and promises nothing: {}",
                     error.what()));
   }
-}
-
-void ResidualLearner::watch(const ResidualState& live, const State& state, bool window_ended,
-                            double known_delay) {
-  ResidualStatus& status = live.status;
-  if (status.watching == 0) watch_->start(status.alarm, *state.change);
-  status.watching = 1;
-  const auto [steps_left, sample] = InnerState(live).ended_window();
-  if (status.left_promise != 0) {
-    watch_->raise(status.alarm, *state.change);
-    if (!state.store.task.empty()) ++TaskWindows(state.store.task, sample.size()).whole.alarms;
-    status.left_promise = status.window_step = steps_left =
-        0;  // the next window lies wholly after it
-  } else if (window_ended) {
-    for (size_t j = 0; j < sample.size(); ++j) {
-      sample[j] = live.joints[j].window;
-      if (!tuning_->is_on_time && !tuning_->responses.empty())
-        align_window(sample[j], tuning_->responses[j], known_delay);
-    }
-    steps_left = static_cast<double>(judging_steps_);
-  }
-  const size_t left = std::min<size_t>(as_count(steps_left), judging_steps_);
-  if (left == 0) return;
-  WindowForecaster& forecaster = fitted_->forecaster();
-  forecaster.work_on(fitted_->learned(), sample, shape_.spread(), judging_steps_ - left,
-                     std::max<size_t>(judging_steps_ - 1, 1));
-  steps_left = static_cast<double>(left - 1);
-  if (left > 1) return;
-  const bool was_alarmed = status.alarm.raised != 0;
-  watch_->take(status.alarm, *state.change, *fitted_, sample, forecaster.forecast());
-  if (state.store.task.empty()) return;
-  const ChangeBelief& settled =
-      status.alarm.raised != 0 ? state.change->settled : state.change->present;
-  multiply(forecaster.forecast().features.values(), settled.mean, explained_);
-  TaskWindows(state.store.task, sample.size())
-      .take(sample, explained_, was_alarmed, status.alarm.raised != 0 && status.alarm.calm == 0);
 }
 
 }  // namespace surestep

@@ -27,6 +27,12 @@ const ToolKeeper::Whole& tool_in(const ResidualLayout& layout, ConstSpan state) 
                                 : records_in<InnerState::Whole>(layout.inner(state))[0].tool;
 }
 
+const Touch::Whole& touch_in(const ResidualLayout& layout, ConstSpan state) {
+  static constexpr Touch::Whole kNoTouch{};
+  return layout.inner.size == 0 ? kNoTouch
+                                : records_in<InnerState::Whole>(layout.inner(state))[0].touch;
+}
+
 void lay_out_live(ResidualLayout& layout, size_t joints, size_t delay, size_t& used) {
   layout.status = take_slice(used, kDoublesIn<ResidualStatus>);
   layout.joints = take_slice(used, joints * kDoublesIn<JointMemory>);

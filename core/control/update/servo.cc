@@ -157,7 +157,9 @@ bool Servo::waits_for_fit() const { return parts_->learner().waits(); }
 
 void Servo::reset() {
   const Scalars before = std::exchange(scalars_, {});
+  const Payload declared = touch_in(layout_, state_).declared;
   std::fill_n(state_.begin(), layout_.model.offset, 0.0);
+  InnerState(layout_.live(state_)).whole().touch.declared = declared;
   for (const Slice& belief : {layout_.present, layout_.settled})
     std::ranges::fill(belief(Span(state_)), 0.0);
   for (const Slice& heard : {layout_.probe, layout_.long_windows, layout_.series})
@@ -230,6 +232,21 @@ double Servo::tool_angle_promise() const {
   return needed_tool(design_, layout_, state_).promise_or_none(alarm_).angle;
 }
 
+std::array<double, 3> Servo::tool_force() const {
+  needed_tool(design_, layout_, state_);
+  const Vec3& force = touch_in(layout_, state_).force;
+  return {force.x, force.y, force.z};
+}
+
+double Servo::tool_force_bound() const {
+  needed_tool(design_, layout_, state_);
+  return touch_in(layout_, state_).bound_or_none();
+}
+
+void Servo::set_payload(double mass, ConstSpan centre) {
+  InnerState(layout_.live(state_)).whole().touch.declared = payload_at(design_, mass, centre);
+}
+
 ConstSpan Servo::advance(ConstSpan position, ConstSpan velocity, const Asked& asked,
                          std::optional<double> elapsed) {
   check_size("position", position, promise_.size());
@@ -279,6 +296,7 @@ std::string_view Servo::status() const {
   if (condition_in(layout_, state_).stopped(promise_.size())) return "stopped";
   if (fault()) return "fault";
   if (alarm()) return "alarm";
+  if (touch_in(layout_, state_).gives_way()) return "contact";
   return phase() == Phase::kExcite ? "exciting" : phase() == Phase::kFit ? "fitting" : "tracking";
 }
 
@@ -289,6 +307,9 @@ std::string Servo::reason() const {
   if (alarm())
     return "The arm is not as the fit knows it, as after a new load or a push. Nothing is promised "
            "until that has passed or is learned.";
+  if (touch_in(layout_, state_).gives_way())
+    return "The reference has given way to a force on the tool, and the promise is about that "
+           "reference. It returns once the force has gone.";
   if (phase() == Phase::kExcite)
     return fmt::format("The excitation has given {:g} of {} samples.", scalars_.kept,
                        design_.learning.samples);

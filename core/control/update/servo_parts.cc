@@ -30,13 +30,16 @@ ServoParts::ServoParts(ServoDesign design, const std::optional<Fit>& saved_fit)
       drive_(design_),
       supervisor_(design_),
       stop_(design_),
+      tool_(design_.task.tool_chain ? std::optional<ToolKeeper>(design_) : std::nullopt),
+      touch_(design_, tool_ ? tool_->reach() : 0),
+      touches_(design_.plant.joints.size()),
+      covariance_(touches_.size() * touches_.size()),
       pose_(design_.plant.joints.size()),
       weight_(pose_),
       zeros_(pose_),
       spare_(InnerState::size(pose_.size())),
       rival_(rival_values(design_)) {
   if (design_.sends_set_points()) set_points_.emplace(design_);
-  if (design_.task.tool_chain) tool_.emplace(design_);
 }
 
 ConstSpan ServoParts::update(const ServoState& shared, const ResidualState& state,
@@ -55,10 +58,15 @@ ConstSpan ServoParts::update(const ServoState& shared, const ResidualState& stat
   const Readout& readout = shared.readout;
   readout.capped = readout.saturated = readout.fault = readout.bound = 0;
   choose_model(step);
+  Touch::Whole& touch = step.inner.whole().touch;
+  if (asked.payload != nullptr) touch.declared = *asked.payload;
+  if (fresh) Touch::forget(step.inner.touch());
+  touch.was_outrun = touch.bound = 0;
   const Asked aimed = tool_ ? aim_tool(step, reading, asked) : asked;
   const bool sound =
       set_points_ ? update_set_points(step, reading, aimed) : update_forces(step, reading, aimed);
   if (set_points_) report_set_points(step, sound, aimed);
+  if (tool_ && (!step.fitted || step.is_stopped())) Touch::forget(step.inner.touch());
   if (tool_) tool_->promise(step.inner.tool(), whole, step.elapsed);
   lost_time = is_bridged(step) ? elapsed : 0;
   shared.clock.started = sound ? 1 : 0;
@@ -115,7 +123,8 @@ void ServoParts::finish(const ServoState& shared, const ResidualState& state,
   shared.clock.time += design_.plant.period;
   if (const Stop stop = condition.stopped(pose_.size())) {
     // What a swinging loop or a lying sensor taught under the alarm is no load to hold up.
-    if (state.status.alarm.raised != 0 && stop.cause != StopCause::kOverload && learner.change)
+    if (stop.cause != StopCause::kOverload && learner.change &&
+        ChangeWatch::is_unsettled(state.status.alarm, *learner.change))
       std::ranges::copy(learner.change->settled.all, learner.change->present.all.begin());
     state.status.alarm.raised = state.status.left_promise = 0;
     if (std::exchange(condition.told_of_stop, 1.0) == 0)
@@ -124,7 +133,13 @@ void ServoParts::finish(const ServoState& shared, const ResidualState& state,
   }
   Supervisor::Whole& supervisor = InnerState(whole).whole().supervisor;
   const Phase phase = shared.clock.phase();
-  if (phase == Phase::kTrack && supervisor.softenings > 0 &&
+  Touch::Whole& touch = InnerState(whole).whole().touch;
+  if (design_.task.contact_force && touch.told_of_bound == 0) {
+    std::string warning = resolution_warning(touch, design_.task);
+    touch.told_of_bound = warning.empty() ? 0 : 1;
+    if (!warning.empty()) warnings.push_back(std::move(warning));
+  }
+  if (phase == Phase::kTrack && supervisor.softenings > 0 && !touch.is_touching() &&
       std::exchange(supervisor.has_told, 1.0) == 0) {
     warnings.emplace_back(
         "the loop rang at the gains that its measurement allowed, as it does with backlash or a "

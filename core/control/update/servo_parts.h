@@ -65,6 +65,14 @@ class ServoParts {
   void report(const Step& step) const;
   void hold(const Step& step, ConstSpan raw_positions);
 
+  // In contact_update.cc.
+  ReferenceMotion::Moment with_giving_way(const Step& step, ReferenceMotion::Moment moment) const;
+  void feel_forces(const Step& step);
+  void feel_set_points(const Step& step, std::span<const JointAnswer> answers);
+  void feel(const Step& step);
+  void watch_error(const Step& step, size_t joint, double error, double visible,
+                   double heard) const;
+
   bool send_target(const Step& step, const Reading& reading, const Asked& asked);
   bool measure_positions(Step& step, const Reading& reading, const Asked& asked);
   void send_set_points(const Step& step, std::span<JointAnswer> answers);
@@ -91,6 +99,8 @@ class ServoParts {
   SoftStop stop_;
   std::optional<SetPointParts> set_points_;
   std::optional<ToolKeeper> tool_;
+  Touch touch_;
+  Vector touches_, covariance_;   // the forces that go into the tubes, and the fit's errors
   Vector pose_, weight_, zeros_;  // while it holds the arm
   Vector spare_, rival_;
   std::optional<ClockLead> lead_;

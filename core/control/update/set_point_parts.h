@@ -17,6 +17,8 @@ struct SetPointParts {
     SetPointWatch::Memory watch;
     double anchor;  // the last position before a stop
     double tracking_time;
+    double wound;           // what the world's force has added to the servo's integral
+    double answered_speed;  // of the reference's giving way
   };
 
   explicit SetPointParts(const ServoDesign& design)

@@ -21,10 +21,10 @@ bool ServoParts::update_set_points(Step& step, const Reading& reading, const Ask
   if (!reference_.move(
           {clock, step.shared.blend, step.state, step.inner.references(), step.condition()},
           design_,
-          {{step.seen.positions, step.fresh ? zeros_ : step.seen.velocities},
-           commands,
-           step.elapsed,
-           step.fresh},
+          with_giving_way(step, {{step.seen.positions, step.fresh ? zeros_ : step.seen.velocities},
+                                 commands,
+                                 step.elapsed,
+                                 step.fresh}),
           asked))
     step.shared.readout.fault = 1;
   step.references = reference_.motions();
@@ -39,6 +39,7 @@ bool ServoParts::update_set_points(Step& step, const Reading& reading, const Ask
       !std::ranges::all_of(step.inner.set_points(), is_sound))
     return false;
   send_set_points(step, answers);
+  if (step.fitted && touch_.is_needed(step.inner.whole().touch)) feel_set_points(step, answers);
   promise_set_points(step, answers);
   watch_set_points(step);
   return true;
@@ -152,6 +153,7 @@ void ServoParts::promise_set_points(const Step& step, std::span<const JointAnswe
   ResidualStatus& status = step.state.status;
   const SetPointPromise& promise = set_points_->promise;
   const bool promised = status.promising != 0 && !step.fresh && status.alarm.raised == 0;
+  const bool is_touching = step.inner.whole().touch.is_touching();
   bool has_premises = true;
   Vector& unsteadiness = set_points_->unsteadiness;
   for (size_t j = 0; j < answers.size(); ++j) {
@@ -187,14 +189,13 @@ void ServoParts::promise_set_points(const Step& step, std::span<const JointAnswe
     promise.advance(
         memory.promise, j,
         {answers[j], reference, step.fresh ? extrapolated(reference, -step.elapsed) : last, error,
-         memory.drive.speed, noise, step.elapsed, memory.drive.shortfall, coupled / servo.stiffness,
-         servo},
+         memory.drive.speed, noise, step.elapsed,
+         memory.drive.shortfall + (is_touching ? std::abs(touches_[j]) / servo.stiffness : 0),
+         coupled / servo.stiffness, servo},
         promised);
     double heard = learner_.fitted_noise(j).position;
     if (!(heard > 0)) heard = kInfinity;
-    if (const double visible = promise.visible(memory.promise, j);
-        promised && Supervisor::has_left_promise(error, visible, noise, heard))
-      status.left_promise = 1;
+    if (promised) watch_error(step, j, error, promise.visible(memory.promise, j), heard);
     memory.tracking_time += step.elapsed;
     // The servo may have saturated to brake the joint, and no window should count that.
     const bool has_memory = servo.integral_rate + servo.feed_forward + servo.acceleration_limit > 0;
@@ -233,7 +234,10 @@ void ServoParts::watch_set_points(const Step& step) {
          kFrictions * step.arm->static_friction(j, reach * link.servo.stiffness / 2) /
                  link.servo.stiffness +
              (step.fitted ? kUnforeseen : kUnknownFriction) * reach + kLeastBand * unit_of(link) +
-             kCounts * sensor.resolution + 2 * memory.promise.outside,
+             kCounts * sensor.resolution + 2 * memory.promise.outside +
+             (step.inner.whole().touch.is_touching()
+                  ? 2 * std::abs(touch_.explained(j)) / link.servo.stiffness
+                  : 0),
          memory.drive.sent - step.seen.positions[j], memory.drive.is_clipped != 0,
          sensor.still_time > 0},
         step.elapsed));

@@ -67,6 +67,11 @@ ChangeFilter::ChangeFilter(const ArmModel& arm)
 }
 
 ConstSpan ChangeFilter::prior(const ChangeBelief& belief) {
+  if (belief.open < 0) {
+    for (size_t k = 0; k < widest_.size(); ++k)
+      widest_[k] = closed_[k] - (k < kBodyParameters ? belief.open * open_[k] / open_[0] : 0);
+    return widest_;
+  }
   if (belief.open < 2) return belief.open == 0 ? closed_ : open_;
   for (size_t k = 0; k < far_.size(); ++k) widest_[k] = std::hypot(far_[k], belief.origin[k]);
   return widest_;
@@ -90,11 +95,23 @@ void ChangeFilter::close(const ChangeBelief& belief) {
 }
 
 void ChangeFilter::reopen(const ChangeBelief& belief) {
-  const bool was_fruitless = belief.open != 0 && belief.windows == 0;
+  const bool was_fruitless = belief.open > 0 && belief.windows == 0;
   std::ranges::copy(belief.mean, scratch_.begin());
   std::ranges::fill(belief.all, 0.0);
   std::ranges::copy(scratch_, belief.origin.begin());
   belief.open = was_fruitless ? 2 : 1;
+  solve(belief);
+}
+
+// The load may also come or go a little later than it is declared, which is an error of all of it.
+void ChangeFilter::declare(const ChangeBelief& belief, const Body& load) {
+  constexpr double kDeclaredError = 0.4;
+  std::ranges::copy(belief.mean, scratch_.begin());
+  const double error = kDeclaredError * std::max(load.mass(), std::abs(scratch_[0]));
+  std::ranges::copy(load.values, scratch_.begin());
+  std::ranges::fill(belief.all, 0.0);
+  std::ranges::copy(scratch_, belief.origin.begin());
+  belief.open = -error;
   solve(belief);
 }
 

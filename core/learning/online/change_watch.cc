@@ -24,10 +24,53 @@ void ChangeWatch::start(AlarmState& alarm, const ChangeState& state) {
 }
 
 void ChangeWatch::raise(AlarmState& alarm, const ChangeState& state) {
-  if (alarm.raised == 0 && (state.present.open == 0 || alarm.calm >= kWindowsToSettle))
-    std::ranges::copy(state.present.all, state.settled.all.begin());
+  if (!is_unsettled(alarm, state)) std::ranges::copy(state.present.all, state.settled.all.begin());
   alarm = {1, 0, 0, 0};
   if (learns_) filter_.reopen(state.present);
+}
+
+void ChangeWatch::declare(AlarmState& alarm, const ChangeState& state, const Body& load) {
+  filter_.declare(state.present, load);
+  std::ranges::copy(state.present.all, state.settled.all.begin());
+  alarm = {};
+}
+
+bool ChangeWatch::is_unsettled(const AlarmState& alarm, const ChangeState& state) {
+  return alarm.raised != 0 || (state.present.open != 0 && alarm.calm < kWindowsToSettle);
+}
+
+bool ChangeWatch::is_declaring(const AlarmState& alarm, const ChangeState& state) {
+  return state.present.open < 0 && alarm.calm < kWindowsToSettle;
+}
+
+bool ChangeWatch::is_surprised(const ChangeState& state, const ArmModel& arm,
+                               std::span<const Window> sample, const WindowForecast& forecast) {
+  return filter_.surprise(state.present, arm, sample, forecast) > kSurprising;
+}
+
+// What has been learned since may be a load that came late, or a table that bore it.
+bool ChangeWatch::recalls_declared(AlarmState& alarm, const ChangeState& state, const ArmModel& arm,
+                                   std::span<const Window> sample, const WindowForecast& forecast) {
+  const ChangeBelief& present = state.present;
+  if (!(present.open < 0)) return false;
+  const auto surprise = [&](const ChangeBelief& belief) {
+    return filter_.surprise(belief, arm, sample, forecast);
+  };
+  const ChangeBelief unchanged(unchanged_, sample.size());
+  if (present.origin[0] == 0 && alarm.calm >= kWindowsToRelearn &&
+      surprise(unchanged) < kExpected) {
+    std::ranges::copy(unchanged_, present.all.begin());
+    return true;
+  }
+  if (!(surprise(present) > kSurprising)) return false;
+  std::ranges::swap_ranges(present.mean, present.origin);
+  const bool was_right = surprise(present) < kExpected;
+  std::ranges::swap_ranges(present.mean, present.origin);
+  if (!was_right && !(is_declaring(alarm, state) && surprise(state.settled) < kSurprising))
+    return false;
+  std::ranges::copy(state.settled.all, present.all.begin());
+  alarm.calm = 0;
+  return true;
 }
 
 void ChangeWatch::take(AlarmState& alarm, const ChangeState& state, ArmModel& arm,
