@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/base/fail.h"
+#include "core/control/contact/touch.h"
 #include "core/io/fit_file.h"
 #include "core/io/nominal_file.h"
 #include "core/simulation/loop_state.h"
@@ -32,6 +33,7 @@ Span controller_state(const mjModel* model, const mjData* data, int instance, si
 Binding::Binding(const mjModel* model, int instance)
     : settings(instance_settings(model, instance)), design(read_design(model, instance)) {
   read_velocity_inputs(model, instance);
+  read_payload_input(model, instance);
   for (const Drive& drive : drives) {
     if (model->actuator_delay[drive.actuator] == 0) continue;
     design.warnings.push_back(fmt::format(
@@ -128,7 +130,8 @@ LoopDesign Binding::read_design(const mjModel* model, int instance) {
 }
 
 void Binding::read_velocity_inputs(const mjModel* model, int instance) {
-  const std::vector<int> inputs = instance_actuators(model, instance, true);
+  std::vector<int> inputs = instance_actuators(model, instance, true);
+  std::erase_if(inputs, [&](int input) { return is_payload_input(model, input); });
   if (inputs.empty()) return;
   if (!has_nominal_model(design))
     fail("the paper's scheme takes no velocity of a target; remove the actuators named \"{}\"",
@@ -147,6 +150,28 @@ void Binding::read_velocity_inputs(const mjModel* model, int instance) {
     if (drive.velocity_input >= 0) continue;
     fail("joint \"{}\" has no actuator named \"{}\", and others have; give one to each or to none",
          excerpt(element_name(model, mjOBJ_JOINT, drive.joint)), kVelocityInputName);
+  }
+}
+
+// A method that learns nothing has no use for it, and may stand beside one that does in a study.
+void Binding::read_payload_input(const mjModel* model, int instance) {
+  for (const int input : instance_actuators(model, instance, true)) {
+    if (!is_payload_input(model, input)) continue;
+    if (std::exchange(payload_input, input) >= 0 || model->actuator_ctrlnum[input] != 1 ||
+        model->actuator_actnum[input] != 0)
+      fail("an instance takes one actuator named \"{}\", with one input and no activation",
+           kPayloadInputName);
+    if (!learns(design.method)) continue;
+    payload_centre = payload_at(design, 0, {}).centre;
+    if (model->actuator_trntype[input] != mjTRN_SITE) continue;
+    const std::string site =
+        element_name(model, mjOBJ_SITE, model->actuator_trnid[2 * static_cast<size_t>(input)]);
+    ToolCarrier unused;
+    const ToolChain chain = read_tool_chain(model, site, drives, {}, unused);
+    if (chain.links.back().joint + 1 != drives.size())
+      fail("a payload lies on the link of the last driven joint, and site \"{}\" does not",
+           excerpt(site));
+    payload_centre = chain.point;
   }
 }
 
@@ -273,11 +298,10 @@ Settings instance_settings(const mjModel* model, int instance) {
   return settings;
 }
 
-std::vector<int> instance_actuators(const mjModel* model, int instance, bool of_velocities) {
+std::vector<int> instance_actuators(const mjModel* model, int instance, bool of_inputs) {
   std::vector<int> actuators;
   for (int actuator = 0; actuator < model->nactuator; ++actuator) {
-    if (model->actuator_plugin[actuator] == instance &&
-        is_velocity_input(model, actuator) == of_velocities)
+    if (model->actuator_plugin[actuator] == instance && is_input(model, actuator) == of_inputs)
       actuators.push_back(actuator);
   }
   return actuators;
@@ -296,6 +320,7 @@ SensorKind sensor_kind(const mjModel* model, int instance, int sensor) {
          : name.find("surestep status") != std::string::npos     ? SensorKind::kStatus
          : name.find("surestep set points") != std::string::npos ? SensorKind::kSetPoints
          : name.find("surestep tool") != std::string::npos       ? SensorKind::kTool
+         : name.find("surestep force") != std::string::npos      ? SensorKind::kForce
                                                                  : SensorKind::kUsual;
 }
 

@@ -55,12 +55,15 @@ struct Binding {
   ToolCarrier carrier;
   std::optional<MocapTarget> mocap;
   LoopDesign design;
+  int payload_input = -1;  // its actuator
+  Vec3 payload_centre;
 
  private:
   void read_fit_key(const mjModel* model, const std::string& name, const Names& joints);
   NominalModel read_nominal_key(const mjModel* model, const std::string& name,
                                 const Names& joints) const;
   void read_velocity_inputs(const mjModel* model, int instance);
+  void read_payload_input(const mjModel* model, int instance);
   void read_servos(const mjModel* model, const LoopOptions& options, Plant& plant);
   NominalModel with_limits(NominalModel nominal) const;
   void read_tool(const mjModel* model, Task& task);
@@ -69,12 +72,12 @@ struct Binding {
 };
 
 Settings instance_settings(const mjModel* model, int instance);
-// Those that drive its joints, or else those that take their targets' velocities.
-std::vector<int> instance_actuators(const mjModel* model, int instance, bool of_velocities = false);
+// Those that drive its joints, or else those that only take an input.
+std::vector<int> instance_actuators(const mjModel* model, int instance, bool of_inputs = false);
 bool is_sensor_of(const mjModel* model, int instance, int sensor);
-// Any but an instance's first is told by "promise", "surestep status", "surestep set points" or
-// "surestep tool" in its name.
-enum class SensorKind { kUsual, kPromise, kStatus, kSetPoints, kTool };
+// Any but an instance's first is told by "promise", "surestep status", "surestep set points",
+// "surestep tool" or "surestep force" in its name.
+enum class SensorKind { kUsual, kPromise, kStatus, kSetPoints, kTool, kForce };
 SensorKind sensor_kind(const mjModel* model, int instance, int sensor);
 // The size of plugin_state. It can be known before the model is complete.
 size_t instance_state_size(const mjModel* model, int instance);

@@ -51,11 +51,14 @@ Instance::Instance(const mjModel* model, int id)
      : kind == SensorKind::kStatus    ? status_sensors_
      : kind == SensorKind::kSetPoints ? set_point_sensors_
      : kind == SensorKind::kTool      ? tool_sensors_
+     : kind == SensorKind::kForce     ? force_sensors_
                                       : sensors_)
         .push_back(sensor);
   }
-  if (tool_sensors_.empty()) return;
-  if (!binding_.design.task.tool_chain) fail("a sensor named \"surestep tool\" needs the key tool");
+  if (tool_sensors_.empty() && force_sensors_.empty()) return;
+  if (!binding_.design.task.tool_chain)
+    fail("a sensor named \"surestep {}\" needs the key tool",
+         tool_sensors_.empty() ? "force" : "tool");
   tool_audit_.emplace(binding_.design);
   asked_ = set_point_;
 }
@@ -129,12 +132,16 @@ void Instance::update(const mjModel* model, mjData* data, bool is_interrupted) {
   }
   outcome_.constrained = data->nefc > 0 && obstructed_(model, data);
   const ToolTarget tool = binding_.mocap ? binding_.mocap->read(data) : ToolTarget{};
+  Payload payload{-1, binding_.payload_centre};
+  if (binding_.payload_input >= 0)
+    payload.mass = control_at(model, data, model->actuator_ctrladr[binding_.payload_input]);
   const ConstSpan input = loop_.update(
       own_state(model, data),
       {plant_state_,
        !has_nominal_model(binding_.design) ? input_gains_(model, data, binding_, motor_factors)
                                            : ConstSpan(),
-       set_point_, binding_.mocap ? &tool : nullptr, target_velocity_, is_interrupted});
+       set_point_, binding_.mocap ? &tool : nullptr, target_velocity_, is_interrupted,
+       Payload::is_mass(payload.mass) ? &payload : nullptr});
   for (size_t j = 0; j < joints; ++j) input_[j] = input[j];
 }
 
@@ -189,6 +196,8 @@ void Instance::write_forces(const mjModel* model, mjData* data) {
     if (drive.velocity_input >= 0)
       data->actuator_force[model->actuator_outadr[drive.velocity_input]] = 0;
   }
+  if (binding_.payload_input >= 0)
+    data->actuator_force[model->actuator_outadr[binding_.payload_input]] = 0;
 }
 
 // Nothing is applied or promised, and errors are those of the arm as it falls.
@@ -215,6 +224,8 @@ void Instance::write_sensors(const mjModel* model, mjData* data, ConstSpan state
     write_promise_sensor(data->sensordata + model->sensor_adr[sensor], state);
   for (const int sensor : tool_sensors_)
     write_tool_sensor(data, data->sensordata + model->sensor_adr[sensor], state);
+  for (const int sensor : force_sensors_)
+    write_force_sensor(data, data->sensordata + model->sensor_adr[sensor], state);
   for (const int sensor : status_sensors_) {
     const Condition& condition = condition_in(layout.residual, state);
     std::ranges::copy(std::array{condition.stop, condition.stop_joint, condition.limit},
@@ -269,6 +280,16 @@ void Instance::write_tool_sensor(const mjData* data, mjtNum* out, ConstSpan stat
       std::array{reference.x, reference.y, reference.z, promises ? tool.promise.radius : kNoPromise,
                  promises ? tool.promise.angle : kNoPromise, tool.stray.radius, tool.stray.angle,
                  tool.error, tool.is_out_of_reach ? 1.0 : 0.0},
+      out);
+}
+
+void Instance::write_force_sensor(const mjData* data, mjtNum* out, ConstSpan state) const {
+  const Touch::Whole& touch = touch_in(loop_.layout().residual, state);
+  const Vec3 force = binding_.carrier.turned_into_world(data, touch.force);
+  const bool runs = status_of(state).started != 0;
+  std::ranges::copy(
+      std::array{force.x, force.y, force.z, runs && touch.bound > 0 ? touch.bound : -1,
+                 runs && touch.gives_way() ? 1.0 : 0.0},
       out);
 }
 

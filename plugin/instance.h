@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/control/common/condition.h"
+#include "core/control/contact/touch.h"
 #include "core/simulation/simulated_loop.h"
 #include "core/simulation/tool_audit.h"
 #include "plugin/actuator_model.h"
@@ -21,6 +22,7 @@ class Instance {
     const auto count = static_cast<int>(joints);
     return kind == SensorKind::kStatus      ? 3
            : kind == SensorKind::kTool      ? 9
+           : kind == SensorKind::kForce     ? 5
            : kind == SensorKind::kSetPoints ? 2 * count
                                             : 3 * count + (kind == SensorKind::kPromise ? 1 : 9);
   }
@@ -44,6 +46,7 @@ class Instance {
   void apply_actuator_model(const mjModel* model, mjData* data);
   void write_promise_sensor(mjtNum* out, ConstSpan state) const;
   void write_tool_sensor(const mjData* data, mjtNum* out, ConstSpan state) const;
+  void write_force_sensor(const mjData* data, mjtNum* out, ConstSpan state) const;
   Span own_state(const mjModel* model, const mjData* data) const {
     return controller_state(model, data, id_, loop_.layout().size());
   }
@@ -67,7 +70,8 @@ class Instance {
   InputGains input_gains_;
   ObstructionCheck obstructed_;
   size_t actuator_memory_size_;
-  std::vector<int> sensors_, promise_sensors_, status_sensors_, set_point_sensors_, tool_sensors_;
+  std::vector<int> sensors_, promise_sensors_, status_sensors_, set_point_sensors_, tool_sensors_,
+      force_sensors_;
   mutable std::optional<ToolAudit> tool_audit_;  // this and the next are workspace
   mutable Vector asked_;
 

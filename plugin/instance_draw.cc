@@ -84,11 +84,27 @@ void draw_tool(mjvScene* scene, const ToolKeeper::Whole& tool, const Vec3& place
   add_geom(scene, mjGEOM_SPHERE, centre, radius, colour);
 }
 
+// The arrow starts at the tool. Nothing is drawn of a force that may be the estimate's own error.
+void draw_force(mjvScene* scene, const Vec3& place, const Vec3& force, double bound, double size) {
+  constexpr Colour kForceColour{0.80F, 0.47F, 0.65F, 1};
+  constexpr double kHalfLength = 50;  // newtons
+  const double newtons = force.norm();
+  if (!(newtons > bound / 2)) return;
+  const Vec3 end = place + force * (0.4 * size / (newtons + kHalfLength));
+  const Point from{place.x, place.y, place.z}, to{end.x, end.y, end.z};
+  mjvGeom* arrow = add_geom(scene, mjGEOM_ARROW, from, 0, kForceColour);
+  if (arrow == nullptr) return;
+  host().mjv_connector(arrow, mjGEOM_ARROW, 0.005 * size, from.data(), to.data());
+  const std::string text = fmt::format("{:.0f} +/- {:.0f} N", newtons, bound);
+  arrow->label[text.copy(arrow->label, sizeof arrow->label - 1)] = '\0';
+}
+
 std::string promise_text(const LoopDesign& design, const ResidualLayout& layout, ConstSpan state) {
   if (layout.alarm(state)) return "ALARM: nothing is promised";
   if (const ToolKeeper::Whole& tool = tool_in(layout, state); tool.is_promised != 0) {
-    return fmt::format("track: tool within {:.3g} mm{}", 1e3 * tool.promise.radius,
-                       tool.is_out_of_reach() ? ", target out of reach" : "");
+    return fmt::format(
+        "{}: tool within {:.3g} mm{}", touch_in(layout, state).gives_way() ? "contact" : "track",
+        1e3 * tool.promise.radius, tool.is_out_of_reach() ? ", target out of reach" : "");
   }
   double widest = 0;
   for (size_t j = 0; j < design.plant.joints.size(); ++j)
@@ -151,10 +167,13 @@ void Instance::draw(const mjModel* model, const mjData* data, mjvScene* scene) c
         add_rod(scene, along(side, 0.75), along(side, 1.05), 0.0015 * size, kToleranceColour);
     }
   }
-  if (design.task.tool_chain && status.started != 0)
-    draw_tool(scene, tool_in(residual, state),
-              binding_.carrier.in_world(data, tool_in(residual, state).reference),
-              residual.alarm(state), size);
+  if (design.task.tool_chain && status.started != 0) {
+    const Vec3 tool = binding_.carrier.in_world(data, tool_in(residual, state).reference);
+    const Touch::Whole& touch = touch_in(residual, state);
+    draw_tool(scene, tool_in(residual, state), tool, residual.alarm(state), size);
+    draw_force(scene, tool, binding_.carrier.turned_into_world(data, touch.force),
+               touch.bound_or_none(), size);
+  }
   Point place = point_at(data->xanchor, binding_.drives.front().joint);
   place[2] += 0.15 * size;
   if (mjvGeom* label = add_geom(scene, mjGEOM_LABEL, place, 0, colour)) {

@@ -15,7 +15,10 @@ ObstructionCheck::ObstructionCheck(const mjModel* model, const Binding& binding)
     : driven_joints_(model->njnt),
       driven_tendons_(model->ntendon),
       movers_(model->nbody, -1),
-      always_touching_(binding.always_touching) {
+      always_touching_(binding.always_touching),
+      has_contact_limit_(binding.design.task.contact_force) {
+  if (const auto& chain = binding.design.task.tool_chain)
+    tool_joint_ = binding.drives[chain->links.back().joint].joint;
   for (const Drive& drive : binding.drives) {
     driven_joints_[drive.joint] = true;
     movers_[model->jnt_bodyid[drive.joint]] = drive.joint;
@@ -35,6 +38,12 @@ bool ObstructionCheck::counts(const mjModel* model, const mjContact& contact) co
          std::ranges::count(always_touching_, bodies) == 0;
 }
 
+bool ObstructionCheck::is_intended(const mjModel* model, const mjContact& contact) const {
+  const auto [first, second] = bodies_in(model, contact);
+  return has_contact_limit_ &&
+         ((is_on_tool(first) && !is_on_arm(second)) || (is_on_tool(second) && !is_on_arm(first)));
+}
+
 Obstruction ObstructionCheck::operator()(const mjModel* model, const mjData* data) const {
   using Kind = Obstruction::Kind;
   for (int row = 0; row < data->nefc; ++row) {
@@ -44,7 +53,7 @@ Obstruction ObstructionCheck::operator()(const mjModel* model, const mjData* dat
   }
   for (int index = 0; index < data->ncon; ++index) {
     const mjContact& contact = data->contact[index];
-    if (contact.efc_address >= 0 && counts(model, contact))
+    if (contact.efc_address >= 0 && counts(model, contact) && !is_intended(model, contact))
       return {Kind::kContact, contact.geom[0], contact.geom[1]};
   }
   return {};

@@ -19,10 +19,15 @@ class ObstructionCheck {
  public:
   ObstructionCheck(const mjModel* model, const Binding& binding);
 
-  // The first among the constraints of a forward pass.
+  // The first among the constraints of a forward pass that is not intended.
   Obstruction operator()(const mjModel* model, const mjData* data) const;
 
   bool counts(const mjModel* model, const mjContact& contact) const;
+  // On the tool's link, or on what that carries.
+  bool is_on_tool(int body) const { return tool_joint_ >= 0 && movers_[body] == tool_joint_; }
+  bool is_on_arm(int body) const { return movers_[body] >= 0; }
+  // Under `contact_force` the tool is meant to touch the scene.
+  bool is_intended(const mjModel* model, const mjContact& contact) const;
   bool moves_tendon(int tendon) const { return driven_tendons_[tendon]; }
 
  private:
@@ -31,6 +36,8 @@ class ObstructionCheck {
   // gripper's fingers, press on each other without loading any driven joint.
   std::vector<int> movers_;
   std::vector<BodyPair> always_touching_;
+  int tool_joint_ = -1;
+  bool has_contact_limit_;
 };
 
 BodyPair bodies_in(const mjModel* model, const mjContact& contact);

@@ -52,12 +52,19 @@ bool ties_its_joints(const mjModel* model, int tendon, const std::vector<int>& j
           !std::ranges::all_of(joints, actuated));
 }
 
+bool is_named_input(const mjModel* model, int actuator, const char* name) {
+  return model->actuator_plugin[actuator] >= 0 &&
+         element_name(model, mjOBJ_ACTUATOR, actuator).find(name) != std::string::npos;
+}
+
 }  // namespace
 
 bool is_velocity_input(const mjModel* model, int actuator) {
-  return model->actuator_plugin[actuator] >= 0 &&
-         element_name(model, mjOBJ_ACTUATOR, actuator).find(kVelocityInputName) !=
-             std::string::npos;
+  return is_named_input(model, actuator, kVelocityInputName);
+}
+
+bool is_payload_input(const mjModel* model, int actuator) {
+  return is_named_input(model, actuator, kPayloadInputName);
 }
 
 int joint_of(const mjModel* model, int actuator) {
@@ -70,7 +77,8 @@ int joint_of(const mjModel* model, int actuator) {
 bool may_push(const mjModel* model, int actuator, int joint) {
   const int type = model->actuator_trntype[actuator];
   const int target = model->actuator_trnid[2 * static_cast<size_t>(actuator)];
-  if (joint_of(model, actuator) >= 0) return target == joint && !is_velocity_input(model, actuator);
+  if (is_input(model, actuator)) return false;
+  if (joint_of(model, actuator) >= 0) return target == joint;
   if (type == mjTRN_TENDON) return std::ranges::count(tendon_joints(model, target), joint) > 0;
   if (type != mjTRN_SITE && type != mjTRN_SLIDERCRANK) return false;
   std::set<int> joints;

@@ -23,6 +23,12 @@ std::vector<int> tendon_joints(const mjModel* model, int tendon);
 // velocity.
 inline constexpr const char* kVelocityInputName = "surestep velocity";
 bool is_velocity_input(const mjModel* model, int actuator);
+// Another's ctrl is the mass of a declared load.
+inline constexpr const char* kPayloadInputName = "surestep payload";
+bool is_payload_input(const mjModel* model, int actuator);
+inline bool is_input(const mjModel* model, int actuator) {
+  return is_velocity_input(model, actuator) || is_payload_input(model, actuator);
+}
 // The joint that an actuator acts on, or −1.
 int joint_of(const mjModel* model, int actuator);
 // Whether its force can reach the joint, directly or through a tendon or a site.

@@ -15,6 +15,9 @@ struct ToolCarrier {
 
   ToolTarget from_world(const mjData* data, const ToolTarget& target) const;
   Vec3 in_world(const mjData* data, const Vec3& point) const;
+  Vec3 turned_into_world(const mjData* data, const Vec3& direction) const {
+    return in_world(data, direction) - in_world(data, {});
+  }
 };
 
 // The chain of the site or body `name`. Throws unless the drives and a carrier are all that moves

@@ -145,6 +145,10 @@ void add_servo(nb::module_& module) {
       .def("tool_reference", [=](const Servo& servo) { return copied(servo.tool_reference()); })
       .def("tool_promise", &Servo::tool_promise)
       .def("tool_angle_promise", &Servo::tool_angle_promise)
+      .def("tool_force", [=](const Servo& servo) { return copied(servo.tool_force()); })
+      .def("tool_force_bound", &Servo::tool_force_bound)
+      .def("set_payload",
+           [](Servo& servo, double mass, const Vector& centre) { servo.set_payload(mass, centre); })
       .def("phase", [](const Servo& servo) { return static_cast<int>(servo.phase()); })
       .def("reference", [=](const Servo& servo) { return copied(servo.reference()); })
       .def("promise", [=](const Servo& servo) { return copied(servo.promise()); })

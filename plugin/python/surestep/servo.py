@@ -132,7 +132,7 @@ class Servo:
             self._native.wait_for_fit(self._waits)
 
     def reset(self) -> None:
-        """Makes it as new, but keeps its fit. Nothing else ends a stop."""
+        """Makes it as new, but keeps its fit and declared load. Nothing else ends a stop."""
         self._native.reset()
 
     def wait_for_fit(self, waits: bool = True) -> None:
@@ -142,6 +142,14 @@ class Servo:
         """
         self._waits = waits
         self._native.wait_for_fit(waits)
+
+    def set_payload(self, mass: float, centre: ArrayLike | None = None) -> None:
+        """Declares the load that the arm carries from now on, beyond what the fit knows.
+
+        `centre` is in the tool's frame, and by default at the tool. A mass of 0 puts it down.
+        """
+        place = [] if centre is None else np.array(centre, dtype=np.float64).ravel().tolist()
+        self._native.set_payload(float(mass), place)
 
     def step(
         self,
@@ -196,7 +204,7 @@ class Servo:
 
     @property
     def status(self) -> str:
-        """One of "exciting", "fitting", "tracking", "alarm", "stopped" and "fault"."""
+        """One of "exciting", "fitting", "tracking", "contact", "alarm", "stopped" and "fault"."""
         return self._native.status()
 
     @property
@@ -238,6 +246,16 @@ class Servo:
     def tool_angle_promise(self) -> float:
         """How far the tool may be turned from its reference, in radians."""
         return self._native.tool_angle_promise()
+
+    @property
+    def tool_force(self) -> NDArray[np.float64]:
+        """The world's force on the tool, as x, y and z in the model's world, in newtons."""
+        return np.array(self._native.tool_force())
+
+    @property
+    def tool_force_bound(self) -> float:
+        """A radius that holds the error of `tool_force`. It is infinite where none is known."""
+        return self._native.tool_force_bound()
 
     @property
     def alarm(self) -> bool:
