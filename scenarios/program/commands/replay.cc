@@ -1,6 +1,8 @@
 #include <cmath>
 
 #include "core/base/fail.h"
+#include "core/control/contact/touch.h"
+#include "core/control/tool/tool_keeper.h"
 #include "core/io/csv.h"
 #include "scenarios/program/commands/commands.h"
 #include "scenarios/program/scenario/scenario_file.h"
@@ -22,13 +24,31 @@ std::string log_header(const Robot& robot) {
                                  "bound_violated", "gain_capped", "saturated", "in_contact"});
   for (size_t j = 0; robot.design().sends_set_points() && j < plant.joints.size(); ++j)
     columns.push_back(plant.joints[j].name + ".goal_position");
-  if (!robot.promises()) return csv_line(columns);
-  for (const Joint& joint : plant.joints) columns.push_back(joint.name + ".promise");
-  columns.insert(columns.end(), {"alarm", "stopped"});
+  if (robot.promises()) {
+    for (const Joint& joint : plant.joints) columns.push_back(joint.name + ".promise");
+    columns.insert(columns.end(), {"alarm", "stopped"});
+  }
+  if (robot.design().task.tool_chain) {
+    for (const char* quantity : {"tool", "tool_reference", "tool_force", "true_force"}) {
+      for (const char* axis : {"_x", "_y", "_z"}) columns.push_back(std::string(quantity) + axis);
+    }
+    columns.insert(columns.end(), {"tool_promise", "tool_force_bound", "gives_way"});
+  }
   return csv_line(columns);
 }
 
-std::string log_row(const Robot& robot, double time, ConstSpan state) {
+void add_tool_columns(const Robot& robot, ConstSpan state, const Engine& engine, Vector& row) {
+  const ToolKeeper::Whole& tool = tool_in(robot.layout.residual, state);
+  const Touch::Whole& touch = touch_in(robot.layout.residual, state);
+  ToolKinematics kinematics(*robot.design().task.tool_chain);
+  kinematics.place(robot.layout.plant_state(state));
+  for (const Vec3& each : {kinematics.point(), tool.reference, touch.force, engine.contact().force})
+    row.insert(row.end(), {each.x, each.y, each.z});
+  row.insert(row.end(),
+             {tool.promise_or_none().radius, touch.bound_or_none(), touch.way.is_off_target});
+}
+
+std::string log_row(const Robot& robot, double time, ConstSpan state, const Engine& engine) {
   const LoopLayout& layout = robot.layout;
   Vector row{std::round(time * 1e9) / 1e9};
   for (const ConstSpan part : {layout.plant_state(state), layout.input(state),
@@ -41,10 +61,13 @@ std::string log_row(const Robot& robot, double time, ConstSpan state) {
                          now.violated, now.capped, now.saturated, now.constrained});
   if (robot.design().sends_set_points())
     row.insert(row.end(), layout.demand(state).begin(), layout.demand(state).end());
-  if (!robot.promises()) return csv_line(row);
-  for (size_t j = 0; j < robot.joint_count(); ++j) row.push_back(layout.residual.promise(state, j));
-  row.push_back(layout.residual.alarm(state) ? 1 : 0);
-  row.push_back(condition_in(layout.residual, state).stop != 0 ? 1 : 0);
+  if (robot.promises()) {
+    for (size_t j = 0; j < robot.joint_count(); ++j)
+      row.push_back(layout.residual.promise(state, j));
+    row.push_back(layout.residual.alarm(state) ? 1 : 0);
+    row.push_back(condition_in(layout.residual, state).stop != 0 ? 1 : 0);
+  }
+  if (robot.design().task.tool_chain) add_tool_columns(robot, state, engine, row);
   return csv_line(row);
 }
 
@@ -95,7 +118,7 @@ void replay_command(const ReplayOptions& options, const Settings& overrides, siz
   const std::unique_ptr<Engine> engine = make_engine(scenario, robot);
   std::string text = log_header(robot);
   const Observer observer = [&](double time, ConstSpan state) {
-    text += log_row(robot, time, state);
+    text += log_row(robot, time, state, *engine);
     if (text.size() > 4 * kLargestFile)
       fail("the log is past the limit of {} MB; shorten it with --set duration=...",
            4 * kLargestFile >> 20);

@@ -43,6 +43,9 @@ void ChangingPlant::act(const Robot& robot, mjModel* varied, mjData* data, doubl
   }
   if (robot.payload_body < 0) return;
   const bool held = time >= load_.held.low && time < load_.held.high;
+  if (load_.declared)
+    data->ctrl[varied->actuator_ctrladr[robot.binding.payload_input]] =
+        held ? *load_.declared * load_.mass : 0;
   const double mass = payload_ + (held ? load_.mass : 0);
   const double change = mass - std::exchange(varied->body_mass[robot.payload_body], mass);
   for (int body = robot.payload_body; change != 0; body = varied->body_parentid[body]) {

@@ -15,7 +15,7 @@ class ChangingPlant {
   // Before each time step. It adds to the applied forces.
   void act(const Robot& robot, mjModel* varied, mjData* data, double time);
   // Takes the place of the conditions' load.
-  void hold(double mass) { load_ = {mass, {}}; }
+  void hold(double mass) { load_ = {mass, {}, load_.declared}; }
 
  private:
   std::vector<JointChange> joints_;

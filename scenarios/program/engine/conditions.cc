@@ -22,7 +22,8 @@ Load draw_load(const Scenario& scenario, const Robot& robot, size_t trial) {
   };
   const double mass = sizes.uniform(load.mass.low, load.mass.high);
   return {mass + sizes.uniform(load.share.low, load.share.high) * robot.own_model.mass(),
-          {when(load.pick_at, -kInfinity), when(load.drop_at, kInfinity)}};
+          {when(load.pick_at, -kInfinity), when(load.drop_at, kInfinity)},
+          load.declared};
 }
 
 Vector draw_start(const InitialOptions& initial, const Robot& robot, Random random,
@@ -73,6 +74,21 @@ void couple_wrist(double share, const Robot& robot, mjModel* varied) {
   varied->tendon_armature[robot.differential] =
       share > 0 ? std::min(robot.model->dof_M0[last[0].dof], robot.model->dof_M0[last[1].dof]) / 2
                 : 0;
+}
+
+// MuJoCo's tree of bounding boxes is made by the compiler, so it would miss what has moved.
+void lift_scene(double lift, const Robot& robot, mjModel* varied) {
+  const mjModel* nominal = robot.model.get();
+  const int arm = nominal->body_rootid[nominal->jnt_bodyid[robot.binding.drives.front().joint]];
+  for (int body = 1; body < nominal->nbody; ++body) {
+    if (nominal->body_parentid[body] == 0 && body != arm && nominal->body_dofnum[body] < 6)
+      entry(varied->body_pos, body, 3)[2] = entry(nominal->body_pos, body, 3)[2] + lift;
+  }
+  for (int geom = 0; geom < nominal->body_geomnum[0]; ++geom) {
+    entry(varied->geom_pos, geom, 3)[2] = entry(nominal->geom_pos, geom, 3)[2] + lift;
+    varied->geom_sameframe[geom] = mjSAMEFRAME_NONE;
+  }
+  varied->opt.disableflags |= mjDSBL_MIDPHASE;
 }
 
 std::vector<Push> draw_pushes(const Scenario& scenario, const Robot& robot, Random random) {
@@ -185,6 +201,7 @@ void apply_change(const PlantChange& change, const Robot& robot, mjModel* varied
           change.mass * own.mass * entry(nominal->body_inertia, body, 3)[k];
     if (own.shift.norm() > 0) shift_centre(nominal, varied, body, own.shift);
   }
+  if (robot.lifts_scene) lift_scene(change.scene_lift, robot, varied);
   if (robot.differential >= 0) couple_wrist(change.differential, robot, varied);
   for (size_t k = 0; k < 3; ++k) varied->opt.gravity[k] = change.gravity * nominal->opt.gravity[k];
   mj_setConst(varied, scratch);

@@ -30,7 +30,7 @@ struct PlantChange {
   std::vector<BodyChange> bodies = {};
   std::vector<JointChange> joints = {};
   std::vector<DriveChange> drives = {};
-  double differential = 0, table_frequency = 0, table_heading = 0;
+  double differential = 0, table_frequency = 0, table_heading = 0, scene_lift = 0;
 };
 
 struct Push {
@@ -42,6 +42,7 @@ struct Push {
 struct Load {
   double mass = 0;
   Interval held{kInfinity, kInfinity};  // from and until these times
+  std::optional<double> declared = {};  // the factor on its mass of which the controller is told
 };
 
 // What is random about one run. It depends on the seed and the run's number alone, so every method,

@@ -3,7 +3,7 @@
 #include "plugin/obstruction.h"
 #include "scenarios/program/engine/changing_plant.h"
 #include "scenarios/program/engine/drivetrain.h"
-
+#include "scenarios/program/engine/tool_contacts.h"
 #include "scenarios/program/task/clearance.h"
 
 namespace surestep {
@@ -31,6 +31,7 @@ class Engine {
   virtual std::optional<Warning> warning() const { return std::nullopt; }
   // What the driven joints met in the last step.
   virtual Obstruction obstruction() const { return {}; }
+  virtual TrueContact contact() const { return {}; }
   // Null where there is no geometry.
   virtual Clearance* clearance() { return nullptr; }
 };
@@ -51,6 +52,7 @@ class MujocoEngine : public Engine {
   std::optional<Warning> warning() const override;
   Obstruction obstruction() const override { return obstructed_(model(), data()); }
 
+  TrueContact contact() const override { return contact_; }
   Clearance* clearance() override {
     if (!clearance_) clearance_.emplace(robot_.model.get(), data(), robot_.binding);
     return &*clearance_;
@@ -70,6 +72,7 @@ class MujocoEngine : public Engine {
   ChangingPlant changes_;
   std::optional<Drivetrain> drivetrain_;
   std::optional<Clearance> clearance_;
+  TrueContact contact_;
   double start_time_ = 0;  // a keyframe may set one
   bool has_sensed_ = false;
 };

@@ -64,12 +64,19 @@ void MujocoEngine::sense(Span truth) {
 bool MujocoEngine::advance(ConstSpan push) {
   read_encoders();
   has_sensed_ = false;
+  contact_ = {};
+  if (const Status& status = status_of(controller_state()); status.phase() >= Phase::kTrack)
+    robot_.schedule.play(status.phase_time - robot_.design().lead_time(), data());
   for (int step = 0; step < robot_.binding.steps_per_update; ++step) {
     for (size_t j = 0; j < robot_.joint_count(); ++j)
       data_->qfrc_applied[robot_.binding.drives[j].dof] = push.empty() ? 0 : push[j];
     if (varied_) changes_.act(robot_, varied_.get(), data(), data_->time - start_time_);
     drivetrain_ ? drivetrain_->step(varied_.get(), data(), step == 0) : mj_step(model(), data());
     if (drivetrain_ && step == 0) drivetrain_->note_servo_forces(robot_.layout, controller_state());
+    if (data_->ncon > 0 && robot_.design().task.tool_chain) {
+      const Vec3 force = force_on_tool(model(), data(), robot_.binding, obstructed_);
+      contact_ = {step == 0 ? force : contact_.force, std::max(contact_.peak, force.norm())};
+    }
     const mjWarningStat* warnings = data_->warning;
     if (warnings[mjWARN_BADQPOS].number + warnings[mjWARN_BADQVEL].number +
             warnings[mjWARN_BADQACC].number >

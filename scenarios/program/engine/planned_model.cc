@@ -18,6 +18,7 @@
 #include "scenarios/program/task/model_findings.h"
 #include "scenarios/program/task/sweep.h"
 
+#include "scenarios/program/engine/schedule.h"
 #include "scenarios/program/engine/tool_plan.h"
 
 namespace surestep {
@@ -76,6 +77,8 @@ PlannedModel::PlannedModel(const Scenario& scenario, const Contender& contender)
   if (method == Method::kStock && !stock_as_external(attachment).empty())
     attachment.reconfigure({{"method", name_of(Method::kExternal)}});
   if (scenario.stream.velocity) attachment.add_velocity_inputs();
+  if (scenario.load.declared || Schedule::declares_payload(attachment.settings()))
+    attachment.add_payload_input();
   add_tool_target(attachment.spec(), attachment.original(), settings);
   mjOption& option = attachment.spec()->option;
   option.timestep = scenario.timestep.value_or(option.timestep);

@@ -93,6 +93,7 @@ void draw_surroundings(const PlantOptions& plant, const Robot& robot, Drawer dra
     if (draw.random.uniform() < 0.5 || j == held)
       change.joints[j].hose = side * hose * robot.force_scales[j];
   }
+  change.scene_lift = draw(plant.scene_lift);
 }
 
 PlantChange draw_from(const PlantOptions& plant, const Scenario& scenario, const Robot& robot,

@@ -3,6 +3,7 @@
 #include <mutex>
 
 #include "scenarios/program/engine/planned_model.h"
+#include "scenarios/program/engine/schedule.h"
 
 namespace surestep {
 
@@ -32,13 +33,15 @@ class Robot {
   int instance;
   Binding binding;
   LoopLayout layout;
+  Schedule schedule;
   TaskPlan plan;
   Settings given;
   Names model_remarks;        // on what its file needed mended
   int set_point_sensor = -1;  // its place in sensordata, where joints are sent set points
   int payload_body;           // or −1
   int differential;           // its tendon, or −1
-  Vector home;                // the plant's state at the starting pose
+  bool lifts_scene;
+  Vector home;  // the plant's state at the starting pose
   Vector set_point;
   NominalModel own_model;  // the unchanged plant, whatever the controller believes
   Vector force_scales;

@@ -51,6 +51,9 @@ void plan_tool(const Scenario& scenario, const mjModel* model, const Binding& bi
   const LoopDesign& design = binding.design;
   if (design.task.tool_tolerance && scenario.judge_under(design.scheme) == Judge::kWeighted)
     fail("with tool_tolerance trials are judged at the tool, so judge cannot be weighted");
+  if (scenario.require.contact_force &&
+      (!design.task.tool_chain || scenario.engine == EngineKind::kOdeint))
+    fail("require.contact_force needs controller.tool, and the MuJoCo engine");
   if (scenario.require.clearance) {
     const std::string reason = scenario.engine == EngineKind::kOdeint
                                    ? "the Odeint engine has no geometry"

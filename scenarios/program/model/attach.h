@@ -27,12 +27,14 @@ class Attachment {
   bool keep_to_servo_ranges();
   // Adds an actuator for each joint's target velocity, unless the controller has them.
   void add_velocity_inputs();
+  void add_payload_input();
   // Puts text into the model, and names it in this key.
   void embed(const std::string& key, const std::string& text);
   // Adds the sensor with the promise, unless `model`, compiled from spec(), has it.
   void add_promise_sensor(const mjModel* model);
   void add_tool_sensor(const mjModel* model) {
     add_later_sensor(model, SensorKind::kTool, "surestep tool");
+    add_later_sensor(model, SensorKind::kForce, "surestep force");
   }
   // The same for the one with the set points. Returns whether it was added.
   bool add_set_point_sensor(const mjModel* model);
@@ -47,6 +49,8 @@ class Attachment {
   int instance_in(const mjModel* model) const;
 
  private:
+  bool had_input(bool (*is_of_kind)(const mjModel*, int)) const;
+  void add_input(const std::string& joint, const std::string& name);
   std::vector<int> actuators_on(int joint) const;
   void add_instance();
   void add_sensor(const std::string& name);

@@ -172,7 +172,7 @@ double gear_of(const mjModel* model, int actuator) {
 
 bool is_passive(const mjModel* model, int actuator) {
   const int type = model->actuator_gaintype[actuator];
-  if (is_velocity_input(model, actuator)) return true;
+  if (is_input(model, actuator)) return true;
   return model->actuator_plugin[actuator] < 0 &&
          (model->actuator_ctrlnum[actuator] == 0 || gear_of(model, actuator) == 0 ||
           ((type == mjGAIN_FIXED || type == mjGAIN_AFFINE) &&

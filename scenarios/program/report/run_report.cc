@@ -154,6 +154,7 @@ void write_run_report(const Study& study, const PointResults& point,
   Page page = study_page(study, "Tracking study");
   opening.add_to(page);
   page.figure(tool_figure(point));
+  page.figure(force_figure(point));
   page.figure(tool_path_figure(point));
   const Figure promise = promise_figure(point);
   page.figure(promise.panels.empty() ? envelope_figure(point) : promise);

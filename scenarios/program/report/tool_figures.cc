@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "scenarios/program/study/contact_recorder.h"
 #include "scenarios/program/study/tool_recorder.h"
 #include "scenarios/program/study/trial.h"
 
@@ -12,13 +13,9 @@ namespace {
 
 const Style kToolPromiseStyle{"#009E73", ""};
 
-enum ToolTrace : size_t { kToolErrorTrace, kToolPromiseTrace };
-
 Envelope millimetres_of(const PointResults& point, size_t method, ToolTrace trace) {
-  const Robot& robot = point.robots[method];
   Envelope envelope =
-      envelope_of(point.trials[method],
-                  kFirstJointTrace + (robot.promises() ? 3 : 2) * robot.joint_count() + trace);
+      envelope_of(point.trials[method], first_tool_trace(point.robots[method]) + trace);
   for (Vector* values : {&envelope.q10, &envelope.q50, &envelope.q90, &envelope.max})
     for (double& value : *values) value = value < 1e30 ? 1e3 * value : kInfinity;
   return envelope;
@@ -84,11 +81,63 @@ Figure tool_figure(const PointResults& point) {
           "The tool's error and promise",
           "Thick lines are medians, bands run from the first to the ninth decile, and thin lines "
           "are the worst "
-          "trial. The error is from the target, and during the approach from the reference. A "
+          "trial. The error is from the target, and during the approach or while it gives way from "
+          "the reference. A "
           "withdrawn promise runs off the top.",
           1,
           300,
           {panel}};
+}
+
+Figure force_figure(const PointResults& point) {
+  const Style estimate_style{"#CC79A7", "5 3"};
+  const Task& task = point.robots[0].design().task;
+  if (!task.tool_chain) return {};
+  std::vector<Panel> panels;
+  bool has_touched = task.contact_force.has_value();
+  for (size_t m = 0; m < point.robots.size(); ++m) {
+    const Robot& robot = point.robots[m];
+    const auto envelope = [&](ToolTrace trace) {
+      return envelope_of(point.trials[m], first_tool_trace(robot) + trace);
+    };
+    const Envelope truth = envelope(kTrueForceTrace);
+    if (truth.max.empty()) continue;
+    const Vector times = trace_times(robot);
+    double top =
+        std::max(task.contact_force.value_or(0), point.scenario.require.contact_force.value_or(0));
+    for (const double peak : truth.max) top = std::max(top, peak < 1e30 ? peak : 0);
+    has_touched |= top > 0;
+    Panel& panel = panels.emplace_back(
+        Panel{robot.contender.name,
+              {"time (s)", false, Interval{0, robot.plan.timing.duration}},
+              {"force on the tool (N)", false, Interval{0, 1.25 * top + 1e-3}}});
+    if (robot.promises()) {
+      const Vector estimate = envelope(kEstimatedForceTrace).q50;
+      Vector low = envelope(kForceBoundTrace).q50, high = low;
+      for (size_t k = 0; k < times.size(); ++k) {
+        low[k] = std::max(estimate[k] - low[k], 0.0);
+        high[k] = std::min(estimate[k] + high[k], 2 * top);
+      }
+      panel.series.push_back({Series::Kind::kBand, times, low, estimate_style, "", high});
+      panel.series.push_back(
+          {Series::Kind::kLine, times, estimate, estimate_style, "estimate, in its bound"});
+    }
+    panel.series.push_back({Series::Kind::kLine, times, truth.q50, kInk, "true force"});
+    panel.series.push_back({Series::Kind::kThinLine, times, truth.max, kInk});
+    if (task.contact_force)
+      panel.series.push_back(
+          {Series::Kind::kHorizontalRule, {}, {*task.contact_force}, {"#D55E00", "6 4"}, "limit"});
+  }
+  if (!has_touched) return {};
+  return {
+      "force",
+      "The force on the tool",
+      "The true force is the sum of MuJoCo's contacts on the tool's link, and on a declared load "
+      "that it holds. Each point is the peak since the one before. Thick lines are medians, and "
+      "the thin line is the worst trial.",
+      std::min<size_t>(panels.size(), 2),
+      280,
+      panels};
 }
 
 Figure tool_path_figure(const PointResults& point) {

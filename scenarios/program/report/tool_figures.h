@@ -7,6 +7,7 @@ namespace surestep {
 
 // Both are empty without a tool.
 Figure tool_figure(const PointResults& point);
+Figure force_figure(const PointResults& point);
 Figure tool_path_figure(const PointResults& point);
 
 }  // namespace surestep

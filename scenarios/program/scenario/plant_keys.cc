@@ -28,6 +28,7 @@ std::vector<PlantRange> bound_to(PlantOptions& plant) {
           key("hose", plant.hose, kNothing),
           key("differential", plant.differential, kNothing),
           key("table_frequency", plant.table_frequency, kNothing, true),
+          key("scene_lift", plant.scene_lift),
           key("delay", drives.delay, kLowEnd),
           key("delay_jitter", drives.delay_jitter, kNothing),
           key("lost_commands", drives.lost_commands, kNothing),

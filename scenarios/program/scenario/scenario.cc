@@ -81,6 +81,10 @@ Scenario::Scenario(Settings settings) : given(std::move(settings)) {
   if (stream.rate) controller["streamed"] = "true";
   if (load.exists() != (load.pick_at || load.drop_at))
     fail("a load needs load.mass or load.share, and load.pick_at or load.drop_at");
+  if (load.declared && !load.pick_at)
+    fail(
+        "load.declared needs load.pick_at, since the fit knows a load that is there from the "
+        "start");
   if (load.pick_at && load.drop_at && load.drop_at->low <= load.pick_at->high)
     fail("load.drop_at must come after load.pick_at");
   if (controller.erase("method") > 0) {

@@ -58,7 +58,7 @@ struct PlantOptions {
   Interval armature{0, 0}, viscous_share{0, 0}, friction_share{0, 0};
   Interval cable_share{0, 0}, stribeck{0, 0}, friction_drift{1, 1};
   Interval payload_share{0, 0};
-  Interval hose{0, 0}, differential{0, 0}, table_frequency{0, 0};
+  Interval hose{0, 0}, differential{0, 0}, table_frequency{0, 0}, scene_lift{0, 0};
   DriveEffects<Interval> drives = kIdealDrives;
   std::optional<double> effects;
   bool after_fit = false;
@@ -78,6 +78,7 @@ struct PushOptions {
 struct LoadOptions {
   Interval mass{0, 0}, share{0, 0};
   std::optional<Interval> pick_at, drop_at;
+  std::optional<double> declared;
 
   bool exists() const { return mass.high + share.high > 0; }
 };
@@ -89,12 +90,12 @@ struct StreamOptions {
 };
 
 struct Requirements {
-  std::optional<double> met, peak_input, bound_violated, promised, clearance;
+  std::optional<double> met, peak_input, bound_violated, promised, clearance, contact_force;
   Names methods;
 
-  // A clearance only adds to what a study is held to.
+  // A clearance or a force only adds to what a study is held to.
   bool replaces_guarantee() const { return met || peak_input || bound_violated || promised; }
-  bool is_stated() const { return replaces_guarantee() || clearance; }
+  bool is_stated() const { return replaces_guarantee() || clearance || contact_force; }
 };
 
 struct TuneOptions {

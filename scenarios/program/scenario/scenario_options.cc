@@ -133,6 +133,9 @@ OptionTable declare_options(Scenario& scenario) {
       {"plant.table_frequency", field(plant.table_frequency, {0, 1000}), "Hz",
        "The robot stands on a lightly damped table of three times its mass, which sways along a "
        "random horizontal line. 0 is a rigid one."},
+      {"plant.scene_lift", field(plant.scene_lift, {-100, 100}), "m",
+       "How far the fixed scenery is above where the model has it, as for a table of uncertain "
+       "height."},
       {"plant.delay", field(drives.delay, {0, 10}), "s",
        "From a command to the drives, rounded to time steps. The controller is told nothing of "
        "this key or the others up to plant.encoder. All joints share one draw of it, and of the "
@@ -212,6 +215,9 @@ OptionTable declare_options(Scenario& scenario) {
        "When it is picked up. auto has it there from the start, and in the excitation."},
       {"load.drop_at", field(scenario.load.drop_at, kNonNegative), "s",
        "When it is dropped. auto is never."},
+      {"load.declared", field(scenario.load.declared, {0, 100}, "none"), "",
+       "While it holds that load, the controller is told of this many times its mass. attach "
+       "writes the actuator for that too."},
       {"stream.rate", field(scenario.stream.rate, {0, 1e6, true}, "none"), "Hz",
        "Send the sine or the path through ctrl at this rate, as a policy would. Errors still count "
        "against the motion itself."},
@@ -230,6 +236,8 @@ OptionTable declare_options(Scenario& scenario) {
                {"require.clearance", field(scenario.require.clearance, kNonNegative, "none"), "m",
                 "Least distance from the arm, grown by its promise, to the scene's other geoms in "
                 "the judged time."}),
+      {"require.contact_force", field(scenario.require.contact_force, kNonNegative, "none"), "N",
+       "Largest force of MuJoCo's contacts on the tool, in any time step of any trial."},
       {"require.bound_violated", field(scenario.require.bound_violated, kShare, "none"), "",
        "Largest mean share of steps with the bound violated."},
       everyday(Use::kStudy,

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/base/backwards.h"
+#include "core/control/contact/touch.h"
 #include "core/control/promise/odd_joint.h"
 #include "scenarios/program/study/tool_recorder.h"
 
@@ -34,7 +35,7 @@ bool PromiseRecorder::has_cause(double time, bool obstructed) {
 
 void PromiseRecorder::record(ConstSpan state, double time, bool judged) {
   const LoopLayout& layout = robot_.layout;
-  bool left = false, withdrawn = false;
+  bool left = touch_in(layout.residual, state).was_outrun != 0, withdrawn = false;
   for (size_t j = 0; j < robot_.joint_count(); ++j) {
     const double promise = layout.residual.promise(state, j);
     left |= !(std::abs(layout.plant_state(state)[j] - layout.reference(state)[j]) <= promise);

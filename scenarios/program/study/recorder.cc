@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/base/fail.h"
+#include "core/control/contact/touch.h"
 
 namespace surestep {
 namespace {
@@ -43,8 +44,7 @@ Recorder::Recorder(const Scenario& scenario, const Robot& robot, const Condition
       judge_bandwidth_(scenario.judge_bandwidth),
       streams_(scenario.stream.rate),
       is_promising_(robot.promises()),
-      peaks_(kFirstJointTrace +
-             (robot.promises() || robot.is_external() ? 3 : 2) * robot.joint_count()),
+      peaks_(first_tool_trace(robot)),
       saturations_(robot.joint_count()),
       last_inputs_(robot.joint_count()),
       squared_steps_(robot.joint_count()),
@@ -52,7 +52,8 @@ Recorder::Recorder(const Scenario& scenario, const Robot& robot, const Condition
       widths_(robot.joint_count()) {
   if (robot.design().task.tool_chain) {
     tool_.emplace(robot);
-    peaks_.resize(peaks_.size() + 2);
+    contact_.emplace(robot, conditions);
+    peaks_.resize(peaks_.size() + kToolTraces);
   }
   result_.method = robot.contender.name;
   result_.trial = trial;
@@ -90,10 +91,12 @@ Recorder::Errors Recorder::judged_errors(ConstSpan state) {
   const double own_time = time - design.lead_time();
   const bool blends = time < design.tuning.approach_time ||
                       (design.target.follows_file() && own_time > design.target.end_time());
+  const bool gives_way = touch_in(robot_.layout.residual, state).gives_way(),
+             is_excused = gives_way && contact_->excuses_reference(time);
   const bool by_target =
-      updates_ >= timeline_.first_judged &&
-      (((blends || streams_) && against_ == JudgedAgainst::kTarget) || judge_bandwidth_ ||
-       robot_.is_external() ||
+      updates_ >= timeline_.first_judged && !is_excused &&
+      (gives_way || ((blends || streams_) && against_ == JudgedAgainst::kTarget) ||
+       judge_bandwidth_ || robot_.is_external() ||
        (!blends && condition_in(robot_.layout.residual, state).is_off_target != 0));
   const double own = status_of(state).error;
   double squares = judge_bandwidth_ ? 0 : square(own), largest = 0, share = 0;
@@ -121,13 +124,15 @@ Recorder::Errors Recorder::judged_errors(ConstSpan state) {
                                 : -square(truth[j] - reference[j]);
   }
   return {by_target ? std::sqrt(std::max(squares, square(largest))) : own, largest,
-          std::max(share, tool_ ? record_tool(state) : 0)};
+          std::max(share, tool_ ? record_tool(state, is_excused) : 0)};
 }
 
-double Recorder::record_tool(ConstSpan state) {
-  const ToolTruth tool = tool_->record(state, targets_, updates_ >= timeline_.first_judged);
-  raise_to(peaks_[peaks_.size() - 2], tool.error);
-  raise_to(peaks_.back(), tool.promise.radius);
+double Recorder::record_tool(ConstSpan state, bool is_excused) {
+  const ToolTruth tool =
+      tool_->record(state, targets_, updates_ >= timeline_.first_judged, is_excused);
+  const Span traces = Span(peaks_).last(kToolTraces);
+  raise_to(traces[kToolErrorTrace], tool.error);
+  raise_to(traces[kToolPromiseTrace], tool.promise.radius);
   return tool.error / robot_.design().task.tool_tolerance.value_or(kInfinity);
 }
 
@@ -154,19 +159,19 @@ void Recorder::record(ConstSpan state, Engine& engine) {
   record_clearance(state, engine);
   const Status& now = status_of(state);
   note_first_causes(now, engine);
+  const double time = static_cast<double>(updates_) * timeline_.period;
+  if (contact_) contact_->record(state, engine, time, Span(peaks_).last(kToolTraces));
   const LoopLayout& layout = robot_.layout;
   const size_t joints = saturations_.size();
   auto& metrics = result_.metrics;
   const Condition& condition = condition_in(layout.residual, state);
-  if (condition.stop != 0 && !has_stopped(result_))
-    note_stop(condition.stopped(joints), static_cast<double>(updates_) * timeline_.period);
+  if (condition.stop != 0 && !has_stopped(result_)) note_stop(condition.stopped(joints), time);
   if (condition.is_at(Limit::kSpeed) && updates_ >= timeline_.first_judged) ++metrics[kLimited];
   const auto [error, position_error, tolerance_share] = judged_errors(state);
   note_nearness(
       state, judge_ == Judge::kWeighted ? error / robot_.design().task.tolerance : tolerance_share);
   if (promises_) {
-    promises_->record(state, static_cast<double>(updates_) * timeline_.period,
-                      updates_ >= timeline_.first_judged);
+    promises_->record(state, time, updates_ >= timeline_.first_judged);
     for (size_t j = 0; j < joints; ++j)
       raise_to(peaks_[kFirstJointTrace + 2 * joints + j], layout.residual.promise(state, j));
   }
@@ -191,7 +196,8 @@ void Recorder::record(ConstSpan state, Engine& engine) {
   raise_to(peaks_[kModelErrorTrace], now.model_error);
   raise_to(metrics[kPeakBound], now.bound);
   metrics[kMeanGain] += now.gain;
-  const std::array flags{now.violated, now.capped, now.saturated, now.constrained};
+  const std::array flags{contact_ && contact_->excuses_model(time) ? 0 : now.violated, now.capped,
+                         now.saturated, now.constrained};
   for (size_t k = 0; k < flags.size(); ++k) metrics[kBoundViolated + k] += flags[k];
   if (judge_ == Judge::kWeighted ? error > robot_.design().task.tolerance : tolerance_share > 1) {
     metrics[kSettlingTime] = updates_ == timeline_.last_update
@@ -270,6 +276,7 @@ TrialResult Recorder::summed(bool diverged) {
                                                   : TrialStatus::kMissed;
   if (promises_ && is_promising_) promises_->finish(result_);
   if (tool_) tool_->finish(result_, is_promising_);
+  if (contact_) contact_->finish(result_);
   if (robot_.is_external()) {
     std::fill(&metrics[kTightest], &metrics[kRecoveryTime], kNotANumber);
     metrics[kToolTightest] = kNotANumber;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/control/common/condition.h"
+#include "scenarios/program/study/contact_recorder.h"
 #include "scenarios/program/study/promise_recorder.h"
 #include "scenarios/program/study/trial.h"
 
@@ -41,7 +42,7 @@ class Recorder {
   // Against the target itself, where the controller's reference may be a blend that lags it.
   Errors judged_errors(ConstSpan state);
   // Returns the error over `tool_tolerance`, or else 0.
-  double record_tool(ConstSpan state);
+  double record_tool(ConstSpan state, bool is_excused);
   void record_clearance(ConstSpan state, Engine& engine);
   void note_first_causes(const Status& now, const Engine& engine);
   void note_obstruction(const Obstruction& met, double time);
@@ -59,6 +60,7 @@ class Recorder {
   bool is_promising_;  // an outside controller is from its first claim on
   std::optional<PromiseRecorder> promises_;
   std::optional<ToolRecorder> tool_;
+  std::optional<ContactRecorder> contact_;
   Clearance* clearance_ = nullptr;  // the engine's, from the first judged update on
   TrialResult result_;              // sums and counts until it is finished
   Vector peaks_;                    // of the trace point under way

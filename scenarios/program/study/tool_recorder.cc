@@ -27,9 +27,10 @@ Matrix tool_path_of(const Robot& robot) {
 
 ToolRecorder::ToolRecorder(const Robot& robot) : robot_(robot), audit_(robot.design()) {}
 
-ToolTruth ToolRecorder::record(ConstSpan state, ConstSpan target, bool judged) {
+ToolTruth ToolRecorder::record(ConstSpan state, ConstSpan target, bool judged, bool has_given_way) {
   constexpr size_t kStepsForTightest = 8;  // it is a peak that fades slowly
-  const ToolTruth tool = audit_.look(robot_.layout, state, target);
+  ToolTruth tool = audit_.look(robot_.layout, state, target);
+  if (has_given_way) tool.error = tool.stray.radius;
   const auto raise = [&](Metric metric, double value) {
     metrics_[metric] = std::max(metrics_[metric], value);
   };

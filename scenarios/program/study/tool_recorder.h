@@ -11,7 +11,8 @@ class ToolRecorder {
  public:
   explicit ToolRecorder(const Robot& robot);
 
-  ToolTruth record(ConstSpan state, ConstSpan target, bool judged);
+  // A reference that `has_given_way` to a contact takes the target's place.
+  ToolTruth record(ConstSpan state, ConstSpan target, bool judged, bool has_given_way);
   void finish(TrialResult& result, bool was_promised) const;
 
  private:

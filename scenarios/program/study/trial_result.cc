@@ -71,7 +71,11 @@ const Names& metric_names() {
                            "nearness",
                            "odd_ratio",
                            "odd_joint",
-                           "odd_cause"};
+                           "odd_cause",
+                           "peak_force",
+                           "force_outside",
+                           "force_bound",
+                           "gave_way"};
   return names;
 }
 

@@ -79,13 +79,27 @@ enum Metric : size_t {
               // one
   kOddJoint,
   kOddCause,
+  kPeakForce,     // of the contacts on the tool
+  kForceOutside,  // the share of the steps with a bound in which the force was outside it
+  kForceBound,    // its mean while the tool touched, or else throughout
+  kGaveWay,       // the farthest that the tool's reference was from its target for a force
   kMetricCount
 };
 const Names& metric_names();
 
 // Rows of TrialResult::traces. After these come each joint's position error, then each joint's
-// input, then any promises, and last any tool's distance from its target and its promise.
+// input, then any promises, and last any tool's distance from its target and its promise,
+// the size of its true force, that of the estimate, and the bound of that.
 enum Trace : size_t { kErrorTrace, kGainTrace, kBoundTrace, kModelErrorTrace, kFirstJointTrace };
+
+enum ToolTrace : size_t {
+  kToolErrorTrace,
+  kToolPromiseTrace,
+  kTrueForceTrace,
+  kEstimatedForceTrace,
+  kForceBoundTrace,
+  kToolTraces
+};
 
 // Trials after these keep only their error's trace, which bounds a study's memory and disk.
 inline constexpr size_t kDetailedTrials = 200;

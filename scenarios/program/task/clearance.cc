@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/base/fail.h"
+#include "plugin/obstruction.h"
 
 namespace surestep {
 namespace {
@@ -37,9 +38,11 @@ struct Parties {
   std::vector<int> arm, others;
 };
 
-// The body on which the arm is mounted is its own base, and no obstacle.
+// The body on which the arm is mounted is its own base, and no obstacle. A tool that is meant to
+// touch is left out.
 Parties parties_of(const mjModel* model, const Binding& binding) {
   Parties parties;
+  const ObstructionCheck check(model, binding);
   for (int geom = 0; geom < model->ngeom; ++geom) {
     const int body = model->geom_bodyid[geom];
     const auto is_mounted = [&](const Drive& drive) {
@@ -47,8 +50,9 @@ Parties parties_of(const mjModel* model, const Binding& binding) {
     };
     if (!stands_for_its_body(model, geom) || (binding.mocap && binding.mocap->body() == body))
       continue;
-    if (!joints_moving(model, binding, body).empty()) {
-      parties.arm.push_back(geom);
+    if (check.is_on_arm(body)) {
+      if (!binding.design.task.contact_force || !check.is_on_tool(body))
+        parties.arm.push_back(geom);
     } else if (std::ranges::none_of(binding.drives, is_mounted)) {
       parties.others.push_back(geom);
     }

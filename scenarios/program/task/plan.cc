@@ -35,7 +35,10 @@ class Planner {
     may_move = may_move && !design_.target.follows_file();
     if (may_move && can_simulate_contact(sweep)) move_set_point(sweep);
     describe_changes();
+    // Only a path can be shifted for the excitation, which must touch nothing.
+    probe_.allow_touch(design_.target.follows_file());
     find_obstacle(sweep, may_move && plan_.obstacles.empty());
+    probe_.allow_touch(false);
     check_approach();
     fit_excitation(sweep);
     fit_pid(sweep);
@@ -246,6 +249,17 @@ class Planner {
     return pose;
   }
 
+  // A shift that is wider than a table is thick may have ended below it.
+  bool is_way_clear(const Vector& shift) {
+    constexpr int kPlaces = 30;
+    Vector pose = start_of_path();
+    for (int place = 0; place < kPlaces; ++place) {
+      for (size_t j = 0; j < pose.size(); ++j) pose[j] += shift[j] / kPlaces;
+      if (probe_.place(pose)) return false;
+    }
+    return true;
+  }
+
   // A path may pass an obstacle more closely than the excitation tracks.
   void shift_excitation(MotionSweep sweep) {
     if (!design_.task.tool_chain || !design_.target.follows_file() ||
@@ -255,12 +269,24 @@ class Planner {
     const Vector none(plan_.set_point.size());
     if (sweep.fits(none, without_forces(kEasyFit))) return;
     // The sines need room as well.
-    for (const double padding : {0.2, 0.1, kEasyFit.padding}) {
+    for (const double padding :
+         {design_.task.contact_force ? 0.4 : 0.2, 0.2, 0.1, kEasyFit.padding}) {
       const std::optional<Vector> shift = nearest_set_point(sweep, none, {padding, 0});
-      if (!shift) continue;
+      if (!shift || (design_.task.contact_force && !is_way_clear(*shift))) continue;
       design_.task.excite_shift = *shift;
       plan_.controller["excite_shift"] = exact_text(*shift);
       return;
+    }
+  }
+
+  // The way from a pose just above a table into the excitation's sines may lead through it.
+  void start_clear_of_touch() {
+    const Vector& shift = design_.task.excite_shift;
+    if (!design_.task.contact_force || !design_.target.follows_file() || shift.empty()) return;
+    plan_.excited_from = start_of_path();
+    for (size_t j = 0; j < shift.size(); ++j) {
+      const Interval& range = design_.plant.joints[j].range;
+      plan_.excited_from[j] = std::clamp(plan_.excited_from[j] + shift[j], range.low, range.high);
     }
   }
 
@@ -268,6 +294,7 @@ class Planner {
     if (design_.learning.excite_mode != ExciteMode::kClosedLoop || !given_.learning.fit.empty())
       return;
     shift_excitation(sweep);
+    start_clear_of_touch();
     const ExcitationRoom room = excitation_room(sweep, design_, plan_.excited_about);
     if (!room.fault) return;
     if (given_.learning.excite_amplitude.empty()) {

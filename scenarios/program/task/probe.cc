@@ -69,7 +69,7 @@ Fault Probe::place(ConstSpan pose) {
           {Obstruction::Kind::kTendonLimit, tendon});
   }
   for (const mjContact& contact : std::span(data_->contact, data_->ncon)) {
-    if (check_.counts(model_, contact))
+    if (check_.counts(model_, contact) && !(allows_touch_ && check_.is_intended(model_, contact)))
       count(contact.includemargin - contact.dist,
             {Obstruction::Kind::kContact, contact.geom[0], contact.geom[1]});
   }

@@ -22,6 +22,8 @@ class Probe {
  public:
   Probe(const mjModel* model, mjData* data, const Binding& binding);
 
+  // From now on, whether the contacts that `contact_force` is meant for are left out.
+  void allow_touch(bool allows) { allows_touch_ = allows; }
   // Joint and tendon ranges, then collisions.
   Fault place(ConstSpan pose);
   // The joint that is furthest past `share` of its force limit. Call place() first.
@@ -42,6 +44,7 @@ class Probe {
   mjData* data_;
   const Binding& binding_;
   ObstructionCheck check_;
+  bool allows_touch_ = false;
   Vector accelerations_, forces_;
 };
 

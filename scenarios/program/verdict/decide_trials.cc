@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "core/base/fail.h"
+#include "scenarios/program/verdict/contact_verdict.h"
 #include "scenarios/program/verdict/decide.h"
 #include "scenarios/program/verdict/promise_verdict.h"
 #include "scenarios/program/verdict/tool_verdict.h"
@@ -185,12 +186,13 @@ Outcome decide_method(const PointResults& point, const MethodSummary& summary, s
   Outcome outcome = required.replaces_guarantee() ? by_requirements(required, summary, trials)
                                                   : by_own_guarantee(summary, trials);
   const Outcome bound = decide_bound(point.robots[method]);
-  if (!required.is_stated() || required.promised > 0.0 || required.clearance) {
+  if (!required.replaces_guarantee() || required.promised > 0.0 || required.clearance) {
     outcome.include(bound);
   } else if (!bound.passed()) {
     outcome.caution(bound.clauses().front());
   }
   add_clearance(outcome, point, method, summary);
+  outcome.include(decide_contact(required, point.robots[method], summary));
   add_cautions(outcome, summary, trials);
   return outcome;
 }
@@ -241,6 +243,7 @@ Outcome decide_winner(const PointResults& fresh, const MethodSummary& summary, b
   }
   outcome.include(decide_bound(fresh.robots[0]));
   add_clearance(outcome, fresh, 0, summary);
+  outcome.include(decide_contact(scenario.require, fresh.robots[0], summary));
   add_cautions(outcome, summary, fresh.trials[0]);
   return outcome;
 }

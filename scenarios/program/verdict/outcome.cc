@@ -19,7 +19,7 @@ const Names& code_names() {
       "premises_broken peak_input clearance amplitude_shrunk not_as_asked obstacle not_feasible "
       "not_confirmed "
       "worse_than_nominal force_unexplained other_model delay_not_told fit_not_trusted "
-      "controller_failed "
+      "controller_failed contact_force force_outside_bound "
       "too_little_judged shard log_too_short log_at_rest log_seen_before bound_too_wide "
       "bound_too_narrow "
       "far_from_data not_forecast");

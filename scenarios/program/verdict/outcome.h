@@ -28,6 +28,8 @@ enum class Code {
   kDelayNotTold,
   kFitNotTrusted,
   kControllerFailed,
+  kContactForce,
+  kForceOutsideBound,
   // From here on the evidence is too little to tell.
   kTooLittleJudged,
   kShard,

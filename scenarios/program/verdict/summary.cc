@@ -136,7 +136,11 @@ std::vector<std::pair<std::string, double>> MethodSummary::figures() const {
           {"held_low", held_low()},
           {"plants_for_95", plants_for(0.95)},
           {"plants_for_99", plants_for(0.99)},
-          {"error_95", error_95}};
+          {"error_95", error_95},
+          {"peak_force", worst[kPeakForce]},
+          {"force_outside", worst[kForceOutside]},
+          {"force_bound", worst[kForceBound]},
+          {"gave_way", worst[kGaveWay]}};
 }
 
 std::vector<MethodSummary> summarise(const PointResults& point) {

@@ -1,6 +1,7 @@
 #include "scenarios/program/verdict/tool_verdict.h"
 
 #include "core/base/fail.h"
+#include "scenarios/program/verdict/contact_verdict.h"
 
 namespace surestep {
 namespace {
@@ -58,7 +59,7 @@ std::string clearance_note(const Robot& robot, const Gap& gap) {
 Names tool_notes(const Robot& robot, const MethodSummary& summary) {
   Names notes{tool_note(robot, {summary.worst[kToolPromised], summary.worst[kToolAnglePromised]},
                         summary.worst[kToolTightest]),
-              clearance_note(robot, summary.clearance)};
+              contact_note(robot, summary), clearance_note(robot, summary.clearance)};
   std::erase(notes, "");
   return notes;
 }
