@@ -6,7 +6,7 @@ CONFIGURE := cmake -G Ninja --log-level=WARNING -DMUJOCO_ROOT="$(MUJOCO_ROOT)" $
 TESTING := -DSURESTEP_TESTS=ON
 CTEST := ctest -j $(JOBS) --output-on-failure --no-tests=error --timeout 900
 
-.PHONY: all setup demo wheel test test-events test-falsify test-oldest test-install test-wheel test-slurm test-franka lint format sanitize fuzz bench clean
+.PHONY: all setup demo wheel test test-events test-falsify test-contact test-oldest test-install test-wheel test-slurm test-franka lint format sanitize fuzz bench clean
 
 all: setup
 	$(CONFIGURE) -B build
@@ -44,6 +44,12 @@ test-falsify:
 	$(CONFIGURE) -B build $(TESTING)
 	cmake --build build -j $(JOBS)
 	PYTHONPATH=$(CURDIR)/build/python $(PYTHON) tests/python/planted.py
+
+test-contact:
+	@cmake/setup.sh build test
+	$(CONFIGURE) -B build -DSURESTEP_PYTHON=ON -DPython_EXECUTABLE=$(PYTHON)
+	cmake --build build -j $(JOBS) --target surestep _core
+	PYTHONPATH=$(CURDIR)/build/python $(PYTHON) tests/benchmarks/contact.py $(ARM) $(SITE)
 
 test-oldest:
 	@cmake/setup.sh build test
