@@ -5,6 +5,7 @@
 
 #include "core/base/fail.h"
 #include "core/control/contact/touch.h"
+#include "core/control/cycle/cycle_file.h"
 #include "core/io/fit_file.h"
 #include "core/io/nominal_file.h"
 #include "core/simulation/loop_state.h"
@@ -34,6 +35,13 @@ Binding::Binding(const mjModel* model, int instance)
     : settings(instance_settings(model, instance)), design(read_design(model, instance)) {
   read_velocity_inputs(model, instance);
   read_payload_input(model, instance);
+  if (!design.task.cycle_file.empty() && !design.task.cycle_time) {
+    design.warnings.emplace_back("a plugin uses cycle_file only together with cycle_time");
+  } else if (!design.task.cycle_file.empty()) {
+    // Here a fault in the file fails the compiler, where at a reset it could only warn.
+    read_cycle(design,
+               CycleTable::size(drives.size(), design.plant.period, *design.task.cycle_time));
+  }
   for (const Drive& drive : drives) {
     if (model->actuator_delay[drive.actuator] == 0) continue;
     design.warnings.push_back(fmt::format(
@@ -321,6 +329,7 @@ SensorKind sensor_kind(const mjModel* model, int instance, int sensor) {
          : name.find("surestep set points") != std::string::npos ? SensorKind::kSetPoints
          : name.find("surestep tool") != std::string::npos       ? SensorKind::kTool
          : name.find("surestep force") != std::string::npos      ? SensorKind::kForce
+         : name.find("surestep cycle") != std::string::npos      ? SensorKind::kCycle
                                                                  : SensorKind::kUsual;
 }
 

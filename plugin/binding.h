@@ -76,8 +76,8 @@ Settings instance_settings(const mjModel* model, int instance);
 std::vector<int> instance_actuators(const mjModel* model, int instance, bool of_inputs = false);
 bool is_sensor_of(const mjModel* model, int instance, int sensor);
 // Any but an instance's first is told by "promise", "surestep status", "surestep set points",
-// "surestep tool" or "surestep force" in its name.
-enum class SensorKind { kUsual, kPromise, kStatus, kSetPoints, kTool, kForce };
+// "surestep tool", "surestep force" or "surestep cycle" in its name.
+enum class SensorKind { kUsual, kPromise, kStatus, kSetPoints, kTool, kForce, kCycle };
 SensorKind sensor_kind(const mjModel* model, int instance, int sensor);
 // The size of plugin_state. It can be known before the model is complete.
 size_t instance_state_size(const mjModel* model, int instance);

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/base/fail.h"
+#include "core/control/cycle/cycle_player.h"
 #include "plugin/host.h"
 #include "plugin/ties.h"
 
@@ -52,6 +53,7 @@ Instance::Instance(const mjModel* model, int id)
      : kind == SensorKind::kSetPoints ? set_point_sensors_
      : kind == SensorKind::kTool      ? tool_sensors_
      : kind == SensorKind::kForce     ? force_sensors_
+     : kind == SensorKind::kCycle     ? cycle_sensors_
                                       : sensors_)
         .push_back(sensor);
   }
@@ -226,6 +228,15 @@ void Instance::write_sensors(const mjModel* model, mjData* data, ConstSpan state
     write_tool_sensor(data, data->sensordata + model->sensor_adr[sensor], state);
   for (const int sensor : force_sensors_)
     write_force_sensor(data, data->sensordata + model->sensor_adr[sensor], state);
+  for (const int sensor : cycle_sensors_) {
+    mjtNum* out = data->sensordata + model->sensor_adr[sensor];
+    const bool runs = status.started != 0 && layout.residual.cycle.size > 0;
+    for (size_t j = 0; j < input_.size(); ++j) {
+      const double envelope = runs ? cycle_envelope_in(layout.residual, state, j) : kInfinity;
+      out[j] = std::isinf(envelope) ? kNoPromise : envelope;
+      out[input_.size() + j] = runs ? layout.residual.acting(state, j).shift : 0;
+    }
+  }
   for (const int sensor : status_sensors_) {
     const Condition& condition = condition_in(layout.residual, state);
     std::ranges::copy(std::array{condition.stop, condition.stop_joint, condition.limit},

@@ -20,11 +20,12 @@ class Instance {
 
   static int sensor_size(size_t joints, SensorKind kind) {
     const auto count = static_cast<int>(joints);
-    return kind == SensorKind::kStatus      ? 3
-           : kind == SensorKind::kTool      ? 9
-           : kind == SensorKind::kForce     ? 5
-           : kind == SensorKind::kSetPoints ? 2 * count
-                                            : 3 * count + (kind == SensorKind::kPromise ? 1 : 9);
+    return kind == SensorKind::kStatus  ? 3
+           : kind == SensorKind::kTool  ? 9
+           : kind == SensorKind::kForce ? 5
+           : kind == SensorKind::kSetPoints || kind == SensorKind::kCycle
+               ? 2 * count
+               : 3 * count + (kind == SensorKind::kPromise ? 1 : 9);
   }
 
   const Binding& binding() const { return binding_; }
@@ -71,7 +72,7 @@ class Instance {
   ObstructionCheck obstructed_;
   size_t actuator_memory_size_;
   std::vector<int> sensors_, promise_sensors_, status_sensors_, set_point_sensors_, tool_sensors_,
-      force_sensors_;
+      force_sensors_, cycle_sensors_;
   mutable std::optional<ToolAudit> tool_audit_;  // this and the next are workspace
   mutable Vector asked_;
 

@@ -34,6 +34,7 @@ class ResidualServo {
     ResidualView store;
     double kept, fit_stamp;
     ConstSpan change_mean, change_covariance;
+    ConstSpan cycle = {};
   };
 
   // With `saved_fit`, which design.learning.fit names, it tracks from the first update.

@@ -24,6 +24,7 @@ struct Command {
   double gain;
   double model_bound, stiction_bound;  // on the error in that acceleration
   double spreading;                    // what damping's coupling makes of those over the delay
+  double shift;                        // the part of the reference that cycles have taught
 };
 
 struct JointMemory {
@@ -70,6 +71,7 @@ struct ResidualLearnerState {
   double& fit_stamp;
   ResidualStore store;
   std::optional<ChangeState> change;
+  Span cycle = {};
 };
 
 // Where those lie in a host's array.
@@ -89,7 +91,7 @@ struct ResidualLayout {
   }
   ResidualLearnerState learner(Span state, double& kept, double& fit_stamp) const {
     return {kept, fit_stamp, store(state),
-            present.size > 0 ? std::optional(change(state)) : std::nullopt};
+            present.size > 0 ? std::optional(change(state)) : std::nullopt, cycle(state)};
   }
   // The mean and the covariance of the present belief.
   std::pair<ConstSpan, ConstSpan> belief(ConstSpan state) const;
@@ -122,6 +124,7 @@ struct ResidualLayout {
   Slice model, rows, noise, numbers, present, settled;
   Slice inner;  // each update rewrites this too
   Slice loop, probe, long_windows, spread, task, series;
+  Slice cycle;  // empty unless the motion repeats
 };
 
 // These add the two groups of slices at `used`, and move that on.

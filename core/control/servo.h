@@ -36,7 +36,13 @@ class Servo {
   // From the next step on the arm carries this load, beyond what the fit knows. Its centre is x, y
   // and z in the tool's frame, or empty for the tool itself. What is wrong in it is still learned.
   void set_payload(double mass, ConstSpan centre = {});
-  // As new, but keeping its fit and its declared load. It ends a stop.
+  // The motion that follows repeats the one that followed the last call, and the Servo learns from
+  // it. The first call allocates, for a cycle of up to a minute. The key `cycle_time` does the same
+  // at fixed intervals.
+  void begin_cycle();
+  // What it has learned of the cycle, as the text of a file for the key `cycle_file`.
+  std::string cycle_text() const;
+  // As new, but keeping its fit, its cycle and its declared load. It ends a stop.
   void reset();
   // Makes the step at which the fit is due wait for it, so that a simulation repeats exactly, or
   // else never. Without this call, it waits only by as much as the loop is ahead of the wall clock.
@@ -54,6 +60,9 @@ class Servo {
   ConstSpan reference() const { return reference_; }
   // The half width about the reference. Infinite where nothing is promised.
   ConstSpan promise() const { return promise_; }
+  // A half width about the target, which a whole cycle leaves with a chance
+  // of one in twenty. Infinite until enough cycles are known, and while the target is another.
+  ConstSpan cycle_envelope() const { return envelope_; }
   // The tool is within a radius of this place, and within an angle of the reference's orientation.
   // Both are infinite where nothing is promised. These throw without the key `tool`.
   std::array<double, 3> tool_reference() const;
@@ -87,6 +96,7 @@ class Servo {
   Servo(ServoDesign design, std::optional<Fit> fit);
   ServoState shared_state();
   void take_readout();
+  void make_room_for_cycle();
   ConstSpan advance(ConstSpan position, ConstSpan velocity, const Asked& asked,
                     std::optional<double> elapsed);
 
@@ -102,7 +112,7 @@ class Servo {
   Hidden<ServoParts> parts_;
   ResidualLayout layout_;
   Scalars scalars_{};
-  Vector state_, set_point_, offsets_, reference_, demand_, promise_;
+  Vector state_, set_point_, offsets_, reference_, demand_, promise_, envelope_;
   bool alarm_ = false;
   Names warnings_;
 };

@@ -38,6 +38,9 @@ struct Task {
   Vector excite_shift = {};
   std::shared_ptr<const ToolChain> tool_chain = {};  // no key: whoever has the model finds it
   std::optional<double> contact_force = {};
+  double reference_speed = 1;
+  std::optional<double> cycle_time = {};
+  std::string cycle_file = {};
 
   double tolerance_of(size_t joint) const {
     return tolerances.empty() ? tolerance : tolerances[joint];

@@ -41,6 +41,10 @@ LoopLayout::LoopLayout(const LoopOptions& options, size_t joints, size_t stages)
   rival = take(options.method == Method::kTuned ? 1 + joints : 0);
   given = take(options.method == Method::kExternal ? joints * kDoublesIn<GivenCommand> : 0);
   if (is_residual) lay_out_store(residual, joints, options.method, learning, used, has_servos);
+  if (is_residual && learns(options.method) && options.task.cycle_time) {
+    residual.cycle = take(CycleTable::size(joints, options.tuning.period.value_or(kInfinity),
+                                           *options.task.cycle_time));
+  }
   const bool stores_fit = !is_residual && learns(options.method) && learning.fit.empty();
   const size_t first_stage = learning.learn_first_stage ? 0 : 1;
   sample_width = (2 * stages - first_stage) * joints;

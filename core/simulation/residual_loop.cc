@@ -1,3 +1,4 @@
+#include "core/control/cycle/cycle_file.h"
 #include "core/control/residual_servo.h"
 #include "core/simulation/loop_scheme.h"
 #include "core/simulation/promise_audit.h"
@@ -19,7 +20,8 @@ class AuditedResidualServo : public AuditedServo {
     servo_.retune(loop.layout.rival(state));
     const ConstSpan command =
         servo_.update(loop.layout.servo(next), parts.live(next),
-                      {parts.store(state), before.samples_kept, before.fit_stamp, mean, covariance},
+                      {parts.store(state), before.samples_kept, before.fit_stamp, mean, covariance,
+                       parts.cycle(state)},
                       loop.sensors.measured(), asked);
     if (status_of(next).started == 0) return command;
     loop.design.sends_set_points()
@@ -50,6 +52,9 @@ class ResidualLoop : public LoopScheme {
 
   void start(const LoopDesign& design, const LoopLayout& layout, Span state) const override {
     store_nominal(*design.plant.nominal, layout.residual.model(state));
+    if (const Slice& cycle = layout.residual.cycle;
+        cycle.size > 0 && !design.task.cycle_file.empty())
+      std::ranges::copy(read_cycle(design, cycle.size), cycle(state).begin());
   }
 
   double set_point(const LoopLayout& layout, ConstSpan state, size_t joint) const override {

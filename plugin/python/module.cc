@@ -149,6 +149,10 @@ void add_servo(nb::module_& module) {
       .def("tool_force_bound", &Servo::tool_force_bound)
       .def("set_payload",
            [](Servo& servo, double mass, const Vector& centre) { servo.set_payload(mass, centre); })
+      .def("begin_cycle", &Servo::begin_cycle)
+      .def("save_cycle", [](const Servo& servo,
+                            const std::string& path) { write_file(path, servo.cycle_text()); })
+      .def("cycle_envelope", [=](const Servo& servo) { return copied(servo.cycle_envelope()); })
       .def("phase", [](const Servo& servo) { return static_cast<int>(servo.phase()); })
       .def("reference", [=](const Servo& servo) { return copied(servo.reference()); })
       .def("promise", [=](const Servo& servo) { return copied(servo.promise()); })

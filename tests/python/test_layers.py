@@ -11,7 +11,18 @@ CORE += ["simulation"]
 PARTS = {
     "core/learning": ["model", "identify", "fit", "online", "paper"],
     "core/control": [
-        *("common", "sensing", "tool", "reference", "tuning", "law", "drive", "promise", "contact"),
+        *(
+            "common",
+            "sensing",
+            "tool",
+            "reference",
+            "tuning",
+            "law",
+            "drive",
+            "promise",
+            "contact",
+            "cycle",
+        ),
         *("safety", "paper", "design", "update"),
     ],
 }

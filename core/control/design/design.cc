@@ -132,7 +132,9 @@ ServoDesign design_servo(ServoOptions options, Plant plant) {
   if (design.tuning.gain_min > design.tuning.gain_max)
     fail("gain_min = {:g} is not valid: it must be at most gain_max = {:g}", design.tuning.gain_min,
          design.tuning.gain_max);
+  TargetMotion asked = std::exchange(design.target, design.target.unhurried());
   design.learning = choose_learning(options.learning, design);
+  design.target = std::move(asked);
   rules.add_warnings(design);
   return design;
 }

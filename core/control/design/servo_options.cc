@@ -1,5 +1,7 @@
 #include "core/control/servo_options.h"
 
+#include "core/control/cycle/cycle_table.h"
+
 namespace surestep {
 namespace {
 
@@ -65,6 +67,15 @@ OptionTable declare_task(Task& task) {
                               "tool's x, y, z and perhaps qw, qx, qy, qz. It takes the place of "
                               "the set point, and begins when the approach ends.",
                               kAffectsFit}),
+      {"reference_speed", field(task.reference_speed, {1e-3, 1e3}), "",
+       "A factor on the speed of the sine or the path, of which the excitation takes at most 1. "
+       "`forecast` says how high it could be.",
+       kAffectsFit},
+      {"cycle_time", field(task.cycle_time, {0.2, kLongestCycle}, "none"), "s",
+       "The motion repeats after this time, and a method that learns gets better at it. A path is "
+       "then played again and again."},
+      {"cycle_file", field(task.cycle_file, "a path"), "",
+       "A cycle that was learned and saved before, to go on from."},
       {"streamed", field(task.streamed), "",
        "The sine or the path only shapes the excitation, and the host sends the motion as set "
        "points. A study sets this itself from stream.rate."},

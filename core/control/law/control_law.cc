@@ -26,8 +26,9 @@ void ControlLaw::turn_friction(const State& state, const Moment& now, bool start
     Memory& memory = state.joints[j];
     const double level = now.arm.dry_friction(j, newest.force) + memory.friction;
     const double time = std::max(kShortestTurn, 2 * level / (kRateShare * loop.force_rate));
-    const double ahead =
-        newest.reference.velocity + (loop.lead + time / 2) * newest.reference.acceleration;
+    const Motion aim =
+        now.shifts.empty() ? newest.reference : newest.reference + now.shifts[j] * -1;
+    const double ahead = aim.velocity + (loop.lead + time / 2) * aim.acceleration;
     if (starts) {
       memory.direction = moving_direction(link, now.predicted.motion().velocities[j]);
       memory.drive = {newest.force, 0, 0, 0};

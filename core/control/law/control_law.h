@@ -50,8 +50,9 @@ class ControlLaw {
     const ArmLoop& loop;
     const Predictor& predicted;
     ArmModel& arm;
-    bool was_limited;        // the last command, so the integral must not wind up
-    bool gives_way = false;  // the reference's velocity then answers the feedback
+    bool was_limited;                     // the last command, so the integral must not wind up
+    bool gives_way = false;               // the reference's velocity then answers the feedback
+    std::span<const Motion> shifts = {};  // of the reference, which the joint is not to follow
   };
 
   explicit ControlLaw(const ServoDesign& design);

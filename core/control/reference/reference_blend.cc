@@ -26,13 +26,14 @@ Motion Goal::at(size_t joint, double set_point, double time) const {
 }
 
 double Goal::end_time() const {
-  return design_.target.end_time() / (exciting_ ? design_.excitation_pace : 1);
+  return design_.target.end_time() /
+         (exciting_ ? design_.excitation_pace / design_.target.hurry() : 1);
 }
 
 bool Goal::ends_between(double earlier, double later) const {
   const double end = end_time();
-  return end > 0 && (exciting_ || !design_.task.streamed) && earlier - lead_ <= end &&
-         later - lead_ > end;
+  return end > 0 && !design_.target.repeats() && (exciting_ || !design_.task.streamed) &&
+         earlier - lead_ <= end && later - lead_ > end;
 }
 
 Motion Goal::run_on(size_t joint, double set_point, double time) const {

@@ -135,6 +135,9 @@ bool ReferenceMotion::move(const State& state, const ServoDesign& design, const 
       motions_[j] = motions_[j] +
                     Motion{now.offsets[j] - static_cast<double>(left) * now.elapsed * speed, speed};
     }
+    for (size_t j = 0; j < now.shifts.size(); ++j)
+      motions_[j] =
+          motions_[j] + extrapolated(now.shifts[j], -static_cast<double>(left) * now.elapsed);
     govern(state, design, now, goal.follows_set_point() && state.followers[0].was_complete != 0);
   }
   return usable;

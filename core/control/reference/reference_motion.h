@@ -37,6 +37,7 @@ class ReferenceMotion {
     bool fresh;  // it starts from what is seen, at the acceleration of the last reference
     bool is_cautious = false;                    // the forces keep to cautious_rates()
     ConstSpan offsets = {}, offset_speeds = {};  // by which it gives way to a force, if it does
+    std::span<const Motion> shifts = {};         // that cycles have taught
   };
 
   static constexpr double kSlack = 0.05;  // rad

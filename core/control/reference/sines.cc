@@ -76,7 +76,9 @@ Motion excitation_target(const ServoDesign& design, double seed, size_t joint, d
   const ExcitationShape shape =
       excitation_shape(design, joint, set_point, design.learning.excite_amplitude[joint]);
   const double pace = design.excitation_pace;
-  Motion motion = shape(design.target.at(joint, shape.set_point, pace * time),
+  const double hurry = design.target.hurry();
+  const Motion task = design.target.at(joint, shape.set_point, pace * time / hurry);
+  Motion motion = shape({task.position, task.velocity / hurry, task.acceleration / square(hurry)},
                         excitation_wave(design, seed, joint, pace * time));
   motion.velocity *= pace;
   motion.acceleration *= square(pace);

@@ -134,6 +134,30 @@ Traced trace_best(const std::vector<ToolPoint>& points, const Task& task, const 
   return best;
 }
 
+// Spare joints do not come back by themselves when the tool does. What they lack at the end is
+// taken off along the way, and each point is solved again from there.
+void close_path(const std::vector<ToolPoint>& points, const Task& task, const Plant& plant,
+                std::vector<Vector>& positions) {
+  constexpr double kSamePlace = 1e-4;
+  if ((points.back().target.position - points.front().target.position).norm() > kSamePlace) return;
+  Vector travels{0}, pose(positions.size()), solution = pose, guess = pose, rest = pose;
+  for (size_t i = 1; i < points.size(); ++i) {
+    travels.push_back(travels.back() + 1e-100);
+    for (const Vector& joint : positions) travels.back() += std::abs(joint[i] - joint[i - 1]);
+  }
+  ToolSolver solver(task, plant);
+  ToolSolver::Search search{};
+  const ToolSolver::State state{search, solution, guess, rest};
+  for (size_t i = 1; i < points.size(); ++i) {
+    for (size_t j = 0; j < pose.size(); ++j)
+      pose[j] =
+          positions[j][i] - (positions[j].back() - positions[j][0]) * travels[i] / travels.back();
+    ToolSolver::start(state, pose);
+    solver.solve(state, points[i].target, ToolSolver::kExact);
+    for (size_t j = 0; j < pose.size(); ++j) positions[j][i] = solution[j];
+  }
+}
+
 }  // namespace
 
 void check_tool(const Task& task, const Plant& plant) {
@@ -198,6 +222,7 @@ JointPath read_tool_path(const CsvTable& table, const Task& task, const Plant& p
     times.push_back(point.time);
   }
   Traced traced = trace_best(points, task, plant);
+  if (task.cycle_time) close_path(points, task, plant, traced.positions);
   JointPath path{{}, traced.miss};
   for (Vector& positions : traced.positions) path.splines.emplace_back(times, std::move(positions));
   if (path.miss.distance > 0)

@@ -6,16 +6,6 @@
 
 namespace surestep {
 
-ReferenceMotion::Moment ServoParts::with_giving_way(const Step& step,
-                                                    ReferenceMotion::Moment moment) const {
-  const Touch::State touch = step.inner.touch();
-  if (!touch.whole.gives_way()) return moment;
-  Touch::advance(touch, step.elapsed);
-  moment.offsets = touch.offsets;
-  moment.offset_speeds = touch.speeds;
-  return moment;
-}
-
 // The law has compensated friction along the reference, and the joint meets it along its motion.
 // Near rest that is little more than a guess, so only half of it steers the reference.
 void ServoParts::feel_forces(const Step& step) {

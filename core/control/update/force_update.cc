@@ -83,8 +83,8 @@ void ServoParts::move_reference(Step& step, const Asked& asked) {
     if (!reference_.move({step.shared.clock, step.shared.blend, state, step.inner.references(),
                           step.condition()},
                          design_,
-                         with_giving_way(step, {step.seen, state.newest(), step.elapsed, step.fresh,
-                                                step.fitted && !step.tuning->is_on_time}),
+                         with_offsets(step, {step.seen, state.newest(), step.elapsed, step.fresh,
+                                             step.fitted && !step.tuning->is_on_time}),
                          asked))
       step.shared.readout.fault = 1;
     step.references = reference_.motions();
@@ -138,8 +138,12 @@ void ServoParts::run_fitted(const Step& step) {
   const InnerState& inner = step.inner;
   InnerState::Whole& whole = inner.whole();
   const ControlLaw::State law{inner.laws(), state, state};
-  const ControlLaw::Moment acting{*step.loop, predictor_, *step.arm, whole.drive.was_limited != 0,
-                                  whole.touch.gives_way()};
+  const ControlLaw::Moment acting{*step.loop,
+                                  predictor_,
+                                  *step.arm,
+                                  whole.drive.was_limited != 0,
+                                  whole.touch.gives_way(),
+                                  step.has_cycle() ? cycle_.shifts() : std::span<const Motion>()};
   const ForceBound::State bound{state, inner.bounds(), whole.inertia_round, inner.held()};
   const ForceBound::Moment bounding{
       *step.tuning, *step.loop, predictor_, *step.arm, step.knowledge.change_covariance,

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/control/contact/touch.h"
+#include "core/control/cycle/cycle_player.h"
 #include "core/control/drive/force_drive.h"
 #include "core/control/promise/force_promise.h"
 #include "core/control/reference/reference_motion.h"
@@ -33,6 +34,7 @@ class InnerState {
     ToolKeeper::Whole tool;
     Touch::Whole touch;
     Supervisor::Whole untouched;  // as it was before the touch
+    CyclePlayer::Whole cycle;
   };
 
   InnerState(const ResidualState& state) : values_(state.inner), joints_(state.joints.size()) {}
@@ -69,6 +71,11 @@ class InnerState {
     return {whole().touch, each<ForceObserver>(kObservers), each<double>(kOffsets),
             each<double>(kOffsets + 1)};
   }
+  CyclePlayer::State cycle() const { return {whole().cycle, each<CyclePlayer::Memory>(kCycle)}; }
+  static const CyclePlayer::Memory& cycle_in(ConstSpan inner, size_t joints, size_t joint) {
+    return records_in<CyclePlayer::Memory>(
+        inner.subspan(kDoublesIn<Whole> + kCycle * joints))[joint];
+  }
   HeldResidual::State held() const {
     return {values_.last(HeldResidual::State::size(joints_)), joints_};
   }
@@ -86,7 +93,8 @@ class InnerState {
                                               kEstimates + kDoublesIn<SetPointParts::Memory>);
   static constexpr size_t kPlace = kWindows + kDoublesIn<Window>, kTool = kPlace + 2;
   static constexpr size_t kObservers = kTool + ToolKeeper::State::kLists;
-  static constexpr size_t kOffsets = kObservers + kDoublesIn<ForceObserver>, kEnd = kOffsets + 2;
+  static constexpr size_t kOffsets = kObservers + kDoublesIn<ForceObserver>, kCycle = kOffsets + 2;
+  static constexpr size_t kEnd = kCycle + kDoublesIn<CyclePlayer::Memory>;
 
   template <typename Record>
   std::span<Record> each(size_t start) const {

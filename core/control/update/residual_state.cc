@@ -33,6 +33,15 @@ const Touch::Whole& touch_in(const ResidualLayout& layout, ConstSpan state) {
                                 : records_in<InnerState::Whole>(layout.inner(state))[0].touch;
 }
 
+double cycle_envelope_in(const ResidualLayout& layout, ConstSpan state, size_t joint) {
+  if (layout.cycle.size == 0 || layout.alarm(state)) return kInfinity;
+  const double envelope =
+      InnerState::cycle_in(layout.inner(state), layout.joints.size / kDoublesIn<JointMemory>, joint)
+          .envelope;
+  if (envelope > 0) return envelope;
+  return kInfinity;
+}
+
 void lay_out_live(ResidualLayout& layout, size_t joints, size_t delay, size_t& used) {
   layout.status = take_slice(used, kDoublesIn<ResidualStatus>);
   layout.joints = take_slice(used, joints * kDoublesIn<JointMemory>);

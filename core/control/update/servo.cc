@@ -6,6 +6,7 @@
 #include <chrono>
 
 #include "core/base/fail.h"
+#include "core/control/cycle/cycle_file.h"
 #include "core/control/promise/odd_joint.h"
 #include "core/control/update/servo_parts.h"
 #include "core/learning/online/task_windows.h"
@@ -129,8 +130,12 @@ Servo::Servo(ServoDesign design, std::optional<Fit> fit)
                 design_.sends_set_points());
   state_.resize(used);
   store_nominal(*design_.plant.nominal, layout_.model(Span(state_)));
-  set_point_ = reference_ = demand_ = promise_ = Vector(count);
+  set_point_ = reference_ = demand_ = promise_ = envelope_ = Vector(count);
   offsets_.resize(3 * count);
+  if (learns(design_.method) && (design_.task.cycle_time || !design_.task.cycle_file.empty()))
+    make_room_for_cycle();
+  if (layout_.cycle.size > 0 && !design_.task.cycle_file.empty())
+    std::ranges::copy(read_cycle(design_, layout_.cycle.size), layout_.cycle(Span(state_)).begin());
   wait_for_fit(false);
   parts_->lead().emplace();
   reset();
@@ -141,6 +146,26 @@ Servo::Servo(ServoDesign design, std::optional<Fit> fit)
         "the model has gravcomp, so the forces leave that gravity out; set robot_adds_gravity to "
         "say whether the robot adds it");
   }
+}
+
+void Servo::make_room_for_cycle() {
+  if (layout_.cycle.size > 0) return;
+  layout_.cycle = {state_.size(),
+                   CycleTable::size(promise_.size(), design_.plant.period,
+                                    design_.task.cycle_time.value_or(kLongestCycle))};
+  state_.resize(layout_.cycle.end());
+}
+
+void Servo::begin_cycle() {
+  if (!learns(design_.method)) fail("only a method that learns can learn a cycle");
+  if (design_.task.cycle_time)
+    fail("cycle_time begins each cycle itself; leave out one of the two");
+  make_room_for_cycle();
+  InnerState(layout_.live(state_)).whole().cycle.is_asked = phase() == Phase::kTrack ? 1 : 0;
+}
+
+std::string Servo::cycle_text() const {
+  return surestep::cycle_text(design_, layout_.cycle(ConstSpan(state_)));
 }
 
 void Servo::wait_for_fit(bool waits) {
@@ -190,6 +215,7 @@ ServoState Servo::shared_state() {
 void Servo::take_readout() {
   alarm_ = layout_.alarm(state_);
   for (size_t j = 0; j < promise_.size(); ++j) promise_[j] = layout_.promise(state_, j);
+  for (size_t j = 0; j < promise_.size(); ++j) envelope_[j] = cycle_envelope_in(layout_, state_, j);
   if (alarm_) std::ranges::fill(promise_, kInfinity);
 }
 
@@ -271,7 +297,8 @@ ConstSpan Servo::advance(ConstSpan position, ConstSpan velocity, const Asked& as
   const auto [mean, covariance] = layout_.belief(state_);
   const ConstSpan forces = parts_->update(
       shared, live,
-      {layout_.store(ConstSpan(state_)), scalars_.kept, scalars_.fit_stamp, mean, covariance},
+      {layout_.store(ConstSpan(state_)), scalars_.kept, scalars_.fit_stamp, mean, covariance,
+       layout_.cycle(ConstSpan(state_))},
       {{position, velocity}, std::max(elapsed.value_or(period), period / 10)}, asked);
   scalars_.last_phase = scalars_.phase;
   scalars_.is_blind = 1 - scalars_.started;
@@ -360,6 +387,7 @@ Vector Servo::memory() const {
 }
 
 void Servo::restore(ConstSpan memory, const std::optional<Fit>& made_fit) {
+  if (memory.size() > this->memory().size()) make_room_for_cycle();
   if (memory.size() != this->memory().size())
     fail("this Servo was stored by another release of Surestep; make a new one from its fit");
   scalars_ = records_in<Scalars>(memory)[0];

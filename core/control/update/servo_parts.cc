@@ -32,6 +32,7 @@ ServoParts::ServoParts(ServoDesign design, const std::optional<Fit>& saved_fit)
       stop_(design_),
       tool_(design_.task.tool_chain ? std::optional<ToolKeeper>(design_) : std::nullopt),
       touch_(design_, tool_ ? tool_->reach() : 0),
+      cycle_(design_),
       touches_(design_.plant.joints.size()),
       covariance_(touches_.size() * touches_.size()),
       pose_(design_.plant.joints.size()),
@@ -67,6 +68,7 @@ ConstSpan ServoParts::update(const ServoState& shared, const ResidualState& stat
       set_points_ ? update_set_points(step, reading, aimed) : update_forces(step, reading, aimed);
   if (set_points_) report_set_points(step, sound, aimed);
   if (tool_ && (!step.fitted || step.is_stopped())) Touch::forget(step.inner.touch());
+  if (step.has_cycle()) watch_cycle(step, sound);
   if (tool_) tool_->promise(step.inner.tool(), whole, step.elapsed);
   lost_time = is_bridged(step) ? elapsed : 0;
   shared.clock.started = sound ? 1 : 0;
@@ -119,6 +121,8 @@ void ServoParts::finish(const ServoState& shared, const ResidualState& state,
                         const ResidualLearner::State& learner, Names& warnings) {
   const ResidualState whole = with_inner(state, spare_);
   Condition& condition = InnerState(whole).whole().condition;
+  if (!learner.cycle.empty() && shared.clock.phase() == Phase::kTrack && condition.stop == 0)
+    learn_from_cycle(shared, whole, learner.cycle, warnings);
   ++shared.clock.updates;
   shared.clock.time += design_.plant.period;
   if (const Stop stop = condition.stopped(pose_.size())) {

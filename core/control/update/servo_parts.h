@@ -65,8 +65,13 @@ class ServoParts {
   void report(const Step& step) const;
   void hold(const Step& step, ConstSpan raw_positions);
 
+  // With what contacts and cycles add to the reference.
+  ReferenceMotion::Moment with_offsets(const Step& step, ReferenceMotion::Moment moment);
+  void watch_cycle(const Step& step, bool sound) const;
+  void learn_from_cycle(const ServoState& shared, const ResidualState& state, Span table,
+                        Names& warnings) const;
+
   // In contact_update.cc.
-  ReferenceMotion::Moment with_giving_way(const Step& step, ReferenceMotion::Moment moment) const;
   void feel_forces(const Step& step);
   void feel_set_points(const Step& step, std::span<const JointAnswer> answers);
   void feel(const Step& step);
@@ -100,6 +105,7 @@ class ServoParts {
   std::optional<SetPointParts> set_points_;
   std::optional<ToolKeeper> tool_;
   Touch touch_;
+  CyclePlayer cycle_;
   Vector touches_, covariance_;   // the forces that go into the tubes, and the fit's errors
   Vector pose_, weight_, zeros_;  // while it holds the arm
   Vector spare_, rival_;

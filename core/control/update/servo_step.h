@@ -23,6 +23,12 @@ struct ServoParts::Step {
   const ArmLoop* loop = nullptr;  // its level that is in force
 
   bool follows_gap(double period) const { return elapsed > 1.5 * period; }
+  bool has_cycle() const {
+    return !knowledge.cycle.empty() && shared.clock.phase() == Phase::kTrack;
+  }
+  CycleView cycle(const ServoDesign& design) const {
+    return {knowledge.cycle, state.joints.size(), design.plant.period};
+  }
   Condition& condition() const { return inner.whole().condition; }
   bool is_stopped() const { return condition().stop >= 1; }
   void stop(const Stop& found) const {

@@ -21,10 +21,10 @@ bool ServoParts::update_set_points(Step& step, const Reading& reading, const Ask
   if (!reference_.move(
           {clock, step.shared.blend, step.state, step.inner.references(), step.condition()},
           design_,
-          with_giving_way(step, {{step.seen.positions, step.fresh ? zeros_ : step.seen.velocities},
-                                 commands,
-                                 step.elapsed,
-                                 step.fresh}),
+          with_offsets(step, {{step.seen.positions, step.fresh ? zeros_ : step.seen.velocities},
+                              commands,
+                              step.elapsed,
+                              step.fresh}),
           asked))
     step.shared.readout.fault = 1;
   step.references = reference_.motions();

@@ -2,6 +2,7 @@
 
 import copy
 import json
+import os
 import sys
 import tempfile
 import warnings
@@ -132,7 +133,7 @@ class Servo:
             self._native.wait_for_fit(self._waits)
 
     def reset(self) -> None:
-        """Makes it as new, but keeps its fit and declared load. Nothing else ends a stop."""
+        """Makes it as new, but keeps its fit, cycle and load. Nothing else ends a stop."""
         self._native.reset()
 
     def wait_for_fit(self, waits: bool = True) -> None:
@@ -150,6 +151,14 @@ class Servo:
         """
         place = [] if centre is None else np.array(centre, dtype=np.float64).ravel().tolist()
         self._native.set_payload(float(mass), place)
+
+    def begin_cycle(self) -> None:
+        """The motion that follows repeats the one that followed the last call, and is learned."""
+        self._native.begin_cycle()
+
+    def save_cycle(self, path: PathLike) -> None:
+        """Writes what has been learned of the cycle, for the key `cycle_file`."""
+        self._native.save_cycle(os.fspath(path))
 
     def step(
         self,
@@ -231,6 +240,11 @@ class Servo:
     def promise(self) -> NDArray[np.float64]:
         """The half width about `reference`. It is infinite where nothing is promised."""
         return np.array(self._native.promise())
+
+    @property
+    def cycle_envelope(self) -> NDArray[np.float64]:
+        """A half width about the target, which one cycle in twenty leaves. It may be infinite."""
+        return np.array(self._native.cycle_envelope())
 
     @property
     def tool_reference(self) -> NDArray[np.float64]:

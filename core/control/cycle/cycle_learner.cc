@@ -1,0 +1,212 @@
+#include "core/control/cycle/cycle_learner.h"
+
+#include <fmt/format.h>
+
+#include <bit>
+
+namespace surestep {
+namespace {
+
+constexpr long kReach = 8;          // of the smoothing, in knots each way
+constexpr double kQuickCycles = 8;  // in which it learns quickly
+constexpr double kShapingCycles = 3;
+
+// The measured loop follows a shift faithfully up to about its bandwidth.
+double smoothing_time(const ServoDesign& design, const JointLoop& loop) {
+  return design.sends_set_points() ? std::max(design.plant.period, 0.02)
+                                   : 1 / (loop.bandwidth * std::sqrt(loop.link_share));
+}
+
+void revise(const ServoDesign& design, const CycleTable& table, const ArmLoop& loop, long knot,
+            long count) {
+  constexpr double kQuickRate = 0.5, kSlowRate = 0.2;
+  // What the smoothing hides from the learning must not pile up.
+  constexpr double kRoughLeak = 0.1, kLeak = 0.01;
+  const bool is_quick = table.whole.learned < kQuickCycles;
+  const size_t bank = table.bank();
+  for (size_t j = 0; j < table.joints.size(); ++j) {
+    const double width =
+        std::clamp(smoothing_time(design, loop.joints[j]) / table.step, 1.0, kReach / 2.5);
+    double weights = 0, error = 0, smooth = 0, peak = 0;
+    for (long k = -kReach; k <= kReach; ++k) {
+      const CycleTable::Knot& near = table.around(knot + k, j, count);
+      const double weight = std::exp(-square(static_cast<double>(k) / width) / 2);
+      weights += weight;
+      error += weight * near.error;
+      smooth += weight * near.shift[bank];
+      peak = std::max(peak, near.peak);
+    }
+    CycleTable::Knot& own = table.at(knot, j);
+    const double share = table.joints[j].share, shift = share * own.shift[bank];
+    const double rate = (is_quick ? kQuickRate : kSlowRate) * std::exp2(-table.joints[j].caution);
+    own.shift[1 - bank] =
+        shift -
+        rate * (error / weights + kRoughLeak * (shift - share * smooth / weights) + kLeak * shift);
+    own.shape[1 - bank] =
+        std::lerp(own.shape[bank], peak,
+                  table.whole.learned < kQuickCycles + kShapingCycles ? kQuickRate : kSlowRate);
+  }
+}
+
+void forget(const CycleTable& table) {
+  const double revision = std::exchange(table.whole, {}).revision;
+  table.whole.revision = revision + 1;
+}
+
+// Cycles that are alike leave it four times in twelve once in 450 such spans.
+void rank(CycleTable::Whole& whole, Names& warnings) {
+  constexpr int kMostLeft = 3;
+  constexpr size_t kRecent = (1U << 12U) - 1;
+  constexpr double kFarOutside = 2;
+  const bool was_left = whole.threshold > 0 && whole.score > whole.threshold;
+  const size_t left = (2 * as_count(whole.lately_left) + (was_left ? 1 : 0)) & kRecent;
+  whole.lately_left = static_cast<double>(left);
+  if (was_left &&
+      (std::popcount(left) > kMostLeft || whole.score > kFarOutside * whole.threshold)) {
+    whole.ranked = whole.threshold = whole.lately_left = 0;
+    warnings.push_back(
+        fmt::format("the cycles are no longer alike, so their envelope is withdrawn for {} of them",
+                    kRankedCycles));
+    return;
+  }
+  whole.scores[as_count(whole.ranked++) % kRankedCycles] = whole.score;
+  if (whole.ranked >= kRankedCycles) whole.threshold = std::ranges::max(whole.scores);
+}
+
+// A joint that did worse than without a shift takes half of that back, and learns more slowly.
+void keep(const CycleTable& table, const NominalModel& model) {
+  constexpr double kNegligible = 0.5, kRecovery = 0.1, kMostCaution = 4;
+  constexpr double kFloor = 0.5, kArmsFloor = 0.15, kLeastError = 1e-8;
+  const bool is_first = table.whole.length == 0;
+  double first = 0, usual = 0;
+  for (size_t j = 0; j < table.joints.size(); ++j) {
+    CycleTable::Joint& joint = table.joints[j];
+    if (is_first) joint.first_peak = joint.usual_peak = joint.peak;
+    joint.usual_peak = std::lerp(joint.usual_peak, joint.peak, 0.3);
+    first = std::max(first, joint.first_peak / unit_of(model.links[j]));
+    usual = std::max(usual, joint.usual_peak / unit_of(model.links[j]));
+  }
+  for (size_t j = 0; j < table.joints.size(); ++j) {
+    CycleTable::Joint& joint = table.joints[j];
+    const double unit = unit_of(model.links[j]);
+    const bool is_worse = joint.peak > std::max(joint.first_peak, kNegligible * first * unit);
+    joint.share = is_worse ? 0.5 : 1;
+    joint.caution = std::clamp(joint.caution + (is_worse ? 1 : -kRecovery), 0.0, kMostCaution);
+    joint.floor = std::max({kFloor * joint.usual_peak, kArmsFloor * usual * unit, kLeastError});
+  }
+  table.whole.bank = 1 - table.whole.bank;
+  ++table.whole.learned;
+  ++table.whole.revision;
+}
+
+bool has_new_contact(const CycleTable::Whole& whole) {
+  constexpr size_t kSlots = CycleTable::kSlots;
+  for (size_t k = 0; k < kSlots; ++k) {
+    if (whole.touching[k] != 0 && whole.touched[k] + whole.touched[(k + 1) % kSlots] +
+                                          whole.touched[(k + kSlots - 1) % kSlots] ==
+                                      0)
+      return true;
+  }
+  return false;
+}
+
+void close(const ServoDesign& design, const CycleTable& table, const ArmLoop& loop,
+           Names& warnings) {
+  constexpr double kMostDepartures = 2;
+  CycleTable::Whole& whole = table.whole;
+  const double passed = whole.time + design.plant.period,
+               length = whole.length > 0 ? whole.length : design.task.cycle_time.value_or(passed);
+  const bool is_new = has_new_contact(whole);
+  whole.touched = whole.touching;
+  if (whole.is_spoiled != 0 || is_new) return;
+  if (whole.has_departed != 0 || passed < length - 2 * table.step) {
+    if (++whole.departures >= kMostDepartures) forget(table);
+    return;
+  }
+  const long count = table.knots_in(length), last = static_cast<long>(as_count(whole.knot));
+  for (long knot = last + 1; knot < count; ++knot) {
+    for (size_t j = 0; j < table.joints.size(); ++j) {
+      table.at(knot, j).error = table.at(last, j).error;
+      table.at(knot, j).peak = table.at(last, j).peak;
+    }
+  }
+  for (long knot = 0; knot < std::min(kReach, count); ++knot)
+    revise(design, table, loop, knot, count);
+  for (long knot = std::max(std::min(last, count) - kReach - 1, kReach); knot < count; ++knot)
+    revise(design, table, loop, knot, count);
+  if (whole.learned >= kQuickCycles + kShapingCycles) rank(whole, warnings);
+  keep(table, *design.plant.nominal);
+  whole.length = length;
+  whole.departures = 0;
+}
+
+void take(const CycleTable& table, const CycleLesson& now, long knot) {
+  CycleTable::Whole& whole = table.whole;
+  const bool is_new = ++whole.count == 1;
+  for (size_t j = 0; j < table.joints.size(); ++j) {
+    const Command& acting = now.state.acting_in(0)[j];
+    const double target = acting.reference.position - acting.shift;
+    const double error = now.is_touching ? 0 : now.state.joints[j].position - target;
+    CycleTable::Knot& own = table.at(knot, j);
+    if (whole.length == 0)
+      own = {is_new ? target : std::lerp(own.target, target, 1 / whole.count),
+             own.error,
+             own.peak,
+             {},
+             {}};
+    own.error = is_new ? error : std::lerp(own.error, error, 1 / whole.count);
+    own.peak = std::max(is_new ? 0 : own.peak, std::abs(error));
+    table.joints[j].peak = std::max(table.joints[j].peak, own.peak);
+    if (whole.length > 0) whole.score = std::max(whole.score, own.peak / table.shape(knot, j));
+  }
+}
+
+}  // namespace
+
+void learn_cycle(const ServoDesign& design, const CycleTable& table, const CycleLesson& now,
+                 Names& warnings) {
+  CycleTable::Whole& whole = table.whole;
+  if (now.played.has_begun != 0) {
+    if (whole.is_open != 0) close(design, table, now.loop, warnings);
+    whole.is_open = 1;
+    whole.is_spoiled = whole.has_departed = whole.knot = whole.count = whole.score = 0;
+    whole.touching = {};
+    for (CycleTable::Joint& joint : table.joints) {
+      joint.peak = 0;
+      if (whole.length == 0) joint = {0, 0, 0, 0, 1, 0};
+    }
+  }
+  if (now.played.is_running == 0) whole.is_open = 0;
+  if (whole.is_open == 0) return;
+  whole.time = now.played.time;
+  whole.has_departed = now.played.has_departed;
+  const long knot = table.knot_at(whole.time);
+  const bool is_known = whole.length > 0;
+  if (is_known && whole.time > whole.length + table.step / 2) return;
+  if (!now.is_sound || knot >= table.room()) whole.is_spoiled = 1;
+  if (knot >= table.room() && std::exchange(whole.told_of_length, 1.0) == 0)
+    warnings.push_back(
+        fmt::format("a cycle is past the limit of {:g} s, and is not learned", kLongestCycle));
+  if (now.is_touching) {
+    const double slot =
+        std::max(design.task.cycle_time.value_or(kLongestCycle / 2) / CycleTable::kSlots, 0.1);
+    whole.touching[as_count(whole.time / slot) % CycleTable::kSlots] = 1;
+  }
+  if (whole.is_spoiled != 0 || whole.has_departed != 0) return;
+  // Knots that a late update has passed over take the present values.
+  for (auto at = static_cast<long>(as_count(whole.knot)); at < knot;) {
+    if (at >= 2 * kReach) revise(design, table, now.loop, at - kReach, table.room());
+    whole.knot = static_cast<double>(++at);
+    whole.count = 0;
+    if (at < knot) take(table, now, at);
+  }
+  take(table, now, is_known ? std::min(knot, table.knots_in(whole.length) - 1) : knot);
+}
+
+void resume_learning(const CycleTable& table, double length) {
+  forget(table);
+  table.whole.length = length;
+  table.whole.learned = kQuickCycles;
+}
+
+}  // namespace surestep
