@@ -177,6 +177,8 @@ void add_replay(CLI::App& app) {
   command->add_flag("--excitation", replay.excitation,
                     "Log the excitation behind the trial's fit instead");
   command->add_option("--out", replay.out, "The CSV file; by default stdout");
+  command->add_option("--save-cycle", replay.cycle,
+                      "Write what the trial has learned of its cycle, for cycle_file");
   command->add_flag("--view", given.watch, "Watch it instead");
   add_view_flags(command, given.view);
 }

@@ -41,6 +41,7 @@ struct ReplayOptions {
   std::optional<size_t> point;  // of a sweep
   bool excitation = false;      // the trial's excitation instead of its tracking
   Path out;                     // by default stdout
+  Path cycle;                   // for what the trial learns of its cycle
 };
 
 // One trial of a stored study, ready to run again.

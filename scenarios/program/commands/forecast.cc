@@ -68,6 +68,25 @@ void add_tool_figures(Json& summary, const Robot& robot, const Forecast& forecas
   for (const auto& [key, name] : clearance_pair(robot, forecast.clearance)) summary[key] = name;
 }
 
+std::string speed_note(const Robot& robot, const SpeedRoom& room) {
+  using enum SpeedRoom::Limit;
+  const std::string joint =
+      fmt::format("joint \"{}\"", excerpt(robot.design().plant.joints[room.joint].name));
+  if (room.limit == kNone)
+    return fmt::format("No limit binds up to reference_speed = {:g}.", room.reference_speed);
+  const std::string limit = room.limit == kForce   ? "the force limit of " + joint
+                            : room.limit == kSpeed ? "the speed limit of " + joint
+                            : is_judged_at_tool(robot.design().task, room.joint)
+                                ? "the tool's tolerance"
+                                : "the tolerance of " + joint;
+  if (room.reference_speed == 0)
+    return fmt::format("A slower motion would not help: at a quarter of the speed, {} still binds.",
+                       limit);
+  return fmt::format(
+      "With this fit the motion could run at up to reference_speed = {:g}, where {} binds first.",
+      room.reference_speed, limit);
+}
+
 std::string forecast_csv(const Names& joints, const Forecast& forecast) {
   Names header{"time"};
   for (const std::string& joint : joints)
@@ -122,7 +141,7 @@ int forecast_command(const Scenario& scenario, const StudyOptions& options) {
   }
   add_tool_figures(summary, robot, forecast);
   std::vector<Finding> remarks = robot.plan.findings();
-  if (forecast.saturates) remarks.push_back({"", "A force reaches its limit."});
+  if (forecast.saturated) remarks.push_back({"", "A force reaches its limit."});
   Opening opening(outcome,
                   std::isinf(widest) ? ""
                   : robot.design().task.tool_tolerance
@@ -133,6 +152,11 @@ int forecast_command(const Scenario& scenario, const StudyOptions& options) {
                   rows, remarks);
   opening.notes = {tool_note(robot, forecast.tool_widest, forecast.tool_tightest),
                    clearance_note(robot, forecast.clearance)};
+  if (const std::optional<SpeedRoom> room = find_speed_room(robot, fit)) {
+    opening.notes.push_back(speed_note(robot, *room));
+    summary["highest_reference_speed"] = room->reference_speed;
+    summary["binding_limit"] = speed_limit_names()[static_cast<size_t>(room->limit)];
+  }
   std::erase(opening.notes, "");
   const std::string caveat =
       "This is a forecast and no guarantee: the bound is taken on the reference, not on the true "

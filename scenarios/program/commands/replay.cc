@@ -2,6 +2,7 @@
 
 #include "core/base/fail.h"
 #include "core/control/contact/touch.h"
+#include "core/control/cycle/cycle_file.h"
 #include "core/control/tool/tool_keeper.h"
 #include "core/io/csv.h"
 #include "scenarios/program/commands/commands.h"
@@ -150,6 +151,9 @@ void replay_command(const ReplayOptions& options, const Settings& overrides, siz
                       stored.result->metrics[kMaxError]));
     }
   }
+  if (!options.cycle.empty())
+    write_file(options.cycle,
+               cycle_text(robot.design(), robot.layout.residual.cycle(engine->controller_state())));
   options.out.empty() ? fmt::print("{}", text) : write_file(options.out, text);
 }
 

@@ -73,6 +73,7 @@ void write_attached_model(const Scenario& scenario, const Contender& method,
   if (has_nominal_model(design)) planned.attachment.add_promise_sensor(model.get());
   if (design.sends_set_points()) planned.attachment.add_set_point_sensor(model.get());
   if (design.task.tool_chain) planned.attachment.add_tool_sensor(model.get());
+  if (design.task.cycle_time) planned.attachment.add_cycle_sensor(model.get());
 
   const Path folder = std::filesystem::absolute(path).parent_path();
   std::filesystem::create_directories(folder, error);

@@ -66,7 +66,8 @@ bool MujocoEngine::advance(ConstSpan push) {
   has_sensed_ = false;
   contact_ = {};
   if (const Status& status = status_of(controller_state()); status.phase() >= Phase::kTrack)
-    robot_.schedule.play(status.phase_time - robot_.design().lead_time(), data());
+    robot_.schedule.play(
+        robot_.design().target.path_time(status.phase_time - robot_.design().lead_time()), data());
   for (int step = 0; step < robot_.binding.steps_per_update; ++step) {
     for (size_t j = 0; j < robot_.joint_count(); ++j)
       data_->qfrc_applied[robot_.binding.drives[j].dof] = push.empty() ? 0 : push[j];

@@ -32,6 +32,9 @@ class Attachment {
   void embed(const std::string& key, const std::string& text);
   // Adds the sensor with the promise, unless `model`, compiled from spec(), has it.
   void add_promise_sensor(const mjModel* model);
+  void add_cycle_sensor(const mjModel* model) {
+    add_later_sensor(model, SensorKind::kCycle, "surestep cycle");
+  }
   void add_tool_sensor(const mjModel* model) {
     add_later_sensor(model, SensorKind::kTool, "surestep tool");
     add_later_sensor(model, SensorKind::kForce, "surestep force");

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "core/bounds/scaling.h"
+#include "scenarios/program/report/cycle_figure.h"
 #include "scenarios/program/report/fit_figures.h"
 #include "scenarios/program/report/loop_report.h"
 #include "scenarios/program/report/plant_figures.h"
@@ -155,6 +156,7 @@ void write_run_report(const Study& study, const PointResults& point,
   opening.add_to(page);
   page.figure(tool_figure(point));
   page.figure(force_figure(point));
+  page.figure(cycle_figure(point));
   page.figure(tool_path_figure(point));
   const Figure promise = promise_figure(point);
   page.figure(promise.panels.empty() ? envelope_figure(point) : promise);

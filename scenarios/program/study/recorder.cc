@@ -55,6 +55,7 @@ Recorder::Recorder(const Scenario& scenario, const Robot& robot, const Condition
     contact_.emplace(robot, conditions);
     peaks_.resize(peaks_.size() + kToolTraces);
   }
+  if (robot.design().task.cycle_time) cycles_.emplace(robot);
   result_.method = robot.contender.name;
   result_.trial = trial;
   std::fill(&result_.metrics[kDivergedAt], result_.metrics.end(), kNotANumber);
@@ -95,7 +96,7 @@ Recorder::Errors Recorder::judged_errors(ConstSpan state) {
              is_excused = gives_way && contact_->excuses_reference(time);
   const bool by_target =
       updates_ >= timeline_.first_judged && !is_excused &&
-      (gives_way || ((blends || streams_) && against_ == JudgedAgainst::kTarget) ||
+      (gives_way || cycles_ || ((blends || streams_) && against_ == JudgedAgainst::kTarget) ||
        judge_bandwidth_ || robot_.is_external() ||
        (!blends && condition_in(robot_.layout.residual, state).is_off_target != 0));
   const double own = status_of(state).error;
@@ -168,6 +169,7 @@ void Recorder::record(ConstSpan state, Engine& engine) {
   if (condition.stop != 0 && !has_stopped(result_)) note_stop(condition.stopped(joints), time);
   if (condition.is_at(Limit::kSpeed) && updates_ >= timeline_.first_judged) ++metrics[kLimited];
   const auto [error, position_error, tolerance_share] = judged_errors(state);
+  if (cycles_) cycles_->record(state, time, targets_);
   note_nearness(
       state, judge_ == Judge::kWeighted ? error / robot_.design().task.tolerance : tolerance_share);
   if (promises_) {
@@ -277,6 +279,7 @@ TrialResult Recorder::summed(bool diverged) {
   if (promises_ && is_promising_) promises_->finish(result_);
   if (tool_) tool_->finish(result_, is_promising_);
   if (contact_) contact_->finish(result_);
+  if (cycles_) cycles_->finish(result_);
   if (robot_.is_external()) {
     std::fill(&metrics[kTightest], &metrics[kRecoveryTime], kNotANumber);
     metrics[kToolTightest] = kNotANumber;

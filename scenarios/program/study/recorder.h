@@ -2,6 +2,7 @@
 
 #include "core/control/common/condition.h"
 #include "scenarios/program/study/contact_recorder.h"
+#include "scenarios/program/study/cycle_recorder.h"
 #include "scenarios/program/study/promise_recorder.h"
 #include "scenarios/program/study/trial.h"
 
@@ -61,6 +62,7 @@ class Recorder {
   std::optional<PromiseRecorder> promises_;
   std::optional<ToolRecorder> tool_;
   std::optional<ContactRecorder> contact_;
+  std::optional<CycleRecorder> cycles_;
   Clearance* clearance_ = nullptr;  // the engine's, from the first judged update on
   TrialResult result_;              // sums and counts until it is finished
   Vector peaks_;                    // of the trace point under way

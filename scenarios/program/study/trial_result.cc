@@ -75,7 +75,14 @@ const Names& metric_names() {
                            "peak_force",
                            "force_outside",
                            "force_bound",
-                           "gave_way"};
+                           "gave_way",
+                           "first_cycle_error",
+                           "late_cycle_error",
+                           "envelope_ratio",
+                           "enveloped_cycles",
+                           "cycles_left",
+                           "path_accuracy",
+                           "path_repeatability"};
   return names;
 }
 

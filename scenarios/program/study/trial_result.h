@@ -83,6 +83,15 @@ enum Metric : size_t {
   kForceOutside,  // the share of the steps with a bound in which the force was outside it
   kForceBound,    // its mean while the tool touched, or else throughout
   kGaveWay,       // the farthest that the tool's reference was from its target for a force
+  // The largest error of any joint in the first whole cycle after the approach, and its median over
+  // the last ten.
+  kFirstCycleError,
+  kLateCycleError,
+  kEnvelopeRatio,  // the median of its largest in each cycle, over that cycle's largest error
+  kEnvelopedCycles,
+  kCyclesLeft,
+  kPathAccuracy,  // this and the next are ISO 9283's, over the last ten cycles
+  kPathRepeatability,
   kMetricCount
 };
 const Names& metric_names();
@@ -100,6 +109,9 @@ enum ToolTrace : size_t {
   kForceBoundTrace,
   kToolTraces
 };
+
+// With a cycle, these come last. Their points are cycles, or groups of them if there are more.
+enum CycleTrace : size_t { kCycleErrorTrace, kEnvelopeTrace, kCyclePromiseTrace, kCycleTraces };
 
 // Trials after these keep only their error's trace, which bounds a study's memory and disk.
 inline constexpr size_t kDetailedTrials = 200;

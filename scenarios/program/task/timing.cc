@@ -16,13 +16,20 @@ double slowest_period(const ServoDesign& design) {
   double longest = 0;
   for (size_t j = 0; j < design.task.reference_amplitude.size(); ++j) {
     if (design.task.reference_amplitude[j] != 0 && design.task.reference_frequency[j] > 0)
-      longest = std::max(longest, 1 / design.task.reference_frequency[j]);
+      longest =
+          std::max(longest, 1 / (design.task.reference_speed * design.task.reference_frequency[j]));
   }
   return longest;
 }
 
 Timing choose_timing(const Scenario& scenario, const LoopDesign& design) {
   const double period = design.plant.period;
+  if (const std::optional<double> cycle = design.task.cycle_time) {
+    constexpr double kUsualCycles = 50;  // of which the last 19 or so have an envelope
+    const double duration = scenario.duration.value_or(design.lead_time() + kUsualCycles * *cycle);
+    return {duration,
+            scenario.settle.value_or(std::min(design.tuning.approach_time, duration / 2))};
+  }
   if (design.target.follows_file()) {
     const double start = design.lead_time();
     const double whole =

@@ -2,6 +2,7 @@
 
 #include "core/base/fail.h"
 #include "scenarios/program/verdict/contact_verdict.h"
+#include "scenarios/program/verdict/cycle_verdict.h"
 #include "scenarios/program/verdict/decide.h"
 #include "scenarios/program/verdict/promise_verdict.h"
 #include "scenarios/program/verdict/tool_verdict.h"
@@ -193,6 +194,7 @@ Outcome decide_method(const PointResults& point, const MethodSummary& summary, s
   }
   add_clearance(outcome, point, method, summary);
   outcome.include(decide_contact(required, point.robots[method], summary));
+  outcome.include(decide_cycles(summary));
   add_cautions(outcome, summary, trials);
   return outcome;
 }

@@ -140,7 +140,14 @@ std::vector<std::pair<std::string, double>> MethodSummary::figures() const {
           {"peak_force", worst[kPeakForce]},
           {"force_outside", worst[kForceOutside]},
           {"force_bound", worst[kForceBound]},
-          {"gave_way", worst[kGaveWay]}};
+          {"gave_way", worst[kGaveWay]},
+          {"first_cycle_error", median[kFirstCycleError]},
+          {"late_cycle_error", median[kLateCycleError]},
+          {"envelope_ratio", median[kEnvelopeRatio]},
+          {"enveloped_cycles", std::round(mean[kEnvelopedCycles] * count(trials))},
+          {"cycles_left", std::round(mean[kCyclesLeft] * count(trials))},
+          {"path_accuracy", worst[kPathAccuracy]},
+          {"path_repeatability", worst[kPathRepeatability]}};
 }
 
 std::vector<MethodSummary> summarise(const PointResults& point) {

@@ -24,7 +24,7 @@ std::string trials_header(Names first_columns) {
   for (size_t metric = kToolError; metric <= kClearanceAt; ++metric)
     first_columns.push_back(metric_names()[metric]);
   first_columns.insert(first_columns.end(), {"plant", "nearness", "failure"});
-  for (size_t metric = kPeakForce; metric <= kGaveWay; ++metric)
+  for (size_t metric = kPeakForce; metric < kMetricCount; ++metric)
     first_columns.push_back(metric_names()[metric]);
   return csv_line(first_columns);
 }
@@ -48,7 +48,7 @@ std::string trial_rows(const PointResults& point, const Names& first_cells) {
         cells.push_back(cell_text(result->metrics[metric]));
       cells.insert(cells.end(), {std::to_string(point.scenario.plant_of(result->trial)),
                                  cell_text(result->metrics[kNearness]), result->failure});
-      for (size_t metric = kPeakForce; metric <= kGaveWay; ++metric)
+      for (size_t metric = kPeakForce; metric < kMetricCount; ++metric)
         cells.push_back(cell_text(result->metrics[metric]));
       text += csv_line(cells);
     }

@@ -2,6 +2,7 @@
 
 #include "core/base/fail.h"
 #include "scenarios/program/verdict/contact_verdict.h"
+#include "scenarios/program/verdict/cycle_verdict.h"
 
 namespace surestep {
 namespace {
@@ -59,7 +60,8 @@ std::string clearance_note(const Robot& robot, const Gap& gap) {
 Names tool_notes(const Robot& robot, const MethodSummary& summary) {
   Names notes{tool_note(robot, {summary.worst[kToolPromised], summary.worst[kToolAnglePromised]},
                         summary.worst[kToolTightest]),
-              contact_note(robot, summary), clearance_note(robot, summary.clearance)};
+              contact_note(robot, summary), cycle_note(robot, summary),
+              clearance_note(robot, summary.clearance)};
   std::erase(notes, "");
   return notes;
 }
