@@ -127,7 +127,10 @@ def print_impedance(arm, site, keys):
     touching.path(start, turn, 0.015, SPEED, 0)
     peg = trials(low, both)
     for method in ("robust", "impedance"):
-        own, inserted = free[free["method"] == method], peg[peg["method"] == method]
+        own, inserted = (
+            {key: values[table["method"] == method] for key, values in table.items()}
+            for table in (free, peg)
+        )
         print(
             f"{method}: {1e3 * np.median(own['tool_error']):.2f} mm off in free space; the peg goes"
             f" in with {np.median(inserted['peak_force']):.0f} N, at the most"
@@ -144,7 +147,8 @@ def main(arm=surestep.MODELS / "workbench.xml", site="grip"):
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        print_wiping(arm, site, keys)
+        if not os.environ.get("ONLY_PEG"):
+            print_wiping(arm, site, keys)
         print_impedance(arm, site, keys)
 
 

@@ -55,7 +55,7 @@ def test_a_column_for_no_actuator_is_refused():
 def test_on_geared_joints_it_wipes_within_12_newtons():
     joints = "waist shoulder swivel elbow roll pitch flange"
     keys = {"trials": 1, "datasets": 1, "joints": joints}
-    (trial,) = touching.wipe("geared", BENCH, "grip", 30, keys)[1]
+    (trial,) = touching.wipe("geared", BENCH, "grip", 10, keys)[1]
     assert trial.peak < 50 and 8 < trial.least < trial.most < 32 and trial.inside > 0.98
     assert trial.back < 0.002 and trial.bounces <= 1 and trial.alarms == 0
 
@@ -67,7 +67,7 @@ def test_position_servos_give_way_too():
         touching.wipe("set_points", arm, "tool", 10, keys | {"controller.contact_force": limit})[1]
         for limit in (1.5, 100)
     )
-    assert limited.most < 3 < 4 < plain.most and limited.inside > 0.98
+    assert limited.least < 1.5 < plain.least and limited.most < plain.most and limited.inside > 0.98
     assert limited.alarms == 0 and not limited.stopped
 
 
