@@ -7,6 +7,14 @@ namespace surestep {
 
 enum class TimeUnit { kAuto, kSeconds, kMilliseconds, kMicroseconds, kNanoseconds };
 enum class AngleUnit { kAuto, kRadians, kDegrees };
+enum class TurnConvention {
+  kAuto,
+  kNone,
+  kScalarFirst,
+  kScalarLast,
+  kRotationVector,
+  kRollPitchYaw
+};
 enum class Switch { kAuto, kOff, kOn };
 enum class Commanded { kAuto, kForce, kPosition };
 
@@ -41,6 +49,7 @@ struct Task {
   double reference_speed = 1;
   std::optional<double> cycle_time = {};
   std::string cycle_file = {};
+  TurnConvention reference_turn = TurnConvention::kAuto;
 
   double tolerance_of(size_t joint) const {
     return tolerances.empty() ? tolerance : tolerances[joint];

@@ -31,7 +31,8 @@ bool is_among(const std::string& word, std::string_view list) {
   return std::ranges::count(split(list), word) > 0;
 }
 
-// "pos (deg)", "time [ms]" and "time_ms" have one; "position[0]" has none.
+}  // namespace
+
 std::pair<std::string, std::string> without_unit(const std::string& header) {
   const std::string text = lower_case(trim(header));
   const size_t open = text.find_last_of("([");
@@ -39,10 +40,13 @@ std::pair<std::string, std::string> without_unit(const std::string& header) {
       (text.back() == ')' || text.back() == ']') && !is_digit(text[open + 1]))
     return {std::string(trim(text.substr(0, open))), text.substr(open + 1, text.size() - open - 2)};
   const size_t last = text.rfind('_');
-  if (last != std::string::npos && is_among(text.substr(last + 1), "s sec ms us ns deg rad nm"))
+  if (last != std::string::npos &&
+      is_among(text.substr(last + 1), "s sec ms us ns deg rad nm mm cm"))
     return {text.substr(0, last), text.substr(last + 1)};
   return {text, ""};
 }
+
+namespace {
 
 // A driver that sets no stamp leaves it at 0.
 bool changes(const CsvTable& table, size_t column) {
@@ -126,8 +130,9 @@ Meaning meaning_of(const std::string& header, const Names& joints, TableKind kin
     if (is_among(word, "name names")) meaning.word = "name";
     is_asked |=
         is_among(word, "target desired des d reference ref cmd command commanded setpoint goal");
-    is_other |= is_among(
-        word, "error err tcp tool ext external window wrench rate dot limit covariance scaling");
+    is_other |= is_among(word,
+                         "error err tcp tool ext external window wrench rate dot limit covariance "
+                         "scaling qdd ddq acceleration accelerations");
   }
   meaning.rank = (is_asked ? 4 : 0) + (meaning.word == "current" ? 2
                                        : meaning.word == "input" ? 0
@@ -138,11 +143,14 @@ Meaning meaning_of(const std::string& header, const Names& joints, TableKind kin
     const int rank = set_point_rank(words);
     if (meaning.quantity.value_or(kPosition) != kPosition) {
       meaning.rank = -1;
-    } else if (rank >= 0) {
+    } else if (rank >= 0 && std::ranges::count(words, "moment") == 0) {
       meaning.quantity = kForce;
       meaning.rank = rank;
     }
   }
+  // A name that is just the joint's wins over one that merely has it in it.
+  if (meaning.joint && meaning.quantity == kPosition && meaning.rank >= 0 && text != ".position")
+    meaning.rank += 2;
   if (is_other) meaning.rank = -1;
   return meaning;
 }
@@ -313,6 +321,19 @@ std::string LogColumns::unit_of(size_t column) const {
     return std::string_view("[]() ").find(letter) != std::string_view::npos;
   });
   return unit;
+}
+
+Names LogColumns::unused() const {
+  std::set<size_t> used{time_, fraction_.value_or(time_)};
+  for (const auto& channels : found_) {
+    for (const auto& [column, names] : channels[kPosition].columns)
+      used.insert({column, names.value_or(column)});
+  }
+  Names names;
+  for (size_t column = 0; column < table_.header().size(); ++column)
+    if (!used.contains(column) && !table_.header()[column].empty())
+      names.push_back(table_.header()[column]);
+  return names;
 }
 
 Vector LogColumns::values(size_t joint, Quantity quantity) const {

@@ -15,6 +15,10 @@ enum Quantity : size_t { kPosition, kVelocity, kForce, kQuantities };
 enum class TableKind { kForceLog, kSetPointLog, kTrajectory };
 const Names& quantity_names(TableKind kind = TableKind::kForceLog);
 
+// A header in lower case, and its unit. "pos (deg)", "time [ms]" and "time_ms" have one;
+// "position[0]" has none.
+std::pair<std::string, std::string> without_unit(const std::string& header);
+
 // Where one joint's quantity stands.
 struct Channel {
   // One column. Or, where each row names its joints as a JointState does, pairs of a column of
@@ -44,6 +48,8 @@ class LogColumns {
   size_t first_row() const { return first_row_; }
   // Whether any column was told from others by its number alone.
   bool is_numbered() const { return numbered_; }
+  // The columns that are neither a time nor a position.
+  Names unused() const;
   // A value per row from first_row() on, and NaN where there is none.
   Vector values(size_t joint, Quantity quantity) const;
 

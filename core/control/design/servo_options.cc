@@ -82,6 +82,13 @@ OptionTable declare_task(Task& task) {
       {"reference_time", choice(task.reference_time, {"auto", "s", "ms", "us", "ns"}), "",
        "The unit of that file's time. auto takes seconds, and objects if they look like another.",
        kAffectsFit},
+      {"reference_turn",
+       choice(task.reference_turn, {"auto", "none", "wxyz", "xyzw", "rotvec", "rpy"}), "",
+       "How that file gives a tool's orientation, where its columns do not say: the order of q0 to "
+       "q3, or whether rx, ry, rz are a rotation vector, or turns about the world's x, y and z. "
+       "none "
+       "leaves it out.",
+       kAffectsFit},
       {"reference_angles", choice(task.reference_angles, {"auto", "rad", "deg"}), "",
        "The unit of that file's hinges. auto takes radians, and objects if they look like degrees.",
        kAffectsFit},

@@ -126,10 +126,17 @@ JointPath read_path(const Task& task, const Plant& plant, Names& warnings) {
 }
 
 PathColumns read_path_columns(const CsvTable& table, const Task& task, const Plant& plant,
-                              Names& warnings) {
+                              Names& warnings, const Settings& given) {
   const std::string& file = task.reference_file;
   const Names names = column_names(plant);
-  const LogColumns found(table, names, {}, {}, TableKind::kTrajectory);
+  const LogColumns found(table, names, given, {}, TableKind::kTrajectory);
+  Names unused = found.unused();
+  // A study plays these.
+  std::erase_if(
+      unused, [](const std::string& name) { return name == "payload" || name.ends_with(".ctrl"); });
+  if (!unused.empty())
+    warnings.push_back(
+        fmt::format("these columns of {} are not used: {}", file, excerpt(join(unused))));
   LogTimes stamps(table, found);
   const int thousands = static_cast<int>(task.reference_time) - 1;
   const double divisor =
@@ -161,8 +168,12 @@ PathColumns read_path_columns(const CsvTable& table, const Task& task, const Pla
     const bool degrees = task.reference_angles == AngleUnit::kAuto
                              ? says_degrees
                              : task.reference_angles == AngleUnit::kDegrees;
-    for (double& position : positions) position *= degrees && !joint.slides ? kDegree : 1;
-    roundings[j] *= degrees && !joint.slides ? kDegree : 1;
+    const double unit = !joint.slides          ? (degrees ? kDegree : 1)
+                        : channel.unit == "mm" ? 1e-3
+                        : channel.unit == "cm" ? 1e-2
+                                               : 1;
+    for (double& position : positions) position *= unit;
+    roundings[j] *= unit;
     if (task.reference_angles == AngleUnit::kAuto && channel.unit.empty())
       check_angles(file, joint, times[j], positions, warnings);
     if (joint.slides || std::isfinite(joint.range.width())) continue;

@@ -22,7 +22,7 @@ struct PathColumns {
   Vector roundings;
 };
 PathColumns read_path_columns(const CsvTable& table, const Task& task, const Plant& plant,
-                              Names& warnings);
+                              Names& warnings, const Settings& given = {});
 std::vector<Spline> smooth_splines(const std::string& file, PathColumns path, Names& warnings);
 
 }  // namespace surestep

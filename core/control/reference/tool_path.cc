@@ -4,6 +4,7 @@
 
 #include "core/base/fail.h"
 #include "core/base/random.h"
+#include "core/control/reference/tool_columns.h"
 #include "core/control/tool/tool_solver.h"
 #include "core/io/csv.h"
 #include "core/learning/streams.h"
@@ -36,18 +37,42 @@ void align_quaternions(const std::string& file, PathColumns& path) {
   }
 }
 
-std::vector<Spline> read_tool_curves(const CsvTable& table, const Task& task, Names& warnings) {
-  Plant axes;
-  const Names turning{"qw", "qx", "qy", "qz"};
-  Names names{"x", "y", "z"};
-  if (std::ranges::any_of(turning, [&](const auto& name) { return table.find(name).has_value(); }))
-    names.insert(names.end(), turning.begin(), turning.end());
-  for (const std::string& name : names) {
-    table.require(name);
-    axes.joints.push_back({name, true, {}, {}});
+// Puts a quaternion in the place of the three angles.
+void turn_into_quaternions(const std::string& file, TurnConvention convention, PathColumns& path) {
+  if (path.times[4] != path.times[3] || path.times[5] != path.times[3])
+    fail("a row of {} has only a part of its orientation", file);
+  path.times.push_back(path.times[3]);
+  path.values.push_back(path.values[3]);
+  path.roundings.resize(3);
+  path.roundings.resize(7);
+  for (size_t i = 0; i < path.times[3].size(); ++i) {
+    const Vec3 angles{path.values[3][i], path.values[4][i], path.values[5][i]};
+    const double size = angles.norm();
+    const Quaternion turn = quaternion_of(
+        convention == TurnConvention::kRotationVector
+            ? Rotation::about(angles * (1 / std::max(size, 1e-300)), size)
+            : Rotation::about({0, 0, 1}, angles.z) * Rotation::about({0, 1, 0}, angles.y) *
+                  Rotation::about({1, 0, 0}, angles.x));
+    for (size_t k = 0; k < turn.size(); ++k) path.values[3 + k][i] = turn[k];
   }
-  PathColumns path = read_path_columns(table, task, axes, warnings);
-  if (names.size() > 3) align_quaternions(task.reference_file, path);
+}
+
+std::vector<Spline> read_tool_curves(const CsvTable& table, const Task& task, Names& warnings) {
+  const ToolColumns columns = find_tool_columns(table, task);
+  const bool has_angles = columns.turn.size() == 3;
+  Plant axes;
+  Settings given;
+  for (const Names* headers : {&columns.place, &columns.turn}) {
+    for (const std::string& header : *headers) {
+      // A range keeps an angle from being unwrapped, which would spoil a rotation vector.
+      axes.joints.push_back(
+          {header, headers == &columns.place || !has_angles, {-kTwoPi, kTwoPi}, {}});
+      given[header + ".position"] = header;
+    }
+  }
+  PathColumns path = read_path_columns(table, task, axes, warnings, given);
+  if (has_angles) turn_into_quaternions(task.reference_file, columns.convention, path);
+  if (!columns.turn.empty()) align_quaternions(task.reference_file, path);
   return smooth_splines(task.reference_file, std::move(path), warnings);
 }
 
@@ -190,8 +215,7 @@ bool is_tool_path(const CsvTable& table, const Task& task, const Plant& plant) {
   const auto is_named = [&](const Joint& joint) {
     return has(joint.name) || has(joint.local_name);
   };
-  if (!has("x") || !has("y") || !has("z") || std::ranges::all_of(plant.joints, is_named))
-    return false;
+  if (std::ranges::all_of(plant.joints, is_named) || find_tool_place(table).empty()) return false;
   if (task.tool_chain) return true;
   if (std::ranges::none_of(plant.joints, is_named) && table.header().size() <= 8)
     fail(
@@ -217,7 +241,7 @@ JointPath read_tool_path(const CsvTable& table, const Task& task, const Plant& p
     if (!(away < kFarthest * reach))
       fail(
           "{} takes the tool {:.3g} from the base of an arm that is {:.2g} m long; x, y and z are "
-          "metres in the model's world, not millimetres",
+          "metres in the model's world, not millimetres, unless they are named as in \"x (mm)\"",
           task.reference_file, away, reach);
     times.push_back(point.time);
   }

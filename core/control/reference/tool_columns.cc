@@ -1,0 +1,88 @@
+#include "core/control/reference/tool_columns.h"
+
+#include <algorithm>
+#include <cctype>
+
+#include "core/base/fail.h"
+#include "core/io/log_columns.h"
+
+namespace surestep {
+namespace {
+
+// Without its unit, and with nothing between its words.
+std::string squeezed(const std::string& header) {
+  std::string text = without_unit(header).first;
+  std::erase_if(text,
+                [](unsigned char letter) { return letter < 128 && std::isalnum(letter) == 0; });
+  return text;
+}
+
+// The column that is named a prefix and then `part`. The first prefix that any has wins, and one
+// that begins with "*" may have anything before it, as a topic's name.
+std::string find_part(const CsvTable& table, const Names& prefixes, const std::string& part) {
+  for (const std::string& prefix : prefixes) {
+    const bool is_open = prefix.starts_with("*");
+    const std::string wanted = prefix.substr(is_open ? 1 : 0) + part;
+    Names found;
+    for (const std::string& header : table.header()) {
+      if (is_open ? squeezed(header).ends_with(wanted) : squeezed(header) == wanted)
+        found.push_back(header);
+    }
+    if (found.size() > 1)
+      fail("{}: both \"{}\" and \"{}\" could be the tool's {}; rename one", table.name(),
+           excerpt(found[0]), excerpt(found[1]), wanted);
+    if (!found.empty()) return found[0];
+  }
+  return "";
+}
+
+// All of the parts, or else those that are there.
+Names find_parts(const CsvTable& table, const Names& prefixes, std::string_view parts) {
+  Names found;
+  for (const std::string& part : split(parts)) found.push_back(find_part(table, prefixes, part));
+  std::erase(found, "");
+  return found;
+}
+
+}  // namespace
+
+Names find_tool_place(const CsvTable& table) {
+  Names found =
+      find_parts(table, {"", "tool", "tcp", "pos", "p", "*position", "*translation"}, "x y z");
+  if (found.size() < 3) found.clear();
+  return found;
+}
+
+ToolColumns find_tool_columns(const CsvTable& table, const Task& task) {
+  using enum TurnConvention;
+  const TurnConvention given = task.reference_turn;
+  ToolColumns columns{find_tool_place(table), {}};
+  if (given == kNone) return columns;
+  const auto take = [&](const Names& prefixes, std::string_view parts) {
+    columns.turn = find_parts(table, prefixes, parts);
+    if (!columns.turn.empty() && columns.turn.size() < split(parts).size())
+      fail(
+          "{} has only a part of an orientation, in {}; add the rest, or set reference_turn to "
+          "none",
+          table.name(), excerpt(join(columns.turn)));
+    return !columns.turn.empty();
+  };
+  const auto ask = [&](TurnConvention first, TurnConvention second, const char* choices) {
+    if (given != first && given != second)
+      fail("{} does not say how its orientation in {} is to be read; set reference_turn to {}",
+           table.name(), excerpt(join(columns.turn)), choices);
+    return given;
+  };
+  if (take({"q", "quat", "quaternion", "*orientation", "*rotation"}, "w x y z")) return columns;
+  if (take({""}, "roll pitch yaw")) {
+    columns.convention = kRollPitchYaw;
+  } else if (take({"r"}, "x y z")) {
+    columns.convention = ask(kRotationVector, kRollPitchYaw, "rotvec, as a UR has it, or to rpy");
+  } else if (find_part(table, {"q"}, "4").empty() && take({"q", "quat"}, "0 1 2 3") &&
+             ask(kScalarFirst, kScalarLast, "wxyz or xyzw") == kScalarLast) {
+    std::ranges::rotate(columns.turn, columns.turn.begin() + 3);
+  }
+  return columns;
+}
+
+}  // namespace surestep
