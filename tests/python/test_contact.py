@@ -274,3 +274,15 @@ def test_a_limit_below_the_bound_is_warned_of_with_one_that_would_do(arm_fit, re
     assert least == pytest.approx(run.bound.mean(), rel=0.25)
     Arm(arm_fit, contact_force=1.2 * least).go(3, sway)
     assert not recwarn
+
+
+def test_a_mass_that_is_declared_anew_in_each_step_does_not_blind_the_alarm(arm_fit):
+    arm = settled(arm_fit)
+    arm.carry(1)
+
+    def measured(_):
+        arm.servo.set_payload(1 + 0.005 * arm.random.normal())
+        return 0 * UP
+
+    assert set(arm.go(2.5, sway, measured).status) == {"tracking"}
+    assert "alarm" in arm.go(0.5, world=lambda place: measured(place) + [40, 0, 0]).status

@@ -221,3 +221,12 @@ def test_a_study_bears_out_the_speed_that_is_forecast(limit, keys):
     for factor, passes in ((1, True), (1.2, False)):
         speed = {"controller.reference_speed": factor * summary["highest_reference_speed"]}
         assert surestep.run("hardware", keys | speed).passed == passes
+
+
+def test_a_fragment_of_a_cycle_is_not_kept_for_the_whole(fit):
+    loop = Cycling(fit)
+    loop.cycle()
+    loop.servo.begin_cycle()
+    loop.run(0.2, lambda time: (0.1 * np.sin(2 * np.pi * time / LENGTH),))
+    errors, _ = loop.cycles(16)
+    assert errors[-1, STEPS // 2 :].max() < errors[2, STEPS // 2 :].max() / 2

@@ -7,7 +7,8 @@ namespace {
 
 // Lengths are in reaches of the arm. A radian counts as this much.
 constexpr double kRadian = 0.25;
-constexpr double kFastestPush = 0.25, kFastestReturn = 0.06, kSlowestReturn = 0.002;  // a second
+constexpr double kFastest = 1, kFastestPush = 0.25, kFastestReturn = 0.06,
+                 kSlowestReturn = 0.002;  // a second
 constexpr double kFarthestPush = 0.15;
 
 }  // namespace
@@ -92,7 +93,8 @@ void GivingWay::steer_channel(const State& state, const Moment& now, size_t part
   }
   // A blow on another link looks like a wrench on the tool too, and must not be leaned into.
   const bool gives = now.may_give && (relief > 0 || channel.speed > 0);
-  const double along = velocity[part].dot(direction);
+  const double along =
+      std::max(velocity[part].dot(direction), now.is_at_range ? channel.speed : -kInfinity);
   const double back = channel.pressed * std::clamp(offset[part].dot(direction) / kArrivalTime, 0.0,
                                                    kFastestReturn * reach_ * unit);
   const double allowed = size > now.wrench.bound[part] ? kFastestPush : kFastestReturn;
@@ -103,7 +105,7 @@ void GivingWay::steer_channel(const State& state, const Moment& now, size_t part
   channel.drift += share(kDriftTime) * swing;
   channel.speed =
       std::clamp(channel.speed + share(kAnswerTime) * (excess / damping - kKeptDamping * swing),
-                 -back, std::max(fastest, 0.0));
+                 -back, std::clamp(fastest, 0.0, kFastest * reach_ * unit));
   for (size_t j = 0; j < way_.size(); ++j) state.speeds[j] += channel.speed * way_[j];
   state.whole.pushed += channel.pressed * now.elapsed * along / unit;
 }

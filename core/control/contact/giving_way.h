@@ -39,6 +39,7 @@ class GivingWay {
     double elapsed;
     bool is_felt;  // the force cannot be the arm's own
     bool may_give;
+    bool is_at_range;  // the reference may not be going where it is sent
   };
 
   GivingWay(const ServoDesign& design, double reach);

@@ -30,6 +30,21 @@ void Touch::forget(const State& state) {
   std::ranges::fill(state.speeds, 0.0);
 }
 
+void Touch::suspend(const State& state) {
+  state.whole.force = {};
+  std::ranges::fill(state.speeds, 0.0);
+}
+
+// A mass that is measured changes a little in each step, and no window would ever be judged.
+void Touch::declare(Whole& whole, const Payload& payload, const NominalModel& model) {
+  constexpr double kShare = 0.05, kOfArm = 0.002, kNear = 0.005;
+  const Payload& last = whole.declared;
+  const bool is_same =
+      std::abs(payload.mass - last.mass) <= std::max(kShare * last.mass, kOfArm * model.mass()) &&
+      (last.mass == 0 || (payload.centre - last.centre).norm() < kNear);
+  if (!is_same) whole.declared = payload;
+}
+
 void Touch::take_strain(Whole& whole) const {
   if (expects_force(whole)) whole.felt_time = kFeltTime;
 }
@@ -93,7 +108,7 @@ void Touch::feel(const State& state, const Moment& now) {
   way_.steer({whole.way, state.offsets, state.speeds},
              {estimator_->kinematics(), wrench, estimator_->opposed(forces_), state.observers,
               now.commands, now.seen.velocities, damping_, now.elapsed, is_felt,
-              whole.is_overpowered == 0});
+              whole.is_overpowered == 0, now.is_at_range});
   if (!way_.is_pushed_too_far(whole.way)) return;
   whole.is_overpowered = 1;
   whole.felt_time = whole.way.pushed = 0;

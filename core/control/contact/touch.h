@@ -29,7 +29,8 @@ class Touch {
     double bound;      // negative if there is none
     double felt_time;  // for which a touch still counts
     double is_declaring, is_overpowered;
-    double was_outrun;  // this update found the arm outside a promise, and has widened it
+    double has_given_way;  // in this touch
+    double was_outrun;     // this update found the arm outside a promise, and has widened it
     double usual_bound, free_time, told_of_bound;
     Payload declared, believed;
     double undeclared_mass;  // that has been learned under an alarm
@@ -49,7 +50,7 @@ class Touch {
     std::span<const Command> commands;  // the newest
     double elapsed;
     Vec3 learned_weight;  // of a load that nobody has declared, which the forces lack
-    bool is_alarmed;
+    bool is_alarmed, is_at_range;
   };
 
   // `reach` is the arm's length, if it has a tool.
@@ -58,8 +59,11 @@ class Touch {
   bool is_needed(const Whole& whole) const {
     return estimator_ || whole.is_declaring != 0 || whole.is_touching();
   }
-  // At a start, and in an update that has no fit or no measurement.
+  // At a start, and in a stop.
   static void forget(const State& state);
+  // In an update that has no fit. The reference stays as far off as it is.
+  static void suspend(const State& state);
+  static void declare(Whole& whole, const Payload& payload, const NominalModel& model);
   // A joint has used most of its promise, which may be the first sign of a touch.
   void take_strain(Whole& whole) const;
   // Before the reference moves.

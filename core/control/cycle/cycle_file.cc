@@ -38,7 +38,6 @@ std::string cycle_text(const ServoDesign& design, ConstSpan values) {
 }
 
 Vector read_cycle(const ServoDesign& design, size_t size) {
-  constexpr double kMostShift = 4;  // of the uncorrected error
   const std::string& file = design.task.cycle_file;
   const CsvTable csv = CsvTable::read(file);
   Vector values(size);
@@ -63,7 +62,7 @@ Vector read_cycle(const ServoDesign& design, size_t size) {
     table.joints[j] = {first, first / 2, 0, first / 2 + 1e-8, 1, 0};
     for (long knot = 0; knot < count; ++knot) {
       const ConstSpan row = own.row(static_cast<size_t>(knot));
-      if (!(std::abs(row[1]) <= std::min(kMostShift * first + 0.01, 0.5)))
+      if (!(std::abs(row[1]) <= largest_shift(first)))
         fail("{}, line {}: a shift of {:g} is far more than could have been learned", file,
              csv.line(static_cast<size_t>(knot)), row[1]);
       table.at(knot, j) = {row[0], 0, 0, {row[1], 0}, {}};

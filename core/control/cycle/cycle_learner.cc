@@ -42,6 +42,8 @@ void revise(const ServoDesign& design, const CycleTable& table, const ArmLoop& l
     own.shift[1 - bank] =
         shift -
         rate * (error / weights + kRoughLeak * (shift - share * smooth / weights) + kLeak * shift);
+    const double most = largest_shift(table.whole.length > 0 ? table.joints[j].first_peak : peak);
+    own.shift[1 - bank] = std::clamp(own.shift[1 - bank], -most, most);
     own.shape[1 - bank] =
         std::lerp(own.shape[bank], peak,
                   table.whole.learned < kQuickCycles + kShapingCycles ? kQuickRate : kSlowRate);
@@ -110,6 +112,18 @@ bool has_new_contact(const CycleTable::Whole& whole) {
   return false;
 }
 
+// Where the remembered cycle only waits from here on, this one need not.
+bool is_cut_short(const CycleTable& table, double passed) {
+  const long last = table.knot_at(passed) + 2;
+  for (long knot = last; knot < table.knots_in(table.whole.length); ++knot) {
+    for (size_t j = 0; j < table.joints.size(); ++j) {
+      if (std::abs(table.at(knot, j).target - table.at(last - 2, j).target) > kSameTarget)
+        return true;
+    }
+  }
+  return false;
+}
+
 void close(const ServoDesign& design, const CycleTable& table, const ArmLoop& loop,
            Names& warnings) {
   constexpr double kMostDepartures = 2;
@@ -118,8 +132,8 @@ void close(const ServoDesign& design, const CycleTable& table, const ArmLoop& lo
                length = whole.length > 0 ? whole.length : design.task.cycle_time.value_or(passed);
   const bool is_new = has_new_contact(whole);
   whole.touched = whole.touching;
-  if (whole.is_spoiled != 0 || is_new) return;
-  if (whole.has_departed != 0 || passed < length - 2 * table.step) {
+  if (whole.is_spoiled != 0 || is_new || length < kReach * table.step) return;
+  if (whole.has_departed != 0 || is_cut_short(table, passed)) {
     if (++whole.departures >= kMostDepartures) forget(table);
     return;
   }

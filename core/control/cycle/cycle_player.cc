@@ -67,12 +67,12 @@ void CyclePlayer::advance(const State& state, const CycleView& table, double tim
 
 void CyclePlayer::watch(const State& state, const CycleView& table, std::span<const Command> acting,
                         bool is_free, bool is_sound) const {
-  constexpr double kSameTarget = 0.005;  // rad, beyond the travel of a knot and a period
   Whole& whole = state.whole;
   const long count = table.knots_in(table.whole.length),
              knot = std::min(table.knot_at(whole.time), count - 1);
   const bool is_within = whole.is_running != 0 && whole.time < table.whole.length + table.step;
-  for (size_t j = 0; is_within && table.whole.length > 0 && is_free && j < acting.size(); ++j) {
+  for (size_t j = 0;
+       whole.is_running != 0 && table.whole.length > 0 && is_free && j < acting.size(); ++j) {
     const double target = acting[j].reference.position - acting[j].shift;
     const double travel =
         std::abs(table.at(std::min(knot + 1, count - 1), j).target - table.at(knot - 1, j).target);

@@ -12,6 +12,14 @@ inline constexpr double kLongestCycle = 60;  // seconds
 // A cycle that is like this many before it is their worst with a chance of one in one more.
 inline constexpr size_t kRankedCycles = 19;
 
+// Targets are the same if they are this near, in radians, beyond their travel over two knots.
+inline constexpr double kSameTarget = 0.005;
+
+// More than this is no correction of a small error. It may be a joint that is held.
+inline double largest_shift(double uncorrected_error) {
+  return std::min(3 * uncorrected_error + kSameTarget, 0.5);
+}
+
 // What is remembered of a repeated motion, at evenly spaced knots. This is a view of a host's
 // state. Of what a cycle changes there are two banks: one in use, and one being made from it.
 template <typename Values>

@@ -100,11 +100,14 @@ void ServoParts::feel(const Step& step) {
                       step.state.newest(),
                       step.elapsed,
                       step.arm->nominal().gravity * touch.whole.undeclared_mass,
-                      status.alarm.raised != 0 || status.left_promise != 0});
+                      status.alarm.raised != 0 || status.left_promise != 0,
+                      step.condition().is_at(Limit::kRange)});
   if (touch.whole.is_overpowered != 0 && !was_overpowered) status.left_promise = 1;
   // A loop that rings against an obstacle says nothing of the free one.
   if (!was_touching) whole.untouched = whole.supervisor;
-  if (was_touching && !touch.whole.is_touching()) whole.supervisor = whole.untouched;
+  if (touch.whole.gives_way()) touch.whole.has_given_way = 1;
+  if (!touch.whole.is_touching() && std::exchange(touch.whole.has_given_way, 0.0) != 0)
+    whole.supervisor = whole.untouched;
   for (size_t j = 0; j < touches_.size(); ++j) {
     const ForceObserver& observer = touch.observers[j];
     touches_[j] = touch.whole.is_touching() ? 2 * observer.stages[0] - observer.stages[1] : 0;

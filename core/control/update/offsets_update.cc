@@ -33,7 +33,8 @@ void ServoParts::watch_cycle(const Step& step, bool sound) const {
   const Touch::Whole& touch = step.inner.whole().touch;
   cycle_.watch(step.inner.cycle(), step.cycle(design_), step.state.acting_in(0),
                sound && has_approached(design_, step.shared) && !touch.gives_way(),
-               !step.is_stopped() && !(design_.task.contact_force && touch.is_touching()));
+               !step.is_stopped() && step.condition().is_off_target == 0 &&
+                   !(design_.task.contact_force && touch.is_touching()));
   // No cycle shows how far a link is from its encoder.
   for (size_t j = 0; j < pose_.size(); ++j) {
     double& envelope = step.inner.cycle().joints[j].envelope;

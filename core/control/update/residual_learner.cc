@@ -281,9 +281,9 @@ void ResidualLearner::await_fit(const ServoDesign& design, const RunClock& clock
     }
   } catch (const std::exception& error) {
     clock.begin_tracking(Phase::kFailed);
-    warnings.push_back(
-        fmt::format("the fit failed, so tracking uses the nominal model, and promises nothing: {}",
-                    error.what()));
+    warnings.push_back(fmt::format(
+        "the fit failed, so tracking uses the nominal model, and promises nothing{}: {}",
+        design.task.contact_force ? ", nor keeps to contact_force" : "", error.what()));
   }
 }
 

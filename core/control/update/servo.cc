@@ -140,6 +140,9 @@ Servo::Servo(ServoDesign design, std::optional<Fit> fit)
   parts_->lead().emplace();
   reset();
   if (fit_ && !fit_->residual->faults.empty()) warnings_.push_back(distrust_of(*fit_->residual));
+  if (design_.task.contact_force && !learns(design_.method))
+    warnings_.emplace_back(
+        "only a method that learns keeps to contact_force, and this one does not");
   if (design_.task.robot_adds_gravity == Switch::kAuto && is_compensated(*design_.plant.nominal) &&
       !design_.sends_set_points()) {
     warnings_.emplace_back(
@@ -185,6 +188,9 @@ void Servo::reset() {
   const Payload declared = touch_in(layout_, state_).declared;
   std::fill_n(state_.begin(), layout_.model.offset, 0.0);
   InnerState(layout_.live(state_)).whole().touch.declared = declared;
+  if (layout_.cycle.size > 0)
+    CycleTable(layout_.cycle(Span(state_)), promise_.size(), design_.plant.period).whole.is_open =
+        0;
   for (const Slice& belief : {layout_.present, layout_.settled})
     std::ranges::fill(belief(Span(state_)), 0.0);
   for (const Slice& heard : {layout_.probe, layout_.long_windows, layout_.series})
@@ -270,7 +276,8 @@ double Servo::tool_force_bound() const {
 }
 
 void Servo::set_payload(double mass, ConstSpan centre) {
-  InnerState(layout_.live(state_)).whole().touch.declared = payload_at(design_, mass, centre);
+  Touch::declare(InnerState(layout_.live(state_)).whole().touch, payload_at(design_, mass, centre),
+                 *design_.plant.nominal);
 }
 
 ConstSpan Servo::advance(ConstSpan position, ConstSpan velocity, const Asked& asked,

@@ -60,14 +60,15 @@ ConstSpan ServoParts::update(const ServoState& shared, const ResidualState& stat
   readout.capped = readout.saturated = readout.fault = readout.bound = 0;
   choose_model(step);
   Touch::Whole& touch = step.inner.whole().touch;
-  if (asked.payload != nullptr) touch.declared = *asked.payload;
+  if (asked.payload != nullptr) Touch::declare(touch, *asked.payload, *design_.plant.nominal);
   if (fresh) Touch::forget(step.inner.touch());
   touch.was_outrun = touch.bound = 0;
   const Asked aimed = tool_ ? aim_tool(step, reading, asked) : asked;
   const bool sound =
       set_points_ ? update_set_points(step, reading, aimed) : update_forces(step, reading, aimed);
   if (set_points_) report_set_points(step, sound, aimed);
-  if (tool_ && (!step.fitted || step.is_stopped())) Touch::forget(step.inner.touch());
+  if (tool_ && !step.fitted) Touch::suspend(step.inner.touch());
+  if (tool_ && step.is_stopped()) Touch::forget(step.inner.touch());
   if (step.has_cycle()) watch_cycle(step, sound);
   if (tool_) tool_->promise(step.inner.tool(), whole, step.elapsed);
   lost_time = is_bridged(step) ? elapsed : 0;

@@ -237,7 +237,7 @@ OptionTable declare_options(Scenario& scenario) {
                 "Least distance from the arm, grown by its promise, to the scene's other geoms in "
                 "the judged time."}),
       {"require.contact_force", field(scenario.require.contact_force, kNonNegative, "none"), "N",
-       "Largest force of MuJoCo's contacts on the tool, in any time step of any trial."},
+       "Largest net force of MuJoCo's contacts on the tool, in any time step of any trial."},
       {"require.bound_violated", field(scenario.require.bound_violated, kShare, "none"), "",
        "Largest mean share of steps with the bound violated."},
       everyday(Use::kStudy,

@@ -8,9 +8,9 @@ namespace surestep {
 std::string contact_note(const Robot& robot, const MethodSummary& summary) {
   const std::optional<double> limit = robot.design().task.contact_force;
   if (!(summary.worst[kPeakForce] > 0) && !limit) return "";
-  std::string note = fmt::format("The largest force of any contact on the tool was {:.3g} N{}.",
-                                 summary.worst[kPeakForce],
-                                 limit ? fmt::format(", at a limit of {:g} N", *limit) : "");
+  std::string note = fmt::format(
+      "The largest net force of the contacts on the tool was {:.3g} N{}.",
+      summary.worst[kPeakForce], limit ? fmt::format(", at a limit of {:g} N", *limit) : "");
   if (std::isnan(summary.worst[kForceBound])) return note;
   note += fmt::format(
       " The estimate's bound was about {:.2g} N, and in the worst trial it held the true force in "

@@ -193,6 +193,9 @@ Outcome decide(const Scenario& scenario, const Robot& robot, const Fit& fit,
     outcome.caution(fmt::format(
         "the fit has not measured its loop, so a Servo needs known_delay = {:g} for this",
         robot.design().tuning.known_delay));
+  if (robot.design().task.contact_force ||
+      (robot.binding.payload_input >= 0 && !scenario.load.exists()))
+    outcome.caution("contacts and declared loads are not forecast");
   if (scenario.load.exists() || scenario.push.count > 0 || scenario.stream.rate ||
       (scenario.plant.after_fit && scenario.plant.varies()))
     outcome.caution("loads, pushes, streams and later changes of the plant are not forecast");
