@@ -6,7 +6,7 @@ CONFIGURE := cmake -G Ninja --log-level=WARNING -DMUJOCO_ROOT="$(MUJOCO_ROOT)" $
 TESTING := -DSURESTEP_TESTS=ON
 CTEST := ctest -j $(JOBS) --output-on-failure --no-tests=error --timeout 900
 
-.PHONY: all setup demo wheel test test-events test-falsify test-contact test-oldest test-install test-wheel test-slurm test-franka lint format sanitize fuzz bench clean
+.PHONY: all setup demo wheel test test-long test-events test-falsify test-contact test-oldest test-install test-wheel test-slurm test-franka lint format sanitize fuzz bench clean
 
 all: setup
 	$(CONFIGURE) -B build
@@ -24,13 +24,17 @@ wheel:
 	@cmake/setup.sh build wheel
 	cmake/wheel.sh
 
+TESTS ?= not long
 # The Python tests run in the pinned mujoco package, so they are left out under MUJOCO_ROOT.
 test:
 	@cmake/setup.sh build test
 	$(CONFIGURE) -B build $(TESTING) -DSURESTEP_PYTHON=$(if $(MUJOCO_ROOT),OFF,ON) -DPython_EXECUTABLE=$(PYTHON)
 	cmake --build build -j $(JOBS)
 	$(CTEST) --test-dir build
-	$(if $(MUJOCO_ROOT),,PYTHONPATH=$(CURDIR)/build/python $(PYTHON) -m pytest -q -n $(JOBS))
+	$(if $(MUJOCO_ROOT),,PYTHONPATH=$(CURDIR)/build/python $(PYTHON) -m pytest -q -n $(JOBS) -m "$(TESTS)")
+
+test-long:
+	$(MAKE) test TESTS=long
 
 EVENT_SEQUENCES ?= 100000
 test-events:
@@ -49,7 +53,7 @@ test-contact:
 	@cmake/setup.sh build test
 	$(CONFIGURE) -B build -DSURESTEP_PYTHON=ON -DPython_EXECUTABLE=$(PYTHON)
 	cmake --build build -j $(JOBS) --target surestep _core
-	PYTHONPATH=$(CURDIR)/build/python $(PYTHON) tests/benchmarks/contact.py $(ARM) $(SITE)
+	PYTHONPATH=$(CURDIR)/build/python $(PYTHON) tests/python/contact_survey.py $(ARM) $(SITE)
 
 test-oldest:
 	@cmake/setup.sh build test

@@ -7,7 +7,7 @@
 namespace surestep {
 namespace {
 
-constexpr long kReach = 8;          // of the smoothing, in knots each way
+constexpr long kNearKnots = 8;      // of the smoothing, in knots each way
 constexpr double kQuickCycles = 8;  // in which it learns quickly
 constexpr double kShapingCycles = 3;
 
@@ -17,8 +17,8 @@ double smoothing_time(const ServoDesign& design, const JointLoop& loop) {
                                    : 1 / (loop.bandwidth * std::sqrt(loop.link_share));
 }
 
-void revise(const ServoDesign& design, const CycleTable& table, const ArmLoop& loop, long knot,
-            long count) {
+void revise_knot(const ServoDesign& design, const CycleTable& table, const ArmLoop& loop, long knot,
+                 long count) {
   constexpr double kQuickRate = 0.5, kSlowRate = 0.2;
   // What the smoothing hides from the learning must not pile up.
   constexpr double kRoughLeak = 0.1, kLeak = 0.01;
@@ -26,9 +26,9 @@ void revise(const ServoDesign& design, const CycleTable& table, const ArmLoop& l
   const size_t bank = table.bank();
   for (size_t j = 0; j < table.joints.size(); ++j) {
     const double width =
-        std::clamp(smoothing_time(design, loop.joints[j]) / table.step, 1.0, kReach / 2.5);
+        std::clamp(smoothing_time(design, loop.joints[j]) / table.step, 1.0, kNearKnots / 2.5);
     double weights = 0, error = 0, smooth = 0, peak = 0;
-    for (long k = -kReach; k <= kReach; ++k) {
+    for (long k = -kNearKnots; k <= kNearKnots; ++k) {
       const CycleTable::Knot& near = table.around(knot + k, j, count);
       const double weight = std::exp(-square(static_cast<double>(k) / width) / 2);
       weights += weight;
@@ -50,13 +50,13 @@ void revise(const ServoDesign& design, const CycleTable& table, const ArmLoop& l
   }
 }
 
-void forget(const CycleTable& table) {
+void forget_cycle(const CycleTable& table) {
   const double revision = std::exchange(table.whole, {}).revision;
   table.whole.revision = revision + 1;
 }
 
 // Cycles that are alike leave it four times in twelve once in 450 such spans.
-void rank(CycleTable::Whole& whole, Names& warnings) {
+void rank_cycle(CycleTable::Whole& whole, Names& warnings) {
   constexpr int kMostLeft = 3;
   constexpr size_t kRecent = (1U << 12U) - 1;
   constexpr double kFarOutside = 2;
@@ -76,7 +76,7 @@ void rank(CycleTable::Whole& whole, Names& warnings) {
 }
 
 // A joint that did worse than without a shift takes half of that back, and learns more slowly.
-void keep(const CycleTable& table, const NominalModel& model) {
+void keep_cycle(const CycleTable& table, const NominalModel& model) {
   constexpr double kNegligible = 0.5, kRecovery = 0.1, kMostCaution = 4;
   constexpr double kFloor = 0.5, kArmsFloor = 0.15, kLeastError = 1e-8;
   const bool is_first = table.whole.length == 0;
@@ -124,17 +124,17 @@ bool is_cut_short(const CycleTable& table, double passed) {
   return false;
 }
 
-void close(const ServoDesign& design, const CycleTable& table, const ArmLoop& loop,
-           Names& warnings) {
+void close_cycle(const ServoDesign& design, const CycleTable& table, const ArmLoop& loop,
+                 Names& warnings) {
   constexpr double kMostDepartures = 2;
   CycleTable::Whole& whole = table.whole;
   const double passed = whole.time + design.plant.period,
                length = whole.length > 0 ? whole.length : design.task.cycle_time.value_or(passed);
   const bool is_new = has_new_contact(whole);
   whole.touched = whole.touching;
-  if (whole.is_spoiled != 0 || is_new || length < kReach * table.step) return;
+  if (whole.is_spoiled != 0 || is_new || length < kNearKnots * table.step) return;
   if (whole.has_departed != 0 || is_cut_short(table, passed)) {
-    if (++whole.departures >= kMostDepartures) forget(table);
+    if (++whole.departures >= kMostDepartures) forget_cycle(table);
     return;
   }
   const long count = table.knots_in(length), last = static_cast<long>(as_count(whole.knot));
@@ -144,17 +144,18 @@ void close(const ServoDesign& design, const CycleTable& table, const ArmLoop& lo
       table.at(knot, j).peak = table.at(last, j).peak;
     }
   }
-  for (long knot = 0; knot < std::min(kReach, count); ++knot)
-    revise(design, table, loop, knot, count);
-  for (long knot = std::max(std::min(last, count) - kReach - 1, kReach); knot < count; ++knot)
-    revise(design, table, loop, knot, count);
-  if (whole.learned >= kQuickCycles + kShapingCycles) rank(whole, warnings);
-  keep(table, *design.plant.nominal);
+  for (long knot = 0; knot < std::min(kNearKnots, count); ++knot)
+    revise_knot(design, table, loop, knot, count);
+  for (long knot = std::max(std::min(last, count) - kNearKnots - 1, kNearKnots); knot < count;
+       ++knot)
+    revise_knot(design, table, loop, knot, count);
+  if (whole.learned >= kQuickCycles + kShapingCycles) rank_cycle(whole, warnings);
+  keep_cycle(table, *design.plant.nominal);
   whole.length = length;
   whole.departures = 0;
 }
 
-void take(const CycleTable& table, const CycleLesson& now, long knot) {
+void take_errors(const CycleTable& table, const CycleLesson& now, long knot) {
   CycleTable::Whole& whole = table.whole;
   const bool is_new = ++whole.count == 1;
   for (size_t j = 0; j < table.joints.size(); ++j) {
@@ -181,7 +182,7 @@ void learn_cycle(const ServoDesign& design, const CycleTable& table, const Cycle
                  Names& warnings) {
   CycleTable::Whole& whole = table.whole;
   if (now.played.has_begun != 0) {
-    if (whole.is_open != 0) close(design, table, now.loop, warnings);
+    if (whole.is_open != 0) close_cycle(design, table, now.loop, warnings);
     whole.is_open = 1;
     whole.is_spoiled = whole.has_departed = whole.knot = whole.count = whole.score = 0;
     whole.touching = {};
@@ -209,16 +210,16 @@ void learn_cycle(const ServoDesign& design, const CycleTable& table, const Cycle
   if (whole.is_spoiled != 0 || whole.has_departed != 0) return;
   // Knots that a late update has passed over take the present values.
   for (auto at = static_cast<long>(as_count(whole.knot)); at < knot;) {
-    if (at >= 2 * kReach) revise(design, table, now.loop, at - kReach, table.room());
+    if (at >= 2 * kNearKnots) revise_knot(design, table, now.loop, at - kNearKnots, table.room());
     whole.knot = static_cast<double>(++at);
     whole.count = 0;
-    if (at < knot) take(table, now, at);
+    if (at < knot) take_errors(table, now, at);
   }
-  take(table, now, is_known ? std::min(knot, table.knots_in(whole.length) - 1) : knot);
+  take_errors(table, now, is_known ? std::min(knot, table.knots_in(whole.length) - 1) : knot);
 }
 
 void resume_learning(const CycleTable& table, double length) {
-  forget(table);
+  forget_cycle(table);
   table.whole.length = length;
   table.whole.learned = kQuickCycles;
 }

@@ -60,11 +60,13 @@ ToolColumns find_tool_columns(const CsvTable& table, const Task& task) {
   if (given == kNone) return columns;
   const auto take = [&](const Names& prefixes, std::string_view parts) {
     columns.turn = find_parts(table, prefixes, parts);
-    if (!columns.turn.empty() && columns.turn.size() < split(parts).size())
+    for (const std::string& part : columns.turn.empty() ? Names{} : split(parts)) {
+      if (!find_part(table, prefixes, part).empty()) continue;
       fail(
-          "{} has only a part of an orientation, in {}; add the rest, or set reference_turn to "
-          "none",
-          table.name(), excerpt(join(columns.turn)));
+          "{} has only a part of an orientation: beside {} it lacks {}{}. Add that, or set "
+          "reference_turn to none",
+          table.name(), excerpt(join(columns.turn)), prefixes[0], part);
+    }
     return !columns.turn.empty();
   };
   const auto ask = [&](TurnConvention first, TurnConvention second, const char* choices) {

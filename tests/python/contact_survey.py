@@ -1,6 +1,6 @@
-"""Prints the figures of docs/contact.md: wiping a table, and a peg beside an impedance law.
+"""Prints the figures of contact: wiping a table, and a peg beside an impedance law.
 
-Usage: contact.py [ARM.xml SITE]. Without an arm it takes that of the workbench.
+Usage: contact_survey.py [ARM.xml SITE]. Without an arm it takes that of the workbench.
 """
 
 import os
@@ -13,8 +13,6 @@ from pathlib import Path
 import mujoco
 import numpy as np
 import surestep
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "python"))
 import touching
 
 PLANTS = {"trials": 10, "datasets": 10, "seed": 7}
@@ -147,8 +145,7 @@ def main(arm=surestep.MODELS / "workbench.xml", site="grip"):
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        if not os.environ.get("ONLY_PEG"):
-            print_wiping(arm, site, keys)
+        print_wiping(arm, site, keys)
         print_impedance(arm, site, keys)
 
 
