@@ -23,7 +23,17 @@ QUICK = {
 LONG = (
     *(
         f"page_can_be_followed[{page}]"
-        for page in "tuning interfaces test-bench results contact cycles performance set-points tool".split()
+        for page in [
+            "tuning",
+            "interfaces",
+            "test-bench",
+            "results",
+            "contact",
+            "cycles",
+            "performance",
+            "set-points",
+            "tool",
+        ]
     ),
     "test_tuning_is_judged_at_the_tool",
     "test_a_tolerance_that_no_gain_meets_is_missed",

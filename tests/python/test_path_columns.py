@@ -46,8 +46,9 @@ def reference(table, **keys):
     names = ["waist", "shoulder", "elbow", "roll", "pitch", "flange"]
     drives = "".join(f'<plugin instance="c" joint="{name}"/>' for name in names)
     Path("arm.xml").write_text(
-        f'{text[: text.index("<actuator>")]}<actuator>{drives}</actuator><sensor><plugin instance="c"/></sensor>'
-        f'<extension><plugin plugin="surestep.controller"><instance name="c">{config}</instance></plugin></extension>'
+        f"{text[: text.index('<actuator>')]}<actuator>{drives}</actuator>"
+        '<sensor><plugin instance="c"/></sensor><extension><plugin plugin="surestep.controller">'
+        f'<instance name="c">{config}</instance></plugin></extension>'
         + text[text.index("<keyframe>") :]
     )
     said = []

@@ -93,8 +93,8 @@ void GivingWay::steer_channel(const State& state, const Moment& now, size_t part
   }
   // A blow on another link looks like a wrench on the tool too, and must not be leaned into.
   const bool gives = now.may_give && (relief > 0 || channel.speed > 0);
-  const double along =
-      std::max(velocity[part].dot(direction), now.is_at_range ? channel.speed : -kInfinity);
+  double along = velocity[part].dot(direction);
+  if (now.is_at_range) along = std::max(along, channel.speed);
   const double back = channel.pressed * std::clamp(offset[part].dot(direction) / kArrivalTime, 0.0,
                                                    kFastestReturn * reach_ * unit);
   const double allowed = size > now.wrench.bound[part] ? kFastestPush : kFastestReturn;

@@ -38,7 +38,10 @@ class Touch {
 
     bool is_touching() const { return felt_time > 0; }
     bool gives_way() const { return way.is_off_target != 0; }
-    double bound_or_none() const { return bound > 0 ? bound : kInfinity; }
+    double bound_or_none() const {
+      if (bound > 0) return bound;
+      return kInfinity;
+    }
   };
   struct State {
     Whole& whole;

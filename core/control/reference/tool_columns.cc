@@ -82,7 +82,7 @@ ToolColumns find_tool_columns(const CsvTable& table, const Task& task) {
     columns.convention = ask(kRotationVector, kRollPitchYaw, "rotvec, as a UR has it, or to rpy");
   } else if (find_part(table, {"q"}, "4").empty() && take({"q", "quat"}, "0 1 2 3") &&
              ask(kScalarFirst, kScalarLast, "wxyz or xyzw") == kScalarLast) {
-    std::ranges::rotate(columns.turn, columns.turn.begin() + 3);
+    std::rotate(columns.turn.begin(), columns.turn.begin() + 3, columns.turn.end());
   }
   return columns;
 }

@@ -52,7 +52,8 @@ void ContactRecorder::record(ConstSpan state, const Engine& engine, double time,
 
 void ContactRecorder::finish(TrialResult& result) const {
   auto& metrics = result.metrics;
-  metrics[kPeakForce] = result.status >= TrialStatus::kDiverged ? kInfinity : peak_;
+  metrics[kPeakForce] = peak_;
+  if (result.status >= TrialStatus::kDiverged) metrics[kPeakForce] = kInfinity;
   if (bound_.count == 0) return;
   const Mean& shown = touching_bound_.count > 0 ? touching_bound_ : bound_;
   metrics[kForceOutside] = outside_ / bound_.count;
