@@ -1,6 +1,7 @@
 """Plants that the controller has no term for: gains, promise, and learning from the task."""
 
 import copy
+import re
 from pathlib import Path
 
 import mujoco
@@ -9,7 +10,7 @@ import pytest
 import surestep
 from conftest import cli, flags, rows
 from robots import arm, study
-from wires import PERIOD, Loop, sine
+from wires import PERIOD, Loop, seven_joints, sine
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 GEARS = {"plant.gear_stiffness": 120, "plant.backlash": 0.001}
@@ -111,3 +112,12 @@ def test_a_joint_whose_promise_stands_out_is_named_in_the_report_and_the_reason(
     loop.learn()
     loop.run(4)
     assert 'promise of joint "elbow" is' in loop.servo.reason and "because" in loop.servo.reason
+
+
+def test_an_arm_without_rotors_is_not_taken_for_one_with_backlash():
+    from_model = seven_joints().replace('damping="1"', 'damping="0"')
+    Path("light.xml").write_text(re.sub(r'armature="[\d.]+"', "", from_model))
+    keys = {"trials": 3, "methods": "robust", "controller.reference_amplitude": 0.3}
+    ours = surestep.run("light.xml", keys).summary["robust"]
+    assert ours["stops"] == 0 and ours["worst_position_error"] < 0.005
+    assert ours["promise_held"] == 3 and ours["tightest_tolerance"] < 0.003  # the least gap, twice

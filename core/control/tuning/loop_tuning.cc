@@ -7,6 +7,7 @@
 #include "core/control/common/part_state.h"
 #include "core/control/tuning/gain_search.h"
 #include "core/learning/identify/hidden_motion.h"
+#include "core/learning/model/sticking.h"
 
 namespace surestep {
 namespace {
@@ -45,7 +46,7 @@ std::vector<ArmLoop> gentle_levels(const ServoDesign& design, double delay, doub
 // A joint keeps the loop of the level before for as long as that has its margin. The last levels
 // have the gains that the excitation began with, and those that it may have needed.
 void search_levels(std::vector<ArmLoop>& levels, size_t joint, const JointLoop& loop,
-                   JointFacts facts, double cautious_rate) {
+                   JointFacts facts, double cautious_rate, bool is_geared) {
   constexpr double kFirstSlack = 0.06, kFirstLateness = 2e-4;  // the latter in seconds
   const double timing = facts.response.doubt;
   const std::array gentle{levels[0].joints[joint], levels[2].joints[joint],
@@ -54,7 +55,7 @@ void search_levels(std::vector<ArmLoop>& levels, size_t joint, const JointLoop& 
   levels[0].joints[joint] = stiffest_loop(loop, facts);
   for (size_t level = 1; level < kGentleLevel; ++level) {
     const double growth = std::exp2(level) - 1;
-    facts.slack = std::min(1.0, kFirstSlack * growth);
+    facts.slack = is_geared ? std::min(1.0, kFirstSlack * growth) : 0;
     facts.response.doubt = timing + kFirstLateness * growth;
     const JointLoop& before = levels[level - 1].joints[joint];
     JointLoop& own = levels[level].joints[joint] =
@@ -101,6 +102,16 @@ bool has_same_gains(const JointLoop& one, const JointLoop& other) {
                       loop.integral_share, loop.observer.position, loop.observer.given_velocity};
   };
   return gains(one) == gains(other);
+}
+
+// A gap or a spring lies between a rotor and its link. On an arm in which the fit has found no
+// rotors, their signs come from joints that are very light, or that stick.
+bool has_rotors(const NominalModel& fitted, ConstSpan scales) {
+  constexpr double kNegligible = 0.02;  // of the largest rotor that such a joint has
+  Vector shares;
+  for (size_t j = 0; j < scales.size(); ++j)
+    shares.push_back(fitted.links[j].armature / largest_rotor(fitted.links[j], scales[j]));
+  return quantile(shares, 0.5) > kNegligible;
 }
 
 // A gap that is not told, or is told too small, is taken from the play that was seen, and at least
@@ -206,7 +217,9 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
   is_on_time = responses.empty()
                    ? !is_unknown
                    : is_timed_as(fit, design.rounded_delay(), std::max(period, fit.period));
-  const HiddenMotion hidden(fit, design.rounded_delay());
+  HiddenMotion hidden(fit, design.rounded_delay());
+  const bool is_geared = has_rotors(arm.fitted, scales);
+  if (!is_geared) hidden.rule_out();
   const double play = hidden.has_gap ? seen_play(fit, arm) : 0;
   if (hidden.has_gap || hidden.is_elastic()) first_level = kSlackLevel;
   levels = gentle_levels(design, kUnknownDelay / 2, kUnknownDelay / 2);
@@ -225,7 +238,7 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
         std::min(std::max({arm.fitted.links[j].armature, fit.nominal.links[j].armature / 2, 0.0}),
                  inertias[j].lightest);
     if (is_rate_given || !is_on_time) loop.force_rate = rates[j];
-    if (!is_unknown) search_levels(levels, j, loop, facts, rates[j]);
+    if (!is_unknown) search_levels(levels, j, loop, facts, rates[j], is_geared);
 
     for (size_t level = 0; level < levels.size(); ++level) {
       ArmLoop& own = levels[level];

@@ -10,6 +10,11 @@ namespace surestep {
 struct HiddenMotion {
   HiddenMotion(const ResidualFit& fit, double known_delay);
 
+  void rule_out() {
+    has_gap = false;
+    std::ranges::fill(springs, std::nullopt);
+    std::ranges::fill(compliances, 0.0);
+  }
   bool is_elastic() const { return extent(compliances).high > 0; }
 
   std::vector<std::optional<GearSpring>> springs;  // per joint, as heard
