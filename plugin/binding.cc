@@ -175,7 +175,7 @@ void Binding::read_payload_input(const mjModel* model, int instance) {
     const std::string site =
         element_name(model, mjOBJ_SITE, model->actuator_trnid[2 * static_cast<size_t>(input)]);
     ToolCarrier unused;
-    const ToolChain chain = read_tool_chain(model, site, drives, {}, unused);
+    const ToolChain chain = read_tool_chain(model, site, drives, {Affixes{}}, unused);
     if (chain.links.back().joint + 1 != drives.size())
       fail("a payload lies on the link of the last driven joint, and site \"{}\" does not",
            excerpt(site));

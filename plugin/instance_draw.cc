@@ -90,7 +90,7 @@ void draw_force(mjvScene* scene, const Vec3& place, const Vec3& force, double bo
   constexpr double kHalfLength = 50;  // newtons
   const double newtons = force.norm();
   if (!(newtons > bound / 2)) return;
-  const Vec3 end = place + force * (0.4 * size / (newtons + kHalfLength));
+  const Vec3 end = place + force * (1.6 * size / (newtons + kHalfLength));
   const Point from{place.x, place.y, place.z}, to{end.x, end.y, end.z};
   mjvGeom* arrow = add_geom(scene, mjGEOM_ARROW, from, 0, kForceColour);
   if (arrow == nullptr) return;

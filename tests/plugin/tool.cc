@@ -129,6 +129,46 @@ TEST_CASE("the inverse kinematics brings MuJoCo's site to a pose nearby, and the
   }
 }
 
+TEST_CASE(
+    "cycles, a touch and a declared load allocate nothing, and a saved state goes on exactly") {
+  std::string xml = Pendulum{
+      .config = {{"scheme", "residual"},
+                 {"samples", "60"},
+                 {"excite_time", "6"},
+                 {"tool", "tip"},
+                 {"contact_force", "4"},
+                 {"cycle_time", "1"},
+                 {"reference_amplitude", "0.1"},
+                 {"reference_frequency",
+                  "1"}}}.xml();
+  xml.insert(xml.find("</body>"), "<site name='tip' pos='0 0 -1'/>");
+  xml.insert(xml.find("</actuator>"), "<plugin instance='c' site='tip' name='surestep payload'/>");
+  xml.insert(xml.find("</sensor>"), "<plugin instance='c' name='surestep force'/>");
+  Simulation simulation(xml);
+  mjData* data = simulation.data.get();
+  const mjtNum& gives_way = data->sensordata[simulation.model->nsensordata - 1];
+  const auto run = [&](int steps) {
+    for (int step = 0; step < steps; ++step) mj_step(simulation.model.get(), data);
+  };
+  run(5000);
+  const size_t before = allocation_count();
+  run(2000);
+  data->ctrl[1] = 0.02;
+  run(500);
+  data->qfrc_applied[0] = 6;
+  run(100);
+  CHECK(allocation_count() == before);
+  CHECK(gives_way == 1);
+  data->qfrc_applied[0] = 0;
+  const Vector saved = simulation.get_state();
+  run(2000);
+  const Vector later = simulation.get_state();
+  CHECK(gives_way == 0);
+  simulation.set_state(saved);
+  run(2000);
+  CHECK(simulation.get_state() == later);
+}
+
 TEST_CASE("following a mocap body allocates nothing, and a saved state goes on exactly") {
   Random random(3);
   Simulation simulation(
