@@ -101,8 +101,15 @@ def test_an_attached_model_senses_the_force_and_takes_a_payload():
     assert (
         sensor[:3] == pytest.approx([12, 0, -16], abs=1) and 0 < sensor[3] < 10 and sensor[4] == 0
     )
-    arrows_after([0, 0, 45], 0, 50)
+    arrows_after([0, 0, 45], 0, 120)
     assert sensor[4] == 1
     arrows_after([0, 0, 0], 0, 1500)
     assert arrows_after([0, 0, -4 * 9.81], 4, 300) == [] and sensor[4] == 0
     assert np.linalg.norm(sensor[:3]) < 2 and payload.force == 0
+
+
+def test_knocks_and_singular_poses_in_free_motion_are_no_contact():
+    """A reference that answered the knocks of two of these plants went 0.2 m astray."""
+    keys = {"trials": 3, "seed": 3, "methods": "robust", "controller.tool": "tool"}
+    trials = surestep.run("wide", keys | {"controller.contact_force": 20}).trials
+    assert trials["gave_way"].max() < 1e-3 and trials["max_position_error"].max() < 0.02

@@ -59,6 +59,19 @@ void GivingWay::find_way(const ToolKinematics& kinematics, size_t part, const Ve
     way_[links[k].joint] = dot(scaled(k), weights) * (links[k].slides ? reach_ : 1);
 }
 
+// A force that swings, or that is within its own uncertainty as near a singular pose, is the arm's
+// own. A reference that answered it would keep it going.
+bool GivingWay::is_credible(Channel& channel, const Moment& now, size_t part) {
+  constexpr double kLastingTime = 0.1, kSteady = 0.67, kOfUncertainty = 0.5;
+  const Vec3& felt = now.wrench.value[part];
+  const double share = now.elapsed / (now.elapsed + kLastingTime);
+  channel.lasting = channel.lasting + (felt - channel.lasting) * share;
+  channel.usual += share * (felt.norm() - channel.usual);
+  return channel.lasting.dot(channel.direction) > kSteady * channel.usual &&
+         channel.smoothed.dot(channel.direction) >
+             kOfUncertainty * now.estimator.uncertainty(part, channel.direction);
+}
+
 void GivingWay::steer_channel(const State& state, const Moment& now, size_t part,
                               const Screw& offset, const Screw& velocity) {
   constexpr double kSmoothingTime = 0.02, kAnswerTime = 0.005, kPressedTime = 0.1;
@@ -76,23 +89,28 @@ void GivingWay::steer_channel(const State& state, const Moment& now, size_t part
   // Friction that is overcompensated pushes too, and would keep an arm that has given way going.
   const double excess =
       std::min(now.opposed[part].dot(direction), 1.5 * felt.dot(direction)) - limit;
-  const bool begins = now.may_give && (now.is_felt || channel.pressed > 0) && size > limit / 4 &&
-                      excess > 0 && now.wrench.unanswered[part] < felt.norm() / 2;
-  if (size < limit / 2 || !now.may_give) channel.pressed *= 1 - share(kPressedTime);
+  const bool may_give = is_credible(channel, now, part) && now.may_give;
+  // A gear that knocks is over sooner.
+  constexpr double kKnockTime = 0.005;
+  channel.beyond = excess > 0 && may_give ? channel.beyond + now.elapsed : 0;
+  const bool begins = channel.beyond > (channel.pressed > 0 ? 0 : kKnockTime) &&
+                      (now.is_felt || channel.pressed > 0) && size > limit / 2 &&
+                      now.wrench.unanswered[part] < felt.norm() / 2;
+  if (size < limit / 2 || !may_give) channel.pressed *= 1 - share(kPressedTime);
   if (channel.speed > 0 || begins) channel.pressed = 1;
   if (channel.pressed < 0.01) {
     channel.speed = channel.pressed = channel.drift = 0;
     return;
   }
 
-  find_way(now.kinematics, part, direction);
+  find_way(now.estimator.kinematics(), part, direction);
   double damping = 1e-100, relief = 0;
   for (size_t j = 0; j < way_.size(); ++j) {
     damping += way_[j] * dot(now.damping.subspan(j * way_.size(), way_.size()), way_);
     relief += way_[j] * now.observers[j].force();
   }
   // A blow on another link looks like a wrench on the tool too, and must not be leaned into.
-  const bool gives = now.may_give && (relief > 0 || channel.speed > 0);
+  const bool gives = may_give && (relief > 0 || channel.speed > 0);
   double along = velocity[part].dot(direction);
   if (now.is_at_range) along = std::max(along, channel.speed);
   const double back = channel.pressed * std::clamp(offset[part].dot(direction) / kArrivalTime, 0.0,
@@ -101,7 +119,8 @@ void GivingWay::steer_channel(const State& state, const Moment& now, size_t part
   const double fastest = gives ? channel.speed - along + allowed * reach_ * unit : 0;
   // A force that was constant would let the arm bounce on the obstacle, so some damping is kept.
   constexpr double kKeptDamping = 0.4, kDriftTime = 0.3;
-  const double swing = at_tool(now.kinematics, now.velocities)[part].dot(direction) - channel.drift;
+  const double swing =
+      at_tool(now.estimator.kinematics(), now.velocities)[part].dot(direction) - channel.drift;
   channel.drift += share(kDriftTime) * swing;
   channel.speed =
       std::clamp(channel.speed + share(kAnswerTime) * (excess / damping - kKeptDamping * swing),
@@ -114,13 +133,13 @@ void GivingWay::steer(const State& state, const Moment& now) {
   constexpr double kFreeRate = 4, kPressedRate = 0.5;  // at which an offset fades, in 1/s
   Whole& whole = state.whole;
   for (size_t j = 0; j < way_.size(); ++j) velocities_[j] = now.commands[j].reference.velocity;
-  const Screw offset = at_tool(now.kinematics, state.offsets),
-              velocity = at_tool(now.kinematics, velocities_);
+  const Screw offset = at_tool(now.estimator.kinematics(), state.offsets),
+              velocity = at_tool(now.estimator.kinematics(), velocities_);
   std::ranges::fill(state.speeds, 0.0);
   for (size_t part = 0; part < 2; ++part) steer_channel(state, now, part, offset, velocity);
 
   double squares = 0;
-  for (const ToolChain::Link& link : now.kinematics.chain().links)
+  for (const ToolChain::Link& link : now.estimator.kinematics().chain().links)
     squares += square(state.offsets[link.joint] * (link.slides ? 1 / reach_ : kRadian));
   const double away = std::hypot(offset[0].norm() / reach_, kRadian * offset[1].norm()),
                size = std::max(away, std::sqrt(squares)),

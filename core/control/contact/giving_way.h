@@ -14,6 +14,9 @@ class GivingWay {
   struct Channel {
     Vec3 smoothed;   // the estimate
     Vec3 direction;  // that had when it was last large enough to have one
+    Vec3 lasting;    // the estimate's mean over a longer time
+    double usual;    // and that of its size
+    double beyond;   // the time for which it has been beyond the limit
     double drift;    // the slow part of the tool's own speed along it
     double speed;    // negative on the way back
     double pressed;  // 1 while it gives way, and fading once the force has gone
@@ -29,7 +32,7 @@ class GivingWay {
     Span offsets, speeds;  // of each joint's reference
   };
   struct Moment {
-    const ToolKinematics& kinematics;
+    const WrenchEstimator& estimator;
     const Wrench& wrench;
     Screw opposed;  // by the feedback
     std::span<const ForceObserver> observers;
@@ -52,6 +55,7 @@ class GivingWay {
  private:
   Screw at_tool(const ToolKinematics& kinematics, ConstSpan joints) const;
   void find_way(const ToolKinematics& kinematics, size_t part, const Vec3& direction);
+  static bool is_credible(Channel& channel, const Moment& now, size_t part);
   void steer_channel(const State& state, const Moment& now, size_t part, const Screw& offset,
                      const Screw& velocity);
 

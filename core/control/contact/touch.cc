@@ -102,13 +102,14 @@ void Touch::feel(const State& state, const Moment& now) {
   }
   explain(whole, wrench);
   if (!whole.is_touching() && !whole.gives_way()) {
+    whole.way.channels = {};
     for (size_t part = 0; part < 2; ++part) whole.way.channels[part].smoothed = wrench.value[part];
     return;
   }
   way_.steer({whole.way, state.offsets, state.speeds},
-             {estimator_->kinematics(), wrench, estimator_->opposed(forces_), state.observers,
-              now.commands, now.seen.velocities, damping_, now.elapsed, is_felt,
-              whole.is_overpowered == 0, now.is_at_range});
+             {*estimator_, wrench, estimator_->opposed(forces_), state.observers, now.commands,
+              now.seen.velocities, damping_, now.elapsed, is_felt, whole.is_overpowered == 0,
+              now.is_at_range});
   if (!way_.is_pushed_too_far(whole.way)) return;
   whole.is_overpowered = 1;
   whole.felt_time = whole.way.pushed = 0;

@@ -78,6 +78,13 @@ Wrench WrenchEstimator::estimate(ConstSpan positions, std::span<const ForceObser
   return wrench;
 }
 
+double WrenchEstimator::uncertainty(size_t part, const Vec3& direction) const {
+  double variance = 0;
+  for (size_t k = 0; k < gains_.size(); ++k)
+    variance += square(screw_of(gains_[k])[part].dot(direction)) * variances_[k];
+  return std::sqrt(variance);
+}
+
 Screw WrenchEstimator::opposed(std::span<const JointForce> forces) const {
   Screw sum{};
   for (size_t k = 0; k < gains_.size(); ++k) {

@@ -32,6 +32,8 @@ class WrenchEstimator {
                   std::span<const JointForce> forces, double last_force);
   // These are at that pose, and with those weights.
   Screw opposed(std::span<const JointForce> forces) const;
+  // What the joints' bounds come to along one direction of the force or of the moment.
+  double uncertainty(size_t part, const Vec3& direction) const;
   const ToolKinematics& kinematics() const { return kinematics_; }
 
  private:

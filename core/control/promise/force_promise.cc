@@ -102,9 +102,8 @@ bool ForcePromise::choose_gains(const State& state, const Moment& now, bool is_t
     const bool has_room =
         promises && memory.late_width + outside < tolerances_[j] / std::sqrt(kReserve);
     const double gain = has_room ? std::clamp(needed, loop.gain_min, loop.gain_max) : loop.gain_max;
-    const double moved =
-        is_touching ? command.gain + period_ / kTouchingTime * std::max(gain - command.gain, 0.0)
-                    : std::lerp(command.gain, gain, period_ / (period_ + kChangingTime));
+    const double moved = std::lerp(
+        command.gain, gain, period_ / (period_ + (is_touching ? kTouchingTime : kChangingTime)));
     command.gain = command.gain > 0 && std::abs(moved - gain) > kArrived * gain
                        ? std::clamp(moved, loop.gain_min, loop.gain_max)
                        : gain;

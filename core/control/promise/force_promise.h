@@ -39,7 +39,7 @@ class ForcePromise {
   // These are in the order of an update. The first moves the tubes on to the newest reference.
   void advance(const State& state, const Moment& now) const;
   // Sets the newest commands' gains. Returns whether any is at its cap, and too low all the same.
-  // While the arm `is_touching` they only rise, and slowly, since a gain that followed the force
+  // While the arm `is_touching` they change slowly, since a gain that followed the force
   // would make that swing.
   bool choose_gains(const State& state, const Moment& now, bool is_touching) const;
   // With the forces that the joints got beyond the law's, those that the law left out, and the

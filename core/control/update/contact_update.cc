@@ -110,7 +110,7 @@ void ServoParts::feel(const Step& step) {
     whole.supervisor = whole.untouched;
   for (size_t j = 0; j < touches_.size(); ++j) {
     const ForceObserver& observer = touch.observers[j];
-    touches_[j] = touch.whole.is_touching() ? 2 * observer.stages[0] - observer.stages[1] : 0;
+    touches_[j] = touch.whole.is_touching() ? observer.force() : 0;
   }
 }
 
