@@ -105,7 +105,7 @@ def test_an_attached_model_senses_the_force_and_takes_a_payload():
     assert sensor[4] == 1
     arrows_after([0, 0, 0], 0, 1500)
     assert arrows_after([0, 0, -4 * 9.81], 4, 300) == [] and sensor[4] == 0
-    assert np.linalg.norm(sensor[:3]) < 2 and payload.force == 0
+    assert np.linalg.norm(sensor[:3]) < min(sensor[3], 0.2 * 4 * 9.81) and payload.force == 0
 
 
 def test_knocks_and_singular_poses_in_free_motion_are_no_contact():
