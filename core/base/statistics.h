@@ -24,6 +24,8 @@ inline Interval common_part(const Interval& a, const Interval& b) {
 }
 
 inline double square(double value) { return value * value; }
+// The share of its distance to the input that a first-order lag closes in one implicit step.
+inline double lag_share(double elapsed, double lag) { return elapsed / (elapsed + lag); }
 // Throws an InputError that names the argument.
 [[noreturn]] void refuse_size(const char* name, size_t size, size_t wanted);
 inline void check_size(const char* name, ConstSpan values, size_t wanted) {

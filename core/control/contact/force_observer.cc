@@ -10,7 +10,7 @@ namespace surestep {
 void ForceObserver::take(double unexplained, double elapsed, bool is_free) {
   constexpr double kStageTime = 0.005, kNoiseTime = 1;
   for (double& stage : stages)
-    unexplained = stage += elapsed / (elapsed + kStageTime) * (unexplained - stage) + 1e-100;
+    unexplained = stage += lag_share(elapsed, kStageTime) * (unexplained - stage) + 1e-100;
   if (!is_free) return;
   noise_age = std::min(noise_age + elapsed, kNoiseTime);
   noise_variance +=

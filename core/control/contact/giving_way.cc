@@ -64,7 +64,7 @@ void GivingWay::find_way(const ToolKinematics& kinematics, size_t part, const Ve
 bool GivingWay::is_credible(Channel& channel, const Moment& now, size_t part) {
   constexpr double kLastingTime = 0.1, kSteady = 0.67, kOfUncertainty = 0.5;
   const Vec3& felt = now.wrench.value[part];
-  const double share = now.elapsed / (now.elapsed + kLastingTime);
+  const double share = lag_share(now.elapsed, kLastingTime);
   channel.lasting = channel.lasting + (felt - channel.lasting) * share;
   channel.usual += share * (felt.norm() - channel.usual);
   return channel.lasting.dot(channel.direction) > kSteady * channel.usual &&
@@ -72,17 +72,14 @@ bool GivingWay::is_credible(Channel& channel, const Moment& now, size_t part) {
              kOfUncertainty * now.estimator.uncertainty(part, channel.direction);
 }
 
-void GivingWay::steer_channel(const State& state, const Moment& now, size_t part,
-                              const Screw& offset, const Screw& velocity) {
-  constexpr double kSmoothingTime = 0.02, kAnswerTime = 0.005, kPressedTime = 0.1;
-  constexpr double kArrivalTime = 0.05;
+std::optional<GivingWay::Press> GivingWay::find_press(Channel& channel, const Moment& now,
+                                                      size_t part) const {
+  constexpr double kSmoothingTime = 0.02, kPressedTime = 0.1;
   constexpr double kLever = 0.04;  // of the reach, at which the limit makes the limiting moment
-  Channel& channel = state.whole.channels[part];
-  const auto share = [&](double time) { return now.elapsed / (now.elapsed + time); };
   const Vec3& felt = now.wrench.value[part];
-  channel.smoothed = channel.smoothed + (felt - channel.smoothed) * share(kSmoothingTime);
+  channel.smoothed =
+      channel.smoothed + (felt - channel.smoothed) * lag_share(now.elapsed, kSmoothingTime);
   const double size = channel.smoothed.norm() + 1e-100,
-               unit = part == 0 ? 1 : 1 / (kRadian * reach_),
                limit = part == 0 ? limit_ : std::max(kLever * reach_ * limit_, now.wrench.bound[1]);
   if (size > limit / 2 || channel.pressed == 0) channel.direction = channel.smoothed * (1 / size);
   const Vec3& direction = channel.direction;
@@ -96,13 +93,22 @@ void GivingWay::steer_channel(const State& state, const Moment& now, size_t part
   const bool begins = channel.beyond > (channel.pressed > 0 ? 0 : kKnockTime) &&
                       (now.is_felt || channel.pressed > 0) && size > limit / 2 &&
                       now.wrench.unanswered[part] < felt.norm() / 2;
-  if (size < limit / 2 || !may_give) channel.pressed *= 1 - share(kPressedTime);
+  if (size < limit / 2 || !may_give) channel.pressed *= 1 - lag_share(now.elapsed, kPressedTime);
   if (channel.speed > 0 || begins) channel.pressed = 1;
-  if (channel.pressed < 0.01) {
-    channel.speed = channel.pressed = channel.drift = 0;
-    return;
-  }
+  if (channel.pressed >= 0.01) return Press{size, excess, may_give};
+  channel.speed = channel.pressed = channel.drift = 0;
+  return std::nullopt;
+}
 
+void GivingWay::steer_channel(const State& state, const Moment& now, size_t part,
+                              const Screw& offset, const Screw& velocity) {
+  constexpr double kAnswerTime = 0.005, kArrivalTime = 0.05;
+  Channel& channel = state.whole.channels[part];
+  const std::optional<Press> press = find_press(channel, now, part);
+  if (!press) return;
+  const auto [size, excess, may_give] = *press;
+  const Vec3& direction = channel.direction;
+  const double unit = part == 0 ? 1 : 1 / (kRadian * reach_);
   find_way(now.estimator.kinematics(), part, direction);
   double damping = 1e-100, relief = 0;
   for (size_t j = 0; j < way_.size(); ++j) {
@@ -121,10 +127,10 @@ void GivingWay::steer_channel(const State& state, const Moment& now, size_t part
   constexpr double kKeptDamping = 0.4, kDriftTime = 0.3;
   const double swing =
       at_tool(now.estimator.kinematics(), now.velocities)[part].dot(direction) - channel.drift;
-  channel.drift += share(kDriftTime) * swing;
-  channel.speed =
-      std::clamp(channel.speed + share(kAnswerTime) * (excess / damping - kKeptDamping * swing),
-                 -back, std::clamp(fastest, 0.0, kFastest * reach_ * unit));
+  channel.drift += lag_share(now.elapsed, kDriftTime) * swing;
+  channel.speed = std::clamp(channel.speed + lag_share(now.elapsed, kAnswerTime) *
+                                                 (excess / damping - kKeptDamping * swing),
+                             -back, std::clamp(fastest, 0.0, kFastest * reach_ * unit));
   for (size_t j = 0; j < way_.size(); ++j) state.speeds[j] += channel.speed * way_[j];
   state.whole.pushed += channel.pressed * now.elapsed * along / unit;
 }

@@ -53,9 +53,16 @@ class GivingWay {
   bool is_pushed_too_far(const Whole& whole) const;
 
  private:
+  struct Press {
+    double size, excess;  // of the force, and of the feedback against it beyond the limit
+    bool may_give;
+  };
+
   Screw at_tool(const ToolKinematics& kinematics, ConstSpan joints) const;
   void find_way(const ToolKinematics& kinematics, size_t part, const Vec3& direction);
   static bool is_credible(Channel& channel, const Moment& now, size_t part);
+  // Decides whether the channel is pressed, and steer_channel() how fast it then gives way.
+  std::optional<Press> find_press(Channel& channel, const Moment& now, size_t part) const;
   void steer_channel(const State& state, const Moment& now, size_t part, const Screw& offset,
                      const Screw& velocity);
 

@@ -60,9 +60,9 @@ bool Touch::notice(const State& state, const Moment& now) const {
   for (size_t j = 0; j < forces_.size(); ++j) {
     ForceObserver& observer = state.observers[j];
     const double own = forces_[j].friction + std::hypot(forces_[j].model, observer.noise());
-    const bool is_beyond = std::abs(observer.force()) > own;
-    observer.take(forces_[j].unexplained, now.elapsed, !is_beyond && !whole.gives_way());
-    is_felt |= std::abs(observer.force()) > own;
+    const auto is_beyond = [&] { return std::abs(observer.force()) > own; };
+    observer.take(forces_[j].unexplained, now.elapsed, !is_beyond() && !whole.gives_way());
+    is_felt |= is_beyond();
   }
   if (!now.is_alarmed) whole.is_overpowered = 0;
   const bool is_new_load = !(whole.declared == whole.believed);

@@ -11,7 +11,7 @@ void RingDetector::take_feedback(double feedback, double harmless, double slowes
   constexpr double kMemory = 3;             // of the slowest swings
   constexpr double kDying = 0.7;            // over one cycle, which is a damping ratio of 0.06
   constexpr double kLargest = 10;           // harmless swings
-  smoothed += elapsed / (elapsed + kSmoothingTime) * (feedback - smoothed) + 1e-100;
+  smoothed += lag_share(elapsed, kSmoothingTime) * (feedback - smoothed) + 1e-100;
   ringing = ringing > 1e-3 ? ringing / (1 + elapsed / (kMemory * slowest)) : 0;
   extreme_age += elapsed;
   turn_age += elapsed;
@@ -36,7 +36,7 @@ void RingDetector::take_feedback(double feedback, double harmless, double slowes
 void RingDetector::listen(double feedback, double loudest, double elapsed) {
   constexpr double kListeningTime = 0.2, kMostRinging = 1.5;
   const double step = std::min(std::abs(feedback - std::exchange(last, feedback)) / loudest, 2.0);
-  jitter += elapsed / (elapsed + kListeningTime) * (step * step - jitter) + 1e-100;
+  jitter += lag_share(elapsed, kListeningTime) * (step * step - jitter) + 1e-100;
   if (jitter > 1) ringing = std::max(ringing, kMostRinging);
 }
 

@@ -45,7 +45,7 @@ void SetPointWatch::estimate_noise(Memory& memory, NoiseEstimate& noise, double 
   double difference = error;
   for (double& before : memory.errors) difference -= std::exchange(before, difference);
   if (++memory.readings <= static_cast<double>(memory.errors.size())) return;
-  const double weight = std::max(1 / ++noise.count, elapsed / (elapsed + kMemoryTime));
+  const double weight = std::max(1 / ++noise.count, lag_share(elapsed, kMemoryTime));
   const double most =
       noise.count > kSettled ? kMostGrowth * noise.position_variance + kFaint : kInfinity;
   noise.position_variance +=

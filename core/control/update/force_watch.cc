@@ -29,7 +29,7 @@ double ServoParts::unexplained_excess(const Step& step, size_t j) const {
   const ConstSpan inertias = step.arm->inertia().subspan(j * count, count);
   const Command& sent = step.state.newest()[j];
   const double period = design_.plant.period, scale = drive_.scale(j),
-               weight = period / (period + kSmoothingTime);
+               weight = lag_share(period, kSmoothingTime);
   double& force = step.inner.supervisor().joints[j].unexplained;
   force += weight * (quick_dot(inertias, predictor_.innovations()) - force) + 1e-100;
   double excess = std::abs(force) - kLeast * scale;
