@@ -77,7 +77,7 @@ A *scenario* key stands in a scenario file, and a dotted one in a table: `requir
 `--set controller.tolerance=0.01`, where it overrides the model's.
 
 A list is written `"0.1 100"` in MJCF and after `--set`, and `[0.1, 100]` in a scenario file. A list
-"per joint" has one value for all joints, or one for each. The [method](method.md#defaults) says
+"per joint" has one value for all joints, or one for each. The [method](promise.md#defaults) says
 how `auto` is chosen. The tables `[sweep]` and `[tune.ranges]` take any key on this page; see
 [tuning](tuning.md).
 
