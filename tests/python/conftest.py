@@ -33,6 +33,7 @@ LONG = (
             "performance",
             "set-points",
             "tool",
+            "paper",
         ]
     ),
     "test_tuning_is_judged_at_the_tool",
