@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "core/base/statistics.h"
+
 namespace surestep {
 
 void RingDetector::take_feedback(double feedback, double harmless, double slowest, double elapsed) {
