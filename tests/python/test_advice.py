@@ -68,13 +68,13 @@ CASES = {
 
 
 RESIDUAL_CASES = {
-    "gains too high": (*CASES["gains too high"][:2], "servo stopped"),
+    "gains too high": (*CASES["gains too high"][:2], "controller stopped"),
     "early saturation": CASES["early saturation"],
     "late saturation": CASES["late saturation"],
     "wrong known delay": (
         link(FREE),
         {"methods": "fixed", "controller.input_delay": 0.03, "controller.known_delay": 0},
-        "servo stopped",
+        "controller stopped",
     ),
     "promise too wide": (link(), {"controller.tolerance": 1e-6}, "wider than the tolerance"),
     "slow stream": (link(), {"stream.rate": 10}, "motion that was streamed"),
@@ -101,7 +101,7 @@ def test_following_the_advice_ends_the_problem_under_the_residual_scheme(kind):
 def test_an_arm_that_falls_on_the_floor_is_weak_and_not_obstructed():
     done = study(link(world=FLOOR.format(-0.4)), {"plant.payload": 2, "plant.after_fit": "true"})
     assert done.summary["in_contact"] > 0 and done.summary["bound_violated"] > 0
-    assert 'joint "j" (limit 6) saturates' in done.first_line
+    assert 'joint "j" (limit 6 N m) saturates' in done.first_line
     assert "hits" not in done.stdout
 
 

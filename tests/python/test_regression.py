@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import surestep
 from conftest import QUICK, SOURCE, cli, flags, rows
+from reports import column, numbers
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, Matern
 from surestep import _core
@@ -101,6 +102,13 @@ def test_validate_reports_rates_and_keeps_names_as_text():
     assert robust["mean_half_width"] > vanilla["mean_half_width"]
     assert vanilla["violation_rate_with_noise"] <= vanilla["violation_rate"]
     assert len(rows("v/splits.csv")) == 18
+    assert numbers("v", "rows outside (%)")[1] == pytest.approx(
+        100 * vanilla["violation_rate"], 0.01
+    )
+    assert numbers("v", "mean half width (units of =1+1)")[0] == pytest.approx(
+        robust["mean_half_width"], 0.01
+    )
+    assert column("v", "fewest samples") == ["8"]
     assert "<b>" not in Path("v/report.html").read_text()
     assert "<b>x</b>" in "".join(ElementTree.parse("v/figure-bands.svg").getroot().itertext())
 

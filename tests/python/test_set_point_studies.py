@@ -54,6 +54,7 @@ def test_an_attached_model_follows_ctrl_and_shows_its_set_points():
 def test_the_shipped_scenario_beats_stock_and_keeps_its_promise():
     done = cli("run", "set_points", *flags(SMALL), "--out", "study")
     assert done.stdout.startswith("Passed") and "stock" in done.stdout
+    assert not Path("study/figure-bound.svg").exists()  # the audit sees no model error here
     errors = {"robust": [], "tuned": [], "stock": []}
     for row in rows("study/trials.csv"):
         errors[row["method"]].append(float(row["max_position_error"]))

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import surestep
 from conftest import SOURCE, cli, flags, rows
+from reports import labels
 
 SMALL = {"trials": 2, "datasets": 1}
 PATH = np.loadtxt(surestep.MODELS.parent / "scenarios/shelf.csv", delimiter=",", skiprows=1)
@@ -33,7 +34,7 @@ def test_the_shelf_is_cleared_and_a_looser_tolerance_is_refused(command):
     assert (figures["clearance_arm"], figures["clearance_other"]) == ("hand", "shelf")
     assert figures["clearance_at"] == pytest.approx(4.5, abs=0.3)
     assert "at the tool" in text and "kinematic_error" in text
-    assert "radius (mm)" in Path("out/report.html").read_text() or command == "run"
+    assert ("distance (mm)" if command == "run" else "radius (mm)") in labels("out", "tool")
     loose = {"controller.tool_tolerance": 0.02, "controller.kinematic_error": 0.006}
     text, _, reasons = study(loose, command, 3, out="loose")
     assert reasons == ["clearance"] and '"hand" and "shelf"' in text

@@ -168,8 +168,8 @@ def test_a_promise_is_counted_in_plants_and_not_in_trials():
     ).stdout
     assert "held in 40 of 40 trials" in text
     assert (
-        "20 of 20 plants, which shows at least 86%. To show 95% takes 59. To show 99% takes 299."
-        in text
+        "20 of 20 plants, which shows at least 86%. To show 95% takes 59 plants. "
+        "To show 99% takes 299 plants." in text
     )
 
 

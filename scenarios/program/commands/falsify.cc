@@ -49,7 +49,7 @@ std::string attempts_csv(const std::vector<Attempt>& attempts) {
 }
 
 Figure attempts_figure(const Adversary& adversary) {
-  Panel panel{"", {"trial"}, {"error over promise, or over tolerance", true}};
+  Panel panel{"", {"trial", false, {}, {}, true}, {"error / promise, or error / tolerance", true}};
   for (const auto& [stage, style] : {std::pair{"drawn", kFaint},
                                      {"searched", style_of(Method::kRobust)},
                                      {"simplified", style_of(Method::kVanilla)}}) {
@@ -62,14 +62,14 @@ Figure attempts_figure(const Adversary& adversary) {
     if (!series.x.empty()) panel.series.push_back(series);
   }
   panel.series.push_back({Series::Kind::kHorizontalRule, {}, {1}, kRule, "failure"});
-  return {
-      "search",
-      "The search",
-      "Each point is one plant and start. A stop or a divergence lies off the top. Once a trial "
-      "has failed, each effect is taken away in turn, and stays away if the failure remains.",
-      1,
-      320,
-      {panel}};
+  return {"search",
+          "The search",
+          "Each point is one plant and start, and fails above 1. The tolerance counts where "
+          "nothing is promised. A stop or a divergence lies off the top. Once a trial "
+          "has failed, each effect is taken away in turn, and stays away if the failure remains.",
+          1,
+          320,
+          {panel}};
 }
 
 judged::Outcome decide_worst(const PointResults& point, const TrialResult& result) {
@@ -116,16 +116,20 @@ int falsify_command(Study& study) {
   const Settings effects = effects_left(adversary, point.scenario);
   Opening opening(
       outcome,
-      worst.has_failed() ? fmt::format("{}: {} on a plant that was found in {} trial(s)", name,
-                                       kind_of_failure(worst.result), adversary.searched())
-                         : fmt::format("{}: none of {} trials failed, and the nearest came to {} "
-                                       "of its promise or tolerance",
-                                       name, adversary.searched(), percent(worst.nearness())),
-      {brief_header({}, point.robots[0]), brief_row({}, summary)},
+      worst.has_failed()
+          ? fmt::format("{}: {} on a plant that was found in {}", name,
+                        kind_of_failure(worst.result), count_of(adversary.searched(), "trial"))
+          : fmt::format("{}: none of {} trials failed, and the nearest came to {} "
+                        "of its promise or tolerance",
+                        name, adversary.searched(), percent(worst.nearness())),
+      {brief_row({}, summary)},
       {{"", fmt::format("To see it: surestep run {}", (study.folder() / "worst.toml").string())}});
-  opening.notes = {effects.empty() ? "It is the model itself, from its starting pose."
-                                   : fmt::format("It {} {}.", worst.has_failed() ? "needs" : "has",
-                                                 settings_text(effects))};
+  opening.legend = "The table is of the one trial that came nearest to failing, or that failed.";
+  opening.notes = {effects.empty()
+                       ? "It is the model itself, from its starting pose."
+                       : fmt::format("{} {}.",
+                                     worst.has_failed() ? "It needs" : "The nearest plant has",
+                                     settings_with_units(effects, point.robots[0]))};
   Page page = study_page(study, "Search for the worst plant");
   opening.add_to(page);
   page.figure(attempts_figure(adversary));

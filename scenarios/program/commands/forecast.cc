@@ -18,25 +18,34 @@ namespace {
 
 constexpr const char* kForecastMark = "# What this forecast was made from.\n";
 
+// The judged time is shaded, since the table's figures are of that alone.
+Panel promise_panel(const Robot& robot, const std::string& title, const Unit& unit,
+                    const Vector& times, const Vector& promises, double tolerance) {
+  const Timing& timing = robot.plan.timing;
+  Panel panel{
+      title,
+      {"time (s)"},
+      {unit.label(title.empty() ? "radius" : "promise")},
+      {{Series::Kind::kVerticalSpan, {timing.settle, timing.duration}, {}, kFaint, "judged"},
+       {Series::Kind::kLine, times, unit.shown(promises), kPromiseStyle, "promise"}}};
+  if (!std::isnan(tolerance))
+    panel.series.push_back(
+        {Series::Kind::kHorizontalRule, {}, {unit.shown(tolerance)}, kRule, "tolerance"});
+  return panel;
+}
+
 Figure forecast_figure(const Robot& robot, const Forecast& forecast) {
   Figure figure{"forecast", "The promise and the force along the reference",
                 "Each point is the peak since the one before.", 2, 190};
   for (size_t j = 0; j < robot.joint_count(); ++j) {
     const Joint& joint = robot.design().plant.joints[j];
-    const double tolerance = robot.design().task.tolerance_of(j);
-    figure.panels.push_back(
-        {joint.name,
-         {"time (s)"},
-         {joint.slides ? "half width (m)" : "half width (rad)"},
-         {{Series::Kind::kLine,
-           forecast.times,
-           forecast.promises.column(j),
-           {"#009E73", ""},
-           "promise"},
-          {Series::Kind::kHorizontalRule, {}, {tolerance}, kRule, "tolerance"}}});
+    const JointUnits units(robot, j);
+    figure.panels.push_back(promise_panel(robot, joint.name, units.position, forecast.times,
+                                          forecast.promises.column(j),
+                                          joint_tolerance(robot.design().task, j)));
     figure.panels.push_back({joint.name,
                              {"time (s)"},
-                             {joint.slides ? "force (N)" : "force (N m)"},
+                             {units.force.label("force")},
                              {{Series::Kind::kLine, forecast.times, forecast.forces.column(j),
                                style_of(Method::kRobust), "force"}}});
   }
@@ -45,13 +54,9 @@ Figure forecast_figure(const Robot& robot, const Forecast& forecast) {
 
 Figure tool_forecast_figure(const Robot& robot, const Forecast& forecast) {
   if (forecast.tool_promises.empty()) return {};
-  Series promise{
-      Series::Kind::kLine, forecast.times, forecast.tool_promises, {"#009E73", ""}, "promise"};
-  for (double& radius : promise.y) radius *= 1e3;
-  Panel panel{"", {"time (s)"}, {"radius (mm)"}, {promise}};
-  if (const auto tolerance = robot.design().task.tool_tolerance)
-    panel.series.push_back(
-        {Series::Kind::kHorizontalRule, {}, {1e3 * *tolerance}, kRule, "tolerance"});
+  const Panel panel =
+      promise_panel(robot, "", kInMillimetres, forecast.times, forecast.tool_promises,
+                    robot.design().task.tool_tolerance.value_or(kNotANumber));
   return {"tool", "The promise at the tool", "Each point is the peak since the one before.", 1, 240,
           {panel}};
 }
@@ -123,8 +128,7 @@ int forecast_command(const Scenario& scenario, const StudyOptions& options) {
 
   const Names joints = robot.design().plant.joint_names();
   const double widest = extent(forecast.widest).high, tightest = extent(forecast.tightest).high;
-  std::vector<Names> rows{
-      {"joint", "tolerance", "largest promise", "tightest tolerance", "peak force"}};
+  std::vector<TableRow> rows;
   Json summary{{"format", kFormat},
                {"kind", "forecast"},
                {"outcome", outcome_json(outcome.codes())},
@@ -132,9 +136,12 @@ int forecast_command(const Scenario& scenario, const StudyOptions& options) {
                {"tightest_tolerance", tightest}};
 
   for (size_t j = 0; j < joints.size(); ++j) {
-    rows.push_back({joints[j], short_number(robot.design().task.tolerance_of(j)),
-                    short_number(forecast.widest[j]), short_number(forecast.tightest[j]),
-                    short_number(forecast.peak_force[j])});
+    const JointUnits units(robot, j);
+    rows.push_back({{"joint", joints[j]},
+                    {"tolerance", joint_tolerance(robot.design().task, j), units.position},
+                    TableCell::of_promise("largest promise", forecast.widest[j], units.position),
+                    {"tightest tolerance", forecast.tightest[j], units.position},
+                    {"peak force", forecast.peak_force[j], units.force}});
     summary["joints"][joints[j]] = {{"promised", forecast.widest[j]},
                                     {"tightest_tolerance", forecast.tightest[j]},
                                     {"peak_force", forecast.peak_force[j]}};
@@ -146,10 +153,13 @@ int forecast_command(const Scenario& scenario, const StudyOptions& options) {
                   std::isinf(widest) ? ""
                   : robot.design().task.tool_tolerance
                       ? fmt::format("a promise of {} at the tool is forecast",
-                                    promise_in_mm(forecast.tool_widest.radius))
-                      : fmt::format("a promise of {:g} {} is forecast", rounded_up(widest, 2),
-                                    position_unit(robot)),
+                                    kInMillimetres.text_rounded_up(forecast.tool_widest.radius))
+                      : fmt::format("a promise of {} is forecast",
+                                    JointUnits(robot).position.text_rounded_up(widest)),
                   rows, remarks);
+  opening.legend =
+      "The promise is the widest in the judged time, and the tightest tolerance is what the "
+      "highest gains would promise.";
   opening.notes = {tool_note(robot, forecast.tool_widest, forecast.tool_tightest),
                    clearance_note(robot, forecast.clearance)};
   if (const std::optional<SpeedRoom> room = find_speed_room(robot, fit)) {

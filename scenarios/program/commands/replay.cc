@@ -5,10 +5,12 @@
 #include "core/control/cycle/cycle_file.h"
 #include "core/control/tool/tool_keeper.h"
 #include "core/io/csv.h"
+#include "core/simulation/tool_audit.h"
 #include "scenarios/program/commands/commands.h"
 #include "scenarios/program/scenario/scenario_file.h"
 #include "scenarios/program/study/progress.h"
 #include "scenarios/program/study/trial.h"
+#include "scenarios/program/verdict/units.h"
 
 namespace surestep {
 namespace {
@@ -33,7 +35,9 @@ std::string log_header(const Robot& robot) {
     for (const char* quantity : {"tool", "tool_reference", "tool_force", "true_force"}) {
       for (const char* axis : {"_x", "_y", "_z"}) columns.push_back(std::string(quantity) + axis);
     }
-    columns.insert(columns.end(), {"tool_promise", "tool_force_bound", "gives_way"});
+    columns.insert(columns.end(),
+                   {"tool_promise", "tool_force_bound", "gives_way", "tool_reference_error",
+                    "tool_angle_error", "tool_angle_promise"});
   }
   return csv_line(columns);
 }
@@ -45,8 +49,10 @@ void add_tool_columns(const Robot& robot, ConstSpan state, const Engine& engine,
   kinematics.place(robot.layout.plant_state(state));
   for (const Vec3& each : {kinematics.point(), tool.reference, touch.force, engine.contact().force})
     row.insert(row.end(), {each.x, each.y, each.z});
-  row.insert(row.end(),
-             {tool.promise_or_none().radius, touch.bound_or_none(), touch.way.is_off_target});
+  const ToolTruth truth =
+      ToolAudit(robot.design()).look(robot.layout, state, robot.layout.reference(state));
+  row.insert(row.end(), {truth.promise.radius, touch.bound_or_none(), touch.way.is_off_target,
+                         truth.stray.radius, truth.stray.angle, truth.promise.angle});
 }
 
 std::string log_row(const Robot& robot, double time, ConstSpan state, const Engine& engine) {
@@ -140,15 +146,21 @@ void replay_command(const ReplayOptions& options, const Settings& overrides, siz
       return result.metrics[metric] == stored.result->metrics[metric];
     };
     const bool exact = stored.result && agrees(kMaxError) && agrees(kRmsInput);
-    fmt::print(stderr, "trial {} of {}: {}, largest error {:.6g}, of position alone {:.6g}{}\n",
+    const Unit norm_unit = weighted_unit(scenario, robot);
+    fmt::print(stderr,
+               "trial {} of {}: {}, largest error norm {:.6g} {}, of a joint's position {}{}{}\n",
                options.trial, name_of(stored.method),
                status_names()[static_cast<size_t>(result.status)], result.metrics[kMaxError],
-               result.metrics[kMaxPositionError], exact ? ", exactly as in the study" : "");
+               norm_unit.symbol, JointUnits(robot).position.text(result.metrics[kMaxPositionError]),
+               robot.design().task.tool_chain
+                   ? ", of the tool " + kInMillimetres.text(result.metrics[kToolError])
+                   : "",
+               exact ? ", exactly as in the study" : "");
     if (stored.result && !exact) {
       warn(
-          fmt::format("the study recorded {:.6g}; the settings, the model, the build or the "
+          fmt::format("the study recorded {:.6g} {}; the settings, the model, the build or the "
                       "machine differ from then",
-                      stored.result->metrics[kMaxError]));
+                      stored.result->metrics[kMaxError], norm_unit.symbol));
     }
   }
   if (!options.cycle.empty())

@@ -14,6 +14,13 @@
 namespace surestep {
 namespace {
 
+constexpr const char* kTableLegend =
+    "Each figure is the share of held-out rows outside the bound, from 0 to 1 as the paper gives "
+    "it, and in brackets the mean half width in the target's units. "
+    "Published figures are robust / vanilla / full Bayes. Our robust, vanilla and full_bayes use "
+    "the paper's priors and beta = 2, and hold the latent bound against noisy targets. "
+    "Default and sampled are the robust bound under our own defaults, with the noise included.";
+
 // The paper's rows are judged as it judges them; ours, with the noise included.
 const Names& row_names() {
   static const Names names{"robust", "vanilla", "full_bayes", "default", "sampled"};
@@ -80,7 +87,7 @@ std::string run_cell(const PaperCell& cell, const ReproduceOptions& paper,
 
 Names table_row(const PaperCell& cell, const CsvTable& splits) {
   const auto column = [&](const std::string& name) { return splits.numbers(splits.require(name)); };
-  Names row{cell.name, std::to_string(splits.rows()), cell.published};
+  Names row{cell.name, cell.data.target, std::to_string(splits.rows()), cell.published};
   for (const std::string& name : row_names()) {
     const double rate = mean(column(name + ".rate"));
     row.push_back(
@@ -112,7 +119,7 @@ void reproduce_command(const ReproduceOptions& paper, const StudyOptions& option
   const OutputFolder folder(options.out, {"reproduce", "", "", {}, SURESTEP_VERSION, "none"},
                             options.overwrite);
 
-  std::vector<Names> table{{"cell", "repeats", "published"}};
+  std::vector<Names> table{{"cell", "target", "repeats", "published"}};
   table[0].insert(table[0].end(), row_names().begin(), row_names().end());
   table[0].emplace_back("median R-hat");
   for (const PaperCell& cell : cells) {
@@ -123,18 +130,12 @@ void reproduce_command(const ReproduceOptions& paper, const StudyOptions& option
   }
   Page page(folder.path(), "The paper's regression experiments",
             "Capone, Lederer and Hirche (2022), run by Surestep " SURESTEP_VERSION ".");
-  page.paragraph(
-      "The share of held-out rows outside the bound, with its mean half width in brackets. "
-      "Published figures are robust / vanilla / full Bayes. "
-      "Our robust, vanilla and full_bayes use the paper's priors and beta = 2, and hold the "
-      "latent "
-      "bound against noisy targets. "
-      "Default and sampled are the robust bound under our own defaults, with the noise "
-      "included.");
   page.table(table);
+  page.caption(kTableLegend);
   page.figure(toy_figure(options.threads));
   page.write();
-  fmt::print("{}Report: {}\n", text_table(table), (folder.path() / "report.html").string());
+  fmt::print("{}{}\nReport: {}\n", text_table(table), kTableLegend,
+             (folder.path() / "report.html").string());
 }
 
 }  // namespace surestep

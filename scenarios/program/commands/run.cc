@@ -60,10 +60,12 @@ int run_command(Study& study) {
       sensitivity.emplace_back(own.key, own.correlation);
   }
   const size_t shown = deciding_method(point, summaries);
-  std::vector<Names> table{brief_header({}, point.robots[0])};
+  std::vector<TableRow> table;
+  table.reserve(summaries.size());
   for (const MethodSummary& summary : summaries) table.push_back(brief_row({}, summary));
   Opening opening(outcome, entries[shown].name + ": " + verdicts[shown].headline, table,
                   verdicts[shown].by_use);
+  opening.legend = kBriefLegend;
   opening.notes = tool_notes(point.robots[shown], summaries[shown]);
   if (const std::string sureness = confidence_text(summaries[shown]);
       !sureness.empty() && point.scenario.plant.varies())

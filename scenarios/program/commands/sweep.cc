@@ -47,6 +47,14 @@ Names point_cells(size_t index, const Settings& shown, const Robot& robot) {
   return cells;
 }
 
+// The same for a reader.
+TableRow point_row(const Names& columns, const Names& cells, const Robot& robot) {
+  TableRow row{{columns[0], cells[0]}};
+  for (size_t k = 1; k < columns.size(); ++k)
+    row.push_back(TableCell::of_setting(columns[k], cells[k], key_unit(columns[k], robot)));
+  return row;
+}
+
 // Also meets a point that cannot run now, not hours into the sweep.
 double count_trials(const Scenario& scenario, const std::vector<Settings>& points) {
   double total = 0;
@@ -93,7 +101,7 @@ int sweep_command(Study& study) {
   for (const SweepAxis& axis : scenario.sweep) columns.push_back(axis.key);
   if (std::ranges::count(columns, kAmplitudeKey) > 0)
     columns.emplace_back("asked.reference_amplitude");
-  std::vector<Names> brief{brief_header(columns, study.robot())};
+  std::vector<TableRow> brief;
   std::vector<PointSummary> rows;
   std::string trials = trials_header(columns), table;
   {
@@ -109,11 +117,11 @@ int sweep_command(Study& study) {
       trials += trial_rows(point, cells);
       for (const MethodSummary& summary : summaries) {
         rows.push_back({shown, summary, cells});
-        brief.push_back(brief_row(cells, summary));
+        brief.push_back(brief_row(point_row(columns, cells, point.robots[0]), summary));
         table += summary_row(cells, summary);
       }
       const judged::Outcome own = judged::decide(point, summaries);
-      outcome.include(own, "at " + settings_text(shown));
+      outcome.include(own, "at " + settings_with_units(shown, point.robots[0]));
       outcome.gates |= own.gates;
       passed += own.passed() ? 1 : 0;
       if (!own.passed() && advice.empty())
@@ -131,9 +139,10 @@ int sweep_command(Study& study) {
   write_file(study.folder() / "sweep.csv", summary_header(columns, rows[0].summary) + table);
   const Names sentences = notes.sentences(points.size());
   for (const std::string& sentence : sentences) advice.push_back({"", sentence});
-  const Opening opening(outcome, fmt::format("{} of {} points passed", passed, points.size()),
-                        brief, advice);
-  write_sweep_report(study, columns, rows, sentences, opening);
+  Opening opening(outcome, fmt::format("{} of {} points passed", passed, points.size()), brief,
+                  advice);
+  opening.legend = kBriefLegend;
+  write_sweep_report(study, rows, sentences, opening);
   write_file(study.folder() / "summary.json", summary_json(study.manifest(), {}, outcome));
   fmt::print("{}Report: {}\n", opening.text(), (study.folder() / "report.html").string());
   return exit_code(outcome);

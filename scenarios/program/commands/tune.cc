@@ -88,16 +88,19 @@ std::string headline(const Winner& winner) {
 
 Names account(const Winner& winner, const Scenario& scenario, const Robot& robot) {
   const MethodSummary& found = winner.found.summary;
+  const auto effort = [&](const MethodSummary& summary) {
+    return fmt::format(
+        "the {} was {}", effort_name(scenario.tune.effort),
+        effort_unit(scenario.tune.effort, robot).text(effort_of(summary, scenario.tune.effort)));
+  };
   Names lines{
       fmt::format("{}: {}.", winner.feasible ? "Best settings" : "Nearest miss",
-                  settings_text(winner.found.overrides)),
+                  settings_with_units(winner.found.overrides, robot)),
       fmt::format("In the search, {} of {} trials met the tolerance, where {} must; {} "
-                  "stayed within {:.3g}, at an effort of {:.4g}.",
+                  "stayed within {}, and {}.",
                   found.met, found.trials, percent(scenario.tune.met), percent(scenario.tune.met),
-                  found.error_within(scenario.tune.met), effort_of(found, scenario.tune.effort)),
-      fmt::format("On fresh seeds: {} Effort, as {}: {:.4g}.", winner.verdict.outcome,
-                  effort_label(scenario.tune.effort, robot),
-                  effort_of(winner.confirmation, scenario.tune.effort)),
+                  found.error_unit.text(found.error_within(scenario.tune.met)), effort(found)),
+      fmt::format("On fresh seeds, {}. {}", effort(winner.confirmation), winner.verdict.outcome),
       winner.verdict.premises};
   const Names task = advice_of(winner.verdict.task);
   lines.insert(lines.begin(), task.begin(), task.end());
@@ -135,17 +138,18 @@ int tune_command(Study& study) {
 
   const Robot& robot = study.robot();
   Page page = study_page(study, "Tuning");
-  std::vector<Names> table{comparison_header({}, robot)}, brief{brief_header({}, robot)};
-  brief[0].emplace_back("settings");
+  Comparison comparison;
+  std::vector<TableRow> brief;
   std::vector<SummaryEntry> entries;
   judged::Outcome outcome;
   const Winner* deciding = nullptr;
   for (const Winner& winner : winners) {
-    table.push_back(comparison_row({}, winner.confirmation));
+    comparison.add({}, winner.confirmation);
     brief.emplace_back(brief_row({}, winner.confirmation))
-        .push_back(settings_text(winner.found.overrides) + (winner.outcome.passed() ? ""
-                                                            : winner.feasible ? " (not confirmed)"
-                                                                              : " (nearest miss)"));
+        .emplace_back("settings", settings_with_units(winner.found.overrides, robot) +
+                                      (winner.outcome.passed() ? ""
+                                       : winner.feasible       ? " (not confirmed)"
+                                                               : " (nearest miss)"));
     SummaryEntry& entry =
         entries.emplace_back(SummaryEntry{name_of(winner.confirmation.contender),
                                           winner.confirmation.figures(), winner.found.overrides});
@@ -158,14 +162,15 @@ int tune_command(Study& study) {
   const Winner& shown = deciding != nullptr ? *deciding : winners.front();
   std::vector<Finding> advice = shown.verdict.by_use;
   if (!shown.files.empty()) advice.insert(advice.begin(), {"", shown.files});
-  const Opening opening(outcome, headline(shown), brief, advice);
+  Opening opening(outcome, headline(shown), brief, advice);
+  opening.legend = kBriefLegend;
   opening.add_to(page);
   page.heading("The confirmation");
   for (const Winner& winner : winners) {
     page.paragraph(headline(winner) + ". " + join(account(winner, scenario, robot), " "));
     page.list(advice_of(winner.verdict.causes));
   }
-  page.table(table);
+  comparison.add_to(page);
   page.figure(pareto_figure(scenario, robot, tried, scenario.tune.met));
   write_file(study.folder() / "search.csv", search_csv(scenario, tried));
   finish_page(page, study);

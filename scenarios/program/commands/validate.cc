@@ -50,16 +50,18 @@ Validation run_splits(const LearningTask& task, const SplitOptions& splits, cons
   return result;
 }
 
+Unit target_unit(const std::string& target) { return {"units of " + target}; }
+
 Figure splits_figure(const Validation& result, const std::string& target) {
   Panel panel{"",
-              {fmt::format("mean half width (units of {})", target), true},
-              {"held-out rows outside the bound (%)"}};
+              {target_unit(target).label("mean half width"), true},
+              {kInPercent.label("held-out rows outside the bound")}};
   for (size_t m = 0; m < result.methods.size(); ++m) {
     Series points{
         Series::Kind::kPoints, {}, {}, style_of(result.methods[m]), name_of(result.methods[m])};
     for (const Score& split : result.scores[m]) {
       points.x.push_back(split.mean_half_width);
-      points.y.push_back(100 * split.violation_rate);
+      points.y.push_back(kInPercent.shown(split.violation_rate));
     }
     panel.series.push_back(points);
   }
@@ -92,8 +94,9 @@ void write_report(const Path& folder, const LearningTask& task, const Validation
   const FittedModel& first = result.fits.at(0).models[0];
   Page page(folder, "Validation of the bound on " + task.target, subtitle);
   page.table(table);
-  page.paragraph(
-      "The first two columns hold the latent bound against the noisy targets, as the paper does, "
+  page.caption(
+      "Means over the splits' held-out rows. The first two figures hold the latent bound against "
+      "the noisy targets, as the paper does, "
       "so even a correct bound is violated. The last two add each method's noise variance "
       "first.");
   page.paragraph("First split: " + describe_scaling(first.scaling));
@@ -141,15 +144,19 @@ void validate_command(const DataOptions& data, const SplitOptions& splits, const
   const OutputFolder folder(options.out, manifest, options.overwrite);
   const Validation result = run_splits(task, splits, fit, methods, options);
 
-  std::vector<Names> table{{"method", "violation rate", "mean half width",
-                            "violation rate with noise", "half width with noise"}};
+  const Unit unit = target_unit(task.target);
+  std::vector<TableRow> rows;
   std::vector<SummaryEntry> entries;
   for (size_t m = 0; m < methods.size(); ++m) {
-    entries.push_back({name_of(methods[m]), score_figures(mean_score(result.scores[m])), {}});
-    table.push_back({entries.back().name});
-    for (const auto& [name, value] : entries.back().figures)
-      table.back().push_back(short_number(value));
+    const Score score = mean_score(result.scores[m]);
+    entries.push_back({name_of(methods[m]), score_figures(score), {}});
+    rows.push_back({{"method", name_of(methods[m])},
+                    {"rows outside", score.violation_rate, kInPercent},
+                    {"mean half width", score.mean_half_width, unit},
+                    {"rows outside, with noise", score.violation_rate_with_noise, kInPercent},
+                    {"half width, with noise", score.mean_half_width_with_noise, unit}});
   }
+  const std::vector<Names> table = tabulate(rows);
   write_file(folder.path() / "splits.csv", splits_csv(result));
   write_report(folder.path(), task, result, table,
                fmt::format("{}: {} random splits with {} training rows of {}. Surestep {}.",

@@ -1,15 +1,14 @@
 #include "scenarios/program/report/cycle_figure.h"
 
 #include "scenarios/program/study/cycle_recorder.h"
-#include "scenarios/program/verdict/promise_verdict.h"
 
 namespace surestep {
 
 Figure cycle_figure(const PointResults& point) {
   if (!point.robots[0].design().task.cycle_time) return {};
   Panel panel{"",
-              {"cycle"},
-              {"largest of any joint (" + std::string(position_unit(point.robots[0])) + ")", true}};
+              {"cycle", false, {}, {}, true},
+              {JointUnits(point.robots[0]).position.label("largest of any joint"), true}};
   const auto add = [&](size_t m, CycleTrace trace, const Style& style, const std::string& label) {
     const Robot& robot = point.robots[m];
     Envelope all = envelope_of(point.trials[m], first_cycle_trace(robot) + trace);
@@ -22,6 +21,7 @@ Figure cycle_figure(const PointResults& point) {
       values->resize(cycles.size());
       for (double& value : *values) value = value > 0 && value < 1e30 ? value : kNotANumber;
     }
+    if (std::ranges::all_of(all.q50, [](double value) { return std::isnan(value); })) return;
     if (trace == kCycleErrorTrace)
       panel.series.push_back({Series::Kind::kBand, cycles, all.q10, style, "", all.q90});
     panel.series.push_back({Series::Kind::kLine, cycles, all.q50, style, label});
@@ -34,7 +34,7 @@ Figure cycle_figure(const PointResults& point) {
   if (learner != point.robots.end()) {
     const auto m = static_cast<size_t>(learner - point.robots.begin());
     add(m, kEnvelopeTrace, {"#CC79A7", "5 3"}, "envelope");
-    add(m, kCyclePromiseTrace, {"#009E73", ""}, "promise");
+    add(m, kCyclePromiseTrace, kPromiseStyle, "promise");
   }
   if (panel.series.empty()) return {};
   return {

@@ -7,12 +7,12 @@
 #include <cmath>
 
 #include "scenarios/program/report/scale.h"
+#include "scenarios/program/report/text_width.h"
 
 namespace surestep {
 namespace {
 
 constexpr double kWidth = 900;
-constexpr double kLetterWidth = 6.7;
 constexpr double kLegendRow = 22;
 
 struct Frame {
@@ -23,6 +23,13 @@ std::string text_at(double x, double y, const std::string& text, const char* anc
                     const std::string& extra = "") {
   return fmt::format("<text x=\"{:.1f}\" y=\"{:.1f}\" text-anchor=\"{}\" {}>{}</text>\n", x, y,
                      anchor, extra, escape_markup(text));
+}
+
+// Text that had to be shortened shows whole under the pointer.
+std::string label_at(double x, double y, const std::string& text, double room, const char* anchor,
+                     const std::string& extra = "") {
+  const std::string shown = shortened_to(text, room), svg = text_at(x, y, shown, anchor, extra);
+  return shown == text ? svg : fmt::format("<g><title>{}</title>{}</g>", escape_markup(text), svg);
 }
 
 std::string rectangle(const Frame& frame, const std::string& paint) {
@@ -57,15 +64,23 @@ std::string trace(const Vector& xs, const Vector& ys, const Scale& x, const Scal
   return path;
 }
 
+std::string circle(const Series& series, double x, double y) {
+  return fmt::format("<circle cx=\"{:.1f}\" cy=\"{:.1f}\" r=\"{}\"/>", x, y,
+                     series.kind == Series::Kind::kDots ? 1.7 : 3.2);
+}
+
+std::string marker_group(const Series& series, const std::string& circles) {
+  return fmt::format("<g {}>{}</g>\n",
+                     filled(series.style, series.kind == Series::Kind::kDots ? 0.45 : 1), circles);
+}
+
 std::string markers(const Series& series, const Scale& x, const Scale& y) {
-  const bool small = series.kind == Series::Kind::kDots;
-  std::string svg = fmt::format("<g {}>", filled(series.style, small ? 0.45 : 1));
+  std::string circles;
   for (size_t k = 0; k < series.x.size(); ++k) {
-    if (std::isnan(series.x[k]) || std::isnan(series.y[k])) continue;
-    svg += fmt::format("<circle cx=\"{:.1f}\" cy=\"{:.1f}\" r=\"{}\"/>", x(series.x[k]),
-                       y(series.y[k]), small ? 1.7 : 3.2);
+    if (!std::isnan(series.x[k]) && !std::isnan(series.y[k]))
+      circles += circle(series, x(series.x[k]), y(series.y[k]));
   }
-  return svg + "</g>\n";
+  return marker_group(series, circles);
 }
 
 // The group's opacity, unlike a fill's, does not add up where discs overlap.
@@ -137,14 +152,46 @@ Axis to_scale(Axis axis, double pixels, const Axis& other, double other_pixels) 
   return axis;
 }
 
+constexpr double kWidestTick = 140, kTickSpacing = 38;
+
+// The room that the vertical axis needs for its label and its ticks.
+double left_margin(const Axis& axis, const Vector& values, double height) {
+  double widest = 40;
+  for (const auto& tick : Scale(axis, values, height, 0).ticks(kTickSpacing))
+    widest = std::max(widest, text_width(tick.text));
+  return (axis.label.empty() ? 8 : 26) + std::min(widest, kWidestTick);
+}
+
+// It leaves out those that would run into the one before, or out of the panel's area.
+std::string horizontal_tick_labels(const std::vector<Scale::Tick>& ticks, const Frame& frame,
+                                   const Frame& area) {
+  constexpr double kGap = 4, kLeastRoom = 60;
+  const double room =
+      std::max(kLeastRoom,
+               (frame.right - frame.left) / static_cast<double>(std::max<size_t>(ticks.size(), 1)) -
+                   2 * kGap);
+  std::string svg;
+  double free_from = area.left;
+  for (const auto& [pixel, text] : ticks) {
+    const double half = text_width(shortened_to(text, room)) / 2;
+    if (pixel - half < free_from || pixel + half > area.right) continue;
+    svg += label_at(pixel, frame.bottom + 16, text, room, "middle");
+    free_from = pixel + half + kGap;
+  }
+  return svg;
+}
+
+std::string panel_labels(const Panel& panel, const Frame& frame, const Frame& area) {
+  const double across = (frame.left + frame.right) / 2, down = (frame.top + frame.bottom) / 2;
+  return label_at(frame.left, frame.top - 8, panel.title, (area.right - frame.left) / kBoldWidening,
+                  "start", "font-weight=\"bold\"") +
+         label_at(across, frame.bottom + 34, panel.x.label, 2 * (area.right - across), "middle") +
+         label_at(0, 0, panel.y.label, 2 * (down - area.top), "middle",
+                  fmt::format("transform=\"translate({:.1f} {:.1f}) rotate(-90)\"", area.left + 15,
+                              down));
+}
+
 std::string panel_svg(const Panel& panel, const Frame& area, const std::string& id) {
-  size_t longest = 6;
-  for (const std::string& category : panel.y.categories)
-    longest = std::max(longest, category.size());
-  const double margin = (panel.y.label.empty() ? 8 : 26) +
-                        kLetterWidth * static_cast<double>(std::min<size_t>(longest, 32));
-  const Frame frame{area.left + margin, area.top + (panel.title.empty() ? 8 : 26), area.right - 16,
-                    area.bottom - 46};
   Vector xs, ys;
   for (const Series& series : panel.series) {
     xs.insert(xs.end(), series.x.begin(), series.x.end());
@@ -152,31 +199,32 @@ std::string panel_svg(const Panel& panel, const Frame& area, const std::string& 
       ys.insert(ys.end(), values->begin(), values->end());
     if (series.kind == Series::Kind::kBars) ys.push_back(0);
   }
+  Frame frame{area.left, area.top + (panel.title.empty() ? 8 : 26), area.right - 16,
+              area.bottom - 46};
+  frame.left += left_margin(panel.y, ys, frame.bottom - frame.top);
+  const std::string outline =
+      rectangle(frame, "fill=\"none\" stroke=\"#666666\"") + panel_labels(panel, frame, area);
+  if (!has_data(panel))
+    return outline + text_at((frame.left + frame.right) / 2, (frame.top + frame.bottom) / 2,
+                             "all zero, or unbounded", "middle");
   const double width = frame.right - frame.left, height = frame.bottom - frame.top;
   const Axis across = panel.is_to_scale ? to_scale(panel.x, width, panel.y, height) : panel.x,
              up = panel.is_to_scale ? to_scale(panel.y, height, panel.x, width) : panel.y;
   const Scale x(across, xs, frame.left, frame.right), y(up, ys, frame.bottom, frame.top);
 
-  std::string grid, svg;
-  for (const auto& tick : x.ticks(75)) {
-    grid += segment(tick.pixel, frame.top, tick.pixel, frame.bottom);
-    svg += text_at(tick.pixel, frame.bottom + 16, tick.text, "middle");
-  }
-  for (const auto& tick : y.ticks(38)) {
+  const std::vector<Scale::Tick> ticks = x.ticks(75);
+  std::string grid, svg = horizontal_tick_labels(ticks, frame, area);
+  for (const auto& tick : ticks) grid += segment(tick.pixel, frame.top, tick.pixel, frame.bottom);
+  for (const auto& tick : y.ticks(kTickSpacing)) {
     grid += segment(frame.left, tick.pixel, frame.right, tick.pixel);
-    svg += text_at(frame.left - 5, tick.pixel + 4, tick.text, "end");
+    svg += label_at(frame.left - 5, tick.pixel + 4, tick.text, kWidestTick, "end");
   }
   if (panel.cells.empty()) svg += stroked(grid, {"#e6e6e6", ""}, 1);
   svg += fmt::format("<clipPath id=\"{0}\">{1}</clipPath><g clip-path=\"url(#{0})\">\n", id,
                      rectangle(frame, ""));
   for (const Cell& cell : panel.cells) svg += cell_svg(cell, x, y);
   for (const Series& series : panel.series) svg += series_svg(series, x, y, frame);
-  svg += "</g>\n" + rectangle(frame, "fill=\"none\" stroke=\"#666666\"");
-  svg += text_at(frame.left, frame.top - 8, panel.title, "start", "font-weight=\"bold\"");
-  svg += text_at((frame.left + frame.right) / 2, frame.bottom + 34, panel.x.label, "middle");
-  return svg + text_at(0, 0, panel.y.label, "middle",
-                       fmt::format("transform=\"translate({:.1f} {:.1f}) rotate(-90)\"",
-                                   area.left + 15, (frame.top + frame.bottom) / 2));
+  return svg + "</g>\n" + outline;
 }
 
 // Returns the height used.
@@ -187,7 +235,7 @@ double add_legend(const Figure& figure, std::string& svg) {
     for (const Series& series : panel.series) {
       if (series.label.empty() || std::ranges::find(seen, series.label) != seen.end()) continue;
       seen.push_back(series.label);
-      const double width = 50 + kLetterWidth * static_cast<double>(series.label.size());
+      const double width = 50 + text_width(series.label);
       if (x + width > kWidth) {
         x = 66;
         y += kLegendRow;
@@ -197,8 +245,7 @@ double add_legend(const Figure& figure, std::string& svg) {
         svg += rectangle({x, y - 6, x + 26, y + 6},
                          filled(series.style, series.kind == Series::Kind::kBars ? 0.8 : 0.25));
       } else if (series.kind == Series::Kind::kPoints || series.kind == Series::Kind::kDots) {
-        svg += fmt::format("<circle cx=\"{:.1f}\" cy=\"{}\" r=\"3.2\" {}/>", x + 18, y,
-                           filled(series.style, 1));
+        svg += marker_group(series, circle(series, x + 18, y));
       } else {
         svg += stroked(segment(x, y, x + 26, y), series.style,
                        series.kind == Series::Kind::kThinLine ? 0.8 : 2);
@@ -228,6 +275,15 @@ Style style_of(const Contender& method) {
                                            {"#332288", "1 3"}}};
   return method.variant > 0 ? named[(method.variant - 1) % named.size()]
                             : ours[static_cast<size_t>(method.method) % ours.size()];
+}
+
+bool has_data(const Panel& panel) {
+  const auto is_drawn = [&](double value) {
+    return std::abs(value) < 1e30 && (value > 0 || !panel.y.log);
+  };
+  return !panel.cells.empty() || std::ranges::any_of(panel.series, [&](const Series& series) {
+    return !series.x.empty() && std::ranges::any_of(series.y, is_drawn);
+  });
 }
 
 std::string svg_text(const Figure& figure) {

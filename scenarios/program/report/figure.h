@@ -17,12 +17,14 @@ Style style_of(const Contender& method);
 inline const Style kInk{"#222222", ""};
 inline const Style kRule{"#222222", "6 4"};
 inline const Style kFaint{"#9a9a9a", ""};
+inline const Style kPromiseStyle{"#009E73", ""};
 
 struct Axis {
   std::string label;
   bool log = false;
   std::optional<Interval> range = {};  // otherwise from the data
   Names categories = {};               // at positions 0, 1, 2, ...
+  bool counts = false;                 // so its ticks are whole numbers
 };
 
 struct Series {
@@ -70,6 +72,9 @@ struct Figure {
   double panel_height = 260;
   std::vector<Panel> panels = {};
 };
+
+// Whether it would show more than its axes and rules.
+bool has_data(const Panel& panel);
 
 // Infinite values run off the edge of their panel; NaN leaves a gap.
 std::string svg_text(const Figure& figure);

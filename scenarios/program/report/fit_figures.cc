@@ -16,6 +16,16 @@ constexpr size_t kMostHistograms = 16;
 constexpr size_t kMostStripPanels = 8;
 const Style kBoxStyle{"#E69F00", ""};
 
+std::string abbreviated(std::string name) {
+  if (name.starts_with("lengthscale of ")) name.replace(0, 14, "ℓ");
+  return name;
+}
+
+// A fit knows the names of its columns, and not their units.
+Unit hyperparameter_unit(const std::string& name) {
+  return {name.starts_with("lengthscale") ? "input's unit" : "target's unit²"};
+}
+
 Panel histogram(const FittedModel& model, size_t index, const std::string& name) {
   constexpr size_t kBins = 16;
   const Vector draws = model.draws.column(index);
@@ -31,7 +41,8 @@ Panel histogram(const FittedModel& model, size_t index, const std::string& name)
       extent(Vector{span.low, span.high, model.lower.flat()[index], model.upper.flat()[index]});
   return {
       model.target,
-      {name, true, Interval{shown.low / 1.5, shown.high * 1.5}},
+      {hyperparameter_unit(name).label(abbreviated(name)), true,
+       Interval{shown.low / 1.5, shown.high * 1.5}},
       {"draws", false, Interval{0, 1.1 * extent(bars.y).high}},
       {{Series::Kind::kVerticalSpan,
         {model.lower.flat()[index], model.upper.flat()[index]},
@@ -44,9 +55,7 @@ Panel histogram(const FittedModel& model, size_t index, const std::string& name)
 
 Panel strips(const FittedModel& model) {
   Names names = hyperparameter_names(model.kernel, model.inputs);
-  for (std::string& name : names) {
-    if (name.starts_with("lengthscale of ")) name.replace(0, 14, "ℓ");
-  }
+  for (std::string& name : names) name = abbreviated(name);
   Panel panel{model.target,
               {"value, in the data's units", true},
               {"", false, {}, {names.rbegin(), names.rend()}}};
@@ -78,11 +87,12 @@ Panel strips(const FittedModel& model) {
 bool has_estimates(const Fit& fit) { return fit.residual->given.empty(); }
 
 std::vector<Names> estimates_table(const Fit& fit) {
-  std::vector<Names> rows{{"", "nominal", "found", "interval", "unit", ""}};
+  std::vector<Names> rows{{"term", "nominal", "found", "interval", "unit", ""}};
   for (const Estimate& found : physical_estimates(fit)) {
-    rows.push_back({found.name, short_number(found.nominal), short_number(found.mean),
-                    "± " + short_number(found.half_width), found.unit,
-                    found.revealed ? "" : "not revealed"});
+    const bool is_rounding = std::abs(found.mean) < 1e-4 * found.half_width;
+    rows.push_back(
+        {found.name, short_number(found.nominal), short_number(is_rounding ? 0 : found.mean),
+         "± " + short_number(found.half_width), found.unit, found.revealed ? "" : "not revealed"});
   }
   return rows;
 }
@@ -92,14 +102,15 @@ std::vector<Names> estimates_table(const Fit& fit) {
 Figure posterior_figure(const Fit& fit) {
   Figure figure{"posterior", "Hyperparameter posteriors",
                 "From the first fit. The robust bound takes the shortest lengthscales and the "
-                "largest variances of the box; vanilla trusts the working values."};
+                "largest variances of the box; vanilla trusts the working values. A lengthscale ℓ "
+                "has the unit of its input, and a variance the square of the learned function's."};
   size_t total = 0, most = 0;
   for (const FittedModel& model : fit.models) {
     total += model.draws.cols();
     most = std::max(most, model.draws.cols());
   }
   const bool few = total <= kMostHistograms;
-  figure.columns = few ? (total % 3 == 0 ? 3 : 4) : std::min<size_t>(2, fit.models.size());
+  figure.columns = few ? 3 : std::min<size_t>(2, fit.models.size());
   figure.panel_height = few ? 170 : 80 + 16 * static_cast<double>(most);
   for (const FittedModel& model : fit.models) {
     const Names names = hyperparameter_names(model.kernel, model.inputs);
@@ -111,9 +122,7 @@ Figure posterior_figure(const Fit& fit) {
 }
 
 std::vector<Names> diagnostics_table(const std::map<size_t, Fit>& fits) {
-  std::vector<Names> rows{{"learned function", "inference", "fewest samples", "least held-out mass",
-                           "largest R-hat", "least ESS", "divergences", "failed factorisations",
-                           "flat directions"}};
+  std::vector<TableRow> rows;
   for (size_t m = 0; m < fits.begin()->second.models.size(); ++m) {
     const FittedModel& first = fits.begin()->second.models[m];
     Diagnostics worst{first.diagnostics.inference, 0, 1, first.diagnostics.rhat,
@@ -121,7 +130,8 @@ std::vector<Names> diagnostics_table(const std::map<size_t, Fit>& fits) {
     size_t samples = first.data.size();
     for (const auto& [dataset, fit] : fits) {
       const Diagnostics& own = fit.models[m].diagnostics;
-      samples = std::min(samples, fit.models[m].data.inputs.rows());
+      samples =
+          std::min(samples, std::max(fit.models[m].data.size(), fit.models[m].data.inputs.rows()));
       worst.held_out_mass = std::min(worst.held_out_mass, own.held_out_mass);
       worst.rhat = std::max(worst.rhat, own.rhat);
       if (own.ess) worst.ess = std::min(worst.ess.value_or(*own.ess), *own.ess);
@@ -129,14 +139,17 @@ std::vector<Names> diagnostics_table(const std::map<size_t, Fit>& fits) {
       worst.failed_factorisations += own.failed_factorisations;
       worst.flat_directions += own.flat_directions;
     }
-    rows.push_back({first.target, inference_names()[static_cast<size_t>(worst.inference)],
-                    std::to_string(samples), short_number(worst.held_out_mass),
-                    short_number(worst.rhat.value_or(kNotANumber)),
-                    short_number(worst.ess.value_or(kNotANumber)),
-                    std::to_string(worst.divergences), std::to_string(worst.failed_factorisations),
-                    std::to_string(worst.flat_directions)});
+    rows.push_back({{"learned function", first.target},
+                    {"inference", inference_names()[static_cast<size_t>(worst.inference)]},
+                    {"fewest samples", std::to_string(samples)},
+                    {"least held-out mass", worst.held_out_mass, kInPercent},
+                    {"largest R-hat", worst.rhat.value_or(kNotANumber), {}},
+                    {"least ESS", worst.ess.value_or(kNotANumber), {"draws"}},
+                    {"divergences", std::to_string(worst.divergences)},
+                    {"failed factorisations", std::to_string(worst.failed_factorisations)},
+                    {"flat directions", std::to_string(worst.flat_directions)}});
   }
-  return rows;
+  return tabulate(rows);
 }
 
 void add_estimates(Page& page, const Fit& fit) {
@@ -161,11 +174,12 @@ std::string fit_account(const Fit& fit) {
         "{}: {} rows, {} kernel, {} inference, log likelihood {:.6g}\n", model.target,
         model.data.size(), kernel_names()[static_cast<size_t>(model.kernel.family)],
         inference_names()[static_cast<size_t>(checks.inference)], checks.log_likelihood);
-    std::vector<Names> rows{{"", "working", "lower", "upper"}};
+    std::vector<Names> rows{{"", "working", "lower", "upper", "unit"}};
     const Names names = hyperparameter_names(model.kernel, model.inputs);
     for (size_t i = 0; i < names.size(); ++i) {
       rows.push_back({names[i], short_number(model.working.flat()[i]),
-                      short_number(model.lower.flat()[i]), short_number(model.upper.flat()[i])});
+                      short_number(model.lower.flat()[i]), short_number(model.upper.flat()[i]),
+                      hyperparameter_unit(names[i]).symbol});
     }
     const bool approximate =
         checks.inference == Inference::kLaplace || checks.inference == Inference::kEmpiricalBayes;
@@ -175,7 +189,7 @@ std::string fit_account(const Fit& fit) {
                     approximate
                         ? " from the normal approximation; the true posterior's share may be less"
                     : checks.held_out_margin
-                        ? fmt::format(", give or take {:.1f}", 100 * *checks.held_out_margin)
+                        ? fmt::format(", give or take {:.1f}%", 100 * *checks.held_out_margin)
                         : "");
     if (checks.rhat && checks.ess) {
       text += fmt::format(

@@ -12,6 +12,15 @@ namespace {
 double decibels(const Complex& value) { return 20 * std::log10(std::abs(value)); }
 double degrees(double angle) { return angle * 360 / kTwoPi; }
 
+// It reaches `least` each way from zero, or a tenth of a decibel would look like a misfit.
+Interval range_of(const Series& measured, const Series& fitted, double least) {
+  Vector levels{-least, least};
+  for (const Series* series : {&measured, &fitted})
+    levels.insert(levels.end(), series->y.begin(), series->y.end());
+  const Interval all = extent(levels);
+  return {all.low - all.width() / 20, all.high + all.width() / 20};
+}
+
 void add_bode_panels(Figure& figure, const std::string& joint, const JointResponse& response,
                      const std::optional<GearSpring>& spring, double period) {
   constexpr double kClear = 0.5, kGrowth = 1.05;
@@ -43,33 +52,68 @@ void add_bode_panels(Figure& figure, const std::string& joint, const JointRespon
   }
   model_phases.x = model_gains.x;
   phases.x = gains.x;
-  const Axis frequency{"frequency (Hz)", true};
-  figure.panels.push_back({joint, frequency, {"gain (dB)"}, {model_gains, gains}});
-  figure.panels.push_back({joint, frequency, {"phase (°)"}, {model_phases, phases}});
+  const Axis frequency{kInHertz.label("frequency"), true};
+  figure.panels.push_back({joint,
+                           frequency,
+                           {"gain (dB)", false, range_of(gains, model_gains, 3)},
+                           {model_gains, gains}});
+  figure.panels.push_back({joint,
+                           frequency,
+                           {"phase (°)", false, range_of(phases, model_phases, 10)},
+                           {model_phases, phases}});
 }
 
 std::string describe_servo(const Link& link, const std::string& name) {
   const JointServo& servo = link.servo;
-  const char* unit = link.slides ? "m" : "rad";
-  Names parts{
-      fmt::format("a stiffness of {:.3g} {}", servo.stiffness, link.slides ? "N/m" : "N m/rad"),
-      fmt::format("a lag of {:.3g} ms", 1e3 * (servo.damping + link.damping[0]) / servo.stiffness)};
-  const auto add = [&](const char* what, double value, const std::string& its_unit) {
-    if (value > 0)
-      parts.push_back(
-          fmt::format("{} of {:.3g}{}{}", what, value, its_unit[0] == '%' ? "" : " ", its_unit));
+  const JointUnits units(link);
+  Names parts;
+  const auto add = [&](const char* what, double value, const Unit& unit) {
+    constexpr double kNegligible = 1e-6;
+    if (value > kNegligible) parts.push_back(fmt::format("{} of {}", what, unit.text(value)));
   };
-  add("a delay", 1e3 * servo.delay, "ms");
-  add("dry friction", link.friction, link.slides ? "N" : "N m");
-  add("friction", 100 * servo.load_friction, "% of the load");
-  add("further friction at rest", 100 * servo.stiction, "%");
-  add("a dead band", 1e3 * servo.dead_band, fmt::format("m{}", unit));
-  add("an integral rate", servo.integral_rate, "1/s");
-  add("a feed-forward", 1e3 * servo.feed_forward, "ms");
-  add("a speed limit", servo.speed_limit, fmt::format("{}/s", unit));
-  add("an acceleration limit", servo.acceleration_limit, fmt::format("{}/s²", unit));
-  add("all its force at an error", servo.reach, unit);
-  return fmt::format("The servo of {} has {}.", name, join(parts));
+  add("a stiffness", servo.stiffness, units.stiffness);
+  add("a lag", (servo.damping + link.damping[0]) / servo.stiffness, kInMilliseconds);
+  add("a delay", servo.delay, kInMilliseconds);
+  add("dry friction", link.friction, units.force);
+  add("friction", servo.load_friction, {"% of the load", 100});
+  add("further friction at rest", servo.stiction, kInPercent);
+  add("a dead band", servo.dead_band, link.slides ? kInMillimetres : kInMilliradians);
+  add("an integral rate", servo.integral_rate, kPerSecond);
+  add("a feed-forward", servo.feed_forward, kInMilliseconds);
+  add("a speed limit", servo.speed_limit, units.speed);
+  add("an acceleration limit", servo.acceleration_limit, units.acceleration);
+  add("all its force at an error", servo.reach, units.position);
+  return fmt::format("The position servo of joint \"{}\" has {}.", name, join(parts));
+}
+
+TableRow response_row(const ResidualFit& fit, const HiddenMotion& gears, size_t joint) {
+  const JointResponse& response = responses_of(fit)[joint];
+  const std::optional<GearSpring>& spring = gears.springs[joint];
+  std::optional<Tone> peak = response.resonance(fit.period);
+  if (spring) peak = Tone{spring->rate / kTwoPi, 0, 0, 0};
+  const auto time = [](const char* heading, double seconds) {
+    return TableCell(heading, std::round(1e5 * std::max(seconds, 0.0)) / 1e5, kInMilliseconds);
+  };
+  return {{"joint", fit.nominal.names[joint]},
+          time("delay", response.delay),
+          time("actuator lag", response.lag),
+          time("velocity filter lag", response.velocity_lag),
+          peak ? TableCell("resonance", peak->frequency, kInHertz) : TableCell("resonance", "none"),
+          {"joint stiffness", spring ? 1 / gears.compliances[joint] : kNotANumber,
+           JointUnits(fit.nominal.links[joint]).stiffness}};
+}
+
+TableRow gains_row(const NominalModel& model, const LoopTuning& tuning, size_t joint) {
+  const ArmLoop& stiffest = tuning.levels.front();
+  const JointLoop& loop = stiffest.joints[joint];
+  const Feedback gains = loop.feedback(loop.gain_max, 1);
+  return {{"joint", model.names[joint]},
+          {"bandwidth", loop.bandwidth, kInRadiansPerSecond},
+          {"highest gain", loop.gain_max, kPerSecond},
+          {"links' share", loop.link_share, kInPercent},
+          {"integral corner", gains.integral / gains.stiffness, kInRadiansPerSecond},
+          {"modulus margin", tuning.findings[joint].modulus_margin, {}},
+          {"backlash allowed for", stiffest.gaps[joint], JointUnits(model.links[joint]).position}};
 }
 
 Names servo_sentences(const Fit& fit) {
@@ -90,11 +134,12 @@ std::string loop_sentence(const Fit& fit) {
            "unless known_delay is set.";
   Vector delays, lags;
   for (const JointResponse& joint : joints) {
-    delays.push_back(1e3 * joint.delay);
-    lags.push_back(1e3 * joint.lag);
+    delays.push_back(joint.delay);
+    lags.push_back(joint.lag);
   }
-  return fmt::format("The loop has a measured delay of {:.3g} ms and a lag of {:.3g} ms.",
-                     quantile(delays, 0.5), quantile(lags, 0.5));
+  return fmt::format("The loop has a measured delay of {} and a lag of {}.",
+                     kInMilliseconds.text(quantile(delays, 0.5)),
+                     kInMilliseconds.text(quantile(lags, 0.5)));
 }
 
 void add_loop(Page& page, const Fit& fit, const ServoDesign* design) {
@@ -106,49 +151,32 @@ void add_loop(Page& page, const Fit& fit, const ServoDesign* design) {
   Figure figure{
       "loop", "The measured loop",
       loop_sentence(fit) +
-          " Each panel shows the measured acceleration over the commanded one; a rigid joint with "
+          " The Bode plots show the measured acceleration over the commanded one, at the "
+          "multisine's frequencies; a rigid joint "
+          "with "
           "no delay would lie at 0 dB and 0°. Frequencies that were lost in noise are left out.",
       2, 170};
   const HiddenMotion gears(residual, design ? design->rounded_delay() : 0);
-  std::vector<Names> rows{
-      {"joint", "delay (ms)", "lag (ms)", "velocity's lag (ms)", "resonance (Hz)"}};
+  std::vector<TableRow> rows;
   for (size_t j = 0; j < joints.size(); ++j) {
     add_bode_panels(figure, residual.nominal.names[j], joints[j], gears.springs[j],
                     residual.period);
-    std::optional<Tone> peak = joints[j].resonance(residual.period);
-    if (gears.springs[j]) peak = Tone{gears.springs[j]->rate / kTwoPi, 0, 0, 0};
-    rows.push_back({residual.nominal.names[j], short_number(1e3 * joints[j].delay),
-                    short_number(1e3 * joints[j].lag),
-                    fmt::format("{:.1f}", 1e3 * std::max(joints[j].velocity_lag, 0.0)),
-                    peak ? short_number(peak->frequency) : "none"});
+    rows.push_back(response_row(residual, gears, j));
   }
-  if (gears.is_elastic()) rows[0].emplace_back("gear's stiffness");
-  for (size_t j = 0; gears.is_elastic() && j < joints.size(); ++j)
-    rows[j + 1].push_back(gears.springs[j] ? short_number(1 / gears.compliances[j]) : "not heard");
   page.figure(figure);
-  if (design == nullptr) return page.table(rows);
+  page.table(tabulate(rows));
+  if (gears.is_elastic())
+    page.caption("The stiffness is that of the joint elasticity, where the response shows any.");
+  if (design == nullptr) return;
   const LoopTuning tuning(*design, residual, LearnedArm(fit, design->method, design->plant.period));
-  page.table(rows);
-  const ArmLoop& stiffest = tuning.levels.front();
-  rows = {{"joint", "bandwidth (1/s)", "highest gain (1/s)", "links' share",
-           "integral's corner (1/s)", "modulus margin", "backlash allowed for (rad or m)"}};
-  for (size_t j = 0; j < joints.size(); ++j) {
-    const JointLoop& loop = stiffest.joints[j];
-    const Feedback gains = loop.feedback(loop.gain_max, 1);
-    Names& row = rows.emplace_back(Names{residual.nominal.names[j]});
-    for (const double value :
-         {loop.bandwidth, loop.gain_max, loop.link_share, gains.integral / gains.stiffness,
-          tuning.findings[j].modulus_margin, stiffest.gaps[j]})
-      row.push_back(short_number(value));
-  }
-  page.table(rows);
-  page.paragraph(fmt::format(
+  for (size_t j = 0; j < joints.size(); ++j) rows[j] = gains_row(residual.nominal, tuning, j);
+  page.table(tabulate(rows));
+  page.caption(fmt::format(
       "The modulus margin is the least distance of the Nyquist curve from −1. The gains are the "
-      "stiffest that keep {:g} on the measured response, and they are softened if the loop rings "
-      "all "
-      "the same. Each rotor is fed back at the bandwidth and the gain, and the links that it "
-      "drives "
-      "at their share of both.",
+      "stiffest that keep a margin of {:g} on the measured response, and they are softened if the "
+      "loop rings "
+      "all the same. Each rotor is fed back at the bandwidth and the gain, and the links that it "
+      "drives at their share of both.",
       kLeastMargin));
   if (!tuning.warning.empty()) page.paragraph("Warning: " + tuning.warning + ".");
 }

@@ -3,12 +3,12 @@
 namespace surestep {
 
 Opening::Opening(const judged::Outcome& outcome, const std::string& account,
-                 std::vector<Names> rows, const std::vector<Finding>& advice)
+                 const std::vector<TableRow>& rows, const std::vector<Finding>& advice)
     : tone(outcome.is_green() ? Page::Tone::kGood
            : outcome.passed() ? Page::Tone::kDoubtful
                               : Page::Tone::kBad),
       first_line(outcome.first_line(account)),
-      table(std::move(rows)),
+      table(tabulate(rows)),
       things_to_do(outcome.things_to_do(advice)) {}
 
 std::string Opening::text() const {
@@ -21,6 +21,7 @@ std::string Opening::text() const {
 void Opening::add_to(Page& page) const {
   page.card(tone, first_line, {}, {});
   page.table(table);
+  if (!legend.empty()) page.caption(legend);
   for (const std::string& note : notes) page.paragraph(note);
   page.list(things_to_do);
 }

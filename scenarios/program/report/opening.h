@@ -9,8 +9,8 @@ namespace surestep {
 struct Opening {
   // `account` is what the first line says whatever the outcome, and `advice` follows the outcome's
   // own.
-  Opening(const judged::Outcome& outcome, const std::string& account, std::vector<Names> rows,
-          const std::vector<Finding>& advice = {});
+  Opening(const judged::Outcome& outcome, const std::string& account,
+          const std::vector<TableRow>& rows, const std::vector<Finding>& advice = {});
 
   std::string text() const;
   void add_to(Page& page) const;
@@ -18,7 +18,8 @@ struct Opening {
   Page::Tone tone;
   std::string first_line;
   std::vector<Names> table;
-  Names notes;  // figures that the table has no place for
+  std::string legend;  // of the table, for the report alone
+  Names notes;         // figures that the table has no place for
   Names things_to_do;
 };
 

@@ -4,7 +4,8 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
+
+#include "scenarios/program/report/html_table.h"
 
 namespace surestep {
 namespace {
@@ -12,12 +13,15 @@ namespace {
 constexpr const char* kStyleSheet = R"(
 body { font: 15px/1.5 Helvetica, Arial, sans-serif; color: #222; background: #fff; max-width: 900px; margin: 2em auto; padding: 0 1em }
 h1 { margin-bottom: 0 } h2 { margin: 1.6em 0 .4em; font-size: 1.25em } h3 { margin: 0 0 .3em; font-size: 1.05em }
-.subtitle, figcaption { color: #555 } figcaption { font-size: .92em } figure { margin: 0 } svg { max-width: 100%; height: auto }
+h1, h2, h3, p, li, figcaption { overflow-wrap: anywhere } .caption { margin-top: 0 }
+.subtitle, .caption, figcaption { color: #555 } .caption, figcaption { font-size: .92em } figure { margin: 0 } svg { max-width: 100%; height: auto }
 .card { border-left: 6px solid; padding: .7em 1em; margin: .7em 0; background: #f6f7f9 } .card p, .card ul { margin: .25em 0 }
 .good { border-color: #009E73 } .doubtful { border-color: #E69F00 } .bad { border-color: #D55E00 }
 .table { overflow-x: auto } table { border-collapse: collapse; font-size: .85em; margin: .6em 0 }
-th, td { padding: .25em .4em; text-align: right; border-bottom: 1px solid #ddd } th { border-color: #666; vertical-align: bottom }
-th:first-child, td:first-child { text-align: left } pre { background: #f6f7f9; padding: 1em; overflow-x: auto }
+th, td { padding: .25em .5em; text-align: right; border-bottom: 1px solid #ddd } th { border-color: #666; vertical-align: bottom }
+td, th span { white-space: nowrap } th span { display: block; font-weight: normal }
+.long, .long span { white-space: normal; overflow-wrap: anywhere } .long { min-width: 150px }
+th:first-child, td:first-child { text-align: left } pre { background: #f6f7f9; padding: 1em; white-space: pre-wrap; overflow-wrap: anywhere }
 )";
 
 std::string element(const char* tag, const std::string& text) {
@@ -54,18 +58,14 @@ void Page::card(Tone tone, const std::string& title, const Names& paragraphs, co
   html_ += "</div>\n";
 }
 
-void Page::table(const std::vector<Names>& rows) {
-  html_ += "<div class=\"table\"><table>\n";
-  for (const Names& row : rows) {
-    html_ += "<tr>";
-    for (const std::string& cell : row) html_ += element(&row == rows.data() ? "th" : "td", cell);
-    html_ += "</tr>\n";
-  }
-  html_ += "</table></div>\n";
+void Page::table(const std::vector<Names>& rows) { html_ += table_html(rows); }
+
+void Page::caption(const std::string& text) {
+  html_ += "<p class=\"caption\">" + escape_markup(text) + "</p>\n";
 }
 
 void Page::figure(const Figure& figure) {
-  if (figure.panels.empty()) return;
+  if (std::ranges::none_of(figure.panels, has_data)) return;
   const std::string svg = svg_text(figure);
   write_file(folder_ / ("figure-" + figure.name + ".svg"), svg);
   heading(figure.title);
@@ -77,28 +77,5 @@ void Page::folded_text(const std::string& title, const std::string& text) {
 }
 
 void Page::write() const { write_file(folder_ / "report.html", html_ + "</body>\n</html>\n"); }
-
-std::string short_number(double value) {
-  if (std::isnan(value)) return "–";
-  if (std::isinf(value)) return "∞";
-  return std::abs(value) >= 999.5 && std::abs(value) < 1e6 ? fmt::format("{:.0f}", value)
-                                                           : fmt::format("{:.3g}", value);
-}
-
-std::string text_table(const std::vector<Names>& rows) {
-  std::vector<size_t> widths;
-  for (const Names& row : rows) {
-    widths.resize(std::max(widths.size(), row.size()));
-    for (size_t k = 0; k < row.size(); ++k) widths[k] = std::max(widths[k], row[k].size());
-  }
-  std::string text;
-  for (const Names& row : rows) {
-    for (size_t k = 0; k < row.size(); ++k)
-      text += k == 0 ? fmt::format("  {:<{}}", row[k], widths[k])
-                     : fmt::format("  {:>{}}", row[k], widths[k]);
-    text += "\n";
-  }
-  return text;
-}
 
 }  // namespace surestep

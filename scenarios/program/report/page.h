@@ -2,6 +2,7 @@
 
 #include "core/io/files.h"
 #include "scenarios/program/report/figure.h"
+#include "scenarios/program/report/table_rows.h"
 
 namespace surestep {
 
@@ -19,6 +20,9 @@ class Page {
   void card(Tone tone, const std::string& title, const Names& paragraphs, const Names& items);
   // The first row is the header.
   void table(const std::vector<Names>& rows);
+  // It explains the table above it.
+  void caption(const std::string& text);
+  // One that has nothing to show is left out.
   void figure(const Figure& figure);
   void folded_text(const std::string& title, const std::string& text);
   void write() const;
@@ -27,11 +31,5 @@ class Page {
   Path folder_;
   std::string html_;
 };
-
-// Three significant digits, "∞", or a dash for NaN.
-std::string short_number(double value);
-
-// Rows as aligned plain text.
-std::string text_table(const std::vector<Names>& rows);
 
 }  // namespace surestep

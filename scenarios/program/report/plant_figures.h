@@ -6,7 +6,7 @@
 namespace surestep {
 
 // Which of the drawn quantities drive each method's error. It adds nothing if no key varies.
-void add_drivers(Page& page, const DrawnPlants& plants,
+void add_drivers(Page& page, const Robot& robot, const DrawnPlants& plants,
                  const std::vector<MethodSummary>& summaries);
 
 }  // namespace surestep

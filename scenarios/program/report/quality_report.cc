@@ -12,19 +12,25 @@ namespace {
 
 constexpr size_t kMostDrawnSamples = 600;
 
-std::vector<Names> quality_table(const FitCheck& check) {
-  std::vector<Names> rows{{"joint", "nominal error", "fit error", "nominal, moving", "fit, moving",
-                           "mean half width", "outside the bound"}};
+Unit label_unit(const FitCheck& check, const Fit& fit, size_t joint) {
+  const JointUnits units(fit.residual->nominal.links[joint]);
+  return check.is_of_positions ? units.position : units.force;
+}
+
+std::vector<TableRow> quality_table(const FitCheck& check, const Fit& fit) {
+  std::vector<TableRow> rows;
   for (size_t j = 0; j < check.joints.size(); ++j) {
     const JointQuality& joint = check.quality[j];
-    rows.push_back({check.joints[j], short_number(joint.nominal_error()),
-                    short_number(joint.fit_error()), short_number(joint.nominal_error(true)),
-                    short_number(joint.fit_error(true)), short_number(mean(joint.half_width)),
-                    percent(joint.share_outside())});
-    if (check.is_of_positions)
-      rows.back().insert(rows.back().begin() + 1, short_number(joint.own_error()));
+    const Unit unit = label_unit(check, fit, j);
+    rows.push_back({{"joint", check.joints[j]},
+                    {"uncorrected", check.is_of_positions ? joint.own_error() : kNotANumber, unit},
+                    {"nominal error", joint.nominal_error(), unit},
+                    {"fit error", joint.fit_error(), unit},
+                    {"nominal, moving", joint.nominal_error(true), unit},
+                    {"fit, moving", joint.fit_error(true), unit},
+                    {"mean bound", mean(joint.half_width), unit},
+                    {"outside it", percent(joint.share_outside())}});
   }
-  if (check.is_of_positions) rows[0].insert(rows[0].begin() + 1, "uncorrected");
   return rows;
 }
 
@@ -33,30 +39,31 @@ Opening opening_of(const FitCheck& check, const Fit& fit, const judged::Outcome&
     return {outcome,
             "there is nothing to correct, since the arm follows its set points about as well as "
             "Surestep could make it",
-            quality_table(check)};
+            quality_table(check, fit)};
   const bool is_wrong = std::ranges::any_of(outcome.reasons(), [](const auto& reason) {
     return reason.code < judged::Code::kTooLittleJudged;
   });
   return {outcome,
           outcome.passed() && check.is_of_positions
               ? "from the set points alone, the fit predicts the positions no worse than the "
-                "model's own servos do, and its tube covers them"
+                "model's own position servos do, and its tube covers them"
           : outcome.passed()
               ? "the fit is no worse than the nominal model, and its bound covers the labels"
           : is_wrong ? "this fit is not to be trusted"
                      : "",
-          quality_table(check)};
+          quality_table(check, fit)};
 }
 
 std::string errors_sentence(const FitCheck& check) {
-  return fmt::format("Errors are root mean squares in {}, over {}.",
-                     check.is_of_positions ? "rad or m" : "N m or N", check.basis);
+  return fmt::format("Errors are root mean squares of the {}, over {}.",
+                     check.is_of_positions ? "position" : "force", check.basis);
 }
 
-Figure label_figure(const FitCheck& check) {
+Figure label_figure(const FitCheck& check, const Fit& fit) {
   const Style own = style_of(Method::kRobust);
   Figure figure{"forces", "Measured and predicted force",
-                "Each point is a mean over 80 ms. The band is the bound with the labels' noise, "
+                "Each dot is a label: the measured force, averaged over a window of 80 ms or more. "
+                "The band is the bound with the labels' noise, "
                 "and near rest the joint's static friction too. Stretches that the fit has seen "
                 "are left out, so the time is that of the labels shown.",
                 1, 190};
@@ -83,10 +90,11 @@ Figure label_figure(const FitCheck& check) {
       nominal.y.push_back(joint.nominal[i]);
       measured.y.push_back(joint.measured[i]);
     }
-    figure.panels.push_back({check.joints[j],
-                             {"time (s)"},
-                             {check.is_of_positions ? "position (rad or m)" : "force (N m or N)"},
-                             {band, nominal, predicted, measured}});
+    figure.panels.push_back(
+        {check.joints[j],
+         {"time (s)"},
+         {label_unit(check, fit, j).label(check.is_of_positions ? "position" : "force")},
+         {band, nominal, predicted, measured}});
   }
   return figure;
 }
@@ -100,11 +108,15 @@ std::string FitCheck::text(const Fit& fit, const judged::Outcome& outcome) const
 void FitCheck::write(const Path& folder, const Fit& fit, const judged::Outcome& outcome) const {
   Page page(folder, "A fit against recordings",
             fmt::format("{} samples. Surestep {}.", times.size(), SURESTEP_VERSION));
-  const Opening opening = opening_of(*this, fit, outcome);
+  Opening opening = opening_of(*this, fit, outcome);
+  opening.legend = fmt::format(
+      "{}Moving counts only the samples in motion. The bound is a half width about the fit, and "
+      "the last column the share of samples outside it.",
+      is_of_positions ? "Uncorrected is the distance of the position from its set point. " : "");
   opening.add_to(page);
   page.paragraph(errors_sentence(*this));
   page.list(notes);
-  page.figure(label_figure(*this));
+  page.figure(label_figure(*this, fit));
   page.heading("What the fit found");
   add_estimates(page, fit);
   add_loop(page, fit, nullptr);

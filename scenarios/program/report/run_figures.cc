@@ -6,7 +6,9 @@
 #include <cmath>
 #include <iterator>
 
+#include "scenarios/program/report/comparison.h"
 #include "scenarios/program/study/trial.h"
+#include "scenarios/program/verdict/tool_verdict.h"
 
 namespace surestep {
 namespace {
@@ -63,62 +65,56 @@ void frame_errors(Panel& panel) {
 
 }  // namespace
 
-std::string input_unit(const Robot& robot) {
-  if (robot.binding.has_motors()) return "V";
-  const bool geared =
-      std::ranges::any_of(robot.binding.drives, [](const Drive& drive) { return drive.gear != 1; });
-  return geared || position_unit(robot) == "rad, m" ? "actuator units"
-         : position_unit(robot) == "m"              ? "N"
-                                                    : "N m";
-}
-
 Figure promise_figure(const PointResults& point) {
   const auto robot = std::ranges::find_if(point.robots, &Robot::promises);
   if (robot == point.robots.end()) return {};
   const Trials& trials = point.trials[robot - point.robots.begin()];
   const size_t joints = robot->joint_count();
-  const Style promised{"#009E73", ""}, own = style_of(robot->contender);
+  const Style own = style_of(robot->contender);
   Figure figure{
       "promise", "The promise, and the error that it is about",
-      fmt::format("Method {}, over up to {} trials. Thick lines are medians, bands run from the "
+      fmt::format("Method {}, over {}. The error is the distance from the reference. "
+                  "Thick lines are medians, bands run from the "
                   "first to the ninth decile, and the thin line is the worst error. Each point is "
                   "the peak since the one before. A withdrawn promise runs off the top.",
-                  name_of(robot->contender), kDetailedTrials),
+                  name_of(robot->contender),
+                  count_of(std::min(trials.size(), kDetailedTrials), "trial")),
       std::min<size_t>(joints, 3), joints > 1 ? 220.0 : 340.0};
   Panel all;
+  Vector usual_errors;
   for (size_t j = 0; j < std::min(joints, kMostJointPanels); ++j) {
     const Joint& joint = robot->design().plant.joints[j];
     Panel panel =
-        time_panel(point, joint.name, {joint.slides ? "half width (m)" : "half width (rad)", true});
+        time_panel(point, joint.name, {JointUnits(*robot, j).position.label("|error|"), true});
     panel.series.push_back({Series::Kind::kVerticalSpan,
                             {robot->plan.timing.settle, robot->plan.timing.duration},
                             {},
                             kFaint,
                             "judged"});
-    add_band(panel, *robot, envelope_of(trials, kFirstJointTrace + 2 * joints + j), promised,
+    add_band(panel, *robot, envelope_of(trials, kFirstJointTrace + 2 * joints + j), kPromiseStyle,
              "promise");
     const Envelope errors = envelope_of(trials, kFirstJointTrace + j);
     add_band(panel, *robot, errors, own, "error");
+    if (!errors.q50.empty()) usual_errors.push_back(quantile(errors.q50, 0.5));
     panel.series.push_back(
         {Series::Kind::kThinLine, trace_times(*robot), errors.max, {own.colour, ""}});
-    add_rule(panel, robot->design().task.tolerance_of(j), kRule, "tolerance");
+    add_rule(panel, joint_tolerance(robot->design().task, j), kRule, "tolerance");
     all.series.insert(all.series.end(), panel.series.begin(), panel.series.end());
     figure.panels.push_back(panel);
   }
   frame_errors(all);
+  // The axis reaches down to the usual error, and not to the moments at which it passes zero.
   if (all.y.range)
-    all.y.range->low = std::max(all.y.range->low, robot->design().task.tolerance / 2000);
+    all.y.range->low = std::max(all.y.range->low, std::fmin(robot->design().task.tolerance / 2000,
+                                                            quantile(usual_errors, 0.5) / 5));
   for (Panel& panel : figure.panels) panel.y.range = all.y.range;
   return figure;
 }
 
 Figure envelope_figure(const PointResults& point) {
   const Robot& robot = point.robots[0];
-  const bool weighted = robot.design().tuning.bandwidth > 0;
-  Panel panel = time_panel(point, "",
-                           {weighted ? fmt::format("weighted error norm ({})", position_unit(robot))
-                                     : "error norm (unweighted state)",
-                            true});
+  Panel panel =
+      time_panel(point, "", {weighted_unit(point.scenario, robot).label("error norm"), true});
   panel.series.push_back(
       {Series::Kind::kVerticalSpan,
        {point.robots[0].plan.timing.settle, point.robots[0].plan.timing.duration},
@@ -137,11 +133,11 @@ Figure envelope_figure(const PointResults& point) {
   frame_errors(panel);
   return {"envelope",
           "Tracking error",
-          "Thick lines are medians over the trials, bands run from the first to the ninth decile, "
-          "and thin lines are the worst trial. "
-          "Each point is the peak since the one before. A diverged trial counts as unbounded. "
-          "After a stop, the error is from where the arm is held, and in the judged time from the "
-          "target.",
+          std::string(kNormLegend) +
+              " Thick lines are medians over the trials, bands run from the first to the ninth "
+              "decile, and thin lines are the worst trial. Each point is the peak since the one "
+              "before. A diverged trial counts as unbounded. After a stop, the error is from where "
+              "the arm is held, and in the judged time from the target.",
           1,
           380,
           {panel}};
@@ -150,45 +146,46 @@ Figure envelope_figure(const PointResults& point) {
 Figure effort_figure(const PointResults& point) {
   const Robot& robot = point.robots[0];
   const size_t joints = robot.joint_count();
-  Panel gain = time_panel(point, "Gain", {"C (1/s)", true});
+  // The outer feedback about a position servo may have a gain of zero.
+  Panel gain = time_panel(point, "Gain",
+                          {kPerSecond.label("feedback gain"), !robot.design().sends_set_points()});
   add_methods(gain, point, kGainTrace);
   add_rule(gain, robot.design().tuning.gain_max, kRule, "cap or limit");
   Panel input = time_panel(point, joints > 1 ? "Input of the busiest joint" : "Input",
-                           {fmt::format("|u| ({})", input_unit(robot)), true});
+                           {JointUnits(robot).input.label("|input|"), true});
   add_methods(input, point, kFirstJointTrace + joints, joints);
   if (joints == 1)
     add_rule(input, robot.design().plant.joints[0].input_range.high, kRule, "cap or limit");
   frame_errors(input);
-  return {
-      "effort",
-      "Gain and input",
-      fmt::format(
-          "Medians and deciles of each interval's peak, over up to {} trials.{}", kDetailedTrials,
-          robot.design().sends_set_points()
-              ? " The gain is that of the outer feedback, which an underdamped servo does not get."
-              : ""),
-      2,
-      270,
-      {gain, input}};
+  return {"effort",
+          "Gain and input",
+          fmt::format("Medians and deciles of each interval's peak, over {}.{}",
+                      count_of(std::min(point.trials[0].size(), kDetailedTrials), "trial"),
+                      robot.design().sends_set_points()
+                          ? " The gain is that of the outer feedback, which an underdamped "
+                            "position servo does not get."
+                          : ""),
+          2,
+          270,
+          {gain, input}};
 }
 
 Figure bound_figure(const PointResults& point) {
+  if (point.robots[0].design().sends_set_points()) return {};
   Figure figure{
       "bound", "The bound against the true model error",
       "Weighted norms over the learned functions, as medians and deciles. The guarantee needs the "
       "true error to stay under the bound; the audit checks each component at every step."};
-  const bool weighted = point.robots[0].design().tuning.bandwidth > 0;
+  const Unit unit = point.robots[0].design().tuning.bandwidth > 0
+                        ? JointUnits(point.robots[0]).speed
+                        : Unit{"state units/s"};
   Panel all;
   for (size_t m = 0; m < point.robots.size(); ++m) {
     const Contender& method = point.robots[m].contender;
     if (!learns(method.method)) continue;
-    Panel panel =
-        time_panel(point, name_of(method),
-                   {weighted ? fmt::format("weighted norm ({}/s)", position_unit(point.robots[0]))
-                             : "norm (state units/s)",
-                    true});
+    Panel panel = time_panel(point, name_of(method), {unit.label("norm"), true});
     add_band(panel, point.robots[m], envelope_of(point.trials[m], kModelErrorTrace), kInk,
-             "true error |f − μ|");
+             "true model error");
     add_band(panel, point.robots[m], envelope_of(point.trials[m], kBoundTrace), style_of(method),
              name_of(method) + " bound");
     all.series.insert(all.series.end(), panel.series.begin(), panel.series.end());
@@ -196,7 +193,7 @@ Figure bound_figure(const PointResults& point) {
   }
   frame_errors(all);
   for (Panel& panel : figure.panels) panel.y.range = all.y.range;
-  figure.columns = std::max<size_t>(1, figure.panels.size());
+  figure.columns = std::clamp<size_t>(figure.panels.size(), 1, 3);
   return figure;
 }
 
@@ -207,12 +204,12 @@ Figure joint_figure(const PointResults& point) {
   const size_t joints = robot.joint_count();
   for (size_t j = 0; joints > 1 && j < std::min(joints, kMostJointPanels); ++j) {
     const Joint& joint = robot.design().plant.joints[j];
-    Panel error =
-        time_panel(point, joint.name, {joint.slides ? "|error| (m)" : "|error| (rad)", true});
+    const JointUnits units(robot, j);
+    Panel error = time_panel(point, joint.name, {units.position.label("|error|"), true});
     add_methods(error, point, kFirstJointTrace + j);
-    add_rule(error, robot.design().task.tolerance_of(j), kRule, "tolerance or limit");
+    add_rule(error, joint_tolerance(robot.design().task, j), kRule, "tolerance or limit");
     frame_errors(error);
-    Panel input = time_panel(point, joint.name, {fmt::format("|u| ({})", input_unit(robot))});
+    Panel input = time_panel(point, joint.name, {units.input.label("|input|")});
     add_methods(input, point, kFirstJointTrace + joints + j);
     add_rule(input, joint.input_range.high, kRule, "tolerance or limit");
     figure.panels.insert(figure.panels.end(), {error, input});
@@ -253,10 +250,10 @@ Figure excitation_figure(const PointResults& point) {
     if (extent(target.x).width() == 0)
       target = {Series::Kind::kPoints, {target.x[0]}, {0}, target.style, "target"};
     if (others.x.empty()) others.label = "";
-    const char* unit = joint.slides ? "m" : "rad";
+    const JointUnits units(robot, j);
     figure.panels.push_back({joints > 1 ? joint.name : "",
-                             {fmt::format("position ({})", unit)},
-                             {fmt::format("velocity ({}/s)", unit)},
+                             {units.position.label("position")},
+                             {units.speed.label("velocity")},
                              {others, first, target}});
   }
   return figure;

@@ -6,13 +6,11 @@
 
 namespace surestep {
 
-// "V", "N m", "N", or "actuator units" where gears or mixed joints leave no single one.
-std::string input_unit(const Robot& robot);
-
 // For the first method that promises; empty without one.
 Figure promise_figure(const PointResults& point);
 Figure envelope_figure(const PointResults& point);
 Figure effort_figure(const PointResults& point);
+// Empty with set points, where the audit sees no model error but only the promise.
 Figure bound_figure(const PointResults& point);
 // Empty for a single joint.
 Figure joint_figure(const PointResults& point);

@@ -14,30 +14,39 @@
 namespace surestep {
 namespace {
 
-void add_worst_trials(Page& page, const PointResults& point) {
+std::string status_text(const TrialResult& result) {
+  if (result.status == TrialStatus::kDiverged)
+    return "diverged at " + kInSeconds.text(result.metrics[kDivergedAt]);
+  if (!std::isnan(result.metrics[kStoppedExciting])) return "stopped in the excitation";
+  return has_stopped(result) ? "stopped at " + kInSeconds.text(result.metrics[kStoppedAt])
+                             : status_names()[static_cast<size_t>(result.status)];
+}
+
+void add_worst_trials(Page& page, const PointResults& point,
+                      const std::vector<MethodSummary>& summaries) {
   page.heading("Worst trials");
   page.paragraph(
-      "To rerun one exactly: surestep replay FOLDER --method METHOD --trial NUMBER, with --view to "
+      "Each method's three with the largest error norm. To rerun one exactly: surestep replay "
+      "FOLDER --method METHOD --trial NUMBER, with --view to "
       "watch it.");
-  std::vector<Names> rows{
-      {"method", "trial", "status", "largest weighted error", "peak input", "broken premises"}};
+  std::vector<TableRow> rows;
   for (size_t m = 0; m < point.robots.size(); ++m) {
+    const MethodSummary& summary = summaries[m];
     for (const TrialResult* result : worst_trials(point.trials[m], 3)) {
       const Names broken = broken_premises(*result, point.robots[m].design());
-      const bool diverged = result->status == TrialStatus::kDiverged;
-      rows.push_back(
-          {result->method, std::to_string(result->trial),
-           diverged ? fmt::format("diverged at {:.3g} s", result->metrics[kDivergedAt])
-           : !std::isnan(result->metrics[kStoppedExciting]) ? "stopped in the excitation"
-           : has_stopped(*result) ? fmt::format("stopped at {:.3g} s", result->metrics[kStoppedAt])
-                                  : status_names()[static_cast<size_t>(result->status)],
-           short_number(result->metrics[kMaxError]), short_number(result->metrics[kPeakInput]),
-           !broken.empty()                           ? join(broken)
-           : learns(point.robots[m].design().method) ? "none"
-                                                     : "–"});
+      rows.push_back({{"method", result->method},
+                      {"trial", std::to_string(result->trial)},
+                      {"status", status_text(*result)},
+                      {"tool error", result->metrics[kToolError], kInMillimetres},
+                      {"joint error", result->metrics[kMaxPositionError], summary.units.position},
+                      {"error norm", result->metrics[kMaxError], summary.norm_unit},
+                      {"peak input", result->metrics[kPeakInput], summary.units.input},
+                      {"broken premises", !broken.empty()          ? join(broken)
+                                          : learns(summary.method) ? "none"
+                                                                   : kNoValue}});
     }
   }
-  page.table(rows);
+  page.table(tabulate(rows));
   for (const Trials& trials : point.trials) {
     const auto failed = std::ranges::find(trials, TrialStatus::kFailed, &TrialResult::status);
     if (failed == trials.end()) continue;
@@ -59,9 +68,9 @@ void add_fits(Page& page, const std::map<size_t, Fit>& fits, const ServoDesign& 
   size_t left_out = 0;
   for (const auto& [dataset, fit] : fits) left_out += fit.samples_left_out;
   page.paragraph(fmt::format(
-      "The worst values, and total counts, over {} fit(s). {} samples were in contact or at a "
+      "The worst values, and total counts, over {}. {} samples were in contact or at a "
       "joint limit, and were left out.{}",
-      fits.size(), left_out,
+      count_of(fits.size(), "fit"), left_out,
       first.models[0].diagnostics.rhat || first.models[0].diagnostics.inference == Inference::kGrid
           ? ""
           : " Laplace's held-out mass is that of its own normal approximation; the true "
@@ -83,11 +92,12 @@ Page study_page(const Study& study, const std::string& title) {
   const Manifest& manifest = study.manifest();
   return {
       study.folder(), fmt::format("{}: {}", title, Path(scenario.model).filename().string()),
-      fmt::format("{} trials of {:g} s, judged by {} from {:g} s on{}. Seed {}. Surestep {}, {}.",
-                  scenario.trials, study.robot().plan.timing.duration,
+      fmt::format("{} of {:g} s, judged by {} from {:g} s on{}. Seed {}. Surestep {}, {}.",
+                  count_of(scenario.trials, "trial"), study.robot().plan.timing.duration,
                   scenario.judge_under(study.robot().design().scheme) == Judge::kWeighted
-                      ? "the weighted error"
-                      : "position",
+                      ? "the error norm"
+                  : study.robot().design().task.tool_tolerance ? "the tool's position"
+                                                               : "position",
                   study.robot().plan.timing.settle,
                   manifest.shard.count > 1 ? "; this is only shard " + manifest.shard.text() : "",
                   scenario.seed, manifest.surestep_version,
@@ -101,54 +111,6 @@ void finish_page(Page& page, const Study& study) {
   page.write();
 }
 
-Names comparison_header(Names first_columns, const Robot& robot) {
-  first_columns.insert(first_columns.end(),
-                       {"method", "met", "stops", "median weighted error", "worst weighted error",
-                        "worst position error", "RMS error", "settling time (s)",
-                        fmt::format("peak input ({})", input_unit(robot)), "RMS input", "mean gain",
-                        "bound violated", "gain capped", "largest promise", "promise held"});
-  return first_columns;
-}
-
-Names comparison_row(Names first_cells, const MethodSummary& summary) {
-  first_cells.insert(first_cells.end(),
-                     {name_of(summary.contender), fmt::format("{}/{}", summary.met, summary.trials),
-                      std::to_string(summary.stopped)});
-  for (const double value :
-       {summary.median[kMaxError], summary.worst[kMaxError], summary.worst[kMaxPositionError],
-        summary.median[kRmsError], summary.median[kSettlingTime], summary.worst[kPeakInput],
-        summary.mean[kRmsInput], summary.mean[kMeanGain]}) {
-    first_cells.push_back(short_number(value));
-  }
-  first_cells.insert(
-      first_cells.end(),
-      {percent(summary.mean[kBoundViolated]), percent(summary.mean[kGainCapped]),
-       short_number(summary.worst[kPromised]),
-       summary.promises ? fmt::format("{}/{}", summary.promise_held, summary.trials) : "–"});
-  return first_cells;
-}
-
-Names brief_header(Names first_columns, const Robot& robot) {
-  const std::string unit =
-      robot.design().task.tool_tolerance ? " (mm)" : " (" + position_unit(robot) + ")";
-  first_columns.insert(first_columns.end(),
-                       {"method", "met", "median error" + unit, "promise" + unit, "held", "stops"});
-  return first_columns;
-}
-
-Names brief_row(Names first_cells, const MethodSummary& summary) {
-  const auto share = [&](size_t count) { return fmt::format("{}/{}", count, summary.trials); };
-  const double scale = summary.is_at_tool ? 1e3 : 1,
-               promised = summary.worst[summary.is_at_tool ? kToolPromised : kPromised];
-  first_cells.insert(
-      first_cells.end(),
-      {name_of(summary.contender), share(summary.met),
-       short_number(scale * quantile(summary.judged_errors, 0.5)),
-       std::isinf(promised) ? "withdrawn" : short_number(scale * promised),
-       summary.promises ? share(summary.promise_held) : "–", std::to_string(summary.stopped)});
-  return first_cells;
-}
-
 void write_run_report(const Study& study, const PointResults& point,
                       const std::vector<MethodSummary>& summaries,
                       const std::vector<Verdict>& verdicts, const Opening& opening) {
@@ -160,25 +122,25 @@ void write_run_report(const Study& study, const PointResults& point,
   page.figure(tool_path_figure(point));
   const Figure promise = promise_figure(point);
   page.figure(promise.panels.empty() ? envelope_figure(point) : promise);
-  add_drivers(page, drawn_plants(point), summaries);
+  add_drivers(page, point.robots[0], drawn_plants(point), summaries);
   page.heading("In detail");
   page.list(advice_of(verdicts[0].task));  // every method has the same task
-  std::vector<Names> rows{comparison_header({}, point.robots[0])};
+  Comparison comparison;
   for (size_t m = 0; m < verdicts.size(); ++m) {
     const Verdict& verdict = verdicts[m];
     page.paragraph(fmt::format("{}: {}. {} {} {}", name_of(summaries[m].contender),
                                verdict.headline, verdict.outcome, verdict.premises,
                                confidence_text(summaries[m])));
     page.list(advice_of(verdict.causes));
-    rows.push_back(comparison_row({}, summaries[m]));
+    comparison.add({}, summaries[m]);
   }
-  page.table(rows);
+  comparison.add_to(page);
   page.list(caveats(point));
   if (!promise.panels.empty()) page.figure(envelope_figure(point));
   page.figure(effort_figure(point));
   page.figure(bound_figure(point));
   page.figure(joint_figure(point));
-  add_worst_trials(page, point);
+  add_worst_trials(page, point, summaries);
   if (!point.fits.empty()) {
     page.figure(excitation_figure(point));
     add_fits(page, point.fits, std::ranges::find_if(point.robots, &Robot::needs_fit)->design());

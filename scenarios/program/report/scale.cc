@@ -9,6 +9,8 @@ namespace surestep {
 namespace {
 
 constexpr double kMostDecades = 9;
+// A narrower axis would make a trend of rounding, and its ticks would all read alike.
+constexpr double kFewestDecades = 1, kLeastRelativeWidth = 1e-3;
 
 std::string tick_text(double value) {
   if (value == 0 || (std::abs(value) > 0.00099 && std::abs(value) < 1e5))
@@ -31,7 +33,10 @@ Scale::Scale(const Axis& axis, const Vector& values, double from, double to)
   }
   range_ = usable.empty() ? Interval{0, 1} : extent(usable);
   if (axis.log && !axis.range) range_.low = std::max(range_.low, range_.high - kMostDecades);
-  const bool single = range_.width() <= 1e-9 * std::abs(range_.high);
+  if (axis.log && !axis.range && range_.width() < kFewestDecades)
+    range_ = {range_.middle() - kFewestDecades / 2, range_.middle() + kFewestDecades / 2};
+  const bool single =
+      range_.width() <= (axis.range ? 1e-9 : kLeastRelativeWidth) * std::abs(range_.high);
   const double padding = single ? (axis.log || range_.high == 0 ? 0.5 : 0.1 * std::abs(range_.high))
                          : axis.range ? 0
                                       : 0.05 * range_.width();
@@ -50,7 +55,7 @@ double Scale::operator()(double value) const {
 Vector Scale::linear_ticks(double count) const {
   const Interval span =
       axis_.log ? Interval{std::pow(10, range_.low), std::pow(10, range_.high)} : range_;
-  const double rough = span.width() / count;
+  const double rough = std::max(span.width() / count, axis_.counts ? 1.0 : 0.0);
   const double unit = std::pow(10, std::floor(std::log10(rough)));
   const double step = unit * (rough > 7 * unit     ? 10
                               : rough > 3.2 * unit ? 5

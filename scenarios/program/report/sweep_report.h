@@ -6,7 +6,7 @@
 
 namespace surestep {
 
-std::string effort_label(Effort effort, const Robot& robot);
+std::string effort_name(Effort effort);
 
 // The indices of the points that no other beats on both axes, by rising `x`.
 std::vector<size_t> pareto_front(const Vector& x, const Vector& y);
@@ -15,9 +15,7 @@ std::vector<size_t> pareto_front(const Vector& x, const Vector& y);
 Figure pareto_figure(const Scenario& scenario, const Robot& robot,
                      const std::vector<PointSummary>& rows, double error_share);
 
-// `columns` names the rows' cells.
-void write_sweep_report(const Study& study, const Names& columns,
-                        const std::vector<PointSummary>& rows, const Names& task_notes,
-                        const Opening& opening);
+void write_sweep_report(const Study& study, const std::vector<PointSummary>& rows,
+                        const Names& task_notes, const Opening& opening);
 
 }  // namespace surestep

@@ -11,13 +11,11 @@
 namespace surestep {
 namespace {
 
-const Style kToolPromiseStyle{"#009E73", ""};
-
 Envelope millimetres_of(const PointResults& point, size_t method, ToolTrace trace) {
   Envelope envelope =
       envelope_of(point.trials[method], first_tool_trace(point.robots[method]) + trace);
   for (Vector* values : {&envelope.q10, &envelope.q50, &envelope.q90, &envelope.max})
-    for (double& value : *values) value = value < 1e30 ? 1e3 * value : kInfinity;
+    for (double& value : *values) value = value < 1e30 ? kInMillimetres.shown(value) : kInfinity;
   return envelope;
 }
 
@@ -29,15 +27,15 @@ size_t first_promiser(const PointResults& point) {
 // The path seen along one axis, with a disc of the promise about each of its points.
 Panel view_of(const Matrix& path, const Vector& radii, size_t across, size_t up, double span,
               const std::string& label) {
-  const std::array<const char*, 3> names{"x (mm)", "y (mm)", "z (mm)"};
-  Series line{Series::Kind::kLine, path.column(across), path.column(up), kInk, "path"};
-  for (Vector* values : {&line.x, &line.y})
-    for (double& value : *values) value *= 1e3;
+  const std::array<const char*, 3> names{"x", "y", "z"};
+  const Series line{Series::Kind::kLine, kInMillimetres.shown(path.column(across)),
+                    kInMillimetres.shown(path.column(up)), kInk, "path"};
   const auto axis = [&](size_t k, const Vector& values) {
     const double middle = extent(values).middle();
-    return Axis{names[k], false, Interval{middle - span / 2, middle + span / 2}};
+    return Axis{kInMillimetres.label(names[k]), false,
+                Interval{middle - span / 2, middle + span / 2}};
   };
-  const Series tube{Series::Kind::kTube, line.x, line.y, kToolPromiseStyle, label, radii};
+  const Series tube{Series::Kind::kTube, line.x, line.y, kPromiseStyle, label, radii};
   return {"", axis(across, line.x), axis(up, line.y), {tube, line}, {}, true};
 }
 
@@ -48,10 +46,11 @@ Figure tool_figure(const PointResults& point) {
   const Task& task = robot.design().task;
   if (!task.tool_chain) return {};
   const Timing& timing = robot.plan.timing;
-  Panel panel{"", {"time (s)", false, Interval{0, timing.duration}}, {"distance (mm)"}};
+  Panel panel{
+      "", {"time (s)", false, Interval{0, timing.duration}}, {kInMillimetres.label("distance")}};
   panel.series.push_back(
       {Series::Kind::kVerticalSpan, {timing.settle, timing.duration}, {}, kFaint, "judged"});
-  double top = 1e3 * task.tool_tolerance.value_or(0);
+  double top = kInMillimetres.shown(task.tool_tolerance.value_or(0));
   const auto add = [&](size_t m, auto trace, const Style& style, const std::string& label) {
     const Envelope envelope = millimetres_of(point, m, trace);
     const Vector times = trace_times(point.robots[m]);
@@ -64,26 +63,30 @@ Figure tool_figure(const PointResults& point) {
         top = std::max(top, envelope.max[k]);
   };
   if (const size_t m = first_promiser(point); m < point.robots.size())
-    add(m, kToolPromiseTrace, kToolPromiseStyle, "promise");
+    add(m, kToolPromiseTrace, kPromiseStyle, "promise");
   const double promised = top;
   for (size_t m = 0; m < point.robots.size(); ++m) {
     const Contender& method = point.robots[m].contender;
     add(m, kToolErrorTrace, style_of(method), "error, " + name_of(method));
   }
   if (task.tool_tolerance)
-    panel.series.push_back(
-        {Series::Kind::kHorizontalRule, {}, {1e3 * *task.tool_tolerance}, kRule, "tolerance"});
-  // A baseline that is far off would press the promise flat.
-  panel.y.log = promised > 0 && top > 5 * promised;
-  if (top > 0)
-    panel.y.range = Interval{panel.y.log ? promised / 100 : 0, (panel.y.log ? 2 : 1.2) * top};
+    panel.series.push_back({Series::Kind::kHorizontalRule,
+                            {},
+                            {kInMillimetres.shown(*task.tool_tolerance)},
+                            kRule,
+                            "tolerance"});
+  // A baseline that is far off would press the promise flat, and a wide promise the error.
+  const Vector errors = millimetres_of(point, 0, kToolErrorTrace).q50;
+  const double usual = errors.empty() ? kNotANumber : quantile(errors, 0.5);
+  panel.y.log = promised > 0 && (top > 5 * promised || usual < promised / 30);
+  const double bottom = std::max(std::fmin(promised / 100, usual / 5), promised / 1e6);
+  if (top > 0) panel.y.range = Interval{panel.y.log ? bottom : 0, (panel.y.log ? 2 : 1.2) * top};
   return {"tool",
           "The tool's error and promise",
           "Thick lines are medians, bands run from the first to the ninth decile, and thin lines "
           "are the worst "
-          "trial. The error is from the target, and during the approach or while it gives way from "
-          "the reference. A "
-          "withdrawn promise runs off the top.",
+          "trial. The error is the distance from the target; during the approach, and while the "
+          "tool gives way, it is that from the reference. A withdrawn promise runs off the top.",
           1,
           300,
           {panel}};
@@ -110,7 +113,7 @@ Figure force_figure(const PointResults& point) {
     Panel& panel = panels.emplace_back(
         Panel{robot.contender.name,
               {"time (s)", false, Interval{0, robot.plan.timing.duration}},
-              {"force on the tool (N)", false, Interval{0, 1.25 * top + 1e-3}}});
+              {kInNewtons.label("force on the tool"), false, Interval{0, 1.25 * top + 1e-3}}});
     if (robot.promises()) {
       const Vector estimate = envelope(kEstimatedForceTrace).q50;
       Vector low = envelope(kForceBoundTrace).q50, high = low;
@@ -162,7 +165,8 @@ Figure tool_path_figure(const PointResults& point) {
     if (std::isfinite(radii.back())) thickest = std::max(thickest, radii.back());
   }
   double length = 0, scale = 1;
-  for (size_t k = 0; k < 3; ++k) length = std::max(length, 1e3 * extent(path.column(k)).width());
+  for (size_t k = 0; k < 3; ++k)
+    length = std::max(length, kInMillimetres.shown(extent(path.column(k)).width()));
   // A tube that is thinner than its line could not be seen.
   while (thickest > 0 && scale * thickest < length / 150) scale *= 10;
   for (double& radius : radii) radius *= scale;

@@ -106,8 +106,8 @@ class CauseFinder {
     if (has_own_cause_) return;
     if (robot_.contender.method == Method::kStock && any_missed(group))
       found_.push_back(
-          {"the servos lag their target",
-           "A servo that is sent the target as it is lags it, and sags under its load. "
+          {"the position servos lag their target",
+           "A position servo that is sent the target as it is lags it, and sags under its load. "
            "The controller can correct the set points.",
            {{"methods", "robust,stock"}, {"controller.command", "position"}}});
     if (has_nominal_model(design_) || (any_missed(group) && slow_sampling())) return;
@@ -162,9 +162,9 @@ class CauseFinder {
     if (!scenario_.stream.rate) return false;
     found_.push_back(
         {"the reference lags the stream",
-         fmt::format("The robot was up to {:.3g} from the motion that was streamed. The reference "
+         fmt::format("The robot was up to {} from the motion that was streamed. The reference "
                      "follows a stream about one value behind, and within speed_limit.",
-                     summary_.worst[kAskedError]),
+                     summary_.units.position.text(summary_.worst[kAskedError])),
          has_nominal_model(design_)
              ? Settings{{"stream.rate", exact_text(4 * *scenario_.stream.rate)}}
              : Settings{{"stream.rate", "none"}}});
@@ -229,10 +229,11 @@ class CauseFinder {
         votes[static_cast<size_t>(joint)] += result->metrics[kSaturated];
     }
     const auto most = std::ranges::max_element(votes);
-    const Joint& joint = robot_.design().plant.joints[most - votes.begin()];
-    return *most > 0
-               ? fmt::format("joint \"{}\" (limit {:.3g})", joint.name, joint.input_range.high)
-               : "an actuator's limit that changes with the motion";
+    const auto index = static_cast<size_t>(most - votes.begin());
+    const Joint& joint = robot_.design().plant.joints[index];
+    return *most > 0 ? fmt::format("joint \"{}\" (limit {})", joint.name,
+                                   JointUnits(robot_, index).input.text(joint.input_range.high))
+                     : "an actuator's limit that changes with the motion";
   }
 
   void saturation(const Trials& group) {
@@ -284,22 +285,24 @@ class CauseFinder {
     const double offer = rounded_up(summary_.worst[kPeakBound] / design_.tuning.gain_max, 2);
     const bool sound = summary_.diverged == 0 && summary_.mean[kBoundViolated] == 0 &&
                        summary_.mean[kSaturated] == 0 && declared_breaches(design_).empty();
+    const Unit& unit = summary_.norm_unit;
     const std::string outlook =
         sound ? fmt::format(
-                    "With these data and this period, the tolerance that can be certified is {:g} "
-                    "({:g} from {:g} s on).",
-                    offer, rounded_up(summary_.worst[kLatePeakBound] / design_.tuning.gain_max, 2),
+                    "With these data and this period, the tolerance that can be certified is {} "
+                    "({} from {:g} s on).",
+                    unit.text(offer),
+                    unit.text_rounded_up(summary_.worst[kLatePeakBound] / design_.tuning.gain_max),
                     robot_.plan.timing.settle)
               : fmt::format(
-                    "It would stay below the cap at a tolerance of {:g}, but another premise "
+                    "It would stay below the cap at a tolerance of {}, but another premise "
                     "broke too, so that is no guarantee.",
-                    offer);
+                    unit.text(offer));
     found_.push_back(
         {"the gain is at its cap",
          fmt::format(
-             "The gain was at its cap of {:.3g} in {} of steps{}, because the bound is too wide "
+             "The gain was at its cap of {} in {} of steps{}, because the bound is too wide "
              "for this tolerance. {}",
-             design_.tuning.gain_max, percent(summary_.mean[kGainCapped]),
+             kPerSecond.text(design_.tuning.gain_max), percent(summary_.mean[kGainCapped]),
              when(group, kLateGainCapped), outlook),
          {{"controller.tolerance", exact_text(offer)}}});
   }

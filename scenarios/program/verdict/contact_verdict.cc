@@ -18,8 +18,8 @@ std::string contact_note(const Robot& robot, const MethodSummary& summary) {
       summary.median[kForceBound], percent(1 - summary.worst[kForceOutside]));
   if (summary.worst[kGaveWay] > 0)
     note += fmt::format(
-        " The reference gave way by up to {:.3g} mm, and during a contact errors count from there.",
-        1e3 * summary.worst[kGaveWay]);
+        " The reference gave way by up to {}, and during a contact errors count from there.",
+        kInMillimetres.text(summary.worst[kGaveWay]));
   return note;
 }
 
@@ -31,7 +31,7 @@ judged::Outcome decide_contact(const Requirements& required, const Robot& robot,
   const double peak = summary.worst[kPeakForce];
   if (required.contact_force && !(peak <= *required.contact_force)) {
     outcome.fail(judged::Code::kContactForce,
-                 {fmt::format("{} pressed with {:.3g} N, above require.contact_force = {:g}",
+                 {fmt::format("{} pressed with {:.3g} N, above require.contact_force = {:g} N",
                               name_of(summary.contender), peak, *required.contact_force),
                   limit && robot.promises()
                       ? "The peak of an impact grows with the speed. Approach more slowly, or "

@@ -2,7 +2,6 @@
 
 #include "core/base/fail.h"
 #include "core/control/cycle/cycle_table.h"
-#include "scenarios/program/verdict/promise_verdict.h"
 #include "scenarios/program/verdict/verdict.h"
 
 namespace surestep {
@@ -19,9 +18,10 @@ double total(const MethodSummary& summary, Metric metric) {
 std::string cycle_note(const Robot& robot, const MethodSummary& summary) {
   if (std::isnan(summary.median[kFirstCycleError])) return "";
   std::string note = fmt::format(
-      "In the median, a joint's largest error was {:.3g} {} in the first cycle, and {:.3g} in the "
+      "In the median, a joint's largest error was {} in the first cycle, and {} in the "
       "last ones.",
-      summary.median[kFirstCycleError], position_unit(robot), summary.median[kLateCycleError]);
+      summary.units.position.text(summary.median[kFirstCycleError]),
+      summary.units.position.text(summary.median[kLateCycleError]));
   if (total(summary, kEnvelopedCycles) > 0) {
     note += fmt::format(
         " The envelope was {:.2g} times that error. {:g} of the {:g} cycles that had one left it, "
@@ -35,8 +35,9 @@ std::string cycle_note(const Robot& robot, const MethodSummary& summary) {
   return note +
          fmt::format(
              " In the terms of ISO 9283, and by the model's geometry, the worst trial's path "
-             "accuracy AT was {:.2g} mm and its path repeatability RT {:.2g} mm.",
-             1e3 * summary.worst[kPathAccuracy], 1e3 * summary.worst[kPathRepeatability]);
+             "accuracy AT was {} and its path repeatability RT {}.",
+             kInMillimetres.text(summary.worst[kPathAccuracy]),
+             kInMillimetres.text(summary.worst[kPathRepeatability]));
 }
 
 judged::Outcome decide_cycles(const MethodSummary& summary) {

@@ -61,10 +61,11 @@ void compare_models(Outcome& outcome, const NominalModel& model, const Fit& fit)
   for (size_t j = 0; own.has_servos() && j < model.size(); ++j) {
     const double stiffness = model.links[j].servo.stiffness, fitted = own.links[j].servo.stiffness;
     if (std::abs(stiffness - fitted) > kMostForce * fitted)
-      return outcome.fail(Code::kOtherModel,
-                          {fmt::format("the fit's servo of joint \"{}\" has another stiffness",
-                                       excerpt(model.names[j])),
-                           advice});
+      return outcome.fail(
+          Code::kOtherModel,
+          {fmt::format("the fit's position servo of joint \"{}\" has another stiffness",
+                       excerpt(model.names[j])),
+           advice});
   }
   const double difference = std::min(
       force_difference(model, own, *fit.residual),
@@ -95,13 +96,15 @@ void compare_regions(Outcome& outcome, const Robot& robot, const ResidualFit& fi
         speed <= least + kSpeedRoom * fastest)
       continue;
     const std::string name = excerpt(fit.nominal.names[j]);
+    const JointUnits units(robot, j);
     return outcome.fail(
         Code::kFarFromData,
         {fmt::format("the task takes joint \"{}\" far from the fit's data", name),
-         fmt::format("Joint \"{}\" runs from {:.3g} to {:.3g} at speeds up to {:.3g}, and the fit "
-                     "has seen {:.3g} to {:.3g} at up to {:.3g}. Record the motion that `surestep "
+         fmt::format("Joint \"{}\" runs from {:.3g} to {} at speeds up to {}, and the fit has seen "
+                     "{:.3g} to {} at up to {}. Record the motion that `surestep "
                      "excitation` writes for this scenario, and fit to that too.",
-                     name, asked.low, asked.high, speed, seen.low, seen.high, fastest)});
+                     name, asked.low, units.position.text(asked.high), units.speed.text(speed),
+                     seen.low, units.position.text(seen.high), units.speed.text(fastest))});
   }
 }
 
@@ -142,7 +145,7 @@ void add_promise(Outcome& outcome, const Scenario& scenario, const Robot& robot,
   if (std::isinf(widest))
     outcome.fail(Code::kNoPromise,
                  {"nothing is promised along this reference",
-                  "The fit knows the inertia too poorly, or the servo would stop. Record the "
+                  "The fit knows the inertia too poorly, or the controller would stop. Record the "
                   "motion that `surestep excitation` writes, and give geared joints an armature."});
   if (lags && robot.plan.obstacles.empty())
     outcome.fail(Code::kToleranceMissed, {"the reference does not keep up with the target",
@@ -150,8 +153,8 @@ void add_promise(Outcome& outcome, const Scenario& scenario, const Robot& robot,
                                           "Slow the motion, or judge it later."});
   if (scenario.require.peak_input && peak > *scenario.require.peak_input)
     outcome.fail(Code::kPeakInput,
-                 {fmt::format("the peak input is {:.4g}, above require.peak_input = {:g}", peak,
-                              *scenario.require.peak_input),
+                 {fmt::format("the peak input is {0:.4g} {2}, above require.peak_input = {1:g} {2}",
+                              peak, *scenario.require.peak_input, JointUnits(robot).input.symbol),
                   ""});
   if (scenario.require.bound_violated)
     outcome.fail(Code::kNotForecast, {"no forecast can test require.bound_violated",
@@ -191,7 +194,7 @@ Outcome decide(const Scenario& scenario, const Robot& robot, const Fit& fit,
   if (!loop.empty() && loop[0].is_revealed == 0 && robot.design().is_delay_given &&
       !robot.given.contains("known_delay"))
     outcome.caution(fmt::format(
-        "the fit has not measured its loop, so a Servo needs known_delay = {:g} for this",
+        "the fit has not measured its loop, so a Servo needs known_delay = {:g} s for this",
         robot.design().tuning.known_delay));
   if (robot.design().task.contact_force ||
       (robot.binding.payload_input >= 0 && !scenario.load.exists()))

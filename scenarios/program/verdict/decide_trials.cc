@@ -66,8 +66,8 @@ Outcome by_requirements(const Requirements& required, const MethodSummary& summa
   }
   if (required.peak_input && summary.worst[kPeakInput] > *required.peak_input)
     miss(Code::kPeakInput,
-         fmt::format("used a peak input of {:.4g}, above require.peak_input = {:g}",
-                     summary.worst[kPeakInput], *required.peak_input));
+         fmt::format("used a peak input of {0:.4g} {2}, above require.peak_input = {1:g} {2}",
+                     summary.worst[kPeakInput], *required.peak_input, summary.units.input.symbol));
   if (required.bound_violated && !learns(summary.method)) {
     miss(Code::kBoundViolated, "has no bound, so it cannot meet require.bound_violated");
   } else if (required.bound_violated && summary.mean[kBoundViolated] > *required.bound_violated) {
@@ -174,10 +174,11 @@ Outcome decide_bound(const Robot& robot) {
   const double deviations = saved ? bound_factor(saved->models.front(), robot.design().method)
                                   : std::sqrt(robot.design().learning.statistics.beta.number);
   if (deviations < 1)
-    outcome.fail(Code::kBoundTooNarrow,
-                 {fmt::format("a bound of {:.2g} deviations guarantees nothing", deviations),
-                  "The promise needs a bound of a few deviations.",
-                  {{"controller.beta", exact_text(Beta{}.number)}}});
+    outcome.fail(
+        Code::kBoundTooNarrow,
+        {fmt::format("a bound of {:.2g} standard deviations guarantees nothing", deviations),
+         "The promise needs a bound of a few standard deviations.",
+         {{"controller.beta", exact_text(Beta{}.number)}}});
   return outcome;
 }
 

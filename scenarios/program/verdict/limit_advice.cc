@@ -21,7 +21,7 @@ Finding explain_stops(const Robot& robot, const Trials& stopped, size_t all) {
   Finding finding{
       describe_stop(stop, design.plant),
       fmt::format(
-          "The servo stopped in {} of {} trials, which count as missed. In trial {}, {} {}. ",
+          "The controller stopped in {} of {} trials, which count as missed. In trial {}, {} {}. ",
           stopped.size(), all, example.trial,
           std::isnan(exciting) ? fmt::format("at {:.3g} s,", example.metrics[kStoppedAt])
                                : fmt::format("{:.3g} s into the excitation,", exciting),
@@ -68,13 +68,14 @@ Finding explain_speed_limit(const Robot& robot) {
             later_judgement(robot)};
   }
   const std::string& name = design.plant.joints[worst].name;
+  const Unit unit = JointUnits(robot, worst).speed;
   return {
       fmt::format("the motion is faster than the speed limit of joint \"{}\"", name),
-      fmt::format("The motion needs a speed of {:.3g} at joint \"{}\", and the reference keeps to "
-                  "{} of {:g}. Slow the motion, or raise speed_limit if the robot allows it.",
-                  design.target.peak_speed(worst), name,
+      fmt::format("The motion needs a speed of {} at joint \"{}\", and the reference keeps to "
+                  "{} of {}. Slow the motion, or raise speed_limit if the robot allows it.",
+                  unit.text(design.target.peak_speed(worst)), name,
                   design.is_speed_given ? "the speed_limit" : "the model's own limit",
-                  design.task.speed_limit[worst]),
+                  unit.text(design.task.speed_limit[worst])),
       design.target.follows_file()
           ? Settings{}
           : Settings{{"controller.reference_frequency",

@@ -68,9 +68,9 @@ std::string drivers_text(const std::vector<Sensitivity>& found) {
                                 own.key, own.correlation));
   }
   const size_t plants = found.front().values.size();
-  return parts.empty()
-             ? fmt::format("Over {} plant(s), no drawn quantity stands out from chance.", plants)
-             : fmt::format("Over {} plants, the error {}.", plants, join(parts));
+  return parts.empty() ? fmt::format("Over {}, no drawn quantity stands out from chance.",
+                                     count_of(plants, "plant"))
+                       : fmt::format("Over {} plants, the error {}.", plants, join(parts));
 }
 
 std::string confidence_text(const MethodSummary& summary) {
@@ -85,13 +85,13 @@ std::string confidence_text(const MethodSummary& summary) {
       const bool is_within_reach =
           static_cast<double>(lost) <= (1 - share) * static_cast<double>(summary.independent);
       if (summary.held_low() >= share || !is_within_reach) continue;
-      text += fmt::format(" To show {:g}% takes {}{}.", 100 * share, trials_to_show(share, lost),
-                          lost > 0 ? ", if no more fail" : "");
+      text += fmt::format(" To show {:g}% takes {} {}{}.", 100 * share, trials_to_show(share, lost),
+                          summary.counted, lost > 0 ? ", if no more fail" : "");
     }
   }
   if (std::isfinite(summary.error_95)) {
-    text += fmt::format("{}95% of {} stay within an error of {:.3g}.", text.empty() ? "" : " ",
-                        summary.counted, summary.error_95);
+    text += fmt::format("{}95% of {} stay within an error of {}.", text.empty() ? "" : " ",
+                        summary.counted, summary.error_unit.text(summary.error_95));
   }
   return text.empty() ? "" : text + " The confidence is 95%.";
 }

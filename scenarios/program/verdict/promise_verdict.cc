@@ -8,8 +8,6 @@
 #include "scenarios/program/verdict/remedies.h"
 #include "scenarios/program/verdict/verdict.h"
 
-#include "scenarios/program/verdict/tool_verdict.h"
-
 namespace surestep {
 namespace {
 
@@ -59,7 +57,7 @@ const char* cure_for(const Robot& robot, size_t cause) {
       "a shorter period, or a smoother reference"};
   constexpr std::array<const char*, kCauses> kServoCures{
       kCures[kModel],
-      "a stiffer servo, since friction counts as its force over the stiffness",
+      "a stiffer position servo, since friction counts as its force over the stiffness",
       "a finer encoder, or a shorter period",
       "a smoother reference",
       kCures[kSaturation],
@@ -73,11 +71,10 @@ std::string make_up(const Robot& robot, const TrialResult& widest) {
     parts.push_back(
         fmt::format("{} {:.0f}%", cause_names()[cause], 100 * widest.metrics[kFirstCause + cause]));
   return fmt::format(
-      " At the highest gain, the tightest tolerance on offer for each joint is {:g}. That limit is "
-      "set by "
-      "joint \"{}\", whose promise is made of {}. What would shrink it most is {}.",
-      rounded_up(widest.metrics[kTightest], 2), widest_joint(robot, widest), join(parts),
-      cure_for(robot, largest_cause(widest)));
+      " At the highest gain, the tightest tolerance on offer for each joint is {}. That limit is "
+      "set by joint \"{}\", whose promise is made of {}. What would shrink it most is {}.",
+      JointUnits(robot).position.text_rounded_up(widest.metrics[kTightest]),
+      widest_joint(robot, widest), join(parts), cure_for(robot, largest_cause(widest)));
 }
 
 std::string odd_joint_account(const Robot& robot, const Trials& trials) {
@@ -100,11 +97,12 @@ std::string alarm_account(const MethodSummary& summary, const Trials& trials) {
   const auto total = [&](Metric metric) {
     return std::round(summary.mean[metric] * static_cast<double>(summary.trials));
   };
-  std::string text = total(kAlarms) == 0 ? " The alarm was never raised."
-                                         : fmt::format(
-                                               " The alarm was raised {:g} time(s), {:g} of them "
-                                               "without a load, a push or a contact to explain it.",
-                                               total(kAlarms), total(kFalseAlarms));
+  std::string text = total(kAlarms) == 0
+                         ? " The alarm was never raised."
+                         : fmt::format(
+                               " The alarm was raised {}, {:g} of them "
+                               "without a load, a push or a contact to explain it.",
+                               count_of(as_count(total(kAlarms)), "time"), total(kFalseAlarms));
   if (std::isnan(summary.worst[kAlarmDelay])) return text;
   const auto within = [&](Metric metric) {
     Vector times;
@@ -123,7 +121,8 @@ std::string alarm_account(const MethodSummary& summary, const Trials& trials) {
                             within(kAlarmDelay), within(kRecoveryTime));
 }
 
-Names surprises(const Scenario& scenario, const Robot& robot, const MethodSummary& summary) {
+Names unmodelled_effects(const Scenario& scenario, const Robot& robot,
+                         const MethodSummary& summary) {
   const LoopDesign& design = robot.design();
   Names causes;
   if (summary.mean[kInContact] > 0) causes.emplace_back("the robot met an obstacle or a limit");
@@ -179,13 +178,6 @@ Finding too_wide(const Robot& robot, const MethodSummary& summary, const TrialRe
 
 }  // namespace
 
-std::string position_unit(const Robot& robot) {
-  const auto& joints = robot.design().plant.joints;
-  return std::ranges::all_of(joints, &Joint::slides)   ? "m"
-         : std::ranges::any_of(joints, &Joint::slides) ? "rad, m"
-                                                       : "rad";
-}
-
 bool promise_is_sound(const MethodSummary& summary) {
   return summary.tolerance_promised == summary.trials &&
          !(summary.mean[kBoundViolated] >= kMostViolations);
@@ -197,15 +189,14 @@ std::string promise_headline(const Robot& robot, const MethodSummary& summary) {
     return fmt::format("tolerance met, but the promise was left or withdrawn in {} of {} trials",
                        summary.trials - summary.promise_held, summary.trials);
   }
-  return fmt::format(
-      "promised {}, and the promise held in {} of {} trials; tolerance met{}",
-      summary.is_at_tool
-          ? promise_in_mm(summary.worst[kToolPromised]) + " at the tool"
-          : fmt::format("{:g} {}", rounded_up(summary.worst[kPromised], 2), position_unit(robot)),
-      summary.promise_held, summary.trials,
-      summary.tolerance_promised < summary.trials ? ", but not promised"
-      : !promise_is_sound(summary) ? ", but the bound behind the promise was violated"
-                                   : "");
+  return fmt::format("promised {}, and the promise held in {} of {} trials; tolerance met{}",
+                     summary.promise_unit().text_rounded_up(summary.promise()) +
+                         (summary.is_at_tool ? " at the tool" : ""),
+                     summary.promise_held, summary.trials,
+                     summary.tolerance_promised < summary.trials ? ", but not promised"
+                     : !promise_is_sound(summary)
+                         ? ", but the bound behind the promise was violated"
+                         : "");
 }
 
 std::string promise_account(const Robot& robot, const MethodSummary& summary,
@@ -216,10 +207,10 @@ std::string promise_account(const Robot& robot, const MethodSummary& summary,
           ? fmt::format("No trial had a promise throughout, from {:g} s on.",
                         robot.plan.timing.settle)
           : fmt::format(
-                "From {:g} s on, each joint was promised to stay within {:g} of its reference, or "
+                "From {:g} s on, each joint was promised to stay within {} of its reference, or "
                 "less. That was kept in {} of {} trials, and was within the tolerance in {}.",
-                robot.plan.timing.settle, rounded_up(widest, 2), summary.promise_held,
-                summary.trials, summary.tolerance_promised);
+                robot.plan.timing.settle, summary.units.position.text_rounded_up(widest),
+                summary.promise_held, summary.trials, summary.tolerance_promised);
   if (robot.is_external()) return text;
   text += fmt::format(" The bound on the model's error was violated in {} of steps.",
                       percent(summary.mean[kBoundViolated]));
@@ -234,15 +225,15 @@ std::vector<Finding> promise_causes(const Scenario& scenario, const Robot& robot
                                     const MethodSummary& summary, const Trials& trials) {
   const size_t left = count_trials(trials, [](const auto& m) { return m[kPromiseLeft] > 0; });
   const size_t alarmed = count_trials(trials, [](const auto& m) { return m[kAlarms] > 0; });
-  const size_t doubted = count_trials(trials, [](const auto& m) {
+  const size_t uncertain = count_trials(trials, [](const auto& m) {
     return std::isinf(m[kPromised]) && m[kAlarms] == 0 && std::isnan(m[kDivergedAt]);
   });
   const size_t wide = count_trials(
       trials, [](const auto& m) { return std::isfinite(m[kPromised]) && m[kPromiseShare] > 1; });
   std::vector<Finding> findings;
-  const Names causes = surprises(scenario, robot, summary);
+  const Names causes = unmodelled_effects(scenario, robot, summary);
   const bool broken = left > 0 || summary.mean[kBoundViolated] >= kMostViolations;
-  const bool withdrawn = alarmed > 0 && summary.promise_held + doubted < summary.trials;
+  const bool withdrawn = alarmed > 0 && summary.promise_held + uncertain < summary.trials;
   if (!broken && withdrawn && summary.mean[kFalseAlarms] == summary.mean[kAlarms]) {
     // A wider bound would not help: the alarm counts in deviations, whatever beta is.
     findings.push_back(
@@ -261,14 +252,14 @@ std::vector<Finding> promise_causes(const Scenario& scenario, const Robot& robot
                                     : "Likely: " + join(causes, "; ") + "."),
          causes.empty() ? wider_bound(robot) : Settings{}});
   }
-  if (doubted > 0 && robot.design().sends_set_points()) {
+  if (uncertain > 0 && robot.design().sends_set_points()) {
     findings.push_back(
-        {"the motion takes nearly all of a servo's force",
-         fmt::format("In {} of {} trials nothing was promised for a while. A servo that "
+        {"the motion takes nearly all of a position servo's force",
+         fmt::format("In {} of {} trials nothing was promised for a while. A position servo that "
                      "may saturate keeps no promise, and none is made in a run's first moments.",
-                     doubted, summary.trials),
+                     uncertain, summary.trials),
          robot.plan.timing.settle < 1 ? later_judgement(robot) : slower_sine(robot)});
-  } else if (doubted > 0) {
+  } else if (uncertain > 0) {
     const LoopDesign& design = robot.design();
     Names bare;
     const NominalModel& model = *design.plant.nominal;
@@ -285,7 +276,7 @@ std::vector<Finding> promise_causes(const Scenario& scenario, const Robot& robot
                      "not tell the inertia well enough. That takes more samples or a wider "
                      "excitation, and is hardest for a joint with friction and almost no inertia. "
                      "If the model lacks the rotor's inertia, give the joint an armature.",
-                     doubted, summary.trials),
+                     uncertain, summary.trials),
          robot.needs_fit() && design.learning.samples < usual_window_count(robot.joint_count())
              ? Settings{{"controller.samples", "auto"}, {"controller.excite_time", "auto"}}
              : Settings{}});

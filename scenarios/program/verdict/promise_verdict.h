@@ -9,9 +9,6 @@ namespace surestep {
 // A bound of a few deviations is passed now and then by chance. More often than this, it is wrong.
 inline constexpr double kMostViolations = 1e-3;
 
-// "rad", "m", or both.
-std::string position_unit(const Robot& robot);
-
 // Whether the tolerance was promised in every trial, and the promise and its bound held.
 bool promise_is_sound(const MethodSummary& summary);
 // The first line, where every trial met the tolerance.

@@ -16,6 +16,9 @@ MethodSummary::MethodSummary(const Scenario& scenario, const Robot& robot, const
       method(robot.design().method),
       is_at_tool(robot.design().task.tool_tolerance),
       tolerance(robot.design().task.tool_tolerance.value_or(robot.design().task.tolerance)),
+      units(robot),
+      norm_unit(weighted_unit(scenario, robot)),
+      error_unit(judged_unit(scenario, robot)),
       trials(results.size()),
       promises(robot.promises() || std::ranges::any_of(results, [](const TrialResult* result) {
                  return !std::isnan(result->metrics[kPromised]);

@@ -3,6 +3,7 @@
 #include "scenarios/program/study/study.h"
 
 #include "scenarios/program/task/clearance.h"
+#include "scenarios/program/verdict/units.h"
 
 namespace surestep {
 
@@ -19,6 +20,10 @@ struct MethodSummary {
   double held_low() const {
     return promises ? share_shown(independent_held, independent) : kNotANumber;
   }
+  double median_error() const { return quantile(judged_errors, 0.5); }
+  // The widest of any trial, where the errors are judged.
+  double promise() const { return worst[is_at_tool ? kToolPromised : kPromised]; }
+  const Unit& promise_unit() const { return is_at_tool ? kInMillimetres : units.position; }
   // The least tolerance that this share of the trials would meet.
   double error_within(double share) const;
   // Names and values, in the order of summary.json and sweep.csv. NaN marks what a method lacks.
@@ -28,6 +33,8 @@ struct MethodSummary {
   Method method;
   bool is_at_tool;  // the tolerance and the judged errors are the tool's
   double tolerance;
+  JointUnits units;
+  Unit norm_unit, error_unit;  // of the weighted norm, and of what the tolerance applies to
   size_t trials = 0, met = 0, diverged = 0, stopped = 0, failed = 0;
   size_t premises_held = 0, premises_held_late = 0;  // trials: in every step, and from `settle` on
   bool promises = false;

@@ -22,29 +22,29 @@ bool can_touch(const mjModel* model, const Gap& gap) {
           (model->geom_contype[gap.other] & model->geom_conaffinity[gap.arm])) != 0;
 }
 
-}  // namespace
-
-std::string promise_in_mm(double radius) {
-  return fmt::format("{:g} mm", rounded_up(1e3 * radius, 2));
+// Rounded down, which is its safe side.
+std::string clearance_text(double distance) {
+  return kInMillimetres.text(std::min(std::floor(1e4 * distance) / 1e4, rounded_down(distance, 3)));
 }
 
-std::string clearance_in_mm(double distance) {
-  return fmt::format("{:g} mm", std::floor(1e4 * distance) / 10);
+}  // namespace
+
+double joint_tolerance(const Task& task, size_t joint) {
+  return is_judged_at_tool(task, joint) ? kNotANumber : task.tolerance_of(joint);
 }
 
 std::string tool_note(const Robot& robot, ToolSpread promise, double tightest) {
   const Task& task = robot.design().task;
   if (!task.tool_chain || !std::isfinite(promise.radius)) return "";
   return fmt::format(
-      "Tool \"{}\" is promised to within {} and {:g} mrad of its reference; the highest gains "
-      "would "
+      "Tool \"{}\" is promised to within {} and {} of its reference; the highest gains would "
       "promise {}. {}",
-      excerpt(task.tool), promise_in_mm(promise.radius), rounded_up(1e3 * promise.angle, 2),
-      promise_in_mm(tightest),
+      excerpt(task.tool), kInMillimetres.text_rounded_up(promise.radius),
+      kInMilliradians.text_rounded_up(promise.angle), kInMillimetres.text_rounded_up(tightest),
       task.kinematic_error > 0
-          ? fmt::format("That includes a kinematic_error of {:g} mm, by which the model's geometry "
+          ? fmt::format("That includes a kinematic_error of {}, by which the model's geometry "
                         "is assumed to be wrong at most.",
-                        1e3 * task.kinematic_error)
+                        kInMillimetres.text(task.kinematic_error))
           : "That assumes the model's geometry to be exact. An arm that is not calibrated can be a "
             "centimetre off, so give its kinematic_error.");
 }
@@ -54,7 +54,7 @@ std::string clearance_note(const Robot& robot, const Gap& gap) {
   if (!names_a_pair(robot, gap)) return "No clearance is known, since the promise was withdrawn.";
   return fmt::format("The least clearance of the arm, {}, is {}, {}.",
                      robot.promises() ? "grown by its promise" : "as it moved",
-                     clearance_in_mm(gap.distance), where(robot, gap));
+                     clearance_text(gap.distance), where(robot, gap));
 }
 
 Names tool_notes(const Robot& robot, const MethodSummary& summary) {
@@ -85,8 +85,8 @@ judged::Outcome decide_clearance(std::optional<double> required, const Robot& ro
   } else if (gap.distance < *required) {
     outcome.fail(
         judged::Code::kClearance,
-        {fmt::format("{} leaves a clearance of {}, below require.clearance = {:g}", who,
-                     clearance_in_mm(gap.distance), *required),
+        {fmt::format("{} leaves a clearance of {}, below the {} of require.clearance", who,
+                     clearance_text(gap.distance), kInMillimetres.text(*required)),
          fmt::format("The arm is too near {}. Move the path away{}.", where(robot, gap),
                      !robot.promises()                    ? ""
                      : robot.design().task.tool_tolerance ? ", or tighten tool_tolerance"

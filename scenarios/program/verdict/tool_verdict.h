@@ -6,9 +6,8 @@
 
 namespace surestep {
 
-// In millimetres and rounded to the safe side: a promise up, and a clearance down.
-std::string promise_in_mm(double radius);
-std::string clearance_in_mm(double distance);
+// NaN for a joint that is judged at the tool, and so has none of its own.
+double joint_tolerance(const Task& task, size_t joint);
 
 // The sentences on the tool and on the clearance that follow a command's table.
 std::string tool_note(const Robot& robot, ToolSpread promise, double tightest);

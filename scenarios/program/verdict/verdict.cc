@@ -96,24 +96,24 @@ Verdict judge_method(const Scenario& scenario, const Robot& robot, const MethodS
           ? fmt::format("tolerance met, and the premises held in {0} of {0} trials", summary.trials)
       : learns(summary.method) ? "tolerance met, but the premises did not always hold"
                                : "tolerance met, with no guarantee";
-  const double median = quantile(summary.judged_errors, 0.5);
+
   verdict.outcome = fmt::format(
       "Met the tolerance of {} in {} of {} trials (95% interval {} to {}{}). The median trial's "
       "largest error was {}.",
-      summary.is_at_tool ? fmt::format("{:g} m at the tool", summary.tolerance)
-      : robot.design().task.tolerances.empty() ? fmt::format("{:g}", summary.tolerance)
+      summary.is_at_tool ? summary.error_unit.text(summary.tolerance) + " at the tool"
+      : robot.design().task.tolerances.empty() ? summary.error_unit.text(summary.tolerance)
                                                : "each joint",
       summary.met, summary.trials, percent(summary.met_interval.low),
       percent(summary.met_interval.high),
       summary.independent < summary.trials
-          ? fmt::format(", from {} independent dataset(s)", summary.independent)
+          ? ", from " + count_of(summary.independent, "independent dataset")
           : "",
-      std::isinf(median) ? "unbounded" : fmt::format("{:.3g}", median));
+      summary.error_unit.text(summary.median_error()));
   if (scenario.stream.rate) {
     verdict.outcome += fmt::format(
-        " Streamed at {:g} Hz, the robot was up to {:.3g} from what was asked. A promise is about "
+        " Streamed at {:g} Hz, the robot was up to {} from what was asked. A promise is about "
         "the reference, which follows the stream.",
-        *scenario.stream.rate, summary.worst[kAskedError]);
+        *scenario.stream.rate, summary.units.position.text(summary.worst[kAskedError]));
   }
   verdict.premises = premises_text(robot, summary, trials);
   verdict.causes = find_causes(scenario, robot, summary, trials);
@@ -148,11 +148,15 @@ Names caveats(const PointResults& point) {
         "does "
         "not have.");
   }
+  if (!point.robots[0].design().task.tolerances.empty())
+    notes.emplace_back(
+        "The joints' tolerances differ, so each joint's judged error is scaled by the least of "
+        "them, or the tool's, over its own.");
   if (!point.fits.empty() && scenario.dataset_count() < scenario.trials) {
     notes.push_back(
         fmt::format("Trials that share a fit are not independent, so the intervals count the {} "
-                    "fits and not the trials. For a narrower interval, raise datasets.",
-                    scenario.dataset_count()));
+                    "and not the trials. For a narrower interval, raise datasets.",
+                    count_of(scenario.dataset_count(), "fit")));
   }
   return notes;
 }

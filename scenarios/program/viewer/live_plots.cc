@@ -5,7 +5,7 @@
 #include <cmath>
 #include <cstdio>
 
-#include "scenarios/program/report/run_figures.h"
+#include "scenarios/program/verdict/units.h"
 
 namespace surestep {
 namespace {
@@ -74,7 +74,7 @@ class Plot {
 
 void draw_plots(const LiveRun& run, mjrRect area, const mjrContext* context) {
   const LoopDesign& design = run.robot().design();
-  const std::string unit = position_unit(run.robot());
+  const std::string unit = JointUnits(run.robot()).position.symbol;
   const auto row = [&](int index) {
     return mjrRect{area.left, area.bottom + area.height * (2 - index) / 3, area.width,
                    area.height / 3 + 1};

@@ -1,0 +1,29 @@
+#pragma once
+
+#include "scenarios/program/report/page.h"
+#include "scenarios/program/verdict/summary.h"
+
+// The tables that methods are compared by. A row may begin with cells of its own.
+namespace surestep {
+
+// What a reader wants first.
+TableRow brief_row(TableRow first_cells, const MethodSummary& summary);
+inline constexpr const char* kBriefLegend =
+    "Met counts the trials within the tolerance, and held those that stayed inside their promise. "
+    "The error is the median of each trial's largest, and the promise is the widest of any trial.";
+
+inline constexpr const char* kNormLegend =
+    "The error norm is over all joints' positions and, unless they are sent set points, the "
+    "weighted rest of their state.";
+
+// Errors and promises in one table, and what they took in another.
+class Comparison {
+ public:
+  void add(const TableRow& first_cells, const MethodSummary& summary);
+  void add_to(Page& page) const;
+
+ private:
+  std::vector<TableRow> errors_, efforts_;
+};
+
+}  // namespace surestep
