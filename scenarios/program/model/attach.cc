@@ -9,38 +9,10 @@
 #include "plugin/ties.h"
 #include "scenarios/program/model/floating_base.h"
 #include "scenarios/program/model/joint_choice.h"
+#include "scenarios/program/model/spec_edits.h"
 
 namespace surestep {
 namespace {
-
-void set_limit(mjtLimited& limited, double* range, Interval value) {
-  const bool finite = std::isfinite(value.width());
-  limited = finite ? mjLIMITED_TRUE : mjLIMITED_FALSE;
-  range[0] = finite ? value.low : 0;
-  range[1] = finite ? value.high : 0;
-}
-
-// Clears an actuator's numbers, and keeps the strings and lists that MuJoCo owns.
-mjsActuator blank_copy(const mjsActuator& actuator) {
-  mjsActuator blank;
-  mjs_defaultActuator(&blank);
-  blank.element = actuator.element;
-  for (auto member :
-       {&mjsActuator::target, &mjsActuator::refsite, &mjsActuator::slidersite, &mjsActuator::info})
-    blank.*member = actuator.*member;
-  blank.userdata = actuator.userdata;
-  blank.plugin = actuator.plugin;
-  return blank;
-}
-
-// In XML an actuator inherits its class's gains, and a plugin's has no attributes to undo that.
-const mjsDefault* neutral_class(mjSpec* spec) {
-  constexpr const char* kName = "surestep";
-  mjsDefault* found = mjs_findDefault(spec, kName);
-  if (found == nullptr) found = mjs_addDefault(spec, kName, nullptr);
-  *found->actuator = blank_copy(*found->actuator);
-  return found;
-}
 
 std::vector<int> joints_to_drive(const ModelFile& file, const Names& named) {
   const Names& locked = file.urdf().locked;
@@ -50,13 +22,6 @@ std::vector<int> joints_to_drive(const ModelFile& file, const Names& named) {
          file.path().string(), excerpt(join(locked)),
          names_locked ? "; leave it out of joints" : ", and no other joint is left");
   return choose_joints(file.model.get(), named);
-}
-
-void use_instance(mjsPlugin& user, const mjsPlugin& instance, const std::string& name) {
-  user.element = instance.element;
-  user.active = true;
-  mjs_setString(user.name, name.c_str());
-  mjs_setString(user.plugin_name, kPluginName);
 }
 
 }  // namespace
@@ -151,69 +116,6 @@ bool Attachment::keep_to_servo_ranges() {
     set_limit(driver.ctrllimited, driver.ctrlrange, both);
   }
   return has_changed;
-}
-
-bool Attachment::had_input(bool (*is_of_kind)(const mjModel*, int)) const {
-  return had_controller() &&
-         std::ranges::any_of(instance_actuators(original(), old_instance_, true),
-                             [&](int input) { return is_of_kind(original(), input); });
-}
-
-void Attachment::add_input(const std::string& joint, const std::string& name) {
-  mjsActuator* input = mjs_addActuator(spec(), neutral_class(spec()));
-  mjs_setName(input->element, unused_name(spec(), mjOBJ_ACTUATOR, name).c_str());
-  input->trntype = mjTRN_JOINT;
-  mjs_setString(input->target, joint.c_str());
-  use_instance(input->plugin, instance_, instance_name_);
-  for (mjsElement* key : elements(spec(), mjOBJ_KEY)) {
-    int size = 0;
-    const double* old = mjs_getDouble(mjs_asKey(key)->ctrl, &size);
-    Vector ctrl(old, old + size);
-    ctrl.push_back(0);
-    mjs_setDouble(mjs_asKey(key)->ctrl, ctrl.data(), static_cast<int>(ctrl.size()));
-  }
-}
-
-void Attachment::add_velocity_inputs() {
-  if (had_input(is_velocity_input)) return;
-  for (const mjsActuator* driver : drivers_) {
-    const std::string joint = mjs_getString(driver->target);
-    add_input(joint, joint + " " + kVelocityInputName);
-  }
-}
-
-void Attachment::add_payload_input() {
-  if (!had_input(is_payload_input))
-    add_input(mjs_getString(drivers_.back()->target), kPayloadInputName);
-}
-
-void Attachment::add_sensor(const std::string& name) {
-  mjsSensor* sensor = mjs_addSensor(spec());
-  mjs_setName(sensor->element, unused_name(spec(), mjOBJ_SENSOR, name).c_str());
-  sensor->type = mjSENS_PLUGIN;
-  use_instance(sensor->plugin, instance_, instance_name_);
-}
-
-bool Attachment::add_later_sensor(const mjModel* model, SensorKind kind, const std::string& name) {
-  const int instance = instance_in(model);
-  bool has_first = false;
-  for (int sensor = 0; sensor < model->nsensor; ++sensor) {
-    if (sensor_kind(model, instance, sensor) == kind) return false;
-    has_first |= is_sensor_of(model, instance, sensor);
-  }
-  if (!has_first && kind == SensorKind::kPromise) return false;
-  if (!has_first && kind != SensorKind::kForce)
-    add_sensor(instance_name_);  // the tool's came before
-  add_sensor(name);
-  return true;
-}
-
-void Attachment::add_promise_sensor(const mjModel* model) {
-  add_later_sensor(model, SensorKind::kPromise, instance_name_ + " promise");
-}
-
-bool Attachment::add_set_point_sensor(const mjModel* model) {
-  return add_later_sensor(model, SensorKind::kSetPoints, "surestep set points");
 }
 
 void Attachment::embed(const std::string& key, const std::string& text) {
