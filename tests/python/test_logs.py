@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import surestep
 from bench import FRICTION, ROTOR, Bench
 from conftest import cli
 from logs import JOINTS, PLAIN, Q, V, fit, save
@@ -59,3 +60,22 @@ def test_rattling_does_not_make_the_arm_lighter(recorded):
     assert "backlash or vibration" in done.stderr
     found = float(re.search(r"j0 armature +\S+ +(\S+)", done.stdout).group(1))
     assert found == pytest.approx(ROTOR[0], abs=0.12)
+
+
+def test_the_users_gains_hold_where_a_log_has_not_revealed_the_loop(recorded):
+    fit(save(PLAIN, recorded[0]))
+    document = json.loads(Path("fit.json").read_text())
+    for joint in document["residual"]["loop"]:
+        joint["revealed"] = False
+    Path("fit.json").write_text(json.dumps(document))
+
+    def stiffness(**keys):
+        forces = []
+        for offset in (0, 1e-3):
+            servo = surestep.Servo(fit="fit.json", settings={"period": 0.002, **keys})
+            for step in range(30):
+                force = servo.step([offset * (step > 20), 0, 0], [0, 0, 0], [0, 0, 0])
+            forces.append(force[0])
+        return forces[0] - forces[1]
+
+    assert 0 < stiffness(gain_max=2, bandwidth=2) < stiffness() / 4

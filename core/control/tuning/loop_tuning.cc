@@ -242,7 +242,10 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
 
     for (size_t level = 0; level < levels.size(); ++level) {
       ArmLoop& own = levels[level];
-      const JointLoop& chosen = own.joints[j];
+      JointLoop& chosen = own.joints[j];
+      chosen.bandwidth = std::min(chosen.bandwidth, loop.bandwidth);
+      chosen.gain_max = std::min(chosen.gain_max, loop.gain_max);
+      chosen.gain_min = std::min(chosen.gain_min, chosen.gain_max);
       own.is_coupled |= chosen.link_share < 1;
       own.gaps.push_back(
           gap_of(design, j, level > 0 || hidden.has_gap || hidden.is_elastic(), play));
