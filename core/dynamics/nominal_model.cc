@@ -135,6 +135,18 @@ NominalModel with_joints(const NominalModel& model, const Names& joints) {
   return part;
 }
 
+std::optional<size_t> misplaced_joint(const NominalModel& model, const NominalModel& other) {
+  constexpr double kMostShift = 0.005, kMostTurn = 0.02;
+  for (size_t j = 0; j < model.size(); ++j) {
+    const Link &a = model.links[j], &b = other.links[j];
+    const double shift = a.parent < 0 ? 0 : (a.offset - b.offset).norm();
+    if (a.parent != b.parent || a.slides != b.slides || !(shift < kMostShift) ||
+        !((a.axis - b.axis).norm() < kMostTurn) || std::abs(a.zero - b.zero) > kMostTurn)
+      return j;
+  }
+  return std::nullopt;
+}
+
 size_t flat_model_size(size_t joints) {
   size_t count = 0;
   const NominalModel model{{}, std::vector<Link>(joints), {}, {}};

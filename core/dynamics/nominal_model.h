@@ -66,6 +66,9 @@ struct NominalModel {
 // The tree of these joints, with the others fixed at their zeros. Throws on a name that it lacks.
 NominalModel with_joints(const NominalModel& model, const Names& joints);
 
+// The first joint that the two models, which have as many, do not have in the same place.
+std::optional<size_t> misplaced_joint(const NominalModel& model, const NominalModel& other);
+
 // The model without its names, as numbers that a host's state can hold.
 size_t flat_model_size(size_t joints);
 void write_flat_model(const NominalModel& model, Span flat);

@@ -6,7 +6,7 @@ import pytest
 from conftest import SOURCE
 
 CORE = ["base", "gp", "inference", "bounds", "dynamics", "learning", "io", "control", "logs"]
-CORE += ["simulation"]
+CORE += ["plants", "simulation"]
 # The headers that lie directly in these two are installed, and any of their parts may use them.
 PARTS = {
     "core/learning": ["model", "identify", "fit", "online", "paper"],
@@ -29,6 +29,7 @@ PARTS = {
 PROGRAM = [
     "scenario",
     "model",
+    "fitted",
     "task",
     "engine",
     "study",

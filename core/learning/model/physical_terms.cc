@@ -9,23 +9,6 @@
 namespace surestep {
 namespace {
 
-// A body can exist just if this matrix, the mass's second moments in homogeneous coordinates, has
-// no negative eigenvalue. Lengths count in `size`.
-Matrix second_moments(const Body& body, double size) {
-  const auto& v = body.values;
-  const double half_trace = (v[4] + v[5] + v[6]) / 2;
-  Matrix moments(4, 4);
-  for (size_t k = 0; k < 3; ++k) {
-    moments(k, k) = (half_trace - v[4 + k]) / square(size);
-    moments(k, 3) = moments(3, k) = v[1 + k] / size;
-  }
-  moments(0, 1) = moments(1, 0) = -v[7] / square(size);
-  moments(0, 2) = moments(2, 0) = -v[8] / square(size);
-  moments(1, 2) = moments(2, 1) = -v[9] / square(size);
-  moments(3, 3) = v[0];
-  return moments;
-}
-
 // Hildreth's method over half spaces. A body's cone is cut out of them as the mean meets it.
 class Projection {
  public:
@@ -72,29 +55,35 @@ class Projection {
   std::vector<Cut> cuts_;
 };
 
-// What each term adds to one link. The last has the payload too.
-std::vector<std::pair<size_t, Body>> parts_of(const NominalModel& model, size_t link) {
-  const TermLayout layout{model.size()};
+// A body that must be possible: its nominal values, and what each term adds to it.
+struct TermedBody {
+  Body nominal;
   std::vector<std::pair<size_t, Body>> parts;
+};
+
+std::vector<TermedBody> bodies_of(const NominalModel& model, Payload payload) {
+  const TermLayout layout{model.size()};
+  std::vector<TermedBody> bodies;
+  for (const Link& link : model.links) bodies.push_back({link.body, {}});
+  if (payload == Payload::kApart) bodies.emplace_back();
   for (size_t k = 0; k < kBodyParameters; ++k) {
     Body unit;
     unit.values[k] = 1;
-    parts.emplace_back(layout.of_link(link) + k, unit);
-    if (link + 1 == model.size())
-      parts.emplace_back(layout.of_payload() + k, unit.seen_from({}, model.tool));
+    for (size_t link = 0; link < model.size(); ++link)
+      bodies[link].parts.emplace_back(layout.of_link(link) + k, unit);
+    bodies.back().parts.emplace_back(layout.of_payload() + k, unit.seen_from({}, model.tool));
   }
-  return parts;
+  return bodies;
 }
 
 // A link keeps a little of its nominal body, so that what is nearly reached is possible. Returns
 // whether it was impossible.
-bool cut_body(Projection& projection, const NominalModel& model, size_t link, double size) {
+bool cut_body(Projection& projection, const TermedBody& body, double mass, double size) {
   constexpr double kKept = 0.05, kReached = 1e-6;
-  const Body& nominal = model.links[link].body;
+  const auto& [nominal, parts] = body;
   Body spare = nominal;
   for (double& value : spare.values) value *= 1 - kKept;
   const double allowed = std::min(0.0, eigensystem(second_moments(nominal, size)).values.front());
-  const auto parts = parts_of(model, link);
   Body whole = spare;
   for (const auto& [term, unit] : parts) {
     for (size_t k = 0; k < kBodyParameters; ++k)
@@ -102,10 +91,10 @@ bool cut_body(Projection& projection, const NominalModel& model, size_t link, do
   }
   const Eigensystem system = eigensystem(second_moments(whole, size));
   bool was_impossible = false;
-  for (size_t k = 0; k < 4 && system.values[k] < allowed - kReached * model.mass(); ++k) {
+  for (size_t k = 0; k < 4 && system.values[k] < allowed - kReached * mass; ++k) {
     const ConstSpan direction = system.vectors.row(k);
-    const auto along = [&](const Body& body) {
-      return dot(direction, product(second_moments(body, size), direction));
+    const auto along = [&](const Body& part) {
+      return dot(direction, product(second_moments(part, size), direction));
     };
     std::vector<std::pair<size_t, double>> weights;
     weights.reserve(parts.size());
@@ -118,7 +107,22 @@ bool cut_body(Projection& projection, const NominalModel& model, size_t link, do
 
 }  // namespace
 
-Vector step_to_physical(const LinearPosterior& posterior, const ResidualFit& fit) {
+Matrix second_moments(const Body& body, double size) {
+  const auto& v = body.values;
+  const double half_trace = (v[4] + v[5] + v[6]) / 2;
+  Matrix moments(4, 4);
+  for (size_t k = 0; k < 3; ++k) {
+    moments(k, k) = (half_trace - v[4 + k]) / square(size);
+    moments(k, 3) = moments(3, k) = v[1 + k] / size;
+  }
+  moments(0, 1) = moments(1, 0) = -v[7] / square(size);
+  moments(0, 2) = moments(2, 0) = -v[8] / square(size);
+  moments(1, 2) = moments(2, 1) = -v[9] / square(size);
+  moments(3, 3) = v[0];
+  return moments;
+}
+
+Vector step_to_physical(const LinearPosterior& posterior, const ResidualFit& fit, Payload payload) {
   constexpr int kRounds = 40, kSweeps = 25;
   constexpr double kSmallBody = 0.01;  // metres
   const NominalModel& model = fit.nominal;
@@ -128,12 +132,13 @@ Vector step_to_physical(const LinearPosterior& posterior, const ResidualFit& fit
     if (term.least != nullptr)
       projection.require({{first, 1}}, term.least({model, scales, fit.period, site}));
   }
+  const std::vector<TermedBody> bodies = bodies_of(model, payload);
   for (int round = 0; round < kRounds; ++round) {
     for (int sweep = 0; sweep < kSweeps; ++sweep) projection.sweep();
     bool was_impossible = false;
-    for (size_t link = 0; link < model.size(); ++link)
-      was_impossible |=
-          cut_body(projection, model, link, scales.reach > 0 ? scales.reach / 10 : kSmallBody);
+    for (const TermedBody& body : bodies)
+      was_impossible |= cut_body(projection, body, model.mass(),
+                                 scales.reach > 0 ? scales.reach / 10 : kSmallBody);
     if (!was_impossible && round >= 3) break;
   }
   Vector step = projection.point();
