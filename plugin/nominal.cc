@@ -89,12 +89,16 @@ class TreeReader {
     return nominal_;
   }
 
+  std::vector<BodyPlace> places() {
+    read();
+    for (Pose& pose : poses_) {
+      if (pose.link >= 0) pose.place = pose.place - origins_[pose.link];
+    }
+    return poses_;
+  }
+
  private:
-  struct Pose {
-    Rotation turn;
-    Vec3 place;
-    int link = -1;
-  };
+  using Pose = BodyPlace;  // about the world's origin
 
   void add_link(int index, Pose& pose) {
     const int joint = joints_[index];
@@ -126,11 +130,7 @@ class TreeReader {
   }
 
   void add_body(int body, const Pose& pose) {
-    const Vec3 principal = vector_at(model_->body_inertia, body);
-    const Body own{{model_->body_mass[body], 0, 0, 0, principal.x, principal.y, principal.z}};
-    Body moved = own.seen_from(
-        pose.turn * rotation_of(model_->body_iquat + 4 * static_cast<size_t>(body)),
-        pose.place + pose.turn * vector_at(model_->body_ipos, body) - origins_[pose.link]);
+    Body moved = body_values(model_, body).seen_from(pose.turn, pose.place - origins_[pose.link]);
     Link& link = nominal_.links[pose.link];
     link.body.add(moved);
     // With springs and dampers both off, MuJoCo skips every passive force.
@@ -162,18 +162,34 @@ NominalModel read_nominal_model(const mjModel* model, const std::vector<int>& jo
   return TreeReader(model, joints).read();
 }
 
-NominalModel read_nominal_model(const mjModel* model, const Names& joints,
-                                const std::string& source) {
+std::vector<BodyPlace> body_places(const mjModel* model, const std::vector<int>& joints) {
+  return TreeReader(model, joints).places();
+}
+
+Body body_values(const mjModel* model, int body) {
+  const Vec3 principal = vector_at(model->body_inertia, body);
+  return Body{{model->body_mass[body], 0, 0, 0, principal.x, principal.y, principal.z}}.seen_from(
+      rotation_of(model->body_iquat + 4 * static_cast<size_t>(body)),
+      vector_at(model->body_ipos, body));
+}
+
+std::vector<int> joints_named(const mjModel* model, const Names& joints,
+                              const std::string& subject) {
   std::vector<int> ids;
   for (const std::string& name : joints) {
     int id = 0;
     while (id < model->njnt && element_name(model, mjOBJ_JOINT, id) != name) ++id;
     if (id == model->njnt ||
         (model->jnt_type[id] != mjJNT_HINGE && model->jnt_type[id] != mjJNT_SLIDE))
-      fail("nominal = \"{}\" has no hinge or slide named \"{}\"", source, excerpt(name));
+      fail("{} has no hinge or slide named \"{}\"", subject, excerpt(name));
     ids.push_back(id);
   }
-  return read_nominal_model(model, ids);
+  return ids;
+}
+
+NominalModel read_nominal_model(const mjModel* model, const Names& joints,
+                                const std::string& source) {
+  return read_nominal_model(model, joints_named(model, joints, "nominal = \"" + source + "\""));
 }
 
 NominalModel load_nominal_model(const std::string& file, const Names& joints) {

@@ -1,8 +1,8 @@
-file(GLOB sources CONFIGURE_DEPENDS scenario/*.cc model/*.cc engine/*.cc task/*.cc study/*.cc verdict/*.cc search/*.cc
+file(GLOB sources CONFIGURE_DEPENDS scenario/*.cc model/*.cc fitted/*.cc engine/*.cc task/*.cc study/*.cc verdict/*.cc search/*.cc
   report/*.cc regression/*.cc commands/*.cc)
 add_library(surestep_studies STATIC ${sources})
 surestep_target(surestep_studies -O1)
-surestep_compile_by_folder(surestep_studies scenario+model+task+engine study+verdict+search+report regression+commands)
+surestep_compile_by_folder(surestep_studies scenario+model+fitted+task+engine study+verdict+search+report regression+commands)
 set_source_files_properties(study/recorder.cc study/trial.cc engine/mujoco_engine.cc engine/odeint_engine.cc
   PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
 target_compile_definitions(surestep_studies PUBLIC SURESTEP_VERSION="${PROJECT_VERSION}")

@@ -120,6 +120,16 @@ std::string xml_text(const mjSpec* spec, int digits) {
   return xml;
 }
 
+void part_frames(mjModel* model, int body) {
+  model->body_sameframe[body] = mjSAMEFRAME_NONE;
+  for (int geom = 0; geom < model->ngeom; ++geom) {
+    if (model->geom_bodyid[geom] == body) model->geom_sameframe[geom] = mjSAMEFRAME_NONE;
+  }
+  for (int site = 0; site < model->nsite; ++site) {
+    if (model->site_bodyid[site] == body) model->site_sameframe[site] = mjSAMEFRAME_NONE;
+  }
+}
+
 std::vector<mjsElement*> elements(const mjSpec* spec, mjtObj type) {
   std::vector<mjsElement*> found;
   for (mjsElement* next = mjs_firstElement(spec, type); next != nullptr;

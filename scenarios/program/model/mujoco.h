@@ -46,6 +46,10 @@ std::string unused_name(const mjSpec* spec, mjtObj type, const std::string& want
 // The element's name, which it is given if it has none.
 std::string ensure_name(mjSpec* spec, const mjModel* model, mjtObj type, int id);
 
+// MuJoCo notes which frames coincide when it compiles. Call this once a body's inertial frame has
+// moved.
+void part_frames(mjModel* model, int body);
+
 // The `index`th group of `size` numbers in one of MuJoCo's arrays.
 template <typename Number>
 std::span<Number> entry(Number* array, int index, mjtSize size) {

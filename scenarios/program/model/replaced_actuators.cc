@@ -179,6 +179,14 @@ bool is_passive(const mjModel* model, int actuator) {
            entry(model->actuator_gainprm, actuator, mjNGAIN)[0] == 0));
 }
 
+std::vector<int> driving_actuators(const mjModel* model, int joint) {
+  std::vector<int> ids;
+  for (int id = 0; id < model->nactuator; ++id) {
+    if (joint_of(model, id) == joint && !is_passive(model, id)) ids.push_back(id);
+  }
+  return ids;
+}
+
 ReplacedActuators::ReplacedActuators(const mjModel* model, int joint,
                                      const std::vector<int>& actuators) {
   const std::string name = element_name(model, mjOBJ_JOINT, joint);

@@ -27,5 +27,7 @@ struct ReplacedActuators {
 
 // Whether the actuator has no input that could drive its joint, and so is a part of the plant.
 bool is_passive(const mjModel* model, int actuator);
+// The others on this joint.
+std::vector<int> driving_actuators(const mjModel* model, int joint);
 
 }  // namespace surestep
