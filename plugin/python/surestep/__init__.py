@@ -5,6 +5,7 @@ import mujoco
 from ._core import InputError
 from ._program import MODELS, PLUGIN, version_conflict
 from .controllers import Controller
+from .exports import Export, Parameter, export
 from .lerobot import read_lerobot
 from .outcome import Outcome
 from .plant import Plant
@@ -21,10 +22,12 @@ __all__ = [
     "PLUGIN",
     "Check",
     "Controller",
+    "Export",
     "Falsification",
     "Fit",
     "InputError",
     "Outcome",
+    "Parameter",
     "Plant",
     "Prediction",
     "Run",
@@ -32,6 +35,7 @@ __all__ = [
     "Sweep",
     "Tuning",
     "check",
+    "export",
     "falsify",
     "fit",
     "fit_log",

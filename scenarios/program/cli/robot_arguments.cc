@@ -35,6 +35,21 @@ void add_nominal(CLI::App& app) {
   add_list(command, "--joints", given.robot.joints, "A,B; by default those that `run` would drive");
 }
 
+void add_export(CLI::App& app) {
+  struct Arguments : Common {
+    ExportOptions files;
+  };
+  const auto [command, given] = add_command<Arguments>(
+      app, "export", "Write a model with a fit's masses, friction and gains, for plain MuJoCo",
+      [](const Arguments& own) { export_command(own.files); });
+  command->remove_option(command->get_option("--set"));
+  command->add_option("fit", given.files.fit, "A fit file")->required();
+  command
+      ->add_option("--model", given.files.model, "The MJCF, URDF or MJZ file that it was made with")
+      ->required();
+  command->add_option("--out", given.files.out, "The new MJCF file")->required();
+}
+
 void add_excitation(CLI::App& app) {
   struct Arguments : Common {
     AttachOptions robot;
@@ -127,6 +142,7 @@ void add_robot_commands(CLI::App& app, int& code) {
   add_forecast(app, code);
   add_attach(app);
   add_nominal(app);
+  add_export(app);
   add_excitation(app);
   add_view(app);
   add_plugin(app);

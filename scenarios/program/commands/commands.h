@@ -71,6 +71,12 @@ void excitation_command(const AttachOptions& options, const Settings& controller
 // Writes what a Servo needs of a model.
 void nominal_command(const AttachOptions& options, Settings controller);
 
+struct ExportOptions {
+  Path fit, model, out;
+};
+// Writes the model with the fit's parameters, and their ranges beside it.
+void export_command(const ExportOptions& options);
+
 void fit_command(const DataOptions& data, const Settings& settings, const Path& out,
                  size_t threads);
 
