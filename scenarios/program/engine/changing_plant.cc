@@ -28,6 +28,7 @@ void ChangingPlant::act(const Robot& robot, mjModel* varied, mjData* data, doubl
     const JointChange& joint = joints_[j];
     const int dof = drives[j].dof;
     const size_t neighbour = j > 0 ? j - 1 : std::min<size_t>(1, joints_.size() - 1);
+    data->qfrc_applied[dof] -= joint.offset;
     if (joint.cable != 0)
       data->qfrc_applied[dof] +=
           joint.cable * std::sin(angle(j) + angle(neighbour) + joint.cable_phase);

@@ -5,6 +5,7 @@
 
 #include "core/base/fail.h"
 #include "plugin/ties.h"
+#include "scenarios/program/engine/fitted_plant.h"
 #include "scenarios/program/engine/plant_draw.h"
 
 namespace surestep {
@@ -52,18 +53,11 @@ Vector draw_start(const InitialOptions& initial, const Robot& robot, Random rand
   return state;
 }
 
-// MuJoCo notes which frames coincide when it compiles, and they no longer do.
 void shift_centre(const mjModel* nominal, mjModel* varied, int body, const Vec3& shift) {
   const auto before = entry(nominal->body_ipos, body, 3);
   std::ranges::copy(std::array{before[0] + shift.x, before[1] + shift.y, before[2] + shift.z},
                     entry(varied->body_ipos, body, 3).begin());
-  varied->body_sameframe[body] = mjSAMEFRAME_NONE;
-  for (int geom = 0; geom < nominal->ngeom; ++geom) {
-    if (nominal->geom_bodyid[geom] == body) varied->geom_sameframe[geom] = mjSAMEFRAME_NONE;
-  }
-  for (int site = 0; site < nominal->nsite; ++site) {
-    if (nominal->site_bodyid[site] == body) varied->site_sameframe[site] = mjSAMEFRAME_NONE;
-  }
+  part_frames(varied, body);
 }
 
 // Its rotor is half of the lighter joint's whole inertia.
@@ -164,7 +158,9 @@ Conditions rehearsal_conditions(const Scenario& scenario, const Robot& robot, si
 }
 
 void apply_change(const PlantChange& change, const Robot& robot, mjModel* varied, mjData* scratch) {
-  const mjModel* nominal = robot.model.get();
+  // Each value is read before it is written, so a fit's can stand in for the model's.
+  if (robot.posterior) write_fitted_values(change, robot, varied);
+  const mjModel *modelled = robot.model.get(), *nominal = robot.posterior ? varied : modelled;
   std::vector<bool> carried(nominal->nbody);
   for (size_t j = 0; j < robot.joint_count(); ++j) {
     const Drive& drive = robot.binding.drives[j];
@@ -203,9 +199,9 @@ void apply_change(const PlantChange& change, const Robot& robot, mjModel* varied
   }
   if (robot.lifts_scene) lift_scene(change.scene_lift, robot, varied);
   if (robot.differential >= 0) couple_wrist(change.differential, robot, varied);
-  for (size_t k = 0; k < 3; ++k) varied->opt.gravity[k] = change.gravity * nominal->opt.gravity[k];
+  for (size_t k = 0; k < 3; ++k) varied->opt.gravity[k] = change.gravity * modelled->opt.gravity[k];
   mj_setConst(varied, scratch);
-  varied->stat = nominal->stat;  // or the camera's framing would change with the plant
+  varied->stat = modelled->stat;  // or the camera's framing would change with the plant
 }
 
 }  // namespace surestep

@@ -14,11 +14,13 @@ struct JointChange {
   double added_armature = 0, added_damping = 0, added_friction = 0;
   double cable = 0, cable_phase = 0;
   double stribeck = 0, stribeck_speed = 1;
-  double hose = 0;  // its sign is the side
+  double offset = 0;  // a steady force against it
+  double hose = 0;    // its sign is the side
 };
 
 struct DriveChange : DriveEffects<double> {
   double ripple_phase;
+  JointServo servo = {};     // a fit's, in place of the model's
   double servo_damping = 1;  // a factor, as servo_gain is on the stiffness
 };
 
@@ -30,6 +32,9 @@ struct PlantChange {
   std::vector<BodyChange> bodies = {};
   std::vector<JointChange> joints = {};
   std::vector<DriveChange> drives = {};
+  // A fit's values, in place of the model's.
+  std::vector<FittedBody> fitted_bodies = {};
+  std::vector<FittedJoint> fitted_joints = {};
   double differential = 0, table_frequency = 0, table_heading = 0, scene_lift = 0;
 };
 

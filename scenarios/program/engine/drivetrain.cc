@@ -28,7 +28,9 @@ Drivetrain::Drivetrain(const Conditions& conditions, const Robot& robot, mjModel
   if (robot.binding.has_motors())
     fail("the keys of a geared plant need joints that are driven by force, and not the key motor");
   if (varied->opt.integrator == mjINT_RK4 || varied->opt.integrator > mjINT_IMPLICITFAST)
-    fail("the keys of a geared plant need the integrator euler, implicit or implicitfast");
+    fail(
+        "the keys of a geared plant, and plant.from_fit, need the integrator euler, implicit or "
+        "implicitfast");
   mj_fwdVelocity(varied, data);
   for (size_t j = 0; j < robot.joint_count(); ++j) {
     const Drive& own = robot.binding.drives[j];
@@ -45,16 +47,19 @@ Drivetrain::Drivetrain(const Conditions& conditions, const Robot& robot, mjModel
     const double force = std::clamp((load + friction) / change.force_constant, -limit, limit);
     std::optional<TrueServo> servo;
     if (own.servo) {
-      const double stiffness = change.servo_gain * own.servo.stiffness;
+      const JointServo& gains = change.servo ? change.servo : own.servo;
+      const double stiffness = change.servo_gain * gains.stiffness,
+                   most = gains.reach * gains.stiffness;
       const Interval& inputs = robot.design().plant.joints[j].input_range;
-      servo.emplace(
-          TrueServo::Make{{stiffness, change.servo_damping * own.servo.damping},
-                          extent(std::array{own.gear * inputs.low, own.gear * inputs.high}),
-                          varied->dof_damping[own.dof] / stiffness,
-                          unit,
-                          timestep_,
-                          std::max<size_t>(steps_in(period_), 1)},
-          change, data->qpos[own.qpos], speed, force);
+      servo.emplace(TrueServo::Make{{stiffness, change.servo_damping * gains.damping},
+                                    most > 0 ? Interval{-most, most}
+                                             : extent(std::array{own.gear * inputs.low,
+                                                                 own.gear * inputs.high}),
+                                    varied->dof_damping[own.dof] / stiffness,
+                                    unit,
+                                    timestep_,
+                                    std::max<size_t>(steps_in(period_), 1)},
+                    change, data->qpos[own.qpos], speed, force);
     }
     const double holding = servo ? servo->first_set_point() : force;
     Axis& axis = axes_.emplace_back(

@@ -119,7 +119,8 @@ class OdeintEngine : public Engine {
 
 std::unique_ptr<Engine> make_odeint_engine(const Scenario& scenario, const Robot& robot) {
   if (robot.design().sends_set_points()) fail("a servo's set points need engine = \"mujoco\"");
-  if (scenario.plant.is_geared()) fail("the keys of a geared plant need engine = \"mujoco\"");
+  if (scenario.plant.is_geared())
+    fail("the keys of a geared plant, and plant.from_fit, need engine = \"mujoco\"");
   if (robot.binding.takes_velocities()) fail("a target's velocity needs engine = \"mujoco\"");
   return std::make_unique<OdeintEngine>(scenario, robot);
 }

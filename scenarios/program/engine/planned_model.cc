@@ -18,6 +18,7 @@
 #include "scenarios/program/task/model_findings.h"
 #include "scenarios/program/task/sweep.h"
 
+#include "scenarios/program/engine/fitted_plant.h"
 #include "scenarios/program/engine/schedule.h"
 #include "scenarios/program/engine/tool_plan.h"
 
@@ -65,11 +66,18 @@ void reset_to_start(const mjModel* model, mjData* data) {
 }
 
 PlannedModel::PlannedModel(const Scenario& scenario, const Contender& contender)
-    : attachment(scenario.model, scenario.joints, scenario.weld_base) {
+    : posterior(posterior_of(scenario)),
+      attachment(scenario.model, posterior ? posterior->fit().nominal.names : scenario.joints,
+                 scenario.weld_base) {
   const Method method = contender.method;
   Settings settings = contender.controller;
   settings.insert(scenario.controller.begin(), scenario.controller.end());
   settings["method"] = name_of(method);
+  if (posterior) {
+    posterior->leave_room_for(
+        FittedTree(attachment.original(), posterior->fit().nominal, scenario.model).passengers());
+    settings.merge(measured_settings(posterior->fit()));
+  }
   const bool embeds = embed_nominal_file(settings, attachment);
   attachment.attach(settings);
   // The task is planned as for any baseline, since the plugin may not be able to run such
@@ -146,6 +154,7 @@ PlannedModel::PlannedModel(const Scenario& scenario, const Contender& contender)
          "The robot may have been far from the target.",
          {{"judge_against", "target"}}});
   }
+  if (posterior) note_fitted_plant(*posterior, binding.design, plan);
   note_idle_keys(scenario.plant, model.get(), binding, plan);
   content_hash = hash_model(attachment.file().model.get());
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/plants/plant_posterior.h"
 #include "scenarios/program/model/attach.h"
 #include "scenarios/program/task/plan.h"
 
@@ -10,6 +11,7 @@ class PlannedModel {
  public:
   PlannedModel(const Scenario& scenario, const Contender& method);
 
+  std::shared_ptr<PlantPosterior> posterior;  // of plant.from_fit, or null
   Attachment attachment;
   TaskPlan plan;
   Settings given;              // the controller's keys, from the scenario and the model alone

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "scenarios/program/engine/fitted_plant.h"
 #include "scenarios/program/scenario/plant_keys.h"
 
 namespace surestep {
@@ -153,9 +154,12 @@ PlantOptions with_effects_drawn(const PlantOptions& plant, Random random) {
 
 PlantChange draw_plant(const Scenario& scenario, const Robot& robot, size_t index) {
   Tally unused;
-  return draw_from(
+  PlantChange change = draw_from(
       with_effects_drawn(plant_of(scenario, robot), source(scenario, Draw::kEffects, index)),
       scenario, robot, index, unused);
+  if (robot.posterior)
+    add_fitted_plant(robot.posterior->draw(source(scenario, Draw::kFitted, index)), robot, change);
+  return change;
 }
 
 std::vector<DrawnValue> drawn_values(const Scenario& scenario, const Robot& robot, size_t index) {
@@ -180,6 +184,10 @@ std::vector<DrawnValue> drawn_values(const Scenario& scenario, const Robot& robo
     const double is_on_link = own.drives.encoder == Encoder::kLink ? 1 : 0;
     values.push_back({"plant.encoder", is_on_link, is_on_link});
   }
+  if (!robot.posterior) return values;
+  for (const auto& [name, value] :
+       fitted_figures(robot.posterior->draw(source(scenario, Draw::kFitted, index))))
+    values.push_back({"plant.from_fit." + name, value, value});
   return values;
 }
 

@@ -18,7 +18,8 @@ enum class Draw {
   kRehearsal,
   kEffects,
   kSurroundings,
-  kSearch
+  kSearch,
+  kFitted
 };
 inline Random source(const Scenario& scenario, Draw draw, size_t index) {
   return Random(scenario.seed).fork(draw).fork(index);

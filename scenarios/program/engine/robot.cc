@@ -87,6 +87,8 @@ Attachment& with_delay_told(const Scenario& scenario, PlannedModel& planned) {
 }
 
 ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment) {
+  if (!scenario.plant.from_fit.empty())
+    add_fitted_payload(attachment.spec(), attachment.original(), attachment.joints());
   if (scenario.has_payload() && mjs_findBody(attachment.spec(), kPayloadName) == nullptr)
     add_payload(scenario.plant, attachment);
   if (scenario.plant.differential.high > 0 && attachment.joints().size() > 1 &&
@@ -107,9 +109,10 @@ ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment)
   if (binding.believes_own_model())
     attachment.embed("nominal", nominal_text({*binding.design.plant.nominal, {}}));
   model = attachment.file().compile();
-  if (scenario.plant.friction.high + scenario.plant.friction_share.high +
-          scenario.plant.drives.load_friction.high + scenario.plant.differential.high >
-      0)
+  if (!scenario.plant.from_fit.empty() ||
+      scenario.plant.friction.high + scenario.plant.friction_share.high +
+              scenario.plant.drives.load_friction.high + scenario.plant.differential.high >
+          0)
     allow_friction_alone(model.get());
   // The compiler's bounds on mass and inertia are not meant for the payload's empty body.
   if (const int payload = mj_name2id(model.get(), mjOBJ_BODY, kPayloadName); payload >= 0) {
@@ -151,7 +154,13 @@ Robot::Robot(const Scenario& scenario, PlannedModel& planned, const Contender& m
       own_model(binding.read_joints(model.get())),
       force_scales(ModelScales(own_model).force),
       drive_delay(scenario.plant.drives.delay.high + scenario.plant.drives.lag.high),
-      content_hash(planned.content_hash) {
+      content_hash(planned.content_hash),
+      posterior(planned.posterior) {
+  if (posterior) {
+    fitted_tree.emplace(model.get(), posterior->fit().nominal, scenario.model);
+    const FoundPlant plant = posterior->mean();
+    drive_delay += plant.joints[0].delay + plant.joints[0].lag;
+  }
   const DriveEffects<Interval>& drives = scenario.plant.drives;
   const bool hides_link =
       drives.encoder != Encoder::kLink && drives.stiffness.high + drives.backlash.high > 0;

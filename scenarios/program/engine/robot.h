@@ -4,6 +4,7 @@
 
 #include "scenarios/program/engine/planned_model.h"
 #include "scenarios/program/engine/schedule.h"
+#include "scenarios/program/fitted/fitted_values.h"
 
 namespace surestep {
 
@@ -50,6 +51,9 @@ class Robot {
   // For an external controller: that model at the study's time step, and its driven joints.
   std::shared_ptr<const mjModel> users_model;
   std::vector<int> users_joints;
+  // With plant.from_fit, or else empty.
+  std::shared_ptr<const PlantPosterior> posterior;
+  std::optional<FittedTree> fitted_tree;
   // What method tuned has found, by plant.
   struct Tunings {
     std::mutex mutex;

@@ -62,10 +62,11 @@ struct PlantOptions {
   DriveEffects<Interval> drives = kIdealDrives;
   std::optional<double> effects;
   bool after_fit = false;
+  std::string from_fit;
 
   bool operator==(const PlantOptions&) const = default;
   bool varies() const;
-  bool is_geared() const { return drives != kIdealDrives; }
+  bool is_geared() const { return drives != kIdealDrives || !from_fit.empty(); }
 };
 
 struct PushOptions {

@@ -10,9 +10,9 @@ namespace {
 
 constexpr size_t kLargestScenario = 1 << 20;
 
-constexpr std::array<std::string_view, 5> kPathKeys{"model", "controller.cycle_file",
-                                                    "controller.reference_file", "controller.fit",
-                                                    "controller.nominal"};
+constexpr std::array<std::string_view, 6> kPathKeys{
+    "model",          "plant.from_fit",    "controller.cycle_file", "controller.reference_file",
+    "controller.fit", "controller.nominal"};
 
 template <typename Change>
 void change_paths(Settings& settings, Change change) {

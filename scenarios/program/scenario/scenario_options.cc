@@ -89,6 +89,9 @@ OptionTable declare_options(Scenario& scenario) {
        "so too."},
       {"asked.reference_amplitude", field(scenario.asked.reference_amplitude, kAnyNumber, "none"),
        "rad or m", "The same if it shrank an amplitude."},
+      {"plant.from_fit", field(plant.from_fit, "a path"), "",
+       "A fit of this model. Each plant is drawn from its posterior, with its measured loop, and "
+       "the other plant keys then act on that."},
       {"plant.mass_scale", field(plant.mass_scale, kScale), "",
        "Factor on the mass and inertia of the bodies that the driven joints carry. Every plant "
        "range is drawn uniformly."},
