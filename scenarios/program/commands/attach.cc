@@ -9,9 +9,21 @@
 #include "scenarios/program/verdict/verdict.h"
 
 namespace surestep {
+namespace {
+
+// The model that is written has none of a study's changes, so nothing may be learned from them.
+Scenario with_plant_as_modelled(const Scenario& scenario) {
+  Settings plain{{"plant.after_fit", "true"}};
+  if (scenario.load.exists() && !scenario.load.pick_at)
+    plain.insert({{"load.mass", "0"}, {"load.share", "0"}, {"load.drop_at", "auto"}});
+  return scenario.with(plain);
+}
+
+}  // namespace
 
 void attach_command(const AttachOptions& options, const Settings& controller, size_t threads) {
-  const Scenario scenario = load_controller_scenario(options.model, options.joints, controller);
+  const Scenario scenario =
+      with_plant_as_modelled(load_controller_scenario(options.model, options.joints, controller));
   Contender method = scenario.method_list().front();
   const Robot robot(scenario, method);
   if (robot.is_external())
