@@ -93,11 +93,13 @@ class PointAxis {
 Figure promise_beside_error(const Scenario& scenario, const PointAxis& along,
                             const std::vector<PointSummary>& rows) {
   const Unit unit = error_unit_of(rows);
-  Figure figure{"promise", "The error beside the promise",
-                "Each trial counts with its largest error in the judged time. The promise is the "
-                "widest of any trial, so it should lie above the worst error. A withdrawn promise, "
-                "and the error of a trial that stopped or diverged, lie off the top.",
-                1, 280};
+  Figure figure{
+      "promise", "The error beside the promise",
+      "Each trial counts with its largest error in the judged time, and the promise is the widest "
+      "of any trial. The error is from the target and the promise about the reference, so a "
+      "reference that lags puts the error above a promise that held. A withdrawn promise, and the "
+      "error of a trial that stopped or diverged, lie off the top.",
+      1, 280};
   Vector levels;
   for (const Contender& method : scenario.method_list()) {
     Panel& panel = figure.panels.emplace_back(
