@@ -5,54 +5,12 @@
 
 #include "core/base/fail.h"
 #include "core/base/random.h"
+#include "core/logs/log_series.h"
 
 namespace surestep {
 namespace {
 
-constexpr double kGapSteps = 5;         // a longer step is a gap, across which nothing is known
-constexpr double kLongestStep = 0.055;  // seconds: 20 Hz, with some jitter
 constexpr double kShortestStep = 2e-5;
-
-double usual_step(const Vector& times) {
-  Vector steps;
-  for (size_t i = 1; i < times.size(); i += 1 + times.size() / 20000)
-    steps.push_back(times[i] - times[i - 1]);
-  return quantile(steps, 0.5);
-}
-
-// Walks along a series at rising times.
-class Cursor {
- public:
-  explicit Cursor(const TimeSeries& series) : series_(series) {}
-
-  double between(double time) {
-    move_to(time);
-    const Vector &times = series_.times, &values = series_.values;
-    return std::lerp(values[at_], values[at_ + 1],
-                     std::clamp((time - times[at_]) / (times[at_ + 1] - times[at_]), 0.0, 1.0));
-  }
-
-  // The mean over an interval of values that are each held until the next.
-  double held(double from, double to) {
-    double sum = 0;
-    for (double time = from; time < to;) {
-      move_to(time);
-      const bool last = time >= series_.times[at_ + 1];
-      const double until = last ? to : std::min(to, series_.times[at_ + 1]);
-      sum += series_.values[last ? at_ + 1 : at_] * (until - time);
-      time = until;
-    }
-    return sum / (to - from);
-  }
-
- private:
-  void move_to(double time) {
-    while (at_ + 2 < series_.times.size() && series_.times[at_ + 1] <= time) ++at_;
-  }
-
-  const TimeSeries& series_;
-  size_t at_ = 0;
-};
 
 // The positions' rate per unit of velocity over short spans, and how much of it that explains.
 struct Agreement {
@@ -76,21 +34,10 @@ Agreement compare_rates(const TimeSeries& positions, const TimeSeries& velocitie
   return {products / squares, products / rates * products / squares};
 }
 
-void smooth_columns(Matrix& values, size_t column, size_t half) {
-  const Vector raw = values.column(column);
-  Vector weights;
-  for (size_t k = 0; k <= 2 * half; ++k)
-    weights.push_back(
-        1 - std::cos(kTwoPi * static_cast<double>(k + 1) / static_cast<double>(2 * half + 2)));
-  for (size_t row = half; row + half < raw.size(); ++row)
-    values(row, column) = dot(weights, ConstSpan(raw).subspan(row - half, weights.size())) /
-                          static_cast<double>(2 * half + 2);
-}
-
-class RecordingReader {
+class SeriesReader {
  public:
-  RecordingReader(const CsvTable& table, const NominalModel& model, const LogFormat& format,
-                  Names& notes)
+  SeriesReader(const CsvTable& table, const NominalModel& model, const LogFormat& format,
+               Names& notes)
       : table_(table),
         model_(model),
         format_(format),
@@ -100,7 +47,7 @@ class RecordingReader {
         times_(table, columns_),
         series_(model.size()) {}
 
-  Recording read() {
+  LogSeries read() {
     const size_t episodes = times_.part_episodes();
     if (episodes > 1) note("the time starts again, so it was read as {} recordings", episodes);
     if (columns_.is_numbered() && format_.order.empty())
@@ -125,7 +72,7 @@ class RecordingReader {
       check_velocity(j);
       if (!model_.has_servos()) check_force(j);
     }
-    return resampled(episodes);
+    return {table_.name(), std::move(series_), episodes};
   }
 
  private:
@@ -238,11 +185,11 @@ class RecordingReader {
       if (unit) note("by the velocities, the time is in units of {:g} s", *unit);
     }
     const double seconds = step * unit.value_or(1);
-    if (!(seconds >= kShortestStep && seconds <= kLongestStep)) {
+    if (!(seconds >= kShortestStep && seconds <= kLongestLogStep)) {
       fail(
           "{}: its rows are {:g} s apart, and must be from {:g} to {:g}. If the time is not in {}, "
           "give --time-unit s, ms, us or ns",
-          table_.name(), seconds, kShortestStep, kLongestStep, unit ? "that unit" : "seconds");
+          table_.name(), seconds, kShortestStep, kLongestLogStep, unit ? "that unit" : "seconds");
     }
     return unit.value_or(1);
   }
@@ -272,78 +219,6 @@ class RecordingReader {
         table_.name(), model_.names[j], cause);
   }
 
-  // The spans of time that every series covers.
-  std::vector<Interval> covered_spans() const {
-    Interval whole;
-    std::vector<Interval> gaps;
-    for (const auto& joint : series_) {
-      for (const TimeSeries& series : joint) {
-        if (series.times.empty()) continue;
-        const Vector& times = series.times;
-        whole = {std::max(whole.low, times.front()), std::min(whole.high, times.back())};
-        const double longest = std::min(kGapSteps * usual_step(times), 2 * kLongestStep);
-        for (size_t i = 1; i < times.size(); ++i) {
-          if (times[i] - times[i - 1] > longest) gaps.push_back({times[i - 1], times[i]});
-        }
-      }
-    }
-    gaps.push_back({whole.high, kInfinity});
-    std::ranges::sort(gaps, {}, &Interval::low);
-    std::vector<Interval> spans;
-    for (const Interval& gap : gaps) {
-      if (gap.low > whole.low) spans.push_back({whole.low, gap.low});
-      whole.low = std::max(whole.low, gap.high);
-    }
-    return spans;
-  }
-
-  Recording resampled(size_t episodes) {
-    // Times are often rounded, so the period is too.
-    Recording recording{
-        table_.name(),
-        *parse_number(fmt::format("{:.4g}", usual_step(series_[0][kPosition].times))),
-        {}};
-    const double period = recording.period;
-    const std::vector<Interval> spans = covered_spans();
-    if (spans.size() > episodes)
-      note("{} gap(s) in time were passed over", spans.size() - episodes);
-    for (const Interval& span : spans) {
-      if (span.width() < kWindowTime + 5 * period) continue;
-      const Matrix empty(static_cast<size_t>(span.width() / period + 1e-3) + 1, model_.size());
-      recording.stretches.push_back({span.low, empty, empty, empty, empty});
-    }
-    if (recording.stretches.empty())
-      fail("{} has no stretch of {:g} s with every column and without a gap; record for longer",
-           table_.name(), kWindowTime + 5 * period);
-    for (size_t j = 0; j < model_.size(); ++j) fill_joint(recording, j);
-    return recording;
-  }
-
-  void fill_joint(Recording& recording, size_t j) const {
-    const double period = recording.period;
-    const bool derives = series_[j][kVelocity].values.empty();
-    Cursor positions(series_[j][kPosition]), velocities(series_[j][kVelocity]),
-        forces(series_[j][kForce]);
-    for (Stretch& stretch : recording.stretches) {
-      for (size_t row = 0; row < stretch.positions.rows(); ++row) {
-        const double time = stretch.start + static_cast<double>(row) * period;
-        stretch.positions(row, j) = positions.between(time);
-        stretch.raw_forces(row, j) = stretch.forces(row, j) = forces.held(time, time + period);
-        if (derives && row == 0) continue;
-        stretch.velocities(row, j) =
-            derives ? (stretch.positions(row, j) - stretch.positions(row - 1, j)) / period
-                    : velocities.between(time);
-      }
-      if (!derives) continue;
-      stretch.velocities(0, j) = 2 * stretch.velocities(1, j) - stretch.velocities(2, j);
-      if (model_.has_servos()) continue;
-      // The forces are smoothed alike, so that the two still belong together.
-      const auto half = static_cast<size_t>(std::min(format_.smoothing / 8, kWindowTime) / period);
-      for (Matrix* values : {&stretch.velocities, &stretch.forces})
-        smooth_columns(*values, j, half);
-    }
-  }
-
   const CsvTable& table_;
   const NominalModel& model_;
   const LogFormat& format_;
@@ -360,7 +235,8 @@ class RecordingReader {
 
 Recording read_recording(const CsvTable& table, const NominalModel& model, const LogFormat& format,
                          Names& notes) {
-  return RecordingReader(table, model, format, notes).read();
+  return resampled(SeriesReader(table, model, format, notes).read(),
+                   model.has_servos() ? 0 : format.smoothing, notes);
 }
 
 }  // namespace surestep

@@ -8,6 +8,7 @@
 #include "core/logs/log_fit.h"
 #include "core/logs/log_loop.h"
 #include "core/logs/servo_replay.h"
+#include "core/logs/set_point_check.h"
 #include "core/logs/set_point_logs.h"
 #include "scenarios/program/commands/commands.h"
 #include "scenarios/program/report/fit_figures.h"
