@@ -82,24 +82,24 @@ std::optional<double> seconds_in(const std::string& unit) {
 }
 
 LogTimes::LogTimes(const CsvTable& table, const LogColumns& columns) {
-  const size_t column = columns.time_column(), first = columns.first_row();
+  const size_t column = columns.time().column, first = columns.first_row();
   const bool dated = table.text(first, column).find(':') != std::string_view::npos;
   values = dated ? Vector(table.rows() - first) : table.numbers_or_blanks(column, first);
   if (values.size() < 2) fail("{} needs at least two rows", table.name());
   unit = dated ? 1 : seconds_in(columns.unit_of(column));
-  const std::optional<size_t> fraction = columns.fraction_column();
+  const std::optional<size_t> fraction = columns.time().fraction;
   const Vector nanoseconds =
       fraction ? table.numbers_or_blanks(*fraction, first) : Vector(values.size());
   const auto first_set =
       std::ranges::find_if(values, [](double value) { return !std::isnan(value); });
   const size_t first_stamped =
-      columns.is_stamped() && first_set != values.end() ? first_set - values.begin() : 0;
+      columns.time().is_stamped && first_set != values.end() ? first_set - values.begin() : 0;
   if (fraction) unit = 1;
   if (!unit) unit = epoch_unit(values[first_stamped]);
   long double start = 0, midnights = 0;
   for (size_t row = 0; row < values.size(); ++row) {
     const std::string_view cell = table.text(first + row, column);
-    if (cell.empty() && columns.is_stamped()) {
+    if (cell.empty() && columns.time().is_stamped) {
       values[row] = kNotANumber;
       continue;
     }

@@ -43,7 +43,7 @@ class SeriesReader {
         format_(format),
         notes_(notes),
         kind_(model.has_servos() ? TableKind::kSetPointLog : TableKind::kForceLog),
-        columns_(table, model.names, format.columns, format.order, kind_),
+        columns_(table, model.names, format.columns, format.order, kind_, format.ignores_velocity),
         times_(table, columns_),
         series_(model.size()) {}
 
@@ -53,6 +53,8 @@ class SeriesReader {
     if (columns_.is_numbered() && format_.order.empty())
       note("the columns are numbered, and were taken as {}; --order states another order",
            excerpt(join(model_.names)));
+    if (const Names unused = columns_.unused(); !unused.empty())
+      note("these columns are not used: {}", column_list(unused, model_.names));
     for (size_t j = 0; j < model_.size(); ++j) {
       for (const Quantity quantity : {kPosition, kVelocity, kForce}) read_channel(j, quantity);
       unwrap(j, kPosition);
@@ -84,8 +86,7 @@ class SeriesReader {
   void read_channel(size_t j, Quantity quantity) {
     const Channel& channel = columns_.channel(j, quantity);
     const std::string key = model_.names[j] + "." + quantity_names(kind_)[quantity];
-    if (quantity == kVelocity && (!channel || format_.ignores_velocity || model_.has_servos()))
-      return;
+    if (quantity == kVelocity && !channel) return;
     if (quantity == kForce && !channel && !model_.has_servos() &&
         LogColumns(table_, model_.names, {}, format_.order, TableKind::kSetPointLog)
             .channel(j, kForce))

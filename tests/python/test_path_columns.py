@@ -103,9 +103,17 @@ def test_further_and_reordered_columns_change_nothing_and_are_named(seed):
         (columns(turn="q0,q1,q2,q3"), "wxyz or xyzw"),
         (columns(turn="rx,ry,rz", turns=VECTORS), "rotvec"),
         (columns(turn="qw,qx,qy,other"), "only a part"),
-        (columns() | {"x (mm)": TIME}, "could be"),
+        (columns("x [m],y,z") | {"x (mm)": TIME}, "could be"),
     ],
 )
 def test_a_doubt_is_asked_about(table, cause):
     with pytest.raises(ValueError, match=cause):
         reference(table)
+
+
+@pytest.mark.parametrize("table", [columns(), columns(*ROS)])
+def test_an_exact_or_a_whole_set_of_names_wins_and_every_other_is_named(table):
+    further = ["x (mm)", *(f"temperature_of_the_{part}" for part in ("base", "arm", "tool", "air"))]
+    site, said = reference(table | dict.fromkeys(further, TIME))
+    assert_is_the_path(site)
+    assert ", ".join(further) in said

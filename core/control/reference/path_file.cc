@@ -136,7 +136,7 @@ PathColumns read_path_columns(const CsvTable& table, const Task& task, const Pla
       unused, [](const std::string& name) { return name == "payload" || name.ends_with(".ctrl"); });
   if (!unused.empty())
     warnings.push_back(
-        fmt::format("these columns of {} are not used: {}", file, excerpt(join(unused))));
+        fmt::format("these columns of {} are not used: {}", file, column_list(unused, names)));
   LogTimes stamps(table, found);
   const int thousands = static_cast<int>(task.reference_time) - 1;
   const double divisor =

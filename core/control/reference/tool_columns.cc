@@ -4,14 +4,13 @@
 #include <cctype>
 
 #include "core/base/fail.h"
-#include "core/io/log_columns.h"
+#include "core/io/column_choice.h"
 
 namespace surestep {
 namespace {
 
-// Without its unit, and with nothing between its words.
-std::string squeezed(const std::string& header) {
-  std::string text = without_unit(header).first;
+// With nothing between its words.
+std::string squeezed(std::string text) {
   std::erase_if(text,
                 [](unsigned char letter) { return letter < 128 && std::isalnum(letter) == 0; });
   return text;
@@ -23,25 +22,31 @@ std::string find_part(const CsvTable& table, const Names& prefixes, const std::s
   for (const std::string& prefix : prefixes) {
     const bool is_open = prefix.starts_with("*");
     const std::string wanted = prefix.substr(is_open ? 1 : 0) + part;
-    Names found;
-    for (const std::string& header : table.header()) {
-      if (is_open ? squeezed(header).ends_with(wanted) : squeezed(header) == wanted)
-        found.push_back(header);
+    std::vector<ColumnMatch> matches;
+    for (size_t column = 0; column < table.header().size(); ++column) {
+      const auto [name, unit] = without_unit(table.header()[column]);
+      if (is_open ? !squeezed(name).ends_with(wanted) : squeezed(name) != wanted) continue;
+      const Names words = is_open ? words_of(name) : Names{};
+      matches.push_back({column, unit.empty() ? 0 : 1, {words.begin(), words.end()}});
     }
-    if (found.size() > 1)
-      fail("{}: both \"{}\" and \"{}\" could be the tool's {}; rename one", table.name(),
-           excerpt(found[0]), excerpt(found[1]), wanted);
-    if (!found.empty()) return found[0];
+    if (const auto found = choose_column(table, matches, "the tool's " + wanted, "rename one"))
+      return table.header()[*found];
   }
   return "";
 }
 
-// All of the parts, or else those that are there.
+// All of the parts under one prefix, or else those that are there under any.
 Names find_parts(const CsvTable& table, const Names& prefixes, std::string_view parts) {
-  Names found;
-  for (const std::string& part : split(parts)) found.push_back(find_part(table, prefixes, part));
-  std::erase(found, "");
-  return found;
+  const auto under = [&](const Names& tried) {
+    Names found;
+    for (const std::string& part : split(parts)) found.push_back(find_part(table, tried, part));
+    std::erase(found, "");
+    return found;
+  };
+  for (const std::string& prefix : prefixes) {
+    if (Names found = under({prefix}); found.size() == split(parts).size()) return found;
+  }
+  return under(prefixes);
 }
 
 }  // namespace

@@ -211,7 +211,9 @@ void check_tool(const Task& task, const Plant& plant) {
 }
 
 bool is_tool_path(const CsvTable& table, const Task& task, const Plant& plant) {
-  const auto has = [&](const std::string& name) { return table.find(name).has_value(); };
+  const auto has = [&](const std::string& name) {
+    return table.find(name) || table.find(name + ".position");
+  };
   const auto is_named = [&](const Joint& joint) {
     return has(joint.name) || has(joint.local_name);
   };
