@@ -206,3 +206,14 @@ def test_values_that_drop_to_zero_are_left_out_and_counted(recorded, columns):
 def test_the_command_names_the_way_to_read_a_bag(recorded, path):
     write_bag(recorded[0][:50], path)
     assert "surestep.fit_log(" in fit(path, code=2).stderr
+
+
+def test_further_columns_change_nothing_and_are_named_in_the_report(recorded):
+    further = ["j0.velocity_filtered", "j1.input_voltage", "time_ms"]
+    table = np.c_[recorded[0], recorded[0][:, 1:4]]
+    order = np.random.default_rng(0).permutation(table.shape[1])
+    header = [(PLAIN + further)[k] for k in order]
+    said = "not used: " + ", ".join(name for name in header if name in further)
+    assert said in fit(save(header, table[:, order])).stderr
+    assert said in Path("fit-report/report.html").read_text()
+    np.testing.assert_allclose(forces_in("fit.json"), recorded[2], atol=1e-6)

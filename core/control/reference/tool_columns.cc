@@ -16,37 +16,52 @@ std::string squeezed(std::string text) {
   return text;
 }
 
-// The column that is named a prefix and then `part`. The first prefix that any has wins, and one
-// that begins with "*" may have anything before it, as a topic's name.
-std::string find_part(const CsvTable& table, const Names& prefixes, const std::string& part) {
+// The columns that are named a prefix and then `part`, each with what stands before that part. A
+// prefix that begins with "*" may have anything before it, as a topic's name.
+std::vector<std::pair<size_t, std::string>> named(const CsvTable& table, const std::string& prefix,
+                                                  const std::string& part) {
+  const bool is_open = prefix.starts_with("*");
+  const std::string wanted = prefix.substr(is_open ? 1 : 0) + part;
+  std::vector<std::pair<size_t, std::string>> found;
+  for (size_t column = 0; column < table.header().size(); ++column) {
+    const std::string name = squeezed(without_unit(table.header()[column]).first);
+    if (is_open ? name.ends_with(wanted) : name == wanted)
+      found.emplace_back(column, name.substr(0, name.size() - part.size()));
+  }
+  return found;
+}
+
+// The first prefix that any column has wins. Only those count that have all of `beside` named
+// alike.
+std::string find_part(const CsvTable& table, const Names& prefixes, const std::string& part,
+                      const Names& beside = {}) {
   for (const std::string& prefix : prefixes) {
-    const bool is_open = prefix.starts_with("*");
-    const std::string wanted = prefix.substr(is_open ? 1 : 0) + part;
     std::vector<ColumnMatch> matches;
-    for (size_t column = 0; column < table.header().size(); ++column) {
-      const auto [name, unit] = without_unit(table.header()[column]);
-      if (is_open ? !squeezed(name).ends_with(wanted) : squeezed(name) != wanted) continue;
-      const Names words = is_open ? words_of(name) : Names{};
-      matches.push_back({column, unit.empty() ? 0 : 1, {words.begin(), words.end()}});
+    for (const auto& found : named(table, prefix, part)) {
+      const auto is_missing = [&](const std::string& other) {
+        return named(table, found.second, other).empty();
+      };
+      if (std::ranges::any_of(beside, is_missing)) continue;
+      const auto [name, unit] = without_unit(table.header()[found.first]);
+      const Names words = prefix.starts_with("*") ? words_of(name) : Names{};
+      matches.push_back({found.first, unit.empty() ? 0 : 1, {words.begin(), words.end()}});
     }
-    if (const auto found = choose_column(table, matches, "the tool's " + wanted, "rename one"))
-      return table.header()[*found];
+    if (const auto column = choose_column(table, matches, "the tool's " + part, "rename one"))
+      return table.header()[*column];
   }
   return "";
 }
 
-// All of the parts under one prefix, or else those that are there under any.
+// A set of all the parts that is named alike, or else those that are there.
 Names find_parts(const CsvTable& table, const Names& prefixes, std::string_view parts) {
-  const auto under = [&](const Names& tried) {
-    Names found;
-    for (const std::string& part : split(parts)) found.push_back(find_part(table, tried, part));
+  Names found;
+  for (const Names& beside : {split(parts), Names{}}) {
+    for (const std::string& part : split(parts))
+      found.push_back(find_part(table, prefixes, part, beside));
     std::erase(found, "");
-    return found;
-  };
-  for (const std::string& prefix : prefixes) {
-    if (Names found = under({prefix}); found.size() == split(parts).size()) return found;
+    if (!found.empty()) break;
   }
-  return under(prefixes);
+  return found;
 }
 
 }  // namespace
@@ -66,7 +81,8 @@ ToolColumns find_tool_columns(const CsvTable& table, const Task& task) {
   const auto take = [&](const Names& prefixes, std::string_view parts) {
     columns.turn = find_parts(table, prefixes, parts);
     for (const std::string& part : columns.turn.empty() ? Names{} : split(parts)) {
-      if (!find_part(table, prefixes, part).empty()) continue;
+      if (columns.turn.size() == split(parts).size() || !find_part(table, prefixes, part).empty())
+        continue;
       fail(
           "{} has only a part of an orientation: beside {} it lacks {}{}. Add that, or set "
           "reference_turn to none",
