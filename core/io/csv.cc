@@ -47,8 +47,8 @@ struct CsvTokeniser {
     // Runs of spaces align columns, and NumPy puts a mark before its header.
     const bool opens_row = state.table.cell_ends_.size() == state.first_cell;
     if (state.table.separator_ == ' ' && (cell.empty() || (opens_row && cell == "#"))) return;
-    state.table.cell_text_.append(cell);
-    state.table.cell_ends_.push_back(state.table.cell_text_.size());
+    state.written += cell.copy(state.table.cell_text_.data() + state.written, cell.size());
+    state.table.cell_ends_.push_back(state.written);
     if (!cell.empty()) state.filled = state.table.cell_ends_.size() - state.first_cell;
   }
 
@@ -71,10 +71,10 @@ struct CsvTokeniser {
 
   CsvTable& table;
   csv_parser parser{};
-  std::uint32_t first_cell = 0, filled = 0, line = 1;
+  std::uint32_t first_cell = 0, filled = 0, line = 1, written = 0;
 };
 
-CsvTable::CsvTable(std::string_view text, std::string name) : name_(std::move(name)) {
+CsvTable::CsvTable(std::string text, std::string name) : name_(std::move(name)) {
   // The right separator splits the first rows, header included, into equally many cells, of which
   // most are numbers. The header is what tells "a;b / 1,5;2,5" from three columns.
   double best_score = 0;
@@ -101,16 +101,19 @@ CsvTable::CsvTable(std::string_view text, std::string name) : name_(std::move(na
   if (separator_ == ',' && first_line.find(',') == std::string_view::npos &&
       has_one_decimal_column(trim(text).substr(first_line.size(), kSampleBytes)))
     separator_ = ';';
-  tokenise(text);
+  tokenise(std::move(text));
   take_header();
 }
 
-void CsvTable::tokenise(std::string_view text) {
+// The cells take the place of the text that they were read from, so a file is in memory only once.
+void CsvTable::tokenise(std::string text) {
   constexpr size_t kChunk = 1 << 16;
+  cell_text_ = std::move(text);
+  std::string_view unread = cell_text_;
   CsvTokeniser state(*this);
-  while (!text.empty()) {
-    const std::string_view piece =
-        text.substr(0, std::min(text.substr(0, kChunk).find('\n'), kChunk - 1) + 1);
+  while (!unread.empty()) {
+    const std::string piece(
+        unread.substr(0, std::min(unread.substr(0, kChunk).find('\n'), kChunk - 1) + 1));
     csv_parse(&state.parser, piece.data(), piece.size(), CsvTokeniser::on_cell,
               CsvTokeniser::on_row, &state);
     if (cell_ends_.size() - state.first_cell > kMostCsvColumns ||
@@ -123,7 +126,7 @@ void CsvTable::tokenise(std::string_view text) {
       fail("{}, line {}: a cell runs on past {} bytes; is a quote left open?", name_, state.line,
            kSampleBytes);
     state.line += piece.back() == '\n';
-    text.remove_prefix(piece.size());
+    unread.remove_prefix(piece.size());
   }
   csv_fini(&state.parser, CsvTokeniser::on_cell, CsvTokeniser::on_row, &state);
 }

@@ -17,7 +17,7 @@ inline constexpr size_t kMostCsvColumns = 2000;
 class CsvTable {
  public:
   // `text` is decoded already; `name` is for messages.
-  CsvTable(std::string_view text, std::string name);
+  CsvTable(std::string text, std::string name);
   static CsvTable read(const Path& path) { return {read_text(path), path.string()}; }
 
   const std::string& name() const { return name_; }
@@ -43,7 +43,7 @@ class CsvTable {
     std::uint32_t first_cell, cells, line;
   };
 
-  void tokenise(std::string_view text);
+  void tokenise(std::string text);
   void take_header();
   std::string_view cell(const Row& row, size_t column) const;
   char decimal_mark(size_t column) const;

@@ -34,6 +34,23 @@ std::optional<std::string> convert(std::string& bytes, const char* encoding, std
   return result;
 }
 
+// Piece by piece, since a large file has no room to be copied.
+bool is_utf8(std::string& bytes) {
+  iconv_t converter = iconv_open("UTF-8", "UTF-8");
+  if (reinterpret_cast<std::intptr_t>(converter) == -1) return false;
+  std::array<char, 1 << 16> buffer;
+  char* from = bytes.data();
+  std::size_t unread = bytes.size();
+  for (std::size_t before = 0; unread > 0 && unread != before;) {
+    before = unread;
+    char* to = buffer.data();
+    std::size_t room = buffer.size();
+    iconv(converter, &from, &unread, &to, &room);
+  }
+  iconv_close(converter);
+  return unread == 0;
+}
+
 // From a byte-order mark, or from the zero bytes that ASCII text has in a wide encoding.
 const char* wide_encoding(std::string_view bytes) {
   if (bytes.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
@@ -98,9 +115,9 @@ std::string decode_text(std::string bytes, const std::string& name) {
     fail("{} is a workbook or an archive, not text; save it as CSV", name);
   }
   const char* const wide = wide_encoding(bytes);
-  std::optional<std::string> text =
-      convert(bytes, wide != nullptr ? wide : "UTF-8", wide != nullptr ? 2 : 1);
-  if (!text && wide == nullptr) text = convert(bytes, "WINDOWS-1252", 3);
+  std::optional<std::string> text = wide != nullptr  ? convert(bytes, wide, 2)
+                                    : is_utf8(bytes) ? std::optional(std::move(bytes))
+                                                     : convert(bytes, "WINDOWS-1252", 3);
   if (!text || text->find('\0') != std::string::npos)
     fail("{} is not text in a known encoding; save it as UTF-8", name);
   while (text->starts_with("\xEF\xBB\xBF")) text->erase(0, 3);

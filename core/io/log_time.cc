@@ -153,6 +153,8 @@ size_t drop_dropouts(TimeSeries& series, std::set<double>& known) {
   constexpr double kJump = 10;  // times the steps beside it
   const Vector& values = series.values;
   TimeSeries kept{{}, {}, series.blank, series.doubled};
+  kept.times.reserve(values.size());
+  kept.values.reserve(values.size());
   for (size_t row = 0; row < values.size(); ++row) {
     size_t end = row;
     while (end < values.size() && values[end] == 0) ++end;
@@ -185,6 +187,8 @@ TimeSeries rising_series(const CsvTable& table, const LogColumns& columns, const
   // Merged topics arrive a little out of order, but not often.
   const size_t most_misplaced = strictly ? 0 : 5 + values.size() / 50;
   TimeSeries series;
+  series.times.reserve(values.size());
+  series.values.reserve(values.size());
   size_t misplaced = 0, first_line = 0;
   for (size_t row = 0; row < values.size(); ++row) {
     if (std::isnan(values[row]) || std::isnan(times[row])) {

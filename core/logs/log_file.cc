@@ -5,7 +5,7 @@
 
 #include "core/base/fail.h"
 #include "core/base/random.h"
-#include "core/logs/log_series.h"
+#include "core/logs/set_point_check.h"
 
 namespace surestep {
 namespace {
@@ -234,10 +234,11 @@ class SeriesReader {
 
 }  // namespace
 
-Recording read_recording(const CsvTable& table, const NominalModel& model, const LogFormat& format,
+Recording read_recording(CsvTable table, const NominalModel& model, const LogFormat& format,
                          Names& notes) {
-  return resampled(SeriesReader(table, model, format, notes).read(),
-                   model.has_servos() ? 0 : format.smoothing, notes);
+  const LogSeries log = SeriesReader(CsvTable(std::move(table)), model, format, notes).read();
+  if (model.has_servos() && !format.is_trusted) refuse_copied_set_points(log, model.names);
+  return resampled(log, model.has_servos() ? 0 : format.smoothing, notes);
 }
 
 }  // namespace surestep

@@ -51,7 +51,8 @@ void fill_joint(const LogSeries& log, size_t j, double smoothing, Recording& rec
     for (size_t row = 0; row < stretch.positions.rows(); ++row) {
       const double time = stretch.start + static_cast<double>(row) * period;
       stretch.positions(row, j) = positions.between(time);
-      stretch.raw_forces(row, j) = stretch.forces(row, j) = forces.held(time, time + period);
+      stretch.forces(row, j) = forces.held(time, time + period);
+      if (stretch.raw_forces.rows() > 0) stretch.raw_forces(row, j) = stretch.forces(row, j);
       if (derives && row == 0) continue;
       stretch.velocities(row, j) =
           derives ? (stretch.positions(row, j) - stretch.positions(row - 1, j)) / period
@@ -86,10 +87,13 @@ Recording resampled(const LogSeries& log, double smoothing, Names& notes) {
   if (spans.size() > log.episodes)
     notes.push_back(fmt::format("{}: {} gap(s) in time were passed over", log.name,
                                 spans.size() - log.episodes));
+  const bool smooths = smoothing > 0 && std::ranges::any_of(log.joints, [](const auto& joint) {
+                         return joint[kVelocity].values.empty();
+                       });
   for (const Interval& span : spans) {
     if (span.width() < kWindowTime + 5 * period) continue;
     const Matrix empty(static_cast<size_t>(span.width() / period + 1e-3) + 1, log.joints.size());
-    recording.stretches.push_back({span.low, empty, empty, empty, empty});
+    recording.stretches.push_back({span.low, empty, empty, empty, smooths ? empty : Matrix()});
   }
   if (recording.stretches.empty())
     fail("{} has no stretch of {:g} s with every column and without a gap; record for longer",

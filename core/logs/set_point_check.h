@@ -1,12 +1,17 @@
 #pragma once
 
-#include "core/logs/recording.h"
+#include "core/logs/log_series.h"
 
 namespace surestep {
 
-// Throws an InputError, which names a flag, if the positions cannot be the servos' answer to the
-// set points.
-void check_set_point_logs(const std::vector<Recording>& recordings, const NominalModel& model,
-                          const Mending& mending, bool knows_unit);
+// Both throw an InputError, which names the cause and a flag, if the positions cannot be the
+// servos' answer to the set points.
+
+// Resampling would blur a copy, so this comes first.
+void refuse_copied_set_points(const LogSeries& log, const Names& joints);
+
+// Returns clauses on what may spoil a fit, and may also be harmless.
+Names check_set_point_logs(const std::vector<Recording>& recordings, const NominalModel& model,
+                           const Mending& mending, bool knows_unit);
 
 }  // namespace surestep

@@ -43,6 +43,7 @@ LONG = (
     "test_outer_feedback_takes_its_gain_from_the_bound",
     "test_sweeps_and_searches_run",
     "test_memory_does_not_grow_with_the_plants",
+    "test_a_million_rows_need_at_most_a_gigabyte",
     "test_an_interrupted_run_resumes_to_the_same_files[2]",
     "test_an_interrupted_run_resumes_to_the_same_files[full disk]",
     "test_an_effect_is_found_in_the_excitation_and_compensated[stiff",

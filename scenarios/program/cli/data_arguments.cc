@@ -58,6 +58,12 @@ CLI::Option* add_log_flags(CLI::App* command, LogOptions& log, Names& columns) {
                    "For velocities from positions: the differentiation window, in seconds")
       ->check(CLI::Range(0.0, 1e5))
       ->capture_default_str();
+  // The Python package says with this what it assumed of a bag or a dataset.
+  command->add_option("--note", log.notes)->allow_extra_args(false)->group("");
+  command->footer(
+      "The command that pip installs also takes a bag as --log, with --topic, or a LeRobot "
+      "dataset, "
+      "with --episodes, --arm, --calibration and --angle-unit normalised.");
   return logs;
 }
 

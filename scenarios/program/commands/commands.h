@@ -89,6 +89,7 @@ struct LogOptions {
   bool without_gravity = false;
   double lag = 0;
   bool trusts_log = false;  // whatever the model says
+  Names notes;              // of whatever made the logs, for the report
 };
 int fit_log_command(const LogOptions& options, const Settings& controller, const Path& out,
                     size_t threads);

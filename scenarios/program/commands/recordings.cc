@@ -74,6 +74,12 @@ std::string mending_flags(const LogOptions& options, const NominalModel& model,
 std::string read_log(const Path& log) {
   std::error_code unknown;
   const bool is_folder = std::filesystem::is_directory(log, unknown);
+  if (std::filesystem::exists(log / "meta" / "info.json", unknown))
+    fail(
+        "{0} is a LeRobot dataset, which Python reads: after `pip install 'surestep[lerobot]'`, "
+        "give it to the surestep command that pip installs, or call surestep.fit_log(\"{0}\", "
+        "MODEL, out=\"fit.json\")",
+        log.string());
   const std::string extension = lower_case(log.extension().string());
   const bool is_named = extension == ".bag" || extension == ".mcap" || extension == ".db3" ||
                         (is_folder && std::filesystem::exists(log / "metadata.yaml", unknown));
@@ -81,7 +87,8 @@ std::string read_log(const Path& log) {
   if (is_named || bytes.starts_with("#ROSBAG") || bytes.starts_with("\x89MCAP") ||
       bytes.starts_with("SQLite format"))
     fail(
-        "{0} is a bag, which Python reads: after `pip install 'surestep[ros]'`, call "
+        "{0} is a bag, which Python reads: after `pip install 'surestep[ros]'`, give it to the "
+        "surestep command that pip installs, or call "
         "surestep.fit_log(\"{0}\", MODEL, out=\"fit.json\") or surestep.check(FIT, \"{0}\"). Or "
         "export its joint states as CSV, as PlotJuggler does",
         log.string());
@@ -91,38 +98,59 @@ std::string read_log(const Path& log) {
 // The logs, once they have been held against the model.
 struct CheckedLogs {
   CheckedLogs(const LogOptions& options, const NominalModel& nominal)
-      : model(nominal), mending(mending_of(options, nominal.size())) {
+      : model(nominal), mending(mending_of(options, nominal.size())), notes(options.notes) {
+    try {
+      read(options);
+      check_against_model(options);
+    } catch (const LogOfSetPoints&) {
+      throw;  // the logs are read again
+    } catch (const InputError&) {
+      say_notes();  // they may hold the cause
+      throw;
+    }
+    say_notes();
+  }
+
+  void say_notes() const {
+    for (const std::string& note : notes) warn(note);
+  }
+
+  void read(const LogOptions& options) {
     LogFormat format = options.format;
     format.has_torque_constants = !options.torque_constants.empty();
+    format.is_trusted = options.trusts_log;
     for (const Path& log : options.logs) {
-      const std::string bytes = read_log(log);
+      std::string bytes = read_log(log);
       const LogMark mark{log.filename().string(), fmt::format("{:016x}", content_hash(bytes))};
       // Twice the same would put what is held back among what is learned from.
       if (std::ranges::count(marks, mark.hash, &LogMark::hash) > 0)
         fail("{} is given twice, or is a copy of another log", log.string());
       marks.push_back(mark);
-      recordings.push_back(read_recording(CsvTable(decode_text(bytes, log.string()), log.string()),
-                                          model, format, notes));
+      std::string text = decode_text(std::move(bytes), log.string());
+      recordings.push_back(read_recording({std::move(text), log.string()}, model, format, notes));
     }
+  }
+
+  void check_against_model(const LogOptions& options) {
     if (!model.has_servos()) {
-      if (!options.trusts_log) hold_against_model(options);
+      if (!options.trusts_log) refuse_mismatch(options);
       mending.loop = recorded_loop(recordings, model, mending);
-    } else if (options.without_gravity || format.has_torque_constants) {
+    } else if (options.without_gravity || !options.torque_constants.empty()) {
       fail(
           "--without-gravity and --torque-constant are about torques, and this fit is of set "
           "points");
     } else if (!options.trusts_log) {
-      check_set_point_logs(recordings, model, mending, !format.angle_unit.empty());
+      suspicions =
+          check_set_point_logs(recordings, model, mending, !options.format.angle_unit.empty());
+      notes.insert(notes.end(), suspicions.begin(), suspicions.end());
     }
-    for (const std::string& note : notes) warn(note);
   }
 
-  void hold_against_model(const LogOptions& options) {
+  void refuse_mismatch(const LogOptions& options) {
     constexpr double kTolerableLag = 0.015;
     const Mismatch mismatch = find_mismatch(recordings, model, mending);
     Names causes = mismatch.causes;
     if (mismatch.is_unmended) {
-      for (const std::string& note : notes) warn(note);
       fail(
           "the log does not match the model, {}.\nIf the log is right and the model is that far "
           "off, pass --trust-log.",
@@ -144,7 +172,6 @@ struct CheckedLogs {
       }
     }
     if (causes.empty()) return;
-    for (const std::string& note : notes) warn(note);
     fail(
         "the log does not agree with the model. Most likely {}. Try {}\nIf the log is right and "
         "the model is that far off, pass --trust-log.",
@@ -154,6 +181,7 @@ struct CheckedLogs {
   FitCheck check(std::vector<JointQuality> quality, std::span<const WindowPlace> places,
                  std::string basis) const {
     FitCheck result{{model.names, {}, std::move(quality)}, std::move(basis), notes};
+    result.suspicions = suspicions;
     result.is_of_positions = model.has_servos();
     const double period = recordings.front().period,
                  longest = model.has_servos() ? window_steps(period) * period : kWindowTime;
@@ -170,7 +198,7 @@ struct CheckedLogs {
   Mending mending;
   std::vector<Recording> recordings;
   std::vector<LogMark> marks;
-  Names notes;
+  Names notes, suspicions;
 };
 
 }  // namespace

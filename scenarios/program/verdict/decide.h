@@ -34,6 +34,7 @@ struct LogEvidence {
   bool was_seen = false;
   bool is_of_positions = false;  // they come from a replay of set points, and are no forces
   double promised_share = 1;     // of the fit's own poses
+  Names suspicions = {};         // of the recordings, which would explain a poor fit
 };
 Outcome decide(const LogEvidence& evidence, const Fit& fit);
 // The arm follows its set points about as well as the fit could make it.

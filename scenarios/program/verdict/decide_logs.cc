@@ -10,6 +10,8 @@ namespace {
 constexpr const char* kWhatToRecord =
     "Record half a minute in which every joint moves back and forth at several speeds; `surestep "
     "excitation` writes such a motion.";
+constexpr const char* kRecordAsSent =
+    "Record the set points as the servos get them, in a motion that keeps clear of limits.";
 
 void add_lack_of_evidence(Outcome& outcome, const LogEvidence& evidence, const Fit& fit) {
   constexpr double kLeastTime = 2, kLeastMovingTime = 1, kHeldBackShare = 0.25;
@@ -51,6 +53,8 @@ void add_lack_of_evidence(Outcome& outcome, const LogEvidence& evidence, const F
                                             : "the bound covers most of the force of ") +
                       join(loose),
                   kWhatToRecord});
+    if (!evidence.suspicions.empty())
+      outcome.fail(Code::kBoundTooWide, {evidence.suspicions.front(), kRecordAsSent});
   }
 }
 
@@ -90,10 +94,14 @@ Outcome decide(const LogEvidence& evidence, const Fit& fit) {
     beyond_chance |= share * static_cast<double>(evidence.times.size()) > kByChance;
   }
   Outcome outcome;
+  const bool is_uncovered = outside > kMostOutside || beyond_chance;
+  if (!evidence.suspicions.empty() && (is_uncovered || !worse.empty()))
+    outcome.fail(is_uncovered ? Code::kBoundViolated : Code::kWorseThanNominal,
+                 {evidence.suspicions.front(), kRecordAsSent});
   if (!worse.empty())
     outcome.fail(Code::kWorseThanNominal,
                  {"it is worse than the nominal model on " + join(worse), ""});
-  if (outside > kMostOutside || beyond_chance)
+  if (is_uncovered)
     outcome.fail(Code::kBoundViolated,
                  {fmt::format("{} (outside it are {})",
                               evidence.is_of_positions ? "its tube does not cover the recording"
