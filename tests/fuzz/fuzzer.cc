@@ -1,15 +1,20 @@
 // One libFuzzer program for every parser; FUZZ_PARSER chooses. Only an InputError may come out.
+#include <algorithm>
 #include <cmath>
 #include <cstdlib>
 
 #include "core/base/error.h"
 #include "core/base/random.h"
+#include "core/control/reference/path_file.h"
+#include "core/control/reference/tool_columns.h"
 #include "core/control/reference/tool_path.h"
 #include "core/control/servo.h"
 #include "core/io/csv.h"
 #include "core/io/fit_file.h"
+#include "core/io/log_columns.h"
 #include "core/logs/log_file.h"
 #include "core/logs/recording.h"
+#include "core/logs/set_point_check.h"
 #include "core/simulation/simulated_loop.h"
 #include "scenarios/program/scenario/scenario_file.h"
 #include "scenarios/program/study/folder.h"
@@ -81,6 +86,7 @@ void read_log(const std::string& bytes, const NominalModel& model) {
       require(all_finite(values->values()));
   }
   samples_at(recordings, window_places(recordings, 20), model, Mending(model.size()));
+  if (model.has_servos()) check_set_point_logs(recordings, model, Mending(model.size()), true);
 }
 
 void log(const std::string& bytes) { read_log(bytes, two_links()); }
@@ -89,6 +95,65 @@ void goals(const std::string& bytes) {
   NominalModel model = two_links();
   for (Link& link : model.links) link.servo = {200, 10};
   read_log(bytes, model);
+}
+
+// The headers that are chosen, or nothing if the choice is refused.
+std::optional<Names> chosen_columns(const Names& header, std::optional<TableKind> kind) {
+  try {
+    const std::string rows =
+        csv_line(Vector(header.size(), 1)) + csv_line(Vector(header.size(), 2));
+    const CsvTable table(csv_line(header) + rows, "f");
+    if (!kind) {
+      Task task;
+      task.reference_turn = TurnConvention::kRotationVector;
+      const ToolColumns tool = find_tool_columns(table, task);
+      return Names{join(tool.place), join(tool.turn)};
+    }
+    const LogColumns columns(table, {"a", "b"}, {}, {}, *kind);
+    Names chosen{table.header()[columns.time().column]};
+    for (const size_t joint : {0, 1}) {
+      for (const Quantity quantity : {kPosition, kVelocity, kForce}) {
+        const Channel& channel = columns.channel(joint, quantity);
+        chosen.push_back(channel ? table.header()[channel.columns[0].first] : "");
+      }
+    }
+    const Names unused = columns.unused();
+    require(std::ranges::find_first_of(chosen, unused) == chosen.end());
+    column_list(unused, {"a", "b"});
+    return chosen;
+  } catch (const InputError&) {
+    return std::nullopt;
+  }
+}
+
+// A header on each line. For no kind of log or path may their order matter.
+void columns(const std::string& bytes) {
+  std::string text = decode_text(bytes, "f");
+  // These would make it a test of the CSV's dialect.
+  std::erase_if(text, [](char letter) {
+    return std::string_view(",;|\t\"'#").find(letter) != std::string_view::npos;
+  });
+  std::set<std::string> distinct;
+  for (const std::string& line : split(text, "\n")) distinct.insert(lower_case(trim(line)));
+  std::erase_if(distinct, [](const std::string& name) {
+    return std::ranges::none_of(name, [](char letter) { return letter >= 'a' && letter <= 'z'; });
+  });
+  if (distinct.size() < 2 || distinct.size() > 100) return;
+  const Names header(distinct.begin(), distinct.end()), reversed(header.rbegin(), header.rend());
+  for (const std::optional<TableKind> kind : {std::optional(TableKind::kForceLog),
+                                              {TableKind::kSetPointLog},
+                                              {TableKind::kTrajectory},
+                                              {}})
+    require(chosen_columns(header, kind) == chosen_columns(reversed, kind));
+}
+
+void joint_path(const std::string& bytes) {
+  Plant plant{std::vector<Joint>(2), 2, 0.01};
+  plant.joints[0].name = "a";
+  plant.joints[1].name = "b";
+  Names notes;
+  const PathColumns path = read_path_columns({decode_text(bytes, "f"), "f"}, {}, plant, notes);
+  for (const Vector& values : path.values) require(values.size() >= 2);
 }
 
 void tool_path(const std::string& bytes) {
@@ -143,13 +208,9 @@ void study(const std::string& bytes) {
 extern "C" int LLVMFuzzerTestOneInput(const char* data, size_t size) {
   using namespace surestep;
   static const auto parser = std::map<std::string, void (*)(const std::string&)>{
-      {"attributes", attributes},
-      {"csv", csv},
-      {"log", log},
-      {"nominal", nominal},
-      {"fit", fit},
-      {"study", study},
-      {"goals", goals},
+      {"attributes", attributes}, {"csv", csv},         {"log", log},
+      {"nominal", nominal},       {"fit", fit},         {"study", study},
+      {"goals", goals},           {"columns", columns}, {"joint_path", joint_path},
       {"tool_path", tool_path}}.at(std::getenv("FUZZ_PARSER"));  // NOLINT(concurrency-mt-unsafe)
   try {
     parser({data, size});
