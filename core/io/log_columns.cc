@@ -177,8 +177,8 @@ void LogColumns::find_time(const Settings& given, TableKind kind) {
   bool has_units = std::ranges::none_of(first, is_digit) && !first.empty() && table_.rows() > 1;
   for (size_t column = 0; column < table_.header().size(); ++column) {
     const std::string_view cell = table_.text(0, column);
-    has_units &=
-        cell.find_first_not_of("+-.,0123456789eE") != std::string_view::npos || cell.empty();
+    has_units &= cell.find_first_not_of("+-.,0123456789eE") != std::string_view::npos ||
+                 cell.empty() || cell == "-";
   }
   first_row_ = has_units ? 1 : 0;
 }
@@ -187,7 +187,7 @@ std::string LogColumns::unit_of(size_t column) const {
   if (first_row_ == 0) return without_unit(table_.header()[column]).second;
   std::string unit = lower_case(table_.text(0, column));
   std::erase_if(unit, [](char letter) {
-    return std::string_view("[]() ").find(letter) != std::string_view::npos;
+    return std::string_view("[]() -").find(letter) != std::string_view::npos;
   });
   return unit;
 }

@@ -103,6 +103,10 @@ class SeriesReader {
       series = {};
       return;
     }
+    if (series.values.size() < 2 && channel && !channel.columns[0].second) {
+      fail("{}: the column \"{}\" is blank; fill it, or name another with --column {}=NAME",
+           table_.name(), excerpt(table_.header()[channel.columns[0].first]), key);
+    }
     if (series.values.size() < 2) {
       fail(
           "{} has no column with values of {}; the nearest is \"{}\". Name it with --column "

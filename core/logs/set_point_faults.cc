@@ -24,7 +24,7 @@ double correlation(const Vector& first, const Vector& second) {
 // The end of its span at which `held` stays, while `other` moves on well beyond.
 std::optional<double> passed_end(const Vector& held, const Vector& other, double period,
                                  double tolerance, double unit) {
-  constexpr double kSettlingTime = 0.15, kLeastExcess = 0.03;
+  constexpr double kSettlingTime = 0.15, kLeastExcess = 0.03, kSoft = 0.2;
   const Interval span = extent(held);
   // A step is no clipped motion, and may be overshot. Resampling spreads it over two rows.
   const auto ends_a_step = [&](size_t row) {
@@ -43,6 +43,8 @@ std::optional<double> passed_end(const Vector& held, const Vector& other, double
       if (!is_held) usual.push_back(std::abs(other[row] - held[row]));
     }
     if (100 * excesses.size() <= held.size() || usual.empty()) continue;
+    // Friction stalls a servo that is this far off as a rule.
+    if (quantile(usual, 0.5) > kSoft * unit) continue;
     const double most = quantile(excesses, 0.95);
     if (most - quantile(excesses, 0.05) > kLeastExcess * unit &&
         most > kLeastExcess * unit + quantile(usual, 0.25))

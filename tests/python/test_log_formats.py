@@ -68,6 +68,7 @@ FORMATS = {
     "a row of units": lambda t: save(
         PLAIN, [["s"] + ["deg"] * 3 + ["deg/s"] * 3 + ["Nm"] * 3, *in_degrees(t).tolist()]
     ),
+    "a row of dashes": lambda t: save(PLAIN, [["s"] + ["-"] * 9, *t.tolist()]),
     "doubled rows": lambda t: save(PLAIN, np.repeat(t, 1 + (np.arange(len(t)) % 7 == 3), axis=0)),
     "named by a flag": lambda t: (
         save(["clock", "x", *PLAIN[2:]], t),
@@ -217,3 +218,9 @@ def test_further_columns_change_nothing_and_are_named_in_the_report(recorded):
     assert said in fit(save(header, table[:, order])).stderr
     assert said in Path("fit-report/report.html").read_text()
     np.testing.assert_allclose(forces_in("fit.json"), recorded[2], atol=1e-6)
+
+
+def test_a_blank_column_is_named(recorded):
+    table = recorded[0][:200].copy()
+    table[:, 2] = np.nan
+    assert 'the column "j1.position" is blank' in fit(save(PLAIN, table), code=2).stderr

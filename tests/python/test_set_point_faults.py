@@ -72,3 +72,13 @@ def with_integral():
 def test_a_sound_log_is_suspected_of_nothing(log, recwarn):
     fitted(*log())
     assert not [warning for warning in recwarn if "clipped" in str(warning.message)]
+
+
+def test_a_soft_servo_that_friction_stalls_is_not_said_to_be_clipped(recwarn):
+    time, _, goals = record()
+    positions = np.zeros_like(goals)
+    for row in range(1, len(time)):
+        pull = 2 * goals[row - 1] - positions[row - 1]
+        positions[row] = positions[row - 1] + 0.2 * (pull - pull.clip(-0.4, 0.4))
+    fitted(time, positions, 2 * goals)
+    assert not [warning for warning in recwarn if "points go on" in str(warning.message)]
