@@ -64,7 +64,11 @@ PlantPosterior::PlantPosterior(const Fit& fit, Form form)
       hidden_(wide_, 0),
       spread_(spread_of(fit, wide_)) {
   const std::vector<JointLabels> labels = labels_of(wide_);
-  if (form == Form::kRigidBody) regress_unheld(labels);
+  if (form == Form::kRigidBody) {
+    for (size_t j = 0; j < labels.size() && wide_.nominal.has_servos(); ++j)
+      add_mean_load_friction(labels[j], j);
+    regress_unheld(labels);
+  }
   for (const JointLabels& joint : labels)
     misses_.push_back(
         root_mean_square(spread_.misfit(joint.columns, joint.features, joint.labels)));
@@ -74,6 +78,21 @@ PlantPosterior::PlantPosterior(const Fit& fit, Form form)
 bool PlantPosterior::is_held(size_t joint_term) const {
   return form_ == Form::kWhole || joint_terms()[joint_term].add_to != nullptr ||
          (joint_term == kForceError && wide_.nominal.has_servos());
+}
+
+// Its mean while the joint moves. A regression of forces would spread it over the masses, the
+// damping and the gain, and so undo what the servo's search has found by replaying the log.
+void PlantPosterior::add_mean_load_friction(const JointLabels& labels, size_t joint) {
+  const TermLayout layout{wide_.nominal.size()};
+  const size_t dry = layout.of_joint(joint, kDry), term = layout.of_joint(joint, kLoadFriction);
+  const size_t first = labels.columns.size() - joint_terms().size();
+  const Vector directions = labels.features.column(first + kDry);
+  if (wide_.prior[term] == 0 || dot(directions, directions) == 0) return;
+  const double share =
+      spread_.mean[term] + wide_.nominal.links[joint].servo.load_friction / wide_.prior[term];
+  spread_.mean[dry] += share * dot(labels.features.column(first + kLoadFriction), directions) /
+                       dot(directions, directions);
+  spread_.mean[term] -= share;
 }
 
 void PlantPosterior::regress_unheld(const std::vector<JointLabels>& labels) {
@@ -104,7 +123,8 @@ void PlantPosterior::regress_unheld(const std::vector<JointLabels>& labels) {
 // A payload's weight is told from that of a link which gravity compensation carries.
 Vector PlantPosterior::step_of(const LinearPosterior& posterior) const {
   const bool is_lifted = wide_.nominal.links.back().lifted.mass() != 0;
-  return step_to_physical(posterior, limits_, is_lifted ? Payload::kApart : Payload::kInLink);
+  return step_to_physical(posterior, limits_,
+                          is_lifted ? PayloadBody::kApart : PayloadBody::kInLink);
 }
 
 void PlantPosterior::leave_room_for(const std::vector<Body>& passengers) {

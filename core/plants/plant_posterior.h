@@ -28,8 +28,7 @@ struct FoundPlant {
 // parameters, and is left out.
 class PlantPosterior {
  public:
-  // For a rigid-body model, the forces of what only a FoundJoint can hold are regressed on the
-  // rest.
+  // In a rigid-body model, its own terms stand in for those that only a FoundJoint can hold.
   enum class Form { kWhole, kRigidBody };
 
   // Throws an InputError unless the fit is of the residual scheme.
@@ -56,6 +55,7 @@ class PlantPosterior {
   Vector step_of(const LinearPosterior& posterior) const;
   void add_loop(FoundPlant& plant, Random* random) const;
   bool is_held(size_t joint_term) const;
+  void add_mean_load_friction(const JointLabels& labels, size_t joint);
   void regress_unheld(const std::vector<JointLabels>& labels);
 
   ResidualFit wide_;    // with a prior that is nowhere narrower than the usual one

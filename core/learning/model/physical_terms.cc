@@ -61,11 +61,11 @@ struct TermedBody {
   std::vector<std::pair<size_t, Body>> parts;
 };
 
-std::vector<TermedBody> bodies_of(const NominalModel& model, Payload payload) {
+std::vector<TermedBody> bodies_of(const NominalModel& model, PayloadBody payload) {
   const TermLayout layout{model.size()};
   std::vector<TermedBody> bodies;
   for (const Link& link : model.links) bodies.push_back({link.body, {}});
-  if (payload == Payload::kApart) bodies.emplace_back();
+  if (payload == PayloadBody::kApart) bodies.emplace_back();
   for (size_t k = 0; k < kBodyParameters; ++k) {
     Body unit;
     unit.values[k] = 1;
@@ -122,7 +122,8 @@ Matrix second_moments(const Body& body, double size) {
   return moments;
 }
 
-Vector step_to_physical(const LinearPosterior& posterior, const ResidualFit& fit, Payload payload) {
+Vector step_to_physical(const LinearPosterior& posterior, const ResidualFit& fit,
+                        PayloadBody payload) {
   constexpr int kRounds = 40, kSweeps = 25;
   constexpr double kSmallBody = 0.01;  // metres
   const NominalModel& model = fit.nominal;

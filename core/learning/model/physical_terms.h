@@ -9,12 +9,12 @@ namespace surestep {
 Matrix second_moments(const Body& body, double size);
 
 // Whether a payload must be a real body by itself, or only together with the last link.
-enum class Payload { kInLink, kApart };
+enum class PayloadBody { kInLink, kApart };
 
 // The step from a posterior's mean to the likeliest terms that physics allows: each link has the
 // inertia of some real body, and no payload, armature or friction is negative. Like the mean, it is
 // in the prior's deviations.
 Vector step_to_physical(const LinearPosterior& posterior, const ResidualFit& fit,
-                        Payload payload = Payload::kInLink);
+                        PayloadBody payload = PayloadBody::kInLink);
 
 }  // namespace surestep
