@@ -33,7 +33,7 @@ def test_the_shelf_is_cleared_and_a_looser_tolerance_is_refused(command):
     assert figures["tool_promised"] <= 0.003 and 0.002 <= figures["clearance"] < 0.008
     assert (figures["clearance_arm"], figures["clearance_other"]) == ("hand", "shelf")
     assert figures["clearance_at"] == pytest.approx(4.5, abs=0.3)
-    assert "at the tool" in text and "kinematic_error" in text
+    assert "at the tool" in text and "kinematic_error" in text and "saturated" not in text
     assert ("distance (mm)" if command == "run" else "radius (mm)") in labels("out", "tool")
     loose = {"controller.tool_tolerance": 0.02, "controller.kinematic_error": 0.006}
     text, _, reasons = study(loose, command, 3, out="loose")

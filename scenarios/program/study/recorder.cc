@@ -66,10 +66,15 @@ Recorder::Recorder(const Scenario& scenario, const Robot& robot, const Condition
     trace.assign(timeline_.intervals + 1, std::numeric_limits<float>::infinity());
 }
 
+// The last command would act after the trial, where a path has come to its end.
+bool Recorder::is_saturated(const Status& now) const {
+  return now.saturated != 0 && updates_ != timeline_.last_update;
+}
+
 void Recorder::note_first_causes(const Status& now, const Engine& engine) {
   auto& metrics = result_.metrics;
   const double time = static_cast<double>(updates_) * timeline_.period;
-  if (now.saturated != 0 && std::isnan(metrics[kSaturatedAt])) metrics[kSaturatedAt] = time;
+  if (is_saturated(now) && std::isnan(metrics[kSaturatedAt])) metrics[kSaturatedAt] = time;
   if (now.constrained == 0 || !std::isnan(metrics[kObstructedAt])) return;
   const Obstruction met = engine.obstruction();
   if (met) note_obstruction(met, time);  // or it came and went within the period
@@ -185,7 +190,7 @@ void Recorder::record(ConstSpan state, Engine& engine) {
     const double before = std::exchange(last_inputs_[j], layout.input(state)[j]);
     if (updates_ > 0 && updates_ >= timeline_.first_judged)
       squared_steps_[j] += square(last_inputs_[j] - before);
-    if (now.saturated == 0) continue;
+    if (!is_saturated(now)) continue;
     const Interval& range = robot_.design().plant.joints[j].input_range;
     // A servo's demand is its set point, and its input the force that it made of that.
     const double demand = robot_.design().sends_set_points() ? 1.001 * layout.input(state)[j]
@@ -199,7 +204,7 @@ void Recorder::record(ConstSpan state, Engine& engine) {
   raise_to(metrics[kPeakBound], now.bound);
   metrics[kMeanGain] += now.gain;
   const std::array flags{contact_ && contact_->excuses_model(time) ? 0 : now.violated, now.capped,
-                         now.saturated, now.constrained};
+                         is_saturated(now) ? 1.0 : 0.0, now.constrained};
   for (size_t k = 0; k < flags.size(); ++k) metrics[kBoundViolated + k] += flags[k];
   if (judge_ == Judge::kWeighted ? error > robot_.design().task.tolerance : tolerance_share > 1) {
     metrics[kSettlingTime] = updates_ == timeline_.last_update

@@ -45,6 +45,7 @@ class Recorder {
   // Returns the error over `tool_tolerance`, or else 0.
   double record_tool(ConstSpan state, bool is_excused);
   void record_clearance(ConstSpan state, Engine& engine);
+  bool is_saturated(const Status& now) const;
   void note_first_causes(const Status& now, const Engine& engine);
   void note_obstruction(const Obstruction& met, double time);
   void note_nearness(ConstSpan state, double tolerance_share);
