@@ -44,7 +44,7 @@ void excite(const Scenario& scenario, const Robot& robot, Engine& engine, size_t
 ExcitationStopped::ExcitationStopped(const Robot& robot, size_t dataset, const Stop& found,
                                      double at, Engine& engine)
     : InputError(fmt::format(
-          "the servo stopped {:.3g} s into the excitation of dataset {}, because {}. {}", at,
+          "the controller stopped {:.3g} s into the excitation of dataset {}, because {}. {}", at,
           dataset, describe_stop(found, robot.design().plant),
           stop_advice(found.cause, robot.design().plant))),
       stop(found),

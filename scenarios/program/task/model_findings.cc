@@ -101,19 +101,22 @@ std::vector<Finding> describe_losses(const std::vector<ReplacedActuators>& repla
     Vector speeds;
     for (int k = 0; k <= kInstants; ++k)
       speeds.push_back(design.target.at(j, 0, plan.timing.duration * k / kInstants).velocity);
-    const auto check = [&](const char* quantity, const Interval& used, const Interval& allowed) {
+    const auto check = [&](const char* quantity, const char* per, const Interval& used,
+                           const Interval& allowed) {
       if (used.low >= allowed.low - 1e-3 && used.high <= allowed.high + 1e-3) return;
-      lost.push_back(fmt::format(
-          "the servo on joint \"{}\" takes {} from {:.3g} to {:.3g} only, and the reference has "
-          "{:.3g} to {:.3g}",
-          design.plant.joints[j].name, quantity, allowed.low, allowed.high, used.low, used.high));
+      lost.push_back(
+          fmt::format("the position servo on joint \"{}\" takes {} from {:.3g} to {:.3g} only, and "
+                      "the reference has "
+                      "{:.3g} to {:.3g} {}{}",
+                      design.plant.joints[j].name, quantity, allowed.low, allowed.high, used.low,
+                      used.high, place_unit(design.plant.joints[j]), per));
     };
     // Past the joint's own range, the range is what is in the way.
     const Interval span = design.target.span(j, plan.set_point[j]),
                    &range = design.plant.joints[j].range;
-    check("positions", {std::max(span.low, range.low), std::min(span.high, range.high)},
+    check("positions", "", {std::max(span.low, range.low), std::min(span.high, range.high)},
           replaced[j].positions);
-    check("speeds", extent(speeds), replaced[j].speeds);
+    check("speeds", "/s", extent(speeds), replaced[j].speeds);
   }
   std::vector<Finding> findings;
   for (const std::string& clause : lost)

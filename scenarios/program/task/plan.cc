@@ -113,8 +113,8 @@ class Planner {
     const Vector each = asked.empty() ? taken : per_joint(asked, taken.size(), key);
     for (size_t j = 0; j < taken.size(); ++j) {
       if (each[j] == taken[j]) continue;
-      parts.push_back(fmt::format("\"{}\" from {:.4g} to {:.4g}", design_.plant.joints[j].name,
-                                  each[j], taken[j]));
+      parts.push_back(fmt::format("\"{}\" from {:.4g} to {:.4g} {}", design_.plant.joints[j].name,
+                                  each[j], taken[j], place_unit(design_.plant.joints[j])));
     }
     return parts;
   }
@@ -155,8 +155,8 @@ class Planner {
       const Interval span = design_.target.span(j, plan_.set_point[j]);
       return fmt::format(
           "The reference of joint \"{}\" runs from {:.3g} to {:.3g}, past its range of {:.3g} to "
-          "{:.3g}.",
-          joint.name, span.low, span.high, joint.range.low, joint.range.high);
+          "{:.3g} {}.",
+          joint.name, span.low, span.high, joint.range.low, joint.range.high, place_unit(joint));
     }
     return fmt::format("On the reference, {}.", describe(probe_, fault));
   }

@@ -155,8 +155,9 @@ std::string describe(const mjModel* model, const Obstruction& obstruction) {
 
 std::string describe(const Probe& probe, const Fault& fault) {
   if (fault.obstruction) return describe(probe.model(), fault.obstruction);
-  return fmt::format("joint \"{}\" needs a force of {:.3g}, past its limit of {:.3g}",
-                     probe.joints()[*fault.weak_joint].name, fault.force, fault.limit);
+  const Joint& joint = probe.joints()[*fault.weak_joint];
+  return fmt::format("joint \"{}\" needs a force of {:.3g}, past its limit of {:.3g} {}",
+                     joint.name, fault.force, fault.limit, joint.slides ? "N" : "N m");
 }
 
 }  // namespace surestep

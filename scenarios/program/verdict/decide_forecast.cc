@@ -43,19 +43,14 @@ double force_difference(const NominalModel& model, const NominalModel& other,
 
 // A fit may have begun from a rougher model than this one, so what it has learned counts too.
 void compare_models(Outcome& outcome, const NominalModel& model, const Fit& fit) {
-  constexpr double kMostShift = 0.005, kMostTurn = 0.02, kMostForce = 0.1;
+  constexpr double kMostForce = 0.1;
   const NominalModel own = given_model(*fit.residual);
   const std::string advice =
       "The fit was made for another model. Give that model, or fit again with this one.";
-  for (size_t j = 0; j < model.size(); ++j) {
-    const Link &a = model.links[j], &b = own.links[j];
-    const double shift = a.parent < 0 ? 0 : (a.offset - b.offset).norm();
-    if (a.parent == b.parent && a.slides == b.slides && shift < kMostShift &&
-        (a.axis - b.axis).norm() < kMostTurn)
-      continue;
+  if (const std::optional<size_t> j = misplaced_joint(model, own)) {
     return outcome.fail(
         Code::kOtherModel,
-        {fmt::format("the fit's model has joint \"{}\" in another place", excerpt(model.names[j])),
+        {fmt::format("the fit's model has joint \"{}\" in another place", excerpt(model.names[*j])),
          advice});
   }
   for (size_t j = 0; own.has_servos() && j < model.size(); ++j) {
