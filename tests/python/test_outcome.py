@@ -274,3 +274,14 @@ def test_a_forecast_without_a_promise_fails(logs):
             model[end]["noise_variance"] = 1e4
     Path("fit.json").write_text(json.dumps(stored))
     assert "no_promise" in forecast({}, code=3)
+
+
+def test_the_papers_study_says_first_that_it_reproduces_the_paper():
+    keys = ["--set=trials=3", "--set=methods=robust,vanilla"]
+    done = cli("run", "paper", *keys, "--out=paper")
+    first, _, audit = done.stdout.splitlines()[:3]
+    assert first.startswith("This reproduces the paper: robust met the tolerance in 3 of 3 trials")
+    assert audit.startswith("Not passed") and "warning" not in done.stderr
+    assert first in Path("paper/report.html").read_text()
+    other = cli("run", "paper", *keys, "--set=duration=41", "--out=other").stdout
+    assert "reproduce" not in other

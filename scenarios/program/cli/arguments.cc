@@ -3,6 +3,7 @@
 #include "core/base/fail.h"
 #include "core/base/parallel.h"
 #include "scenarios/program/scenario/scenario_file.h"
+#include "scenarios/program/study/progress.h"
 
 namespace surestep {
 
@@ -19,6 +20,13 @@ Settings parse_assignments(const Names& assignments, std::string_view prefix) {
 }
 
 Settings Common::settings() const { return parse_assignments(assignments); }
+
+Settings Common::bare_settings() const {
+  Settings bare;
+  for (const auto& [key, value] : settings())
+    bare[key.substr(key.starts_with(kControllerPrefix) ? kControllerPrefix.size() : 0)] = value;
+  return bare;
+}
 
 StudyOptions Common::folder_or(const std::string& name) const {
   StudyOptions options = study;
@@ -47,12 +55,14 @@ void add_common(CLI::App* command, Common& common) {
       ->allow_extra_args(false);
   command->add_option("--threads", common.study.threads, "By default every core")
       ->check(CLI::Range(1, 1024));
+  command->add_flag_callback("--quiet", be_quiet,
+                             "No progress, and no warnings that the report has too");
+  command->add_flag("--overwrite", common.study.overwrite,
+                    "Replace another study in the folder of --out. A file is replaced anyway");
 }
 
-void add_folder_flags(CLI::App* command, StudyOptions& study) {
+void add_folder(CLI::App* command, StudyOptions& study) {
   command->add_option("--out", study.out, "The folder for the results");
-  command->add_flag("--overwrite", study.overwrite, "Replace the results that the folder holds");
-  command->add_flag("--quiet", study.quiet, "No progress on stderr");
 }
 
 void add_scenario(CLI::App* command, std::string& source) {

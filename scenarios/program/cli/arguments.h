@@ -17,6 +17,8 @@ struct Common {
   StudyOptions study;
 
   Settings settings() const;
+  // For a command without a scenario, which takes a key as a study does, or without its prefix.
+  Settings bare_settings() const;
   // With results/`name` as the folder, unless --out was given.
   StudyOptions folder_or(const std::string& name) const;
   // The same, with the model's own folders in the name too if that one belongs to another model.
@@ -26,7 +28,8 @@ struct Common {
 Settings parse_assignments(const Names& assignments, std::string_view prefix = "");
 void add_common(CLI::App* command, Common& common);
 
-// Adds a subcommand with --set and --threads. Its arguments live as long as it does.
+// Adds a subcommand with --set, --threads, --quiet and --overwrite. Its arguments live as long as
+// it does.
 template <typename Arguments, typename Action>
 std::pair<CLI::App*, Arguments&> add_command(CLI::App& app, const char* name, const char* purpose,
                                              Action action) {
@@ -36,7 +39,7 @@ std::pair<CLI::App*, Arguments&> add_command(CLI::App& app, const char* name, co
   return {command, *arguments};
 }
 
-void add_folder_flags(CLI::App* command, StudyOptions& study);
+void add_folder(CLI::App* command, StudyOptions& study);
 void add_scenario(CLI::App* command, std::string& source);
 void add_view_flags(CLI::App* command, ViewOptions& view);
 void add_list(CLI::App* command, const char* name, Names& list, const char* meaning);

@@ -81,12 +81,11 @@ void add_check(CLI::App& app, int& code) {
   const auto [command, given] = add_command<Arguments>(
       app, "check", "Hold a controller's fit against a recording that it has not seen",
       [&code](const Arguments& own) {
-        code = check_command(own.fit, with_columns(own.log, own.columns),
-                             own.folder_or(own.fit.stem().string() + "-check").out);
+        code = check_command(own.fit, with_columns(own.log, own.columns), own.bare_settings(),
+                             own.folder_or(own.fit.stem().string() + "-check"));
       });
-  command->remove_option(command->get_option("--set"));
   command->add_option("fit", given.fit, "A fit file")->required();
-  command->add_option("--out", given.study.out, "The folder for the report");
+  add_folder(command, given.study);
   add_log_flags(command, given.log, given.columns)->required();
 }
 
@@ -107,7 +106,7 @@ void add_fit(CLI::App& app, int& code) {
         }
         if (own.data.file.empty() || own.data.target.empty())
           fail("fit needs DATA.csv with --target, or --log with --model");
-        fit_command(own.data, own.settings(), own.out, own.study.threads);
+        fit_command(own.data, own.bare_settings(), own.out, own.study.threads);
       });
   LogOptions& log = given.log;
   add_data(command, given.data, false);
@@ -126,10 +125,10 @@ void add_validate(CLI::App& app) {
   const auto [command, given] = add_command<Arguments>(
       app, "validate", "Compare the methods' bounds on random splits of a CSV file",
       [](const Arguments& own) {
-        validate_command(own.data, own.splits, own.settings(),
+        validate_command(own.data, own.splits, own.bare_settings(),
                          own.folder_or(own.data.file.stem().string() + "-validate"));
       });
-  add_folder_flags(command, given.study);
+  add_folder(command, given.study);
   add_data(command, given.data, true);
   command->add_option("--train", given.splits.train, "Training rows per split")
       ->required()
@@ -148,7 +147,7 @@ void add_predict(CLI::App& app) {
   const auto [command, given] = add_command<Arguments>(
       app, "predict", "Print mean,std,robust_std,bound at each row of a CSV file",
       [](const Arguments& own) {
-        predict_command(own.fit, own.points, own.target, own.settings());
+        predict_command(own.fit, own.points, own.target, own.bare_settings());
       });
   command->add_option("fit", given.fit, "A fit file")->required();
   command->add_option("points", given.points, "A CSV file with the fit's input columns")
@@ -164,7 +163,7 @@ void add_reproduce(CLI::App& app) {
       app, "reproduce", "Run the paper's regression experiments",
       [](const Arguments& own) { reproduce_command(own.paper, own.folder_or("reproduce")); });
   ReproduceOptions& paper = given.paper;
-  add_folder_flags(command, given.study);
+  add_folder(command, given.study);
   command->remove_option(command->get_option("--set"));
   command->add_option("data", paper.data, "The folder with the four data files")->required();
   add_list(command, "--cells", paper.cells, "Such as boston_50,wine_200; by default all");

@@ -38,6 +38,8 @@ int run_program(int count, char** arguments) {
   app.footer(footer);
   for (const char* name : {"run", "sweep", "tune", "falsify", "forecast", "view"})
     app.get_subcommand(name)->footer(footer);
+  for (const char* name : {"view", "predict"})  // they have no --out
+    app.get_subcommand(name)->remove_option(app.get_subcommand(name)->get_option("--overwrite"));
   read_counts_as_decimal(app);
   try {
     app.parse(count, arguments);

@@ -87,7 +87,7 @@ void add_forecast(CLI::App& app, int& code) {
             scenario, own.folder_or(Path(own.scenario).stem().string() + "-forecast", scenario));
       });
   add_scenario(command, given.scenario);
-  command->add_option("--out", given.study.out, "The folder for the results");
+  add_folder(command, given.study);
 }
 
 void add_view(CLI::App& app) {

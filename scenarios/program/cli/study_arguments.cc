@@ -115,7 +115,7 @@ void add_study(CLI::App& app, int& code, const std::string& kind, const char* pu
   const auto [command, given] = add_command<StudyArguments>(
       app, kind.c_str(), purpose,
       [&code, kind, action](const StudyArguments& own) { code = run_study(own, kind, action); });
-  add_folder_flags(command, given.study);
+  add_folder(command, given.study);
   add_scenario(command, given.scenario);
   add_python_flags(command, given);
   if (kind == "run" || kind == "sweep")
@@ -148,7 +148,7 @@ void add_merge(CLI::App& app, int& code) {
       app, "merge", "Join the shards of a run or a sweep", [&code](const Arguments& own) {
         code = merge_command(own.folders, own.settings(), own.study);
       });
-  add_folder_flags(command, given.study);
+  add_folder(command, given.study);
   command->add_option("folders", given.folders, "Shards, or the folder that holds them")
       ->required();
 }

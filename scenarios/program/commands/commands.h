@@ -97,8 +97,11 @@ int fit_log_command(const LogOptions& options, const Settings& controller, const
 // The part of that for the residual scheme.
 int fit_residual_log(const LogOptions& options, const Robot& robot, const Path& out,
                      size_t threads);
-int check_command(const Path& fit_file, const LogOptions& options, const Path& folder);
+int check_command(const Path& fit_file, const LogOptions& options, const Settings& settings,
+                  const StudyOptions& study);
 int forecast_command(const Scenario& scenario, const StudyOptions& options);
+// With those of its keys changed that a finished fit allows.
+Fit read_adjusted_fit(const Path& fit_file, const Settings& settings);
 void predict_command(const Path& fit_file, const Path& points_file, const std::string& target,
                      const Settings& settings);
 

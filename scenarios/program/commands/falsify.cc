@@ -100,7 +100,7 @@ void write_worst(const Study& study, const Scenario& worst) {
 }  // namespace
 
 int falsify_command(Study& study) {
-  std::optional<Progress> progress(std::in_place, study.options().quiet ? "" : "searching",
+  std::optional<Progress> progress(std::in_place, "searching",
                                    static_cast<double>(study.scenario().trials));
   const Adversary adversary(study, *progress);
   progress.reset();

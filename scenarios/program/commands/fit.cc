@@ -93,8 +93,7 @@ int fit_log_command(const LogOptions& options, const Settings& controller, const
   return kDone;
 }
 
-void predict_command(const Path& fit_file, const Path& points_file, const std::string& target,
-                     const Settings& settings) {
+Fit read_adjusted_fit(const Path& fit_file, const Settings& settings) {
   Fit fit = read_fit(fit_file);
   parse_fit_options(settings);
   for (const auto& [key, value] : settings) {
@@ -102,6 +101,12 @@ void predict_command(const Path& fit_file, const Path& points_file, const std::s
       fail("{} cannot be changed on a finished fit; only {} can", key, join(adjustable_keys()));
   }
   adjust_fit(fit, settings);
+  return fit;
+}
+
+void predict_command(const Path& fit_file, const Path& points_file, const std::string& target,
+                     const Settings& settings) {
+  const Fit fit = read_adjusted_fit(fit_file, settings);
   Names targets;
   for (const FittedModel& model : fit.models) targets.push_back(model.target);
   const auto chosen =

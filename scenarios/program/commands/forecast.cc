@@ -117,10 +117,9 @@ int forecast_command(const Scenario& scenario, const StudyOptions& options) {
                     learner == methods.end() ? Contender() : *learner);
   if (!robot.promises())
     fail("only the residual scheme makes a promise to forecast, and this scenario has the paper's");
-  if (has_manifest(options.out))
-    fail("{} holds a study; choose another --out", options.out.string());
+  refuse_study_in(options);
   if (robot.needs_fit())
-    warn("controller.fit names no fit, so one is made now, from a simulated excitation");
+    tell_progress("controller.fit names no fit, so one is made now, from a simulated excitation");
   const Fit fit = robot.needs_fit() ? learn(scenario, robot, 0, {options.threads, {}})
                                     : *robot.binding.saved_fit();
   const Forecast forecast = run_forecast(robot, fit);
@@ -171,6 +170,7 @@ int forecast_command(const Scenario& scenario, const StudyOptions& options) {
   const std::string caveat =
       "This is a forecast and no guarantee: the bound is taken on the reference, not on the true "
       "path, and nothing here tests the fit.";
+  remove_study_in(options.out);
   Page page(options.out, "Forecast: " + Path(scenario.model).filename().string(),
             fmt::format("{:g} s, judged from {:g} s on. Surestep {}.", robot.plan.timing.duration,
                         robot.plan.timing.settle, SURESTEP_VERSION));

@@ -112,7 +112,7 @@ struct CheckedLogs {
   }
 
   void say_notes() const {
-    for (const std::string& note : notes) warn(note);
+    for (const std::string& note : notes) warn_as_in_report(note);
   }
 
   void read(const LogOptions& options) {
@@ -210,7 +210,7 @@ int fit_residual_log(const LogOptions& options, const Robot& robot, const Path& 
   logs.mending.is_behind_gears =
       !model.has_servos() && lacks_rotors(logs.recordings, model, logs.mending);
   if (logs.mending.is_behind_gears) {
-    warn(logs.notes.emplace_back(
+    warn_as_in_report(logs.notes.emplace_back(
         "the torques lack the rotors' inertia, so they were measured behind the gears. The fit "
         "keeps the model's armature, and knows nothing of friction ahead of the sensor"));
   }
@@ -224,7 +224,7 @@ int fit_residual_log(const LogOptions& options, const Robot& robot, const Path& 
         {threads, [&](double share) { progress.advance(share); }});
   }
   if (found.window > kWindowTime && !model.has_servos()) {
-    warn(logs.notes.emplace_back(fmt::format(
+    warn_as_in_report(logs.notes.emplace_back(fmt::format(
         "the motion has fast accelerations that no force explains, as backlash or vibration gives, "
         "so the fit used windows of {:g} s. What those average out widens the bound",
         found.window)));
@@ -232,7 +232,7 @@ int fit_residual_log(const LogOptions& options, const Robot& robot, const Path& 
   Fit& fit = found.fit;
   for (const FittedModel& own : fit.models) {
     for (const std::string& warning : own.warnings)
-      warn(logs.notes.emplace_back(own.target + ": " + warning));
+      warn_as_in_report(logs.notes.emplace_back(own.target + ": " + warning));
   }
   FitCheck check = logs.check(
       found.quality, found.held_back,
@@ -254,12 +254,14 @@ int fit_residual_log(const LogOptions& options, const Robot& robot, const Path& 
   return exit_code(outcome);
 }
 
-int check_command(const Path& fit_file, const LogOptions& options, const Path& folder) {
-  const Fit fit = read_fit(fit_file);
+int check_command(const Path& fit_file, const LogOptions& options, const Settings& settings,
+                  const StudyOptions& study) {
+  const Path& folder = study.out;
+  const Fit fit = read_adjusted_fit(fit_file, settings);
   if (!fit.residual)
     fail("{} is not a fit of the residual scheme; `surestep validate` tests others",
          fit_file.string());
-  if (has_manifest(folder)) fail("{} holds a study; choose another --out", folder.string());
+  refuse_study_in(study);
   const CheckedLogs logs(options, fit.residual->nominal);
   const std::vector<WindowPlace> all = window_places(logs.recordings, kMostCheckedWindows);
   const bool replays = logs.model.has_servos();
@@ -278,6 +280,7 @@ int check_command(const Path& fit_file, const LogOptions& options, const Path& f
       });
   check.promised_share = share_with_promise(fit);
   const judged::Outcome outcome = judged::decide(check, fit);
+  remove_study_in(folder);
   check.write(folder, fit, outcome);
   fmt::print("{}Report: {}\n", check.text(fit, outcome), (folder / "report.html").string());
   return exit_code(outcome);

@@ -65,7 +65,7 @@ std::string run_cell(const PaperCell& cell, const ReproduceOptions& paper,
   data.file = paper.data / data.file;
   const LearningTask task = read_task(data, cell.train);
   const auto start = std::chrono::steady_clock::now();
-  Progress progress(options.quiet ? "" : cell.name, 1);
+  Progress progress(cell.name, 1);
   std::string text = csv_line(split_columns());
   double shown = 0;
   for (size_t done = 0, rounds = 1; done < paper.repeats; ++rounds) {

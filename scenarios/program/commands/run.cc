@@ -5,6 +5,7 @@
 #include "scenarios/program/commands/commands.h"
 #include "scenarios/program/report/run_report.h"
 #include "scenarios/program/study/progress.h"
+#include "scenarios/program/verdict/paper_verdict.h"
 #include "scenarios/program/verdict/plants.h"
 #include "scenarios/program/verdict/tables.h"
 
@@ -27,9 +28,10 @@ size_t deciding_method(const PointResults& point, const std::vector<MethodSummar
 // A long list would bury the verdict.
 void warn_briefly(const Names& warnings) {
   constexpr size_t kShown = 3;
-  for (size_t k = 0; k < std::min(warnings.size(), kShown); ++k) warn(warnings[k]);
+  for (size_t k = 0; k < std::min(warnings.size(), kShown); ++k) warn_as_in_report(warnings[k]);
   if (warnings.size() > kShown)
-    warn(fmt::format("the report has {} more about the fits", warnings.size() - kShown));
+    warn_as_in_report(
+        fmt::format("the report has {} more about the fits", warnings.size() - kShown));
 }
 
 }  // namespace
@@ -65,6 +67,8 @@ int run_command(Study& study) {
   for (const MethodSummary& summary : summaries) table.push_back(brief_row({}, summary));
   Opening opening(outcome, entries[shown].name + ": " + verdicts[shown].headline, table,
                   verdicts[shown].by_use);
+  const std::string reproduction = is_papers_experiment(study) ? reproduction_text(summaries) : "";
+  opening.preface = reproduction;
   opening.legend = kBriefLegend;
   opening.notes = tool_notes(point.robots[shown], summaries[shown]);
   if (const std::string sureness = confidence_text(summaries[shown]);
@@ -76,7 +80,8 @@ int run_command(Study& study) {
   write_run_report(study, point, summaries, verdicts, opening);
   write_file(study.folder() / "summary.json", summary_json(study.manifest(), entries, outcome));
 
-  if (!study.options().quiet) warn_briefly(fit_warnings(point.fits));
+  // The paper's own prior is what its fits warn of.
+  if (reproduction.empty()) warn_briefly(fit_warnings(point.fits));
   fmt::print("{}Report: {}\n", opening.text(), (study.folder() / "report.html").string());
   return exit_code(outcome);
 }

@@ -105,8 +105,7 @@ int sweep_command(Study& study) {
   std::vector<PointSummary> rows;
   std::string trials = trials_header(columns), table;
   {
-    Progress progress(study.options().quiet ? "" : "sweep",
-                      count_trials(scenario, points) / static_cast<double>(shard.count));
+    Progress progress("sweep", count_trials(scenario, points) / static_cast<double>(shard.count));
     for (size_t index = 0; index < points.size(); ++index) {
       const PointResults point = study.evaluate(points[index], [&] { progress.advance(); });
       if (shard.count > 1) continue;

@@ -128,8 +128,7 @@ int tune_command(Study& study) {
   std::vector<PointSummary> tried;
   std::vector<Winner> winners;
   for (const Contender& method : scenario.method_list()) {
-    Progress progress(study.options().quiet ? "" : name_of(method),
-                      static_cast<double>(scenario.tune.evaluations));
+    Progress progress(name_of(method), static_cast<double>(scenario.tune.evaluations));
     const Search search(study, method, progress);
     tried.insert(tried.end(), search.tried().begin(), search.tried().end());
     winners.push_back(confirm(study, search, method));

@@ -32,7 +32,7 @@ Validation run_splits(const LearningTask& task, const SplitOptions& splits, cons
                       const std::vector<Method>& methods, const StudyOptions& options) {
   Validation result{methods, std::vector(methods.size(), std::vector<Score>(splits.repeats)), {}};
   for (size_t repeat = 0; repeat < splits.repeats; ++repeat) result.fits[repeat];
-  Progress progress(options.quiet ? "" : "splits", static_cast<double>(splits.repeats));
+  Progress progress("splits", static_cast<double>(splits.repeats));
   const size_t outer =
       splits.repeats >= options.threads && splits.train <= 5000 ? options.threads : 1;
   parallel_for(splits.repeats, outer, [&](size_t repeat, size_t) {
@@ -163,7 +163,7 @@ void validate_command(const DataOptions& data, const SplitOptions& splits, const
                            data.file.filename().string(), splits.repeats, splits.train,
                            task.data.size(), SURESTEP_VERSION));
   write_file(folder.path() / "summary.json", summary_json(manifest, entries, {}));
-  for (const std::string& warning : fit_warnings(result.fits)) warn(warning);
+  for (const std::string& warning : fit_warnings(result.fits)) warn_as_in_report(warning);
   fmt::print("{}Report: {}\n", text_table(table), (folder.path() / "report.html").string());
 }
 

@@ -1,6 +1,12 @@
 #include "scenarios/program/report/opening.h"
 
 namespace surestep {
+namespace {
+
+constexpr const char* kAudit =
+    "The paper does not audit its guarantee. This is what our audit found.";
+
+}  // namespace
 
 Opening::Opening(const judged::Outcome& outcome, const std::string& account,
                  const std::vector<TableRow>& rows, const std::vector<Finding>& advice)
@@ -12,13 +18,15 @@ Opening::Opening(const judged::Outcome& outcome, const std::string& account,
       things_to_do(outcome.things_to_do(advice)) {}
 
 std::string Opening::text() const {
-  std::string all = first_line + "\n" + text_table(table);
+  std::string all = (preface.empty() ? "" : preface + "\n" + kAudit + "\n") + first_line + "\n" +
+                    text_table(table);
   for (const std::string& note : notes) all += note + "\n";
   for (const std::string& thing : things_to_do) all += "  - " + thing + "\n";
   return all;
 }
 
 void Opening::add_to(Page& page) const {
+  if (!preface.empty()) page.paragraph(preface + " " + kAudit);
   page.card(tone, first_line, {}, {});
   page.table(table);
   if (!legend.empty()) page.caption(legend);

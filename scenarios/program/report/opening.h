@@ -16,6 +16,7 @@ struct Opening {
   void add_to(Page& page) const;
 
   Page::Tone tone;
+  std::string preface;  // what a study of the paper's experiment says before its audit
   std::string first_line;
   std::vector<Names> table;
   std::string legend;  // of the table, for the report alone

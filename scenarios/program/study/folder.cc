@@ -87,6 +87,12 @@ std::string manifest_text(const Manifest& manifest) {
         {{"surestep", manifest.surestep_version}, {"mujoco", manifest.mujoco_version}}}});
 }
 
+void remove_study_in(const Path& folder) {
+  if (!has_manifest(folder)) return;
+  const OutputFolder emptied(folder, Manifest(), true);
+  fs::remove(folder / kManifestName);
+}
+
 OutputFolder::OutputFolder(Path path, const Manifest& manifest, bool overwrite)
     : path_(std::move(path)) {
   std::error_code error;

@@ -36,6 +36,8 @@ struct Manifest {
 
 Manifest parse_manifest(std::string_view text, const std::string& name);
 bool has_manifest(const Path& folder);
+// Takes out the files of any study, and leaves all others.
+void remove_study_in(const Path& folder);
 Manifest read_manifest(const Path& folder);
 std::string manifest_text(const Manifest& manifest);
 

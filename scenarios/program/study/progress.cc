@@ -10,6 +10,8 @@
 namespace surestep {
 namespace {
 
+bool is_quiet = false;  // set before any thread starts
+
 std::string clock_text(double seconds) {
   const long whole = std::lround(seconds);
   return fmt::format("{}:{:02}", whole / 60, whole % 60);
@@ -18,7 +20,9 @@ std::string clock_text(double seconds) {
 }  // namespace
 
 Progress::Progress(std::string label, double total)
-    : label_(std::move(label)), total_(total), terminal_(isatty(STDERR_FILENO) != 0) {}
+    : label_(is_quiet ? "" : std::move(label)),
+      total_(total),
+      terminal_(isatty(STDERR_FILENO) != 0) {}
 
 Progress::~Progress() {
   if (label_.empty() || done_ == 0) return;
@@ -47,6 +51,16 @@ void Progress::show(double share, const std::string& remark) {
   const std::string line =
       fmt::format("{:<10} [{:.<{}}] {:3.0f}%  {}", label_, bar, kWidth, 100 * share, remark);
   std::fputs((terminal_ ? "\r" + line + "\033[K" : line + "\n").c_str(), stderr);
+}
+
+void be_quiet() { is_quiet = true; }
+
+void tell_progress(const std::string& line) {
+  if (!is_quiet) std::fputs((line + "\n").c_str(), stderr);
+}
+
+void warn_as_in_report(const std::string& message) {
+  if (!is_quiet) warn(message);
 }
 
 void warn(const std::string& message) {

@@ -29,6 +29,11 @@ class Progress {
   std::mutex mutex_;
 };
 
+void tell_progress(const std::string& line);
 void warn(const std::string& message);
+// For a warning that the command's report has too.
+void warn_as_in_report(const std::string& message);
+// From now on, neither those nor any progress are shown.
+void be_quiet();
 
 }  // namespace surestep

@@ -104,6 +104,12 @@ Fit diagnostics_of(const Fit& fit) {
 
 }  // namespace
 
+void refuse_study_in(const StudyOptions& options) {
+  if (has_manifest(options.out) && !options.overwrite)
+    fail("{} holds a study; choose another --out, or pass --overwrite to replace it",
+         options.out.string());
+}
+
 Fit learn(const Scenario& scenario, const Robot& robot, size_t dataset,
           const Execution& execution) {
   const std::unique_ptr<Engine> engine = make_engine(scenario, robot);
@@ -135,12 +141,11 @@ Study::Study(const Scenario& scenario, const std::string& kind, const StudyOptio
   write_file(folder() / kScenarioName,
              toml_text(with_relative_paths(complete_settings(scenario_, robot_, is_plain_run()),
                                            folder())));
-  if (options.quiet) return;
-  for (const Finding& finding : robot_.plan.findings()) warn(finding.advice());
-  for (const std::string& warning : robot_.design().warnings) warn(warning);
+  for (const Finding& finding : robot_.plan.findings()) warn_as_in_report(finding.advice());
+  for (const std::string& warning : robot_.design().warnings) warn_as_in_report(warning);
   if (!journal_.records().empty())
-    fmt::print(stderr, "resuming: {} finished trials are in {}\n", journal_.records().size(),
-               folder().string());
+    tell_progress(fmt::format("resuming: {} finished trials are in {}", journal_.records().size(),
+                              folder().string()));
 }
 
 Study::Fits Study::obtain_fits(const PointResults& point, const Settings& overrides,
@@ -253,7 +258,7 @@ PointResults Study::evaluate(const Settings& overrides, const std::function<void
 
   // A batch of fits at a time, so that memory does not grow with the plants.
   const size_t batch = std::max(kFitsShown, 4 * options_.threads);
-  const bool shows_progress = is_plain_run() && !options_.quiet;
+  const bool shows_progress = is_plain_run();
   std::optional<Progress> progress;
   if (missing.size() > batch) progress.emplace(shows_progress ? "trials" : "", total);
   for (auto next = missing.begin(); next != missing.end();) {

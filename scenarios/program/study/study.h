@@ -14,7 +14,6 @@ struct StudyOptions {
   size_t threads = 1;
   Shard shard;
   bool overwrite = false;
-  bool quiet = false;
   size_t revision = Manifest().revision;  // of a new folder
 };
 
@@ -71,6 +70,9 @@ class Study {
   OutputFolder folder_;
   Journal journal_;
 };
+
+// For a command that writes a report and no study: throws if its folder holds one that is to stay.
+void refuse_study_in(const StudyOptions& options);
 
 // Every key with its value. With `resolve`, what was left to `auto` is written as the number
 // chosen.
