@@ -1,11 +1,11 @@
 # Finds MuJoCo in MUJOCO_ROOT: a release folder with include/ and lib/, or a wheel's package folder.
-# Without one, it takes the `mujoco` package of the Python that builds the wheel, or what
+# Without one, it takes the `mujoco` package of the Python that pip builds for, or what
 # `make setup` unpacked. Defines surestep_mujoco_headers, surestep_mujoco and MUJOCO_VERSION.
 set(MUJOCO_ROOT "$ENV{MUJOCO_ROOT}" CACHE PATH "MuJoCo 3.12 or later")
 file(STRINGS ${PROJECT_SOURCE_DIR}/pyproject.toml pinned REGEX "^dependencies = ")
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" pinned "${pinned}")
 set(root ${MUJOCO_ROOT})
-if(SKBUILD)
+if(SKBUILD AND NOT SURESTEP_PORTABLE)
   find_package(Python 3.11 REQUIRED COMPONENTS Interpreter)
   execute_process(
     COMMAND ${Python_EXECUTABLE} -c "import importlib.util as u; print(u.find_spec('mujoco').submodule_search_locations[0])"

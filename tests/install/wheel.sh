@@ -1,13 +1,15 @@
 #!/usr/bin/env bash
-# wheel.sh WHEEL: runs the main jobs from it without the build's Debian libraries, and on older processors.
+# wheel.sh FOLDER PYTHON: runs the main jobs from the wheel there that suits that Python, without the
+# build's Debian libraries, and on older processors.
 set -euo pipefail
-wheel=$(realpath "$1")
-python3 "$(dirname "$0")/notices.py" "$wheel"
+folder=$(realpath "$1")
+for wheel in "$folder"/*.whl; do python3 "$(dirname "$0")/notices.py" "$wheel"; done
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
+"$2" -m venv "$work/venv"
 cd "$work"
-python3 -m venv venv
-venv/bin/pip install -q "$wheel"
+venv/bin/pip download -q --no-index --no-deps --find-links "$folder" surestep
+venv/bin/pip install -q ./*.whl
 package=$(venv/bin/python -c 'import surestep; print(surestep.__path__[0])')
 
 cat > jobs.py <<'PYTHON'
@@ -45,6 +47,9 @@ done
 small=(--set inference=laplace --set starts=1 --set samples=20 --set excite_time=2)
 venv/bin/surestep attach "$package/share/surestep/models/pendulum.xml" "${small[@]}" --out model.xml
 venv/bin/python jobs.py
+venv/bin/python -c 'import surestep
+servo = surestep.Servo(surestep.MODELS / "two_link.xml", {"method": "computed_torque"})
+assert servo.step([0, 0], [0, 0], [0.1, 0]).shape == (2,)'
 mkdir host
 venv/bin/surestep plugin --install host
 ldd host/mujoco_plugin/libsurestep.so | { ! grep -E 'not found|/venv/'; }
@@ -56,4 +61,4 @@ for processor in SandyBridge Haswell; do
   qemu-x86_64 -cpu $processor venv/bin/python jobs.py 2> /dev/null
   qemu-x86_64 -cpu $processor "$package/bin/surestep" run model.xml --set trials=1 --set methods=robust --set require.met=1 --quiet --overwrite > /dev/null 2>&1
 done
-echo "The wheel passed."
+echo ./*.whl "passed under $(venv/bin/python --version)."
