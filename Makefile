@@ -6,7 +6,7 @@ CONFIGURE := cmake -G Ninja --log-level=WARNING -DMUJOCO_ROOT="$(MUJOCO_ROOT)" $
 TESTING := -DSURESTEP_TESTS=ON
 CTEST := ctest -j $(JOBS) --output-on-failure --no-tests=error --timeout 900
 
-.PHONY: all setup demo wheel test test-long test-events test-falsify test-contact test-oldest test-install test-wheel test-slurm test-franka lint format sanitize fuzz bench clean
+.PHONY: all setup demo wheel test test-long test-events test-falsify test-contact test-oldest test-install test-wheel test-slurm test-franka lint format sanitize fuzz bench bench-export clean
 
 all: setup
 	$(CONFIGURE) -B build
@@ -16,13 +16,12 @@ setup:
 	@cmake/setup.sh build
 
 demo: all
-	build/bin/surestep run set_points --set trials=20 --set datasets=10 --out build/demo-set-points --overwrite
-	build/bin/surestep run geared --set methods=robust,tuned --set trials=20 --set datasets=10 --out build/demo-geared --overwrite
-	build/bin/surestep run scenarios/paper.toml --out build/demo --overwrite
+	scenarios/demo.sh build/bin/surestep build/demo
 
+PYTHONS ?= python3
 wheel:
 	@cmake/setup.sh build wheel
-	cmake/wheel.sh
+	cmake/wheel.sh $(PYTHONS)
 
 TESTS ?= not long
 # The C++ and Python tests, with the manual's commands, an installation, each release's examples and the viewer.
@@ -74,7 +73,7 @@ test-install:
 
 # The wheel's notices, and the wheel without the build's libraries and on two older processors under qemu.
 test-wheel: wheel
-	tests/install/wheel.sh build/dist/*.whl
+	for python in $(PYTHONS); do tests/install/wheel.sh build/dist $$python || exit; done
 
 # The job script, on a one-node Slurm on loopback.
 test-slurm: all
@@ -123,6 +122,13 @@ bench:
 	cmake --build build -j $(JOBS) --target surestep benchmarks time_arm _core
 	PYTHONPATH=$(CURDIR)/build/python $(PYTHON) tests/benchmarks/arms.py build
 	$(PYTHON) tests/benchmarks/compare.py build $(DATA)
+
+# Exported models of simulated arms, and of the recordings in DATA, beside mujoco.sysid's.
+bench-export:
+	@cmake/setup.sh build bench
+	$(CONFIGURE) -B build -DSURESTEP_PYTHON=ON -DPython_EXECUTABLE=$(PYTHON)
+	cmake --build build -j $(JOBS) --target surestep _core
+	PYTHONPATH=$(CURDIR)/build/python $(PYTHON) tests/benchmarks/exports.py $(DATA)
 
 clean:
 	rm -rf build

@@ -86,18 +86,21 @@ def compare_identification() -> None:
     arguments = ["--log", identification.save(log, "log.csv"), "--model", "7.xml", "--threads=1"]
     _, cpu = timed(BUILD, "fit", *arguments, "--out", "fit.json")
     start = time.process_time()
-    identified = identification.with_sysid(chain(7), log)
+    identified = identification.with_sysid(chain(7), [log])
     show("a seven-joint fit from a log, mujoco.sysid", cpu, time.process_time() - start, 20)
     # Each model's error is found in the same way, by `check` on the same windows.
     Path("sysid.xml").write_text(identified)
+    surestep.export("fit.json", "7.xml", "exported.xml")
     held_out = identification.save(unseen, "unseen.csv")
     own = surestep.check("fit.json", held_out).joints
-    theirs = surestep.check(surestep.fit_log("log.csv", "sysid.xml").fit, held_out).joints
-    columns = (own, "nominal_error"), (own, "fit_error"), (theirs, "nominal_error")
+    models = (surestep.fit_log("log.csv", file).fit for file in ("exported.xml", "sysid.xml"))
+    columns = [(own, "nominal_error"), (own, "fit_error")]
+    columns += [(surestep.check(fit, held_out).joints, "nominal_error") for fit in models]
     errors = (
         np.sqrt(np.mean([(j[key] or 0) ** 2 for j in rows.values()])) for rows, key in columns
     )
-    print("  held-out RMS error (N m): nominal {:.3g}, ours {:.3g}, sysid {:.3g}".format(*errors))
+    line = "  held-out RMS error (N m): nominal {:.3g}, fit {:.3g}, exported {:.3g}, sysid {:.3g}"
+    print(line.format(*errors))
 
     mean, tail, interrupted = ours("updates", "fit.json", "plant.xml")
     timed(BUILD, "attach", "7.xml", "--set=method=fixed", "--out", "a.xml")

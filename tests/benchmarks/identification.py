@@ -47,37 +47,57 @@ def joint_parameter(joint: str, field: str, start: float) -> Any:
     return sysid.Parameter(f"{joint} {field}", start, start / 10, start * 10, modifier=modify)
 
 
-def with_sysid(nominal: str, log: Log) -> str:
-    """Fits each link's mass and centre, and each joint's armature, damping and friction."""
+def gain_parameter(actuator: str, start: float) -> Any:
+    def modify(spec: Any, parameter: Any) -> None:
+        spec.actuator(actuator).gainprm[0] = parameter.value[0]
+        spec.actuator(actuator).biasprm[1] = -parameter.value[0]
+
+    return sysid.Parameter(f"{actuator} kp", start, start / 10, start * 10, modifier=modify)
+
+
+def with_sysid(nominal: str, logs: list[Log], sequence: int = SEQUENCE) -> str:
+    """Fits each link's mass and centre, and each joint's armature, damping, friction and gain.
+
+    The logs have a row for each time step, and the actuators' inputs under `torque`.
+    """
     spec = mujoco.MjSpec.from_string(nominal)
-    model, parameters = spec.compile(), sysid.ParameterDict()
-    for k in range(model.nv):
+    for k, (joint, actuator) in enumerate(zip(spec.joints, spec.actuators, strict=True)):
+        joint.parent.name, actuator.name = joint.parent.name or f"link{k}", f"drive{k}"
         spec.add_sensor(
             name=f"q{k}",
             type=mujoco.mjtSensor.mjSENS_JOINTPOS,
             objtype=mujoco.mjtObj.mjOBJ_JOINT,
-            objname=f"j{k}",
+            objname=joint.name,
         )
-        parameters.add(sysid.body_inertia_param(spec, model, f"link{k}", scale_rot_inertia=True))
-        parameters.add(joint_parameter(f"j{k}", "armature", model.dof_armature[k]))
-        parameters.add(joint_parameter(f"j{k}", "damping", model.dof_damping[k]))
-        parameters.add(joint_parameter(f"j{k}", "frictionloss", 0.3))
+    model, parameters = spec.compile(), sysid.ParameterDict()
+    for k, joint in enumerate(spec.joints):
+        body = joint.parent.name
+        parameters.add(sysid.body_inertia_param(spec, model, body, scale_rot_inertia=True))
+        parameters.add(joint_parameter(joint.name, "armature", model.dof_armature[k]))
+        parameters.add(joint_parameter(joint.name, "damping", model.dof_damping[k]))
+        parameters.add(
+            joint_parameter(joint.name, "frictionloss", model.dof_frictionloss[k] or 0.3)
+        )
+        if model.actuator_biasprm[k, 1] != 0:
+            parameters.add(gain_parameter(f"drive{k}", model.actuator_gainprm[k, 0]))
     model = spec.compile()
-    parts = [slice(k, k + SEQUENCE) for k in range(0, len(log["time"]) - SEQUENCE, SEQUENCE)]
-    times = log["time"][:SEQUENCE]
+    parts = [
+        {name: column[k : k + sequence] for name, column in log.items()}
+        for log in logs
+        for k in range(0, len(log["time"]) - sequence, sequence)
+    ]
+    times = model.opt.timestep * np.arange(sequence)
     sequences = sysid.ModelSequences(
         "arm",
         spec,
-        [str(part.start) for part in parts],
+        [str(k) for k in range(len(parts))],
         [
-            sysid.create_initial_state(
-                model, log["position"][p][0], log["velocity"][p][0], np.empty(0)
-            )
+            sysid.create_initial_state(model, p["position"][0], p["velocity"][0], np.empty(0))
             for p in parts
         ],
-        [sysid.TimeSeries(times, log["torque"][part]) for part in parts],
+        [sysid.TimeSeries(times, part["torque"]) for part in parts],
         # A rollout's sensors are those of the step's start, under the time of its end.
-        [sysid.TimeSeries.from_names(times[1:], log["position"][p][:-1], model) for p in parts],
+        [sysid.TimeSeries.from_names(times[1:], p["position"][:-1], model) for p in parts],
     )
     residual = sysid.build_residual_fn(models_sequences=[sequences])
     with contextlib.redirect_stdout(io.StringIO()):

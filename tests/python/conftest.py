@@ -34,6 +34,7 @@ LONG = (
             "set-points",
             "tool",
             "paper",
+            "export",
         ]
     ),
     "test_tuning_is_judged_at_the_tool",

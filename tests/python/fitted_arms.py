@@ -7,7 +7,7 @@ STEP = 0.002
 
 
 def random_arm(seed, joints=4, servo=None, compiler="", body=""):
-    """It has a mesh, a default class, tilted frames, and a hand with a finger that is not driven."""
+    """It has a mesh, a default class, tilted frames, and a finger that is not driven."""
     random = np.random.default_rng(seed)
     opening = ""
     for k in range(joints):
@@ -17,7 +17,8 @@ def random_arm(seed, joints=4, servo=None, compiler="", body=""):
           <joint name="j{k}" axis="{axis}" pos="0 0.01 0.01" class="geared"/>
           <geom type="capsule" size="0.03" fromto="0 0 0 0.03 0 0.2" mass="{3 * 0.75**k:.3f}"/>"""
     hand = f"""<body name="=hand" pos="0 0 0.2" {body}><geom type="mesh" mesh="tip" mass="0.2"/>
-        <site name="tool"/><body name="finger" pos="0 0.02 0.03" {body}><geom size="0.01" mass="0.05"/>
+        <site name="tool"/><body name="finger" pos="0 0.02 0.03" {body}>
+        <geom size="0.01" mass="0.05"/>
         <joint name="grip" type="slide" stiffness="3000" damping="10"/></body></body>"""
     kind = f'position kp="{servo}" kv="{servo / 20}" forcerange' if servo else "motor ctrlrange"
     actuators = "".join(f'<{kind}="-60 60" name="a{k}" joint="j{k}"/>' for k in range(joints))
