@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -133,6 +134,13 @@ def test_exported_servos_replay_a_log_that_the_fit_has_not_seen(servos):
     assert gain.low < 50 < gain.high < 100
     assert model.actuator_gainprm[1, 0] == pytest.approx(gain.fitted)
     assert model.actuator_biasprm[1, 1] == pytest.approx(-gain.fitted)
+
+
+def test_a_model_without_actuators_is_given_the_fitted_servos(servos):
+    bare = re.sub("<actuator>.*</actuator>", "", servos.model.read_text())
+    surestep.export(servos.fit, write("bare.xml", bare), "fitted.xml")
+    own = replay_error(mujoco.MjModel.from_xml_path("fitted.xml"), servos.unseen)
+    assert own == pytest.approx(replay_error(servos.export()[1], servos.unseen), rel=0.05)
 
 
 def test_bad_input_is_named_and_nothing_is_written(torques):

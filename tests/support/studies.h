@@ -1,6 +1,7 @@
 #pragma once
 
 #include "scenarios/program/scenario/scenario_file.h"
+#include "scenarios/program/study/progress.h"
 #include "scenarios/program/study/trial.h"
 #include "scenarios/program/verdict/tables.h"
 #include "scenarios/program/verdict/verdict.h"
@@ -23,7 +24,7 @@ inline Scenario quick_scenario(const std::string& source, Settings overrides = {
 // A study in a folder that goes away with it.
 struct FinishedStudy {
   explicit FinishedStudy(const Scenario& scenario, size_t threads = 1, Shard shard = {})
-      : study(scenario, "run", {scratch / "out", threads, shard, false, true}),
+      : study(scenario, "run", quiet_options(threads, shard)),
         point(study.evaluate()),
         summaries(summarise(point)) {}
 
@@ -31,6 +32,11 @@ struct FinishedStudy {
     return judge_method(point.scenario, point.robots[0], summaries[0], point.trials[0]);
   }
   std::string reasons() const { return join(verdict().reasons()); }
+
+  StudyOptions quiet_options(size_t threads, Shard shard) const {
+    be_quiet();
+    return {scratch / "out", threads, shard};
+  }
 
   Scratch scratch;
   Study study;

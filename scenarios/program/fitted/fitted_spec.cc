@@ -64,7 +64,9 @@ class SpecWriter {
   std::string write(int joint, const FittedDrive& drive, double reach) const {
     const std::vector<int> ids = driving_actuators(model_, joint);
     const ReplacedActuators own(model_, joint, ids);
-    if (drive.stiffness > 0) {
+    if (drive.stiffness > 0 && ids.empty()) {
+      write_delay(add_servo(joint, drive, reach * drive.stiffness), drive.delay);
+    } else if (drive.stiffness > 0) {
       const auto is_plugin = [&](int id) { return model_->actuator_plugin[id] >= 0; };
       if (!own.servo || std::ranges::any_of(ids, is_plugin))
         return "the gains and delay of a position servo, for want of a built-in position actuator";
@@ -82,6 +84,18 @@ class SpecWriter {
   mjsBody& body(int id) const { return *mjs_asBody(element_with_id(spec_, mjOBJ_BODY, id)); }
   mjsActuator& actuator(int id) const {
     return *mjs_asActuator(element_with_id(spec_, mjOBJ_ACTUATOR, id));
+  }
+
+  // As for a URDF, which has no actuators.
+  mjsActuator& add_servo(int joint, const FittedDrive& drive, double force) const {
+    const std::string name = ensure_name(spec_, model_, mjOBJ_JOINT, joint);
+    mjsActuator& servo = add_joint_actuator(spec_, name, name);
+    servo.biastype = mjBIAS_AFFINE;
+    servo.gainprm[0] = drive.stiffness;
+    servo.biasprm[1] = -drive.stiffness;
+    servo.biasprm[2] = -drive.damping;
+    if (force > 0) set_limit(servo.forcelimited, servo.forcerange, {-force, force});
+    return servo;
   }
 
   // Each of the joint's actuators keeps its share. `force` is 0 where no limit was found.

@@ -13,18 +13,7 @@ bool Attachment::had_input(bool (*is_of_kind)(const mjModel*, int)) const {
 }
 
 void Attachment::add_input(const std::string& joint, const std::string& name) {
-  mjsActuator* input = mjs_addActuator(spec(), neutral_class(spec()));
-  mjs_setName(input->element, unused_name(spec(), mjOBJ_ACTUATOR, name).c_str());
-  input->trntype = mjTRN_JOINT;
-  mjs_setString(input->target, joint.c_str());
-  use_instance(input->plugin, instance_, instance_name_);
-  for (mjsElement* key : elements(spec(), mjOBJ_KEY)) {
-    int size = 0;
-    const double* old = mjs_getDouble(mjs_asKey(key)->ctrl, &size);
-    Vector ctrl(old, old + size);
-    ctrl.push_back(0);
-    mjs_setDouble(mjs_asKey(key)->ctrl, ctrl.data(), static_cast<int>(ctrl.size()));
-  }
+  use_instance(add_joint_actuator(spec(), joint, name).plugin, instance_, instance_name_);
 }
 
 void Attachment::add_velocity_inputs() {

@@ -33,6 +33,21 @@ const mjsDefault* neutral_class(mjSpec* spec) {
   return found;
 }
 
+mjsActuator& add_joint_actuator(mjSpec* spec, const std::string& joint, const std::string& name) {
+  mjsActuator* actuator = mjs_addActuator(spec, neutral_class(spec));
+  mjs_setName(actuator->element, unused_name(spec, mjOBJ_ACTUATOR, name).c_str());
+  actuator->trntype = mjTRN_JOINT;
+  mjs_setString(actuator->target, joint.c_str());
+  for (mjsElement* key : elements(spec, mjOBJ_KEY)) {
+    int size = 0;
+    const double* old = mjs_getDouble(mjs_asKey(key)->ctrl, &size);
+    Vector ctrl(old, old + size);
+    ctrl.push_back(0);
+    mjs_setDouble(mjs_asKey(key)->ctrl, ctrl.data(), static_cast<int>(ctrl.size()));
+  }
+  return *actuator;
+}
+
 void use_instance(mjsPlugin& user, const mjsPlugin& instance, const std::string& name) {
   user.element = instance.element;
   user.active = true;

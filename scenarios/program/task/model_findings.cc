@@ -106,8 +106,7 @@ std::vector<Finding> describe_losses(const std::vector<ReplacedActuators>& repla
       if (used.low >= allowed.low - 1e-3 && used.high <= allowed.high + 1e-3) return;
       lost.push_back(
           fmt::format("the position servo on joint \"{}\" takes {} from {:.3g} to {:.3g} only, and "
-                      "the reference has "
-                      "{:.3g} to {:.3g} {}{}",
+                      "the reference has {:.3g} to {:.3g} {}{}",
                       design.plant.joints[j].name, quantity, allowed.low, allowed.high, used.low,
                       used.high, place_unit(design.plant.joints[j]), per));
     };
