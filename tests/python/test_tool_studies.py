@@ -46,6 +46,13 @@ def test_the_excitation_keeps_off_the_shelf_or_the_first_line_says_so():
     assert "an excitation met an obstacle" in study(keys, code=3, out="near")[0].splitlines()[0]
 
 
+def test_an_uncertain_scene_is_taken_from_the_clearance():
+    exact = study(command="forecast")[1]
+    _, lifted, reasons = study({"plant.scene_lift": "-0.002 0.006"}, "forecast", 3)
+    assert lifted["clearance"] == pytest.approx(exact["clearance"] - 0.006, abs=1e-4)
+    assert reasons == ["clearance"]
+
+
 def test_the_kinematic_error_is_added_to_the_promise_and_taken_from_the_clearance():
     exact = study(command="forecast")[1]
     keys = {"controller.kinematic_error": 0.01, "controller.tool_tolerance": 0.013}

@@ -197,7 +197,7 @@ void apply_change(const PlantChange& change, const Robot& robot, mjModel* varied
           change.mass * own.mass * entry(nominal->body_inertia, body, 3)[k];
     if (own.shift.norm() > 0) shift_centre(nominal, varied, body, own.shift);
   }
-  if (robot.lifts_scene) lift_scene(change.scene_lift, robot, varied);
+  if (robot.scene_lift > 0) lift_scene(change.scene_lift, robot, varied);
   if (robot.differential >= 0) couple_wrist(change.differential, robot, varied);
   for (size_t k = 0; k < 3; ++k) varied->opt.gravity[k] = change.gravity * modelled->opt.gravity[k];
   mj_setConst(varied, scratch);

@@ -54,7 +54,8 @@ class MujocoEngine : public Engine {
 
   TrueContact contact() const override { return contact_; }
   Clearance* clearance() override {
-    if (!clearance_) clearance_.emplace(robot_.model.get(), data(), robot_.binding);
+    if (!clearance_)
+      clearance_.emplace(robot_.model.get(), data(), robot_.binding, robot_.scene_lift);
     return &*clearance_;
   }
 

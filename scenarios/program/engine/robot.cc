@@ -148,7 +148,7 @@ Robot::Robot(const Scenario& scenario, PlannedModel& planned, const Contender& m
       model_remarks(planned.attachment.file().remarks),
       payload_body(mj_name2id(model.get(), mjOBJ_BODY, kPayloadName)),
       differential(mj_name2id(model.get(), mjOBJ_TENDON, kDifferentialName)),
-      lifts_scene(scenario.plant.scene_lift != kAbsent),
+      scene_lift(std::max(-scenario.plant.scene_lift.low, scenario.plant.scene_lift.high)),
       home(plan.pose),
       set_point(plan.set_point),
       own_model(binding.read_joints(model.get())),

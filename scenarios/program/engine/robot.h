@@ -41,8 +41,8 @@ class Robot {
   int set_point_sensor = -1;  // its place in sensordata, where joints are sent set points
   int payload_body;           // or −1
   int differential;           // its tendon, or −1
-  bool lifts_scene;
-  Vector home;  // the plant's state at the starting pose
+  double scene_lift;          // the most, either way
+  Vector home;                // the plant's state at the starting pose
   Vector set_point;
   NominalModel own_model;  // the unchanged plant, whatever the controller believes
   Vector force_scales;

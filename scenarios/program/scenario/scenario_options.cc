@@ -138,7 +138,7 @@ OptionTable declare_options(Scenario& scenario) {
        "random horizontal line. 0 is a rigid one."},
       {"plant.scene_lift", field(plant.scene_lift, {-100, 100}), "m",
        "How far the fixed scenery is above where the model has it, as for a table of uncertain "
-       "height."},
+       "height. The floor moves too, and the most that it may is taken from the clearance."},
       {"plant.delay", field(drives.delay, {0, 10}), "s",
        "From a command to the drives, rounded to time steps. The controller is told nothing of "
        "this key or the others up to plant.encoder. All joints share one draw of it, and of the "

@@ -21,7 +21,7 @@ class ToolForecaster {
       : robot_(robot), values_(robot.joint_count()) {
     if (needs_clearance) {
       scene_ = starting_scene(robot);
-      clearance_.emplace(robot.model.get(), scene_.get(), robot.binding);
+      clearance_.emplace(robot.model.get(), scene_.get(), robot.binding, robot.scene_lift);
     }
     if (const auto& chain = robot.design().task.tool_chain) kinematics_.emplace(*chain);
   }

@@ -84,11 +84,12 @@ std::string why_no_clearance(const mjModel* model, const Binding& binding) {
   return "";
 }
 
-Clearance::Clearance(const mjModel* model, const mjData* scene, const Binding& binding)
+Clearance::Clearance(const mjModel* model, const mjData* scene, const Binding& binding,
+                     double scene_error)
     : geometry_(*model),
       scene_(scene),
       drives_(binding.drives),
-      kinematic_error_(binding.design.task.kinematic_error) {
+      geometric_error_(binding.design.task.kinematic_error + scene_error) {
   if (!why_no_clearance(model, binding).empty()) return;
   constexpr int kQueryMemory = 1 << 22;
   geometry_.nplugin = 0;
@@ -124,7 +125,7 @@ void Clearance::restart() {
 
 Gap Clearance::least() const {
   Gap gap = measured_;
-  gap.distance = std::min(gap.distance, lowest_) - kinematic_error_;
+  gap.distance = std::min(gap.distance, lowest_) - geometric_error_;
   return gap;
 }
 

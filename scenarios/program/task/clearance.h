@@ -20,8 +20,8 @@ struct Gap {
 class Clearance {
  public:
   // `scene` has the places of whatever is not driven, and may move on. Both it and the model must
-  // outlive this.
-  Clearance(const mjModel* model, const mjData* scene, const Binding& binding);
+  // outlive this. The scenery may be `scene_error` from where the model has it.
+  Clearance(const mjModel* model, const mjData* scene, const Binding& binding, double scene_error);
 
   Clearance(const Clearance&) = delete;
   Clearance& operator=(const Clearance&) = delete;
@@ -53,7 +53,7 @@ class Clearance {
   std::vector<int> undriven_;  // places in qpos
   Vector last_undriven_;
   std::vector<Piece> pieces_;
-  double kinematic_error_;
+  double geometric_error_;
   double drift_ = 0;  // the most that undriven joints have moved any geom
   double lowest_ = kInfinity;
   Gap measured_;
