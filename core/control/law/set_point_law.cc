@@ -60,12 +60,13 @@ double SetPointLaw::adapted_lead(Memory& memory, const Moment& now) const {
 
 double SetPointLaw::aim(Memory& memory, double& integral, size_t joint, const Moment& now,
                         const JointAnswer& answer, double feedback, ConstSpan rival) const {
-  constexpr double kMostIntegral = 0.5;  // of the reach
+  // Half the reach, and no less than a soft servo sags by: the model's may be far too stiff.
+  constexpr double kLargeSag = 0.2;
+  const double most = std::max(now.reach / 2, kLargeSag);
   const bool is_tuned = method_ == Method::kTuned;
   if ((is_tuned || method_ == Method::kComputedTorque) && !now.was_clipped) {
     const double rate = is_tuned ? rival[0] : std::min(safe_rate(now, answer), integral_rate_);
-    integral = std::clamp(integral + period_ * rate * now.error, -kMostIntegral * now.reach,
-                          kMostIntegral * now.reach);
+    integral = std::clamp(integral + period_ * rate * now.error, -most, most);
   }
   const double lead = is_tuned                            ? rival[1 + joint] * now.midway.velocity
                       : learns(method_) && !now.is_fitted ? adapted_lead(memory, now)
