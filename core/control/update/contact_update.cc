@@ -126,7 +126,8 @@ void ServoParts::watch_error(const Step& step, size_t j, double error, double vi
   (touch.is_touching() ? touch.was_outrun : step.state.status.left_promise) = 1;
   if (!touch.is_touching()) return;
   if (set_points_) return step.inner.set_points()[j].promise.tube.cover(std::abs(error));
-  const double widening = 2 * std::max(std::abs(error) - visible, 0.0);
+  // With room to spare, or an error that creeps would outrun it again at every update.
+  const double widening = 2 * std::max(std::abs(error) - visible, 0.0) + visible / 4;
   step.inner.promises()[j].width += widening;
   for (size_t k = 0; k <= CommandQueue(step.state).delay(); ++k) {
     double& promise = step.state.acting_in(k)[j].promise;

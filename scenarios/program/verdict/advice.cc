@@ -254,6 +254,8 @@ class CauseFinder {
     if (!any_above_zero(group, kLateSaturated)) {
       finding.text += "The way in from the start asks for more force than there is.";
       finding.remedy = longer_approach(robot_);
+    } else if (robot_.is_external() && robot_.contender.method != Method::kStock) {
+      finding.text += "Unless the other methods saturate too, this controller may be unstable.";
     } else if (faulty && !(loaded && robot_.promises())) {  // its gains allow for the delay
       finding.text +=
           fmt::format("The gains may be too high for this {}.", is_delayed() ? "delay" : "noise");

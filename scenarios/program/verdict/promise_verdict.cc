@@ -126,6 +126,8 @@ Names unmodelled_effects(const Scenario& scenario, const Robot& robot,
   const LoopDesign& design = robot.design();
   Names causes;
   if (summary.mean[kInContact] > 0) causes.emplace_back("the robot met an obstacle or a limit");
+  if (summary.worst[kGaveWay] > 0)
+    causes.emplace_back("a contact's force outran the promise, which then widened");
   if (scenario.load.exists()) causes.emplace_back("the load changed");
   if (scenario.push.count > 0) causes.emplace_back("pushes are not in the model");
   if (scenario.plant.after_fit && scenario.plant.varies())
