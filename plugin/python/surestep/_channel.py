@@ -12,6 +12,7 @@ import struct
 import subprocess
 import sys
 import tempfile
+import tempfile
 import threading
 from collections.abc import Sequence
 from pathlib import Path
@@ -76,12 +77,13 @@ class Channel:
     def __init__(self, arguments: Sequence[str], shows_progress: bool = False) -> None:
         self._socket, other = socket.socketpair()
         self._reader = self._socket.makefile("rb")
+        self._output = tempfile.TemporaryFile()  # noqa: SIM115
         slots = [f"--slot={name}" for name in _plugins()]
         with other:
             self._process = subprocess.Popen(
                 [str(PROGRAM), *arguments, *slots, f"--channel={other.fileno()}"],
                 env=environment(),
-                stdout=subprocess.DEVNULL,
+                stdout=self._output,
                 stderr=subprocess.PIPE,
                 errors="replace",
                 pass_fds=[other.fileno()],
@@ -122,11 +124,16 @@ class Channel:
             raise RuntimeError(f"surestep ended with code {code}: {message}")
         return code == 0
 
+    def output(self) -> str:
+        """What the program has printed, once it has ended."""
+        self._output.seek(0)
+        return self._output.read().decode(errors="replace")
+
     def close(self) -> None:
         self._process.kill()
         self._process.wait()
         self._listener.join()
-        for stream in (self._reader, self._socket, self._process.stderr):
+        for stream in (self._reader, self._socket, self._output, self._process.stderr):
             if stream is not None:
                 stream.close()
 

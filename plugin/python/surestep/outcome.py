@@ -19,6 +19,7 @@ class Judged:
     """What every result has. One that is put together by hand has not passed."""
 
     outcome: Outcome = field(default_factory=lambda: Outcome(False, []), kw_only=True)
+    text: str = field(default="", kw_only=True, repr=False)  # what a study prints in a terminal
 
     @property
     def passed(self) -> bool:

@@ -87,7 +87,7 @@ def _study(
     settings: Mapping[str, Value],
     flags: Flags,
     controllers: Controllers | None = None,
-) -> Iterator[tuple[Path, bool]]:
+) -> Iterator[tuple[Path, bool, str]]:
     if unknown := flags.keys() - Flags.__annotations__.keys():
         raise TypeError(f"unknown argument {unknown.pop()}; scenario keys go in `settings`")
     with tempfile.TemporaryDirectory(prefix="surestep-") as scratch:
@@ -99,8 +99,9 @@ def _study(
         arguments += [f"--controller={name}" for name in controllers or {}]
         with closing(Channel(arguments, flags.get("progress", False))) as channel:
             serve(channel, controllers or {})
-            met = channel.finish()
-        yield folder, met
+            met, text = channel.finish(), channel.output()
+        lines = text.splitlines(keepends=True)
+        yield folder, met, "".join(line for line in lines if scratch not in line)
 
 
 def run(
@@ -113,11 +114,17 @@ def run(
 
     `controllers` adds methods of your own: by name, what makes one from a model and a period.
     """
-    with _study("run", scenario, settings or {}, flags, controllers) as (folder, met):
+    with _study("run", scenario, settings or {}, flags, controllers) as (folder, met, text):
         trials, envelope = (_read_columns(folder / name) for name in ("trials.csv", "envelope.csv"))
         plants = _read_columns(folder / "plants.csv")
         return Run(
-            _read_figures(folder), trials, envelope, met, plants, outcome=read_outcome(folder)
+            _read_figures(folder),
+            trials,
+            envelope,
+            met,
+            plants,
+            outcome=read_outcome(folder),
+            text=text,
         )
 
 
@@ -133,12 +140,14 @@ def sweep(
     with _study("sweep", scenario, {**(settings or {}), **axes}, flags, controllers) as (
         folder,
         met,
+        text,
     ):
         return Sweep(
             _read_columns(folder / "sweep.csv"),
             _read_columns(folder / "trials.csv"),
             met,
             outcome=read_outcome(folder),
+            text=text,
         )
 
 
@@ -150,12 +159,13 @@ def tune(
 ) -> Tuning:
     """Searches `ranges`, and the scenario's own [tune.ranges], for the least effort."""
     bounds = {f"tune.ranges.{key}": ends for key, ends in (ranges or {}).items()}
-    with _study("tune", scenario, {**(settings or {}), **bounds}, flags) as (folder, met):
+    with _study("tune", scenario, {**(settings or {}), **bounds}, flags) as (folder, met, text):
         return Tuning(
             _read_figures(folder),
             _read_columns(folder / "search.csv"),
             met,
             outcome=read_outcome(folder),
+            text=text,
         )
 
 
@@ -173,6 +183,7 @@ def falsify(
     with _study("falsify", scenario, {**own, **(settings or {})}, flags, controllers) as (
         folder,
         _,
+        text,
     ):
         search = _read_columns(folder / "search.csv")
-        return Falsification(_read_figures(folder), search, outcome=read_outcome(folder))
+        return Falsification(_read_figures(folder), search, outcome=read_outcome(folder), text=text)
