@@ -44,6 +44,29 @@ double root_mean_square(ConstSpan values) {
   return std::sqrt(dot(values, values) / static_cast<double>(std::max<size_t>(values.size(), 1)));
 }
 
+// Until a position servo saturates, a log shows only the sum of its damping and the joint's. The
+// joint keeps the model's then, as far as that sum allows, and a draw takes any share.
+void share_out_damping(Link& link, const GivenJoint& given, Random* random) {
+  if (link.servo.reach > 0 || given.servo_damping == 0) return;
+  const double sum = link.servo.damping + link.damping[0];
+  link.damping[0] =
+      random != nullptr ? random->uniform(0, sum) : std::clamp(given.damping, 0.0, sum);
+  link.servo.damping = sum - link.damping[0];
+}
+
+// A log of set points has no force in it, so it fits an arm that is heavier and stronger as well.
+void scale_forces(FoundPlant& plant, double factor) {
+  plant.payload = with_multiple({}, factor, plant.payload);
+  for (size_t j = 0; j < plant.joints.size(); ++j) {
+    Link& link = plant.model.links[j];
+    link.body = with_multiple({}, factor, link.body);
+    for (double* value :
+         {&link.armature, link.damping.data(), &link.friction, link.stiffness.data(),
+          &link.servo.stiffness, &link.servo.damping, &plant.joints[j].offset})
+      *value *= factor;
+  }
+}
+
 // Moves a servo's delay within the period of its log, which cannot tell it from damping.
 void trade_delay(Link& link, double shift) {
   JointServo& servo = link.servo;
@@ -196,6 +219,11 @@ FoundPlant PlantPosterior::plant_at(const LinearPosterior& posterior, Random* ra
         .stiction = link.friction > 0 ? std::clamp(breakaway / link.friction, 0.0, 2.0) : 0,
         .offset = constant * value(kOffset, servo.offset)};
   }
+  constexpr double kScaleDeviation = 0.15;
+  for (size_t j = 0; j < wide_.given.size(); ++j)
+    share_out_damping(plant.model.links[j], wide_.given[j], random);
+  if (random != nullptr && plant.model.has_servos())
+    scale_forces(plant, std::exp(kScaleDeviation * random->normal()));
   add_loop(plant, random);
   return plant;
 }

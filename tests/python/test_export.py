@@ -132,6 +132,10 @@ def test_exported_servos_replay_a_log_that_the_fit_has_not_seen(servos):
     assert replay_error(model, servos.unseen) < replay_error(servos.original, servos.unseen) / 10
     gain = next(row for row in done.parameters if (row.name, row.parameter) == ("j1", "kp"))
     assert gain.low < 50 < gain.high < 100
+    # The log shows only the sum of the joint's damping and the servo's.
+    damping = next(row for row in done.parameters if (row.name, row.parameter) == ("j1", "damping"))
+    assert damping.low < servos.plant.dof_damping[1] < damping.high and not damping.revealed
+    assert damping.fitted == damping.original
     assert model.actuator_gainprm[1, 0] == pytest.approx(gain.fitted)
     assert model.actuator_biasprm[1, 1] == pytest.approx(-gain.fitted)
 
@@ -203,12 +207,12 @@ def test_drawn_servos_replay_the_log(servos):
 
 def test_a_study_of_the_robot_lists_its_plants_and_knows_its_fit(torques):
     Path("own.json").write_bytes(torques.fit.read_bytes())
-    keys = {"plant.from_fit": "own.json", "trials": 2, "methods": "robust", "duration": 6}
+    keys = {"plant.from_fit": "own.json", "trials": 4, "methods": "robust", "duration": 6}
     keys |= {"controller.fit": torques.fit, "controller.reference_amplitude": 0.3}
     command = ["run", torques.model, *(f"--set={k}={v}" for k, v in keys.items()), "--out=study"]
-    assert "held in 2 of 2" in cli(*command).stdout
+    assert "held in 4 of 4" in cli(*command).stdout
     with open("study/plants.csv") as table:
-        assert len({row["plant.from_fit.mass"] for row in csv.DictReader(table)}) == 2
+        assert len({row["plant.from_fit.mass"] for row in csv.DictReader(table)}) == 4
     assert 'from_fit = "../own.json"' in Path("study/scenario.toml").read_text()
     changed = json.loads(Path("own.json").read_text())
     changed["residual"]["samples"][0][0] += 0.01
@@ -226,3 +230,12 @@ def test_an_attached_model_has_a_fit_of_itself_and_not_of_a_drawn_plant():
     for _ in range(round(3 / model.opt.timestep)):
         mujoco.mj_step(model, data)
         assert np.isfinite(data.sensor("surestep promise").data).all()
+
+
+def test_the_rival_takes_out_a_sag_that_its_model_does_not_allow_for(servos):
+    stiff = write("stiff.xml", random_arm(2, joints=2, servo=10000))
+    keys = {"plant.from_fit": servos.fit, "methods": "tuned", "trials": 1, "set_point": 1}
+    keys |= {"controller.period": 0.02, "check_task": "false", "initial.pose": 1}
+    result = surestep.run(stiff, keys)
+    assert result.summary["tuned"]["worst_position_error"] < 0.005
+    assert result.text.startswith("Passed") and "report.html" not in result.text

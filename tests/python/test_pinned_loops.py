@@ -50,7 +50,8 @@ def logs_of(kind):
 def test_the_trajectories_are_as_pinned(kind):
     pinned = json.loads((PINNED / "trajectories.json").read_text())[kind]
     for name, values in logs_of(kind).items():
-        np.testing.assert_allclose(values, pinned[name], rtol=1e-5, atol=1e-7, err_msg=name)
+        own = values[:, : len(pinned[name][0])]  # a replay may gain columns at its end
+        np.testing.assert_allclose(own, pinned[name], rtol=1e-5, atol=1e-7, err_msg=name)
 
 
 if __name__ == "__main__":

@@ -22,8 +22,8 @@ Scenario with_plant_as_modelled(const Scenario& scenario) {
 }  // namespace
 
 void attach_command(const AttachOptions& options, const Settings& controller, size_t threads) {
-  const Scenario scenario =
-      with_plant_as_modelled(load_controller_scenario(options.model, options.joints, controller));
+  const Scenario asked = load_controller_scenario(options.model, options.joints, controller);
+  const Scenario scenario = options.learn ? with_plant_as_modelled(asked) : asked;
   Contender method = scenario.method_list().front();
   const Robot robot(scenario, method);
   if (robot.is_external())

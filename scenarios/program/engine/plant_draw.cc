@@ -187,7 +187,7 @@ std::vector<DrawnValue> drawn_values(const Scenario& scenario, const Robot& robo
   if (!robot.posterior) return values;
   for (const auto& [name, value] :
        fitted_figures(robot.posterior->draw(source(scenario, Draw::kFitted, index))))
-    values.push_back({"plant.from_fit." + name, value, value});
+    values.push_back({std::string(kFittedPrefix) + name, value, value});
   return values;
 }
 

@@ -115,6 +115,9 @@ std::vector<Parameter> fitted_parameters(const mjModel* model, const FittedTree&
     row.range = extent(Vector{after[k].low, after[k].high, row.fitted});
     // A delay is measured, and has no prior. What has no range was not left to the fit.
     row.is_revealed = row.attribute == "delay" || row.range.width() <= before[k].width() / 2;
+    // Two dampings that share a known sum are not known for that.
+    if (mean.model.has_servos() && (row.attribute == "damping" || row.attribute == "kv"))
+      row.is_revealed &= row.range.low >= row.range.high / 4;
   }
   return rows;
 }

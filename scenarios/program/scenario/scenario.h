@@ -173,6 +173,7 @@ struct Scenario {
   Settings given;
 };
 
+inline constexpr std::string_view kFittedPrefix = "plant.from_fit.";  // of columns in plants.csv
 inline constexpr std::string_view kSweepPrefix = "sweep.";
 inline constexpr std::string_view kRangePrefix = "tune.ranges.";
 

@@ -105,7 +105,13 @@ Unit key_unit(const std::string& key, const Robot& robot) {
   const Names of_the_tool{"controller.tool_tolerance", "controller.kinematic_error",
                           "require.clearance"};
   if (std::ranges::count(of_the_tool, as_controller_key(key)) > 0) return kInMillimetres;
-  return {declared_unit(key, robot)};
+  if (!key.starts_with(kFittedPrefix)) return {declared_unit(key, robot)};
+  const JointUnits units(robot);
+  return key.ends_with("mass")       ? Unit{"kg"}
+         : key.ends_with("armature") ? key_unit("plant.armature", robot)
+         : key.ends_with("damping")  ? Unit{units.force.symbol + " per " + units.speed.symbol}
+         : key.ends_with("friction") ? units.force
+                                     : kInSeconds;
 }
 
 std::string settings_with_units(const Settings& settings, const Robot& robot) {
