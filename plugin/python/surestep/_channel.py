@@ -12,7 +12,6 @@ import struct
 import subprocess
 import sys
 import tempfile
-import tempfile
 import threading
 from collections.abc import Sequence
 from pathlib import Path
