@@ -50,7 +50,7 @@ ConstSpan ServoParts::update(const ServoState& shared, const ResidualState& stat
   // A lost reading counts as a lost packet, so that the reference and the learning go on.
   double& lost_time = InnerState(whole).whole().lost_time;
   const double period = design_.plant.period, elapsed = lost_time + reading.elapsed;
-  const bool fresh = (shared.clock.started == 0 && !(lost_time > 0)) ||
+  const bool fresh = (shared.clock.started == 0 && !(lost_time > 0)) || lost_time < 0 ||
                      !(elapsed <= period + std::max(kLongestGap, 2.5 * period));
   Step step{shared, whole, knowledge, whole, fresh ? period : elapsed, fresh,
             !reading.raw.velocities.empty(),
