@@ -239,3 +239,14 @@ def test_the_rival_takes_out_a_sag_that_its_model_does_not_allow_for(servos):
     result = surestep.run(stiff, keys)
     assert result.summary["tuned"]["worst_position_error"] < 0.005
     assert result.text.startswith("Passed") and "report.html" not in result.text
+
+
+def test_a_flywheels_centre_can_move():
+    xml = """<mujoco><worldbody><body><joint axis="0 1 0"/><geom size=".1" mass="3"/></body>
+      </worldbody></mujoco>"""
+    keys = {"plant.centre_shift": 0.05, "initial.position_std": 0, "initial.velocity_std": 0}
+    with surestep.Plant(write("wheel.xml", xml), keys) as plant:
+        plant.step([0])
+        x, _, z = plant.model.body_ipos[1]
+        expected = 3 * 9.81 * x / (0.4 * 3 * 0.1**2 + 3 * (x**2 + z**2))
+        assert x != 0 and plant.data.qvel[0] == pytest.approx(plant.period * expected, rel=1e-3)

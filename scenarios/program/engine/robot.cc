@@ -94,6 +94,10 @@ ModelPointer compile_for_study(const Scenario& scenario, Attachment& attachment)
   if (scenario.plant.differential.high > 0 && attachment.joints().size() > 1 &&
       mjs_findElement(attachment.spec(), mjOBJ_TENDON, kDifferentialName) == nullptr)
     add_differential(attachment);
+  // MuJoCo takes a shortcut for a lone body whose centre is on its joint, as a flywheel's is.
+  if (scenario.plant.centre_shift > 0 || !scenario.plant.from_fit.empty()) {
+    for (mjsElement* body : elements(attachment.spec(), mjOBJ_BODY)) mjs_asBody(body)->simple = 0;
+  }
   mjOption& option = attachment.spec()->option;
   option.disableflags |= mjDSBL_AUTORESET;  // a reset would make a diverged trial look converged
   if ((option.disableflags & mjDSBL_ACTUATION) != 0)
