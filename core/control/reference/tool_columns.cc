@@ -77,6 +77,7 @@ ToolColumns find_tool_columns(const CsvTable& table, const Task& task) {
   using enum TurnConvention;
   const TurnConvention given = task.reference_turn;
   ToolColumns columns{find_tool_place(table), {}};
+  if (columns.place.empty()) fail("{} has no columns x, y and z for the tool", table.name());
   if (given == kNone) return columns;
   const auto take = [&](const Names& prefixes, std::string_view parts) {
     columns.turn = find_parts(table, prefixes, parts);
