@@ -48,6 +48,7 @@ struct Follower {
   // A sender takes its values when it sends them, or at even times that their arrivals do not show.
   // So one trend goes by the clock, and one counts values. The smoother is believed.
   Trend timed, counted;
+  double unevenness = 0;  // of the latest intervals, over their mean
 };
 
 }  // namespace surestep

@@ -180,4 +180,45 @@ TEST_CASE(
   CHECK(follower.output.position == near(asked, 1e-6));
 }
 
+TEST_CASE("a smooth move is not overshot, though its values are late, lost or a little noisy") {
+  const double rate = GENERATE(10.0, 20.0, 50.0, 200.0);
+  const auto [jitter, dropped, noise] =
+      GENERATE(std::array{0.5, 0.0, 0.0}, std::array{0.5, 0.1, 0.0}, std::array{0.0, 0.0, 1e-4});
+  const FollowerLimits limits{3, 20, {-3, 3}, 0.002, 0, 0};
+  Random random(2);
+  for (int move = 0; move < 30; ++move) {
+    const double length = 0.6 + random.uniform(), distance = length * random.uniform();
+    Follower follower{};
+    follower.start(limits, {0}, false);
+    double asked = 0, sent = 0, due = 0, end = 0, farthest = 0;
+    for (int step = 1; step * limits.period < length + 1; ++step) {
+      for (; due <= step * limits.period; due = (++sent + jitter * random.uniform()) / rate) {
+        const double share = std::min(sent / rate / length, 1.0);
+        if (random.uniform() >= dropped)
+          asked = distance * std::pow(share, 3) * (10 - 15 * share + 6 * square(share)) +
+                  noise * random.normal();
+      }
+      follower.advance(limits, {asked}, false);
+      end = std::max(end, asked);
+      farthest = std::max(farthest, follower.output.position);
+    }
+    CHECK(farthest - end < 0.001);
+  }
+}
+
+TEST_CASE("noise does not pass for the end of a slow motion") {
+  constexpr double kNoise = 1e-4, kSpeed = 0.1;
+  const FollowerLimits limits = usual_limits();
+  Follower follower{};
+  follower.start(limits, {0}, false);
+  Random random(3);
+  double worst = 0;
+  for (int step = 1; step <= 5000; ++step) {
+    const double target = kSpeed * step * limits.period;
+    follower.advance(limits, {target + kNoise * random.normal()}, false);
+    if (step > 500) worst = std::max(worst, std::abs(follower.output.position - target));
+  }
+  CHECK(worst < 2 * kNoise);
+}
+
 }  // namespace surestep

@@ -19,6 +19,7 @@ constexpr double kRateTimesPeriod = 0.12;            // the most that its sampli
 // A little past the 3 that damps critically, and a little short of the speed, for the sampling.
 constexpr double kOuterLoop = 3.3, kSpeedShare = 0.99;
 constexpr double kBrakingShare = 0.4;  // of the acceleration
+constexpr double kSlack = 5e-4;        // rad, by which a stream's end may be passed
 
 Motion moved_on(const Motion& motion, double jerk, double time) {
   return {motion.position +
@@ -39,15 +40,18 @@ double kept_over(double gap, double time_constant) {
 // A critically damped alpha-beta-gamma filter. Its time constant is that over which a brisk jerk
 // moves a joint as far as the stream's roughness does. `gap` is in units of `beat` seconds.
 template <int kFilter>
-void update_trend(Follower::Trend& trend, double value, double gap, double beat) {
-  constexpr double kBriskJerk = 450, kQuickest = 0.003, kMemory = 0.25;
+void update_trend(Follower::Trend& trend, double value, double gap, double beat, double speed) {
+  constexpr double kJerkOverSpeed = 250,
+                   kLeastJerk = 4;  // of a move that takes a third of a second
+  constexpr double kQuickest = 0.003, kMemory = 0.25;
   constexpr double kMostScatter = 0.002;  // any more is a slow stream's own motion
   const Motion foreseen = extrapolated(trend.motion, gap);
   const double innovation = value - foreseen.position;
   const double flicker =
       std::abs(innovation - std::exchange(trend.last_innovation, innovation)) / 2;
   trend.scatter += kMemory * (flicker - trend.scatter) + 1e-100;
-  const double cube = std::min(trend.scatter, kMostScatter) / kBriskJerk;
+  const double cube =
+      std::min(trend.scatter, kMostScatter) / (kLeastJerk + kJerkOverSpeed * std::abs(speed));
   const double kept = kept_over<kFilter>(
       gap * beat, cube > kQuickest * square(kQuickest) ? std::cbrt(cube) : kQuickest);
   const double rate = (1 - kept) / gap;
@@ -71,7 +75,12 @@ double values_in(const Follower& own, double value, double gap) {
 }
 
 void count_arrival(Follower& own, bool continues) {
+  constexpr double kFirstUnevenness = 0.3, kMostUnevenness = 0.4, kKept = 0.7;
   const double heard = own.age - own.unheard;
+  own.unevenness = continues && own.interval > 0
+                       ? std::clamp(std::abs(heard / own.interval - 1),
+                                    kKept * own.unevenness + 1e-100, kMostUnevenness)
+                       : kFirstUnevenness;
   own.arrivals = continues ? own.arrivals + 1 : 1;
   own.interval = !continues ? 0 : own.arrivals == 2 ? heard : std::lerp(own.interval, heard, 0.15);
 }
@@ -105,8 +114,8 @@ void take_value(Follower& own, const FollowerLimits& limits, double value) {
     own.counted = {{value, continues ? step : 0}};
     return;
   }
-  update_trend<2>(own.counted, value, values_in(own, value, gap), own.interval);
-  update_trend<0>(own.timed, value, gap, 1);
+  update_trend<2>(own.counted, value, values_in(own, value, gap), own.interval, own.speed);
+  update_trend<0>(own.timed, value, gap, 1, own.speed);
   // A critically damped alpha-beta filter, slow enough to smooth the jitter of the arrivals.
   const double kept = kept_over<1>(gap, std::max(1.2 * own.interval, 0.015));
   const double innovation = value - own.estimate - own.speed * gap;
@@ -151,18 +160,37 @@ double jerk_towards(const Follower& own, const FollowerLimits& limits, const Mot
   return 3 * rate * (acceleration - own.output.acceleration);
 }
 
+// How far to one side a stream surely goes on from its latest value. A slow stream whose values
+// come unevenly may have been miscounted, so there a trend that has missed them counts for little.
+double sure_travel(const Follower& own, double side, double rate) {
+  constexpr double kTravelShare = 0.7;  // since the stream may go on to brake harder
+  // Any stream may begin to brake, with a jerk that costs a tracker of this `rate` no lag.
+  constexpr double kCreep = 5e-4;  // rad/s
+  const double jerk = kCreep * square(rate);
+  constexpr double kTrustedInterval = 0.007, kDoubtfulTime = 0.05;  // seconds
+  constexpr double kLeastUnevenness = 0.02, kHarmlessMiss = 2e-4;
+  const bool counts = own.counted.scatter < own.timed.scatter;
+  const Follower::Trend& trend = counts ? own.counted : own.timed;
+  const double scale = counts ? 1 / own.interval : 1;
+  const double speed = side * scale * trend.motion.velocity,
+               gaining = side * square(scale) * trend.motion.acceleration;
+  if (!(speed > 0)) return 0;
+  const double time = (gaining + std::sqrt(square(gaining) + 2 * jerk * speed)) / jerk;
+  const double travel = kTravelShare * moved_on({0, speed, gaining}, -jerk, time).position;
+  const double miss =
+      std::max(trend.scatter + std::abs(trend.last_innovation) / 2 - kHarmlessMiss, 0.0);
+  const double doubt = (kLeastUnevenness + own.unevenness) * miss * own.interval /
+                       (speed * square(kTrustedInterval));
+  return travel / (1 + travel * square(doubt) / (speed * kDoubtfulTime));
+}
+
 // The tracker runs ahead of a stream that slows down, so it is braked for where that will rest.
 double without_overshoot(const Follower& own, const FollowerLimits& limits, double jerk) {
-  constexpr double kTravelShare = 0.75;  // since the stream may go on to brake harder
-  constexpr double kSlack = 2e-4, kHardBraking = 2 * kBrakingShare;
+  constexpr double kHardBraking = 2 * kBrakingShare;
   const double rate = std::min(kRateTimesPeriod / limits.period, kFastestRate);
-  // The distance to rest is the same in either's units.
-  const Motion& trend = (own.counted.scatter < own.timed.scatter ? own.counted : own.timed).motion;
   for (const double side : {1.0, -1.0}) {
-    const double speed = side * trend.velocity, braking = -side * trend.acceleration;
-    if (speed > 0 && braking <= 0) continue;
-    const double travel = speed > 0 ? kTravelShare * square(speed) / (2 * braking) : 0;
-    const double room = std::max(side * (own.asked - own.output.position) + travel + kSlack, 0.0);
+    const double room = std::max(
+        0.0, side * (own.asked - own.output.position) + sure_travel(own, side, rate) + kSlack);
     const double fastest = closing_speed(room, kHardBraking * limits.acceleration, rate);
     const double most =
         std::max(rate * (fastest - side * own.output.velocity), -limits.acceleration);
