@@ -244,8 +244,7 @@ void SensorCheck::keep(const State& state, const ArmMotion& raw) {
     memory.raw_velocity = raw.velocities.empty() ? 0 : raw.velocities[j];
     if (memory.still_time > 0) continue;
     // One count in a period may be next to no speed at all.
-    memory.claimed_speed =
-        std::max(0.0, std::abs(velocities_[j]) - (has_servos_ ? memory.resolution / period_ : 0));
+    memory.claimed_speed = std::max(0.0, std::abs(velocities_[j]) - memory.resolution / period_);
   }
 }
 
