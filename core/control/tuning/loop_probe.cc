@@ -9,6 +9,7 @@ namespace surestep {
 namespace {
 
 constexpr double kPassed = 0.5;  // by each low pass, in one update
+constexpr double kKnock = 5.5;   // deviations
 
 // A difference drops the steady forces, and two low passes the noise that it raises. Both signals
 // go through it, so their ratio is untouched.
@@ -31,6 +32,25 @@ void end_stretch(LoopProbe::Memory& memory) {
 }
 
 }  // namespace
+
+void LoopProbe::Jolts::take(double change, bool do_all_move, double period) {
+  constexpr double kSmoothingTime = 0.006, kSettlingTime = 10 * kSmoothingTime;
+  for (double& stage : filter)
+    change = stage += lag_share(period, kSmoothingTime) * (change - stage) + 1e-50;
+  moving_time = do_all_move ? moving_time + period : 0;
+  if (moving_time < kSettlingTime) return;
+  ++count;
+  squares += square(change);
+  fourth_powers += square(square(change));
+}
+
+double LoopProbe::Jolts::knocks(double unit) const {
+  constexpr double kUsualKurtosis = 4;  // noise has 3
+  constexpr double kSlightest = 0.05;   // rad/s²
+  const double variance = squares / std::max(count, 1.0) + square(kSlightest * unit);
+  return std::floor(std::max(fourth_powers / square(variance) - kUsualKurtosis * count, 0.0) /
+                    square(square(kKnock)));
+}
 
 double probing_rate(const ServoDesign& design, size_t joint) {
   constexpr double kShare = 0.25, kLimitsPerSecond = 100;  // so that the peaks fit the rate too
@@ -81,6 +101,9 @@ ConstSpan LoopProbe::play(double time, ConstSpan inertia) {
 void LoopProbe::listen(std::span<Memory> memory, const ResidualState& live, double time) const {
   constexpr double kSmoothingTime = 0.005, kSettling = 12;  // the latter in updates
   const double share = period_ / (period_ + kSmoothingTime);
+  bool do_all_move = true;
+  for (size_t j = 0; j < memory.size(); ++j)
+    do_all_move &= memory[j].gate > 0.5 || voices_[j].largest_move == 0;
   for (size_t j = 0; j < memory.size(); ++j) {
     Memory& own = memory[j];
     const JointMemory& joint = live.joints[j];
@@ -96,6 +119,7 @@ void LoopProbe::listen(std::span<Memory> memory, const ResidualState& live, doub
     if (own.settled < 2) {
       own.answer_filter = own.command_filter = {};
     } else {
+      own.jolts.take(answer - own.answer_filter[0], do_all_move && own.gate > 0.5, period_);
       sum(own, voices_[j], answer, time);
     }
     own.command = live.newest()[j].acceleration;
@@ -107,7 +131,7 @@ void LoopProbe::listen(std::span<Memory> memory, const ResidualState& live, doub
 void LoopProbe::sum(Memory& memory, const Voice& voice, double answer, double time) const {
   // White noise has twenty times its variance in its third difference. What the command explains of
   // that is small beside any noise that matters.
-  constexpr double kKnock = 5.5, kLeastKnock = 1e-4, kKnownNoise = 100;
+  constexpr double kLeastKnock = 1e-4, kKnownNoise = 100;
   const double third = square(period_) * (answer - memory.answer_filter[0]);
   if (memory.gate > 0.5 && memory.noise_count > kKnownNoise &&
       std::abs(third) > kLeastKnock * voice.unit &&
@@ -138,7 +162,7 @@ void LoopProbe::write_heard(std::span<const Memory> memory,
     JointResponse& response = responses[j] = {};
     response.velocity_lag = std::clamp(own.velocity_lag, -period_ / 2, kLongestLag);
     response.position_noise = std::sqrt(own.noise_squares / std::max(own.noise_count, 1.0));
-    response.knocks = own.knocks;
+    response.knocks = std::max(own.knocks, own.jolts.knocks(voices_[j].unit));
     Vector excesses;
     for (size_t k = 0; k < kTones; ++k) {
       const Sums& sums = own.tones[k];

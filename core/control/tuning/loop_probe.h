@@ -18,11 +18,22 @@ class LoopProbe {
     Complex answers, commands, products;  // over those that have ended
     double answer_squares, command_squares;
   };
+  // The changes of a joint's acceleration, smoothed so that a knock stands out of a coarse
+  // encoder's noise. They count only while all joints move, since one that sticks jolts the others.
+  struct Jolts {
+    void take(double change, bool do_all_move, double period);
+    // How many knocks it would take to give them such heavy tails.
+    double knocks(double unit) const;
+
+    std::array<double, 3> filter;
+    double moving_time, count, squares, fourth_powers;
+  };
   struct Memory {
     double position, step, command;  // of the last update
     std::array<double, 3> answer_filter, command_filter;
     double speed, gate, settled;
     double noise_squares, noise_count, knocks;
+    Jolts jolts;
     double time, stretch_time, stretches;
     double velocity_lag;
     std::array<Sums, kTones> tones;
