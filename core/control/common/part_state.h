@@ -47,6 +47,8 @@ inline Vector cautious_rates(const ServoDesign& design) {
   return rates;
 }
 
+inline constexpr double kUsualGap = 0.0015;  // rad: the 5 arcminutes of an ordinary planetary gear
+
 // The commands under way. Each part fills in its own fields of the newest.
 class CommandQueue {
  public:

@@ -82,7 +82,7 @@ class GainSearch {
     const auto share = [&](Share which) { return std::pow(kShareStep, steps[which]); };
     loop_.observer = {share(kGivenPosition),
                       steps[kGivenVelocity] < kMostSteps ? share(kGivenVelocity) : 0};
-    loop_.link_share = share(kLinks);
+    loop_.link_share = std::pow(kLinkStep, steps[kLinks]);
     loop_.integral_share = kIntegralStep * steps[kIntegral];
     loop_.bandwidth = std::min(rate, highest_.bandwidth);
     loop_.gain_max = std::min(rate, highest_.gain_max);
@@ -103,11 +103,6 @@ class GainSearch {
            (steps[kGivenVelocity] == kMostSteps || std::isfinite(facts_.noise.velocity));
   }
 
- private:
-  static constexpr double kShareStep = 0.75, kIntegralStep = 0.25, kWorthwhile = 0.995;
-  static constexpr int kMostIntegralSteps = 2;  // more would hunt against friction and backlash
-  static constexpr double kRarePose = 0.8;  // so the very worst one may use up some of the margin
-
   // The error for each unit of force, or infinity if the loop does not keep its limits.
   double yielding(const JointLoop& loop) const {
     const SensorNoise noise{facts_.noise.position,
@@ -120,6 +115,12 @@ class GainSearch {
     if (!(light.modulus_margin >= kLeastMargin)) return kInfinity;
     return heavy.yielding / facts_.inertia.usual + light.yielding / facts_.inertia.lightest;
   }
+
+ private:
+  static constexpr double kShareStep = 0.75, kLinkStep = 2.0 / 3, kIntegralStep = 0.25,
+                          kWorthwhile = 0.995;
+  static constexpr int kMostIntegralSteps = 2;  // more would hunt against friction and backlash
+  static constexpr double kRarePose = 0.8;  // so the very worst one may use up some of the margin
 
   // The highest rate that keeps the limits, by bisection of its logarithm.
   Trial try_out(const Steps& steps) {
@@ -160,6 +161,10 @@ JointLoop stiffest_loop(const JointLoop& loop, const JointFacts& facts) {
       best = found;
   }
   return search.loop_at(*best, search.tried(*best).rate);
+}
+
+bool keeps_limits(const JointLoop& loop, const JointFacts& facts) {
+  return std::isfinite(GainSearch(loop, facts).yielding(loop));
 }
 
 double modulus_margin(const JointLoop& loop, const JointFacts& facts) {

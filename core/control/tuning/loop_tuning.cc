@@ -43,33 +43,45 @@ std::vector<ArmLoop> gentle_levels(const ServoDesign& design, double delay, doub
   return levels;
 }
 
-// A joint keeps the loop of the level before for as long as that has its margin. The last levels
-// have the gains that the excitation began with, and those that it may have needed.
+// A joint keeps the loop of the level before for as long as that keeps its limits, or where the
+// next would leave it limp. The last levels have the gains that the excitation began with, and
+// those that it may have needed.
 void search_levels(std::vector<ArmLoop>& levels, size_t joint, const JointLoop& loop,
                    JointFacts facts, double cautious_rate, bool is_geared) {
   constexpr double kFirstSlack = 0.06, kFirstLateness = 2e-4;  // the latter in seconds
+  constexpr double kQuieter = 0.8;  // at each level, or softening would not end a hum of noise
+  constexpr double kLeastStiffness = 0.3;  // of the excitation's, which was seen to work
   const double timing = facts.response.doubt;
-  const std::array gentle{levels[0].joints[joint], levels[2].joints[joint],
-                          levels[4].joints[joint]};
+  std::array gentle{loop, loop, loop};
   static_assert(kGentleLevel + std::tuple_size_v<decltype(gentle)> == kFittedLevels);
+  for (size_t k = 0; k < gentle.size(); ++k) {
+    const JointLoop& excited = levels[2 * k].joints[joint];
+    gentle[k].bandwidth = std::min(excited.bandwidth, loop.bandwidth);
+    gentle[k].gain_min = gentle[k].gain_max = std::min(excited.gain_max, loop.gain_max);
+    gentle[k].link_share = excited.link_share;
+    gentle[k].observer = excited.observer;
+  }
+  const auto stiffness = [&](const JointLoop& own) {
+    return own.mixed_feedback(own.gain_max, own.rotor / facts.inertia.usual).stiffness;
+  };
+  const double least = kLeastStiffness * stiffness(gentle[0]);
   levels[0].joints[joint] = stiffest_loop(loop, facts);
   for (size_t level = 1; level < kGentleLevel; ++level) {
     const double growth = std::exp2(level) - 1;
     facts.slack = is_geared ? std::min(1.0, kFirstSlack * growth) : 0;
     facts.response.doubt = timing + kFirstLateness * growth;
+    facts.most_jitter *= kQuieter;
     const JointLoop& before = levels[level - 1].joints[joint];
     JointLoop& own = levels[level].joints[joint] =
-        modulus_margin(before, facts) >= kLeastMargin ? before : stiffest_loop(loop, facts);
+        keeps_limits(before, facts) ? before : stiffest_loop(loop, facts);
+    if (stiffness(own) < least && stiffness(before) >= least) own = before;
     own.force_rate = cautious_rate;
   }
   const ObserverGains& quiet = levels[kGentleLevel - 1].joints[joint].observer;
   for (size_t k = 0; k < gentle.size(); ++k) {
-    JointLoop& own = levels[kGentleLevel + k].joints[joint] = loop;
-    own.bandwidth = std::min(gentle[k].bandwidth, loop.bandwidth);
-    own.gain_min = own.gain_max = std::min(gentle[k].gain_max, loop.gain_max);
-    own.link_share = gentle[k].link_share;
-    own.observer = {std::min(gentle[k].observer.position, quiet.position),
-                    std::min(gentle[k].observer.given_velocity, quiet.given_velocity)};
+    JointLoop& own = levels[kGentleLevel + k].joints[joint] = gentle[k];
+    own.observer = {std::min(own.observer.position, quiet.position),
+                    std::min(own.observer.given_velocity, quiet.given_velocity)};
     own.force_rate = cautious_rate;
   }
 }
@@ -114,10 +126,9 @@ bool has_rotors(const NominalModel& fitted, ConstSpan scales) {
   return quantile(shares, 0.5) > kNegligible;
 }
 
-// A gap that is not told, or is told too small, is taken from the play that was seen, and at least
-// as the 5 arcminutes of an ordinary planetary gear.
+// A gap that is not told, or is told too small, is taken from the play that was seen.
 double gap_of(const ServoDesign& design, size_t joint, bool has_signs, double play) {
-  constexpr double kUsualGap = 0.0015, kGapOverPlay = 2.5;
+  constexpr double kGapOverPlay = 2.5;
   const double unit = unit_of(design.plant.nominal->links[joint]);
   const double told = design.task.backlash.empty() ? 0 : design.task.backlash[joint];
   if (told > 0) return told < play * unit ? kGapOverPlay * play * unit : told;
