@@ -55,7 +55,7 @@ OptionTable declare_task(Task& task) {
                              kAffectsFit}),
       {"backlash", field(task.backlash, {0, 1}, "none"), "rad or m",
        "Residual scheme: how far each link may be from where its encoder says, each way. It is "
-       "added to the promise."},
+       "added to the promise. With set points, a Servo takes 0.0015 unless it is given."},
       everyday(Use::kMotion, {"reference_amplitude", field(task.reference_amplitude, kAnyNumber),
                               "rad or m", "A sine about the set point, per joint.", kAffectsFit}),
       everyday(Use::kMotion, {"reference_frequency", field(task.reference_frequency, kNonNegative),

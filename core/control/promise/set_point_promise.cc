@@ -1,5 +1,6 @@
 #include "core/control/promise/set_point_promise.h"
 
+#include "core/control/common/part_state.h"
 #include "core/learning/model/servo_input.h"
 
 namespace surestep {
@@ -8,7 +9,10 @@ SetPointPromise::SetPointPromise(const ServoDesign& design)
     : period_(design.plant.period),
       gains_{design.tuning.gain_min, design.tuning.gain_max},
       backlash_(design.task.backlash) {
-  backlash_.resize(design.plant.joints.size());
+  // Set points cannot show a gear behind a motor's encoder. MuJoCo's own joints have none.
+  for (size_t j = backlash_.size(); j < design.plant.joints.size(); ++j)
+    backlash_.push_back(design.is_simulated ? 0
+                                            : kUsualGap * unit_of(design.plant.nominal->links[j]));
   for (size_t j = 0; j < backlash_.size(); ++j) tolerances_.push_back(design.task.tolerance_of(j));
 }
 

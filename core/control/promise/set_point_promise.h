@@ -39,6 +39,7 @@ class SetPointPromise {
   double visible(const Memory& memory, size_t joint) const {
     return memory.tube.half_width + memory.outside - backlash_[joint];
   }
+  double link_offset(size_t joint) const { return backlash_[joint]; }
 
  private:
   double period_;

@@ -39,9 +39,8 @@ void ServoParts::watch_cycle(const Step& step, bool sound) const {
   for (size_t j = 0; j < pose_.size(); ++j) {
     double& envelope = step.inner.cycle().joints[j].envelope;
     if (envelope == 0) continue;
-    envelope += !set_points_                    ? step.inner.promises()[j].link_offset
-                : design_.task.backlash.empty() ? 0
-                                                : design_.task.backlash[j];
+    envelope +=
+        set_points_ ? set_points_->promise.link_offset(j) : step.inner.promises()[j].link_offset;
   }
 }
 

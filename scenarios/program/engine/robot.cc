@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/base/fail.h"
+#include "core/control/common/part_state.h"
 #include "core/io/nominal_file.h"
 #include "scenarios/program/model/own_actuators.h"
 
@@ -77,12 +78,21 @@ void allow_friction_alone(mjModel* model) {
   std::fill_n(model->tendon_frictionloss, model->ntendon, 0);
 }
 
+bool hides_links(const Scenario& scenario) {
+  const DriveEffects<Interval>& drives = scenario.plant.drives;
+  return drives.encoder != Encoder::kLink && drives.stiffness.high + drives.backlash.high > 0;
+}
+
 // A saved fit may not have measured its loop. A scenario without drives states all of the delay.
-Attachment& with_delay_told(const Scenario& scenario, PlannedModel& planned) {
+// One with gears behind its encoders takes the gap that a Servo takes, which the plugin does not.
+Attachment& with_drives_told(const Scenario& scenario, PlannedModel& planned) {
   const LoopOptions options = parse_loop_options(planned.given);
   if (!options.learning.fit.empty() && !options.tuning.known_delay && !scenario.plant.is_geared() &&
       with_faults_known(options).tuning.known_delay == 0.0)
     planned.attachment.reconfigure({{"known_delay", "0"}});
+  if (options.task.command == Commanded::kPosition && options.task.backlash.empty() &&
+      hides_links(scenario))
+    planned.attachment.reconfigure({{"backlash", fmt::format("{}", kUsualGap)}});
   return planned.attachment;
 }
 
@@ -142,7 +152,7 @@ ModelPointer compile_method(const Scenario& scenario, Attachment& attachment, Me
 
 Robot::Robot(const Scenario& scenario, PlannedModel& planned, const Contender& method)
     : contender(method),
-      model(compile_method(scenario, with_delay_told(scenario, planned), method.method)),
+      model(compile_method(scenario, with_drives_told(scenario, planned), method.method)),
       instance(planned.attachment.instance_in(model.get())),
       binding(model.get(), instance),
       layout(design()),
@@ -166,10 +176,8 @@ Robot::Robot(const Scenario& scenario, PlannedModel& planned, const Contender& m
     drive_delay += plant.joints[0].delay + plant.joints[0].lag;
   }
   const DriveEffects<Interval>& drives = scenario.plant.drives;
-  const bool hides_link =
-      drives.encoder != Encoder::kLink && drives.stiffness.high + drives.backlash.high > 0;
   if (!has_nominal_model(design()) &&
-      (hides_link || drives.encoder_bits.high + drives.velocity_filter.high > 0))
+      (hides_links(scenario) || drives.encoder_bits.high + drives.velocity_filter.high > 0))
     fail(
         "the paper's scheme reads the simulator's own state, so it takes no plant.encoder_bits, "
         "plant.velocity_filter, or encoder on the motor");
