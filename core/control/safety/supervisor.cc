@@ -98,8 +98,8 @@ Stop Supervisor::soften(const State& state, size_t levels, double elapsed, bool 
                         whole.since_softened < slowest_swing_ / 3 && farthest < kFar;
   // The levels beyond the gentle one are for such a rattle. A wide swing has no time for them.
   const double last_resort = farthest > kFar ? std::min<double>(softest, kGentleLevel) : softest;
-  // A fit's stiffest level counts on a loop that is as it was measured, which one that rang is not.
-  const double stiffest = whole.has_fit != 0 && !has_servos_ && whole.softenings > 0 ? 1 : 0;
+  // A fit's stiffest level counts on a loop that is as it was measured, which one that rang twice is not.
+  const double stiffest = whole.has_fit != 0 && !has_servos_ && whole.softenings > 1 ? 1 : 0;
   if (rings_on) {
     for (Memory& memory : state.joints) memory.ring.forgive();
   } else if (whole.level >= last_resort && !has_servos_ &&
