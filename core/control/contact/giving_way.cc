@@ -124,7 +124,8 @@ void GivingWay::steer_channel(const State& state, const Moment& now, size_t part
   const double allowed = size > now.wrench.bound[part] ? kFastestPush : kFastestReturn;
   const double fastest = gives ? channel.speed - along + allowed * reach_ * unit : 0;
   // A force that was constant would let the arm bounce on the obstacle, so some damping is kept.
-  constexpr double kKeptDamping = 0.4, kDriftTime = 0.3;
+  // It must soon let go of a stroke that speeds up, which it would answer with a force.
+  constexpr double kKeptDamping = 0.4, kDriftTime = 0.15;
   const double swing =
       at_tool(now.estimator.kinematics(), now.velocities)[part].dot(direction) - channel.drift;
   channel.drift += lag_share(now.elapsed, kDriftTime) * swing;

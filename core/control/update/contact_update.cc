@@ -7,16 +7,18 @@
 namespace surestep {
 
 // The law has compensated friction along the reference, and the joint meets it along its motion.
-// Near rest that is little more than a guess, so only half of it steers the reference.
+// Near rest that is little more than a guess, so only a part of it steers the reference.
 void ServoParts::feel_forces(const Step& step) {
+  constexpr double kBelieved = 0.75;
   const size_t count = pose_.size();
   const ConstSpan inertia = step.arm->inertia();
   step.arm->held().write_covariance(step.inner.held(), covariance_);
   for (size_t j = 0; j < count; ++j) {
     const Link& link = step.arm->believed().links[j];
     const Command& sent = step.state.newest()[j];
-    const double velocity = predictor_.motion().velocities[j],
-                 direction = std::clamp(velocity / (2 * sure_speed(link, 0)), -1.0, 1.0),
+    // The prediction takes a joint that presses on an obstacle for one that moves into it.
+    const double velocity = step.seen.velocities[j],
+                 direction = std::clamp(velocity / sure_speed(link, 0), -1.0, 1.0),
                  level = step.arm->dry_friction(j, sent.force),
                  compensated = step.inner.laws()[j].acting_direction;
     const double surplus = level * (compensated - direction),
@@ -25,7 +27,7 @@ void ServoParts::feel_forces(const Step& step) {
                                : 1 - direction * moving_direction(link, velocity);
     touch_.forces()[j] = {
         dot(inertia.subspan(j * count, count), predictor_.innovations()) - surplus,
-        -demand_.feedback[j] - surplus / 2,
+        -demand_.feedback[j] - kBelieved * surplus,
         step.arm->learned().residual->factor() *
             std::sqrt(std::max(covariance_[j * count + j], 0.0) +
                       step.tuning->findings[j].fast_variance),
