@@ -36,6 +36,10 @@ void RotorGuess::adapt(const State& state, const ArmModel& arm, ConstSpan errors
       if (too_much == 0 || extra >= too_much / kSafety) too_much = extra;
       extra *= 1 - weight_;
     } else if (std::abs(errors[j]) > kStray * unit_of(link) && 4 * beyond_noise < commanded) {
+      // A joint that is far off and still too slow shows that what once seemed a ring was none.
+      constexpr double kFar = 10 * kStray, kDoubtingTime = 0.3;
+      if (std::abs(errors[j]) > kFar * unit_of(link))
+        too_much = std::min(too_much * (1 + period_ / kDoubtingTime), kSafety * most_[j]);
       const double inertia = 1 / arm.inverse_inertia()[j * extra_.size() + j];
       extra = std::min(extra + inertia * std::min(period_ / kGrowthTime, 0.1),
                        too_much > 0 ? too_much / kSafety : most_[j]);
