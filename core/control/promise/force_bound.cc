@@ -123,6 +123,7 @@ void ForceBound::bound_friction(const State& state, const Moment& now, size_t j)
       is_turning || least < sure_speed(link, (loop.delay + 2) * period_ * last.model_bound);
   state.joints[j].may_stick = may_stick ? 1 : 0;
   state.joints[j].drag_velocity = is_turning || speed < sign * wanted / 2 ? wanted : 0;
+  state.joints[j].late_drag = is_turning ? 0 : std::abs(state.joints[j].drag_velocity);
   const double creep = sure_speed(link, 0);
   state.joints[j].creep =
       std::abs(wanted) < creep ? creep * std::abs(now.frictions[j].direction) : 0;

@@ -19,6 +19,7 @@ class ForceBound {
     double may_stick;
     double
         drag_velocity;  // the reference's velocity, if friction may now be adding that to the error
+    double late_drag;   // its size, unless that was foreseen, as at a turn of the reference
     double creep;       // the speed at which compensation that meets too little friction may do so
   };
   // Of the renewal of the inertia's uncertainty.

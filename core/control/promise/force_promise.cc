@@ -12,6 +12,18 @@ constexpr double kPeakTime = 8;
 
 LoopConstants rigid(const JointLoop& loop) { return {loop.period, loop.bandwidth, loop.delay}; }
 
+// How quickly a joint's error fades, as a share of the rigid law's rate. One that is mostly rotor
+// is quick whatever its link's share.
+double quickness(const JointLoop& loop, double gain, const ArmModel& arm, size_t joint) {
+  if (loop.link_share == 1) return 1;
+  const double inertia = arm.inertia()[joint * (arm.nominal().size() + 1)];
+  const Feedback own = loop.mixed_feedback(gain, std::min(loop.rotor / inertia, 1.0)),
+                 whole = loop.feedback(gain, 1);
+  return std::clamp(
+      std::min(own.stiffness / own.damping, own.damping / 2) * whole.damping / whole.stiffness,
+      loop.link_share, 1.0);
+}
+
 }  // namespace
 
 ForcePromise::ForcePromise(const ServoDesign& design)
@@ -27,13 +39,15 @@ Disturbance ForcePromise::disturbance_of(const State& state, const Moment& now, 
   const Command& command = state.all.newest()[j];
   const WorstResponse widening = now.loop.widening(j, command.gain);
   const double slow = widening.at(state.bounds[j].pace), sudden = widening.sudden;
+  // Friction only opposes, so it can play on just one side of the impulse response.
+  const double one_sided = (sudden + widening.steady) / 2;
   // An estimate that lags misses what the disturbance has added to the velocity, and the law with
   // it.
   const double missed =
       1 + loop.observer.given_velocity * now.velocity_lag * (loop.bandwidth + command.gain);
   return {missed * std::sqrt(square(slow * state.bounds[j].model) +
                              square(sudden * state.bounds[j].fast)),
-          missed * sudden * friction,
+          missed * one_sided * friction,
           sudden * state.joints[j].lost_acceleration,
           std::abs(command.acceleration),
           0,
@@ -45,7 +59,7 @@ Disturbance ForcePromise::disturbance_of(const State& state, const Moment& now, 
 // rattling in its gap.
 double ForcePromise::outside_tube(const State& state, const Moment& now, size_t j) const {
   const JointLoop& loop = now.loop.joints[j];
-  return loop.delay * period_ * std::abs(state.bounds[j].drag_velocity) +
+  return loop.delay * period_ * state.bounds[j].late_drag +
          square(loop.lead) * std::abs(state.all.newest()[j].acceleration) + now.loop.gaps[j];
 }
 
@@ -61,7 +75,8 @@ void ForcePromise::advance(const State& state, const Moment& now) const {
     Disturbance disturbance = disturbance_of(state, now, j, state.bounds[j].others_friction);
     disturbance.reference_jump = std::abs(aim.position - before.position - period_ * speed);
     disturbance.reference_speed_jump =
-        std::abs(speed - before.velocity - period_ / 2 * before.acceleration) / loop.link_share;
+        std::abs(speed - before.velocity - period_ / 2 * before.acceleration) /
+        quickness(loop, last.gain, now.arm, j);
     NoiseEstimate drifting = joint.noise;
     if (!now.tuning.responses.empty())
       drifting.position_variance =
@@ -133,10 +148,10 @@ void ForcePromise::promise(const State& state, const Moment& now, bool fresh) co
     const SensorNoise noise = loop.observer.given_velocity > 0
                                   ? joint.noise.deviations()
                                   : SensorNoise{found.position_noise, 0};
+    const double share = quickness(loop, command.gain, now.arm, j);
     if (starts)
       joint.tube.start(rigid(loop), now.predicted.errors()[j],
-                       now.predicted.errors()[count + j] / loop.link_share, noise.position,
-                       noise.velocity);
+                       now.predicted.errors()[count + j] / share, noise.position, noise.velocity);
     joint.parts = joint.tube.parts(noise.position, 0);
     double tube = 0;
     for (const double part : joint.parts) tube += part;
@@ -144,17 +159,19 @@ void ForcePromise::promise(const State& state, const Moment& now, bool fresh) co
     const Feedback gains = loop.feedback(command.gain, 1);
     const double compliance = now.loop.widening(j, command.gain).sudden *
                               (1 + gains.damping * loop.delay * period_) / gains.stiffness;
-    const double fading = period_ * loop.link_share * std::min(loop.bandwidth, command.gain) / 2;
+    const double fading = period_ * share * std::min(loop.bandwidth, command.gain) / 2;
     const double farthest = tube + compliance * bound.all_friction;
     // A reference that turns round first comes back to a joint that has stuck.
     memory.dragged = bound.drag_velocity != 0 ? memory.dragged + period_ * bound.drag_velocity : 0;
     const double drift = std::max(
         memory.dragged * bound.drag_velocity > 0 ? std::abs(bound.drag_velocity) : 0, bound.creep);
     if (memory.width < farthest) memory.width = std::min(memory.width + period_ * drift, farthest);
-    const double rest = bound.may_stick != 0 ? std::min(memory.width, farthest) : tube;
+    // Friction keeps no more of an error than there is.
+    const double error = now.predicted.errors()[j];
+    const double rest =
+        bound.may_stick != 0 ? std::min({memory.width, farthest, tube + std::abs(error)}) : tube;
     // Cogging may be too fast for the fit's windows at one speed, and shake the joint at another.
     constexpr double kSlowTime = 0.03, kShakingTime = 0.1;
-    const double error = now.predicted.errors()[j];
     memory.slow_error =
         starts ? error : std::lerp(memory.slow_error, error, period_ / (period_ + kSlowTime));
     memory.shaking +=
@@ -172,8 +189,8 @@ void ForcePromise::promise(const State& state, const Moment& now, bool fresh) co
         unpowered_acceleration +=
             now.arm.inverse_inertia()[j * count + k] * state.all.newest()[k].force;
       const double late = loop.delay * period_;
-      memory.width += std::abs(unpowered_acceleration) * late *
-                      (late / 2 + 1 / (loop.link_share * loop.bandwidth));
+      memory.width +=
+          std::abs(unpowered_acceleration) * late * (late / 2 + 1 / (share * loop.bandwidth));
     }
     memory.late_width = starts ? memory.width
                                : std::max(memory.width, std::lerp(memory.late_width, memory.width,
