@@ -154,6 +154,24 @@ TEST_CASE("a joint that strays and hardly accelerates is taken as heavier") {
   CHECK(rotors.extra_inertia(state)[1] == 0);
 }
 
+TEST_CASE("a guess that seemed to ring grows past that only while its joint is far off") {
+  PartsBench bench;
+  const ResidualState state = bench.state();
+  ArmModel arm(two_links(), 0.002);
+  arm.place(Vector(2), Vector(2), {});
+  RotorGuess rotors(bench.design.plant);
+  for (JointMemory& joint : state.joints) {
+    joint.expected = 10;
+    joint.too_much_inertia = 0.004;
+  }
+  for (int step = 0; step < 1500; ++step) {
+    rotors.observe(state, Vector{1, 1}, state);
+    rotors.adapt(state, arm, Vector{0.1, 0.02}, state);
+  }
+  CHECK(rotors.extra_inertia(state)[0] == near(0.4, 1e-9));
+  CHECK(rotors.extra_inertia(state)[1] == near(0.001, 1e-12));
+}
+
 TEST_CASE("a tube starts from the error, and has what the encoder cannot see on top") {
   PartsBench bench(Settings{{"backlash", "0.001"}});
   const ResidualState state = bench.state();

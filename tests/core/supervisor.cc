@@ -69,6 +69,16 @@ TEST_CASE("a loop that rang gets its levels back, the more slowly the more often
   CHECK(time_to_recover() / first == near(4, 0.7));
 }
 
+TEST_CASE("a fitted loop that has rung twice stays off its stiffest level") {
+  SupervisorBench bench;
+  bench.whole.has_fit = 1;
+  for (const double stiffest : {0, 1}) {
+    bench.run(0.4, swinging(0.8, 20));
+    bench.run(60, swinging(0, 0));
+    CHECK(bench.whole.level == stiffest);
+  }
+}
+
 TEST_CASE("a violent ring is stopped at the softest level, and at once if the arm is far off") {
   const size_t levels = GENERATE(1, 7);
   SupervisorBench violent, mild, far;

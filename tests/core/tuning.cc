@@ -1,4 +1,5 @@
 #include "core/control/tuning/gain_search.h"
+#include "core/control/tuning/loop_probe.h"
 #include "core/control/tuning/loop_tuning.h"
 #include "tests/support/arms.h"
 
@@ -140,6 +141,42 @@ TEST_CASE("the stiffest loop bears a wrong inertia, and the softer ones a rotor 
   CHECK_FALSE(WrittenLoop(tuning.levels.front().joints[0], share).settles(1 / share));
   for (const ArmLoop& level : tuning.levels) CHECK(WrittenLoop(level.joints[0], share).settles(1));
   CHECK(WrittenLoop(tuning.levels[kGentleLevel - 1].joints[0], share).settles(1 / share));
+}
+
+TEST_CASE("no level before the gentle one leaves a heavy joint limp") {
+  const PartsBench bench;
+  NominalModel model = two_links();
+  for (Link& link : model.links) link.armature = 0.005;
+  ResidualFit fit = heard_fit();
+  fit.nominal = model;
+  const LoopTuning tuning(bench.design, fit, LearnedArm(model, kTuningPeriod));
+  const double share = 0.005 / joint_inertias(fit, model, Vector(2, 40))[0].usual;
+  const auto worst_at = [&](size_t level) {
+    const JointLoop& loop = tuning.levels[level].joints[0];
+    return std::abs(worst_response(loop, loop.gain_max, share).steady);
+  };
+  for (size_t level = 0; level < kGentleLevel; ++level)
+    CHECK(worst_at(level) < 4 * worst_at(kGentleLevel));
+}
+
+TEST_CASE("knocks are heard through noise that hides them from one update to the next") {
+  constexpr double kNoise = 3e-5;
+  const auto knocks_of = [](double knock) {
+    Random random(4);
+    LoopProbe::Jolts jolts{};
+    std::array<double, 3> differences{};
+    double position = 0;
+    for (int step = 0; step < 5000; ++step) {
+      position += kTuningPeriod * knock * (step / 700 % 2);
+      double change = position + kNoise * random.normal();
+      for (double& before : differences) change -= std::exchange(before, change);
+      jolts.take(change / square(kTuningPeriod), true, kTuningPeriod);
+    }
+    return jolts.knocks(1);
+  };
+  CHECK(knocks_of(0) == 0);
+  // This step of the speed is under three deviations of the noise's third difference.
+  CHECK(knocks_of(0.15) >= 4);
 }
 
 TEST_CASE("one tone that is off by chance leaves the gains, and two beside each other cut them") {

@@ -56,10 +56,8 @@ def test_on_geared_joints_it_wipes_within_12_newtons():
     joints = "waist shoulder swivel elbow roll pitch flange"
     keys = {"trials": 1, "datasets": 1, "joints": joints}
     (trial,) = touching.wipe("geared", BENCH, "grip", 10, keys)[1]
-    assert trial.peak < 50 and 8 < trial.least < trial.most < 35 and trial.inside > 0.98
+    assert trial.peak < 50 and 8 < trial.least < trial.most < 32 and trial.inside > 0.98
     assert trial.back < 0.002 and trial.bounces <= 1 and trial.alarms == 0
-    if trial.most >= 32:
-        pytest.xfail(f"it wipes with up to {trial.most:.1f} N, and the target is 32")
 
 
 def test_position_servos_give_way_too():

@@ -24,6 +24,18 @@ def error_of(row):
     return float(row["max_position_error"])
 
 
+def test_the_promise_covers_a_gear_behind_the_motors_encoder():
+    keys = {"plant__backlash": 0.001, "plant__encoder": "motor", "methods": "robust"}
+    found = study(one_joint(STIFF), **keys)["robust"]
+    assert error_of(found) > 0.001 and float(found["promise_left"]) == 0
+
+
+def test_an_integral_behind_a_profile_raises_no_alarm():
+    keys = {"plant__servo_integral": 2, "plant__servo_acceleration_limit": 50, "methods": "robust"}
+    found = study(one_joint(STIFF), plant__delay=0.002, plant__lag=0.0015, **keys)["robust"]
+    assert float(found["alarms"]) == 0 and float(found["promise_left"]) == 0
+
+
 @pytest.mark.parametrize("integral, lead", [(3, 0), (0, 0.8), (1, 0.5)])
 def test_a_simulated_servo_answers_as_its_transfer_function(integral, lead):
     keys = {"plant__servo_integral": integral, "plant__servo_feed_forward": lead}

@@ -34,6 +34,11 @@ def test_it_learns_and_keeps_its_promise_at_any_rate(rate):
     assert run.promise.max() < 0.035
 
 
+def test_unless_it_is_told_of_its_gears_it_allows_for_the_usual_gap(fit):
+    untold, told = (Hobby(fit=fit, tolerance=1, **keys).run(3) for keys in ({}, {"backlash": 0}))
+    assert untold.promise[-1] - told.promise[-1] == pytest.approx(0.0015, abs=1e-6)
+
+
 @pytest.mark.parametrize("every", [1, 5])
 def test_a_stream_of_bare_positions_is_followed(fit, every):
     arm = Hobby(fit=fit)

@@ -38,6 +38,19 @@ def test_gears_with_flex_and_backlash_do_not_hum_at_rest(encoder):
     assert found["stops"] == 0 and found["jitter"] < 0.005
 
 
+def test_backlash_is_heard_through_a_coarse_encoder():
+    keys = {"trials": 2, "datasets": 2, "methods": "robust", "controller.tolerance": 1e-4}
+    keys |= {"plant.backlash": 0.0007, "plant.encoder": "motor", "plant.encoder_bits": 16}
+    keys |= {"plant.velocity_filter": 0, "plant.force_rate": 0, "plant.ripple": 0}
+    assert surestep.run("geared", keys).summary["robust"]["promise_held"] == 2
+
+
+def test_a_coarse_encoder_that_comes_to_rest_is_not_frozen():
+    keys = {"trials": 4, "datasets": 1, "methods": "robust", "controller.reference_amplitude": 0}
+    keys |= {"plant.encoder_bits": 13, "plant.velocity_filter": 200, "plant.ripple": 0}
+    assert surestep.run("geared", keys).summary["robust"]["stops"] == 0
+
+
 def snag(position):
     """A cable that the shoulder meets only beyond where it was excited."""
     return -25 * max(position - 0.45, 0)

@@ -169,9 +169,12 @@ std::string warning_about(const LoopTuning& tuning, const ServoDesign& design,
         design.tuning.known_delay, first.delay, first.lag, std::max(first.velocity_lag, 0.0)));
   }
   for (size_t j = 0; !tuning.responses.empty() && j < tuning.findings.size(); ++j) {
-    if (tuning.findings[j].modulus_margin >= kLeastMargin) continue;
+    constexpr double kUseless = 0.03;  // of the design's bandwidth
+    if (tuning.findings[j].modulus_margin >= kLeastMargin &&
+        tuning.levels.front().joints[j].bandwidth > kUseless * design.tuning.bandwidth)
+      continue;
     parts.push_back(
-        fmt::format("no gains give joint \"{}\" its stability margin, so it has the softest",
+        fmt::format("no useful gains give joint \"{}\" its stability margin, so it has the softest",
                     excerpt(design.plant.joints[j].name)));
   }
   if (const double gap = tuning.levels.front().gaps.front();
