@@ -243,8 +243,11 @@ void SensorCheck::keep(const State& state, const ArmMotion& raw) {
     memory.raw_position = raw.positions[j];
     memory.raw_velocity = raw.velocities.empty() ? 0 : raw.velocities[j];
     if (memory.still_time > 0) continue;
-    // One count in a period may be next to no speed at all.
-    memory.claimed_speed = std::max(0.0, std::abs(velocities_[j]) - memory.resolution / period_);
+    // One count in a period may be next to no speed at all, and at first its size is unknown.
+    memory.claimed_speed =
+        memory.resolution > 0
+            ? std::max(0.0, std::abs(velocities_[j]) - memory.resolution / period_)
+            : 0;
   }
 }
 
