@@ -98,7 +98,8 @@ Stop Supervisor::soften(const State& state, size_t levels, double elapsed, bool 
                         whole.since_softened < slowest_swing_ / 3 && farthest < kFar;
   // The levels beyond the gentle one are for such a rattle. A wide swing has no time for them.
   const double last_resort = farthest > kFar ? std::min<double>(softest, kGentleLevel) : softest;
-  // A fit's stiffest level counts on a loop that is as it was measured, which one that rang twice is not.
+  // A fit's stiffest level counts on a loop that is as it was measured, which one that rang twice
+  // is not.
   const double stiffest = whole.has_fit != 0 && !has_servos_ && whole.softenings > 1 ? 1 : 0;
   if (rings_on) {
     for (Memory& memory : state.joints) memory.ring.forgive();
@@ -107,8 +108,12 @@ Stop Supervisor::soften(const State& state, size_t levels, double elapsed, bool 
     return {StopCause::kOscillation, static_cast<size_t>(loudest - state.joints.begin())};
   } else if (whole.level < last_resort &&
              ringing > (whole.level < kGentleLevel ? kRinging : kViolent / 2)) {
-    whole.level = std::min({softest, std::max<double>(kGentleLevel, whole.level + 1),
-                            whole.level + std::floor(1 + std::log2(ringing / kRinging))});
+    // A swing that is wide after a softening has no time to try a fit's levels one by one.
+    const double steps = whole.has_fit != 0 && whole.has_rung != 0 && farthest > kFar
+                             ? kGentleLevel
+                             : std::floor(1 + std::log2(ringing / kRinging));
+    whole.level =
+        std::min({softest, std::max<double>(kGentleLevel, whole.level + 1), whole.level + steps});
     // One ring may take several steps.
     if (whole.has_rung == 0) whole.softenings = std::min(whole.softenings + 1, kMostSoftenings);
     whole.has_rung = 1;

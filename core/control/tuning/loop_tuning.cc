@@ -43,9 +43,9 @@ std::vector<ArmLoop> gentle_levels(const ServoDesign& design, double delay, doub
   return levels;
 }
 
-// A joint keeps the loop of the level before for as long as that keeps its limits, or where the
-// next would leave it limp. The last levels have the gains that the excitation began with, and
-// those that it may have needed.
+// A joint keeps the loop of the level before for as long as that keeps its limits. It bears no more
+// slack where that would leave it limp. The last levels have the gains that the excitation began
+// with, and those that it may have needed.
 void search_levels(std::vector<ArmLoop>& levels, size_t joint, const JointLoop& loop,
                    JointFacts facts, double cautious_rate, bool is_geared) {
   constexpr double kFirstSlack = 0.06, kFirstLateness = 2e-4;  // the latter in seconds
@@ -68,13 +68,19 @@ void search_levels(std::vector<ArmLoop>& levels, size_t joint, const JointLoop& 
   levels[0].joints[joint] = stiffest_loop(loop, facts);
   for (size_t level = 1; level < kGentleLevel; ++level) {
     const double growth = std::exp2(level) - 1;
-    facts.slack = is_geared ? std::min(1.0, kFirstSlack * growth) : 0;
     facts.response.doubt = timing + kFirstLateness * growth;
     facts.most_jitter *= kQuieter;
     const JointLoop& before = levels[level - 1].joints[joint];
-    JointLoop& own = levels[level].joints[joint] =
-        keeps_limits(before, facts) ? before : stiffest_loop(loop, facts);
-    if (stiffness(own) < least && stiffness(before) >= least) own = before;
+    const auto search = [&] {
+      return keeps_limits(before, facts) ? before : stiffest_loop(loop, facts);
+    };
+    const double borne =
+        std::exchange(facts.slack, is_geared ? std::min(1.0, kFirstSlack * growth) : 0);
+    JointLoop& own = levels[level].joints[joint] = search();
+    if (stiffness(own) < least && facts.slack > borne) {
+      facts.slack = borne;
+      own = search();
+    }
     own.force_rate = cautious_rate;
   }
   const ObserverGains& quiet = levels[kGentleLevel - 1].joints[joint].observer;
