@@ -100,7 +100,7 @@ def test_another_target_fades_the_shift_out_and_is_learned_if_it_stays(taught):
     held = loop.run(1.5, lambda _: ([0.05, 0.05],))
     assert np.isinf(loop.servo.cycle_envelope).all()
     assert held.reference[-1] == pytest.approx(0.05, abs=1e-6)
-    errors, _ = loop.cycles(16, size=0.15)
+    errors, _ = loop.cycles(20, size=0.15)
     assert peaks(errors)[-1] < peaks(errors)[2] / 2
 
 

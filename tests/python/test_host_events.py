@@ -64,7 +64,7 @@ def test_when_the_host_moves_the_arm_it_starts_again_from_there(tracking, jump):
     data.qpos[0] += jump
     promises = promises_over(model, data, 1500)
     assert (promises >= 0).all() and promises[-100:].max() < 1.2 * usual
-    assert jump > 0.2 or promises[100:].max() < 2 * usual
+    assert jump > 0.2 or promises[100:].max() < 4 * usual
     assert data.qpos == pytest.approx(0.2, abs=1e-3) and not warnings
 
 

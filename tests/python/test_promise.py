@@ -54,7 +54,7 @@ def test_noise_delay_and_a_wrong_inertia_are_no_broken_premises(method):
 
 
 NOT_GREEN = {
-    "a tolerance out of reach": ({"controller.tolerance": 5e-4}, "wider than the tolerance"),
+    "a tolerance out of reach": ({"controller.tolerance": 2e-4}, "wider than the tolerance"),
     "pushes": ({"push.count": 1, "push.force": 5}, "pushes are not in the model"),
     "a plant that changed": ({"plant.after_fit": "true", "plant.payload": 0.5}, "after the fit"),
     "a bound too narrow": (
@@ -74,7 +74,7 @@ def test_a_promise_that_is_wide_left_or_withdrawn_is_not_green(case):
 
 
 def test_the_tolerance_that_is_offered_is_promised():
-    done = study(arm(), NOISY | {"controller.tolerance": 5e-4})
+    done = study(arm(), NOISY | {"controller.tolerance": 2e-4})
     assert done.follow("wider than the tolerance").is_green
     cli("run", "study/scenario.toml", "--set=require.promised=0.9", "--out", "gate", code=3)
 

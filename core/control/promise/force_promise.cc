@@ -34,20 +34,17 @@ ForcePromise::ForcePromise(const ServoDesign& design)
 }
 
 Disturbance ForcePromise::disturbance_of(const State& state, const Moment& now, size_t j,
-                                         double friction) {
+                                         const WorstResponse& widening, double friction) {
   const JointLoop& loop = now.loop.joints[j];
   const Command& command = state.all.newest()[j];
-  const WorstResponse widening = now.loop.widening(j, command.gain);
   const double slow = widening.at(state.bounds[j].pace), sudden = widening.sudden;
-  // Friction only opposes, so it can play on just one side of the impulse response.
-  const double one_sided = (sudden + widening.steady) / 2;
   // An estimate that lags misses what the disturbance has added to the velocity, and the law with
   // it.
   const double missed =
       1 + loop.observer.given_velocity * now.velocity_lag * (loop.bandwidth + command.gain);
   return {missed * std::sqrt(square(slow * state.bounds[j].model) +
                              square(sudden * state.bounds[j].fast)),
-          missed * one_sided * friction,
+          missed * sudden * friction,
           sudden * state.joints[j].lost_acceleration,
           std::abs(command.acceleration),
           0,
@@ -72,7 +69,11 @@ void ForcePromise::advance(const State& state, const Moment& now) const {
                  before = std::exchange(state.joints[j].aim, aim);
     if (state.all.status.promising == 0) continue;
     const double speed = aim.velocity - period_ / 2 * aim.acceleration;
-    Disturbance disturbance = disturbance_of(state, now, j, state.bounds[j].others_friction);
+    // Friction only opposes, so it can play on just one side of the impulse response.
+    const WorstResponse widening = now.loop.widening(j, last.gain);
+    Disturbance disturbance =
+        disturbance_of(state, now, j, widening, state.bounds[j].others_friction);
+    disturbance.stiction *= (1 + widening.steady / widening.sudden) / 2;
     disturbance.reference_jump = std::abs(aim.position - before.position - period_ * speed);
     disturbance.reference_speed_jump =
         std::abs(speed - before.velocity - period_ / 2 * before.acceleration) /
@@ -108,8 +109,9 @@ bool ForcePromise::choose_gains(const State& state, const Moment& now, bool is_t
     const double budget = (tolerances_[j] - lasting_noise - outside - memory.most_drag) / kReserve;
     // A higher gain is no answer to a force that was held back.
     const ForceBound::Memory& bound = state.bounds[j];
-    const Disturbance present = disturbance_of(
-        state, now, j, std::max(bound.others_friction, kUsualSticking * bound.all_friction));
+    const Disturbance present =
+        disturbance_of(state, now, j, now.loop.widening(j, command.gain),
+                       std::max(bound.others_friction, kUsualSticking * bound.all_friction));
     memory.most_disturbance =
         promises ? std::max(kept_ * memory.most_disturbance, present.model + present.stiction) : 0;
     const double needed = gain_for(
@@ -166,10 +168,13 @@ void ForcePromise::promise(const State& state, const Moment& now, bool fresh) co
     const double drift = std::max(
         memory.dragged * bound.drag_velocity > 0 ? std::abs(bound.drag_velocity) : 0, bound.creep);
     if (memory.width < farthest) memory.width = std::min(memory.width + period_ * drift, farthest);
-    // Friction keeps no more of an error than there is.
+    constexpr double kStill = 1e-5;
+    // While the reference rests, friction keeps no more of an error than there is.
     const double error = now.predicted.errors()[j];
-    const double rest =
-        bound.may_stick != 0 ? std::min({memory.width, farthest, tube + std::abs(error)}) : tube;
+    const bool rests = std::abs(command.reference.velocity) < kStill &&
+                       std::abs(command.reference.acceleration) < kStill;
+    const double held = rests ? std::min(farthest, tube + std::abs(error)) : farthest;
+    const double rest = bound.may_stick != 0 ? std::min(memory.width, held) : tube;
     // Cogging may be too fast for the fit's windows at one speed, and shake the joint at another.
     constexpr double kSlowTime = 0.03, kShakingTime = 0.1;
     memory.slow_error =

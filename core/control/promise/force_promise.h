@@ -55,7 +55,7 @@ class ForcePromise {
  private:
   // For the Tube, at the newest command's gain, with this bound on friction.
   static Disturbance disturbance_of(const State& state, const Moment& now, size_t joint,
-                                    double friction);
+                                    const WorstResponse& widening, double friction);
   double outside_tube(const State& state, const Moment& now, size_t joint) const;
 
   double period_, kept_;

@@ -22,9 +22,8 @@ void ServoParts::feel_forces(const Step& step) {
                  level = step.arm->dry_friction(j, sent.force),
                  compensated = step.inner.laws()[j].acting_direction;
     const double surplus = level * (compensated - direction),
-                 resting = direction * compensated < 0
-                               ? 1
-                               : 1 - direction * moving_direction(link, velocity);
+                 resting =
+                     direction * compensated < 0 ? 1 : 1 - square(moving_direction(link, velocity));
     touch_.forces()[j] = {
         dot(inertia.subspan(j * count, count), predictor_.innovations()) - surplus,
         -demand_.feedback[j] - kBelieved * surplus,
