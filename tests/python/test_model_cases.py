@@ -168,7 +168,7 @@ def test_the_clearance_does_not_depend_on_the_models_collision_flags():
     usual, flagged = (
         surestep.run("shelf", {**keys, "model": m}).trials["clearance"] for m in models
     )
-    assert usual > 0 and flagged == pytest.approx(usual, rel=0.01)
+    assert usual > 0 and flagged == pytest.approx(usual, abs=1e-4)
 
 
 def test_a_gap_that_is_wider_than_the_usual_one_is_covered():

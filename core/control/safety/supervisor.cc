@@ -108,8 +108,10 @@ Stop Supervisor::soften(const State& state, size_t levels, double elapsed, bool 
     return {StopCause::kOscillation, static_cast<size_t>(loudest - state.joints.begin())};
   } else if (whole.level < last_resort &&
              ringing > (whole.level < kGentleLevel ? kRinging : kViolent / 2)) {
-    // A swing that is wide after a softening has no time to try a fit's levels one by one.
-    const double steps = whole.has_fit != 0 && whole.has_rung != 0 && farthest > kFar
+    // A swing that is still wide a while after a softening has no time to try a fit's levels one by
+    // one.
+    const double steps = whole.has_fit != 0 && whole.has_rung != 0 && farthest > kFar &&
+                                 whole.since_softened > slowest_swing_ / 3
                              ? kGentleLevel
                              : std::floor(1 + std::log2(ringing / kRinging));
     whole.level =
