@@ -139,22 +139,11 @@ TEST_CASE("with the links' share lowered, the arm yields to a steady force as th
     CHECK(-yielded[j] * (1 + 100 * 0.002) / (100 * 150) == near(errors[j], 1e-12));
 }
 
-TEST_CASE("a joint that strays and hardly accelerates is taken as heavier") {
-  PartsBench bench;
-  const ResidualState state = bench.state();
-  ArmModel arm(two_links(), 0.002);
-  arm.place(Vector(2), Vector(2), {});
-  RotorGuess rotors(bench.design.plant);
-  for (JointMemory& joint : state.joints) joint.expected = 10;
-  for (int step = 0; step < 1000; ++step) {
-    rotors.observe(state, Vector{1, 10}, state);
-    rotors.adapt(state, arm, Vector{0.1, 0.1}, state);
-  }
-  CHECK(rotors.extra_inertia(state)[0] == near(0.4, 1e-12));  // its force limit over 100 rad/s²
-  CHECK(rotors.extra_inertia(state)[1] == 0);
-}
+namespace {
 
-TEST_CASE("a guess that seemed to ring grows past that only while its joint is far off") {
+// The inertia that is added to joints which are all commanded 10 rad/s².
+Vector guessed_rotors(const Vector& accelerations, const Vector& errors, int steps,
+                      double too_much = 0) {
   PartsBench bench;
   const ResidualState state = bench.state();
   ArmModel arm(two_links(), 0.002);
@@ -162,14 +151,28 @@ TEST_CASE("a guess that seemed to ring grows past that only while its joint is f
   RotorGuess rotors(bench.design.plant);
   for (JointMemory& joint : state.joints) {
     joint.expected = 10;
-    joint.too_much_inertia = 0.004;
+    joint.too_much_inertia = too_much;
   }
-  for (int step = 0; step < 1500; ++step) {
-    rotors.observe(state, Vector{1, 1}, state);
-    rotors.adapt(state, arm, Vector{0.1, 0.02}, state);
+  for (int step = 0; step < steps; ++step) {
+    rotors.observe(state, accelerations, state);
+    rotors.adapt(state, arm, errors, state);
   }
-  CHECK(rotors.extra_inertia(state)[0] == near(0.4, 1e-9));
-  CHECK(rotors.extra_inertia(state)[1] == near(0.001, 1e-12));
+  const ConstSpan extra = rotors.extra_inertia(state);
+  return {extra.begin(), extra.end()};
+}
+
+}  // namespace
+
+TEST_CASE("a joint that strays and hardly accelerates is taken as heavier") {
+  const Vector extra = guessed_rotors({1, 10}, {0.1, 0.1}, 1000);
+  CHECK(extra[0] == near(0.4, 1e-12));  // its force limit over 100 rad/s²
+  CHECK(extra[1] == 0);
+}
+
+TEST_CASE("a guess that seemed to ring grows past that only while its joint is far off") {
+  const Vector extra = guessed_rotors({1, 1}, {0.1, 0.02}, 1500, 0.004);
+  CHECK(extra[0] == near(0.4, 1e-9));
+  CHECK(extra[1] == near(0.001, 1e-12));
 }
 
 TEST_CASE("a tube starts from the error, and has what the encoder cannot see on top") {

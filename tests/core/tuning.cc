@@ -81,6 +81,21 @@ ResidualFit heard_fit(const std::vector<size_t>& off = {}, double share = 0.15) 
   return fit;
 }
 
+struct RotorTuning {
+  LoopTuning tuning;
+  double share;  // of the first joint's inertia, in its rotor
+};
+
+RotorTuning tuned_with_rotors(double armature) {
+  const PartsBench bench;
+  NominalModel model = two_links();
+  for (Link& link : model.links) link.armature = armature;
+  ResidualFit fit = heard_fit();
+  fit.nominal = model;
+  return {LoopTuning(bench.design, fit, LearnedArm(model, kTuningPeriod)),
+          armature / joint_inertias(fit, model, Vector(2, 40))[0].usual};
+}
+
 }  // namespace
 
 TEST_CASE("the worst response of the rigid law is the exact tube") {
@@ -128,13 +143,7 @@ TEST_CASE("the loop model's jitter is what noise makes of the written law") {
 }
 
 TEST_CASE("the stiffest loop bears a wrong inertia, and the softer ones a rotor without its link") {
-  const PartsBench bench;
-  NominalModel model = two_links();
-  for (Link& link : model.links) link.armature = 0.05;
-  ResidualFit fit = heard_fit();
-  fit.nominal = model;
-  const LoopTuning tuning(bench.design, fit, LearnedArm(model, kTuningPeriod));
-  const double inertia = joint_inertias(fit, model, Vector(2, 40))[0].usual, share = 0.05 / inertia;
+  const auto [tuning, share] = tuned_with_rotors(0.05);
   CHECK(tuning.findings[0].modulus_margin >= kLeastMargin);
   for (const double strength : {0.7, 1.5})
     CHECK(WrittenLoop(tuning.levels.front().joints[0], share).settles(strength));
@@ -144,16 +153,10 @@ TEST_CASE("the stiffest loop bears a wrong inertia, and the softer ones a rotor 
 }
 
 TEST_CASE("no level before the gentle one leaves a heavy joint limp") {
-  const PartsBench bench;
-  NominalModel model = two_links();
-  for (Link& link : model.links) link.armature = 0.005;
-  ResidualFit fit = heard_fit();
-  fit.nominal = model;
-  const LoopTuning tuning(bench.design, fit, LearnedArm(model, kTuningPeriod));
-  const double share = 0.005 / joint_inertias(fit, model, Vector(2, 40))[0].usual;
+  const RotorTuning tuned = tuned_with_rotors(0.005);
   const auto worst_at = [&](size_t level) {
-    const JointLoop& loop = tuning.levels[level].joints[0];
-    return std::abs(worst_response(loop, loop.gain_max, share).steady);
+    const JointLoop& loop = tuned.tuning.levels[level].joints[0];
+    return std::abs(worst_response(loop, loop.gain_max, tuned.share).steady);
   };
   for (size_t level = 0; level < kGentleLevel; ++level)
     CHECK(worst_at(level) < 4 * worst_at(kGentleLevel));
