@@ -182,12 +182,15 @@ TEST_CASE(
 
 TEST_CASE("a smooth move is not overshot, though its values are late, lost or a little noisy") {
   const double rate = GENERATE(10.0, 20.0, 50.0, 200.0);
+  // At the longer period, the fastest stream is read after one value and after two in turn.
+  const double period = GENERATE(0.002, 0.008);
   const auto [jitter, dropped, noise] =
-      GENERATE(std::array{0.5, 0.0, 0.0}, std::array{0.5, 0.1, 0.0}, std::array{0.0, 0.0, 1e-4});
-  const FollowerLimits limits{3, 20, {-3, 3}, 0.002, 0, 0};
+      GENERATE(std::array{0.0, 0.0, 0.0}, std::array{0.5, 0.0, 0.0}, std::array{0.5, 0.1, 0.0},
+               std::array{0.0, 0.0, 1e-4});
+  const FollowerLimits limits{3, 20, {-3, 3}, period, 0, 0};
   Random random(2);
   for (int move = 0; move < 30; ++move) {
-    const double length = 0.6 + random.uniform(), distance = length * random.uniform();
+    const double length = 0.3 + random.uniform(), distance = square(length) * random.uniform();
     Follower follower{};
     follower.start(limits, {0}, false);
     double asked = 0, sent = 0, due = 0, end = 0, farthest = 0;
@@ -202,7 +205,9 @@ TEST_CASE("a smooth move is not overshot, though its values are late, lost or a 
       end = std::max(end, asked);
       farthest = std::max(farthest, follower.output.position);
     }
-    CHECK(farthest - end < 0.001);
+    // A short move has too few values to tell its braking from their roughness every time.
+    const bool is_doubtful = length < 0.6 && jitter + noise > 0;
+    CHECK(farthest - end < (is_doubtful ? 0.005 : 0.001));
   }
 }
 

@@ -19,7 +19,9 @@ constexpr double kRateTimesPeriod = 0.12;            // the most that its sampli
 // A little past the 3 that damps critically, and a little short of the speed, for the sampling.
 constexpr double kOuterLoop = 3.3, kSpeedShare = 0.99;
 constexpr double kBrakingShare = 0.4;  // of the acceleration
-constexpr double kSlack = 5e-4;        // rad, by which a stream's end may be passed
+// The guard against overshoot has to be quicker than the tracker that it brakes.
+constexpr double kGuardRate = 85, kGuardRateTimesPeriod = 0.3;
+constexpr double kSlack = 7e-4;  // rad, by which a stream's end may be passed
 
 Motion moved_on(const Motion& motion, double jerk, double time) {
   return {motion.position +
@@ -41,17 +43,15 @@ double kept_over(double gap, double time_constant) {
 // moves a joint as far as the stream's roughness does. `gap` is in units of `beat` seconds.
 template <int kFilter>
 void update_trend(Follower::Trend& trend, double value, double gap, double beat, double speed) {
-  constexpr double kJerkOverSpeed = 250,
-                   kLeastJerk = 4;  // of a move that takes a third of a second
+  constexpr double kJerkOverSpeed = 250;  // of a move that takes a third of a second
+  constexpr double kLeastJerk = 2;
   constexpr double kQuickest = 0.003, kMemory = 0.25;
-  constexpr double kMostScatter = 0.002;  // any more is a slow stream's own motion
   const Motion foreseen = extrapolated(trend.motion, gap);
   const double innovation = value - foreseen.position;
   const double flicker =
       std::abs(innovation - std::exchange(trend.last_innovation, innovation)) / 2;
   trend.scatter += kMemory * (flicker - trend.scatter) + 1e-100;
-  const double cube =
-      std::min(trend.scatter, kMostScatter) / (kLeastJerk + kJerkOverSpeed * std::abs(speed));
+  const double cube = trend.scatter / (kLeastJerk + kJerkOverSpeed * std::abs(speed));
   const double kept = kept_over<kFilter>(
       gap * beat, cube > kQuickest * square(kQuickest) ? std::cbrt(cube) : kQuickest);
   const double rate = (1 - kept) / gap;
@@ -163,12 +163,12 @@ double jerk_towards(const Follower& own, const FollowerLimits& limits, const Mot
 // How far to one side a stream surely goes on from its latest value. A slow stream whose values
 // come unevenly may have been miscounted, so there a trend that has missed them counts for little.
 double sure_travel(const Follower& own, double side, double rate) {
-  constexpr double kTravelShare = 0.7;  // since the stream may go on to brake harder
+  constexpr double kTravelShare = 0.6;  // since the stream may go on to brake harder
   // Any stream may begin to brake, with a jerk that costs a tracker of this `rate` no lag.
-  constexpr double kCreep = 5e-4;  // rad/s
+  constexpr double kCreep = 6e-4;  // rad/s
   const double jerk = kCreep * square(rate);
-  constexpr double kTrustedInterval = 0.007, kDoubtfulTime = 0.05;  // seconds
-  constexpr double kLeastUnevenness = 0.02, kHarmlessMiss = 2e-4;
+  constexpr double kTrustedInterval = 0.005, kDoubtfulTime = 0.13;  // seconds
+  constexpr double kLeastUnevenness = 0.012, kHarmlessMiss = 1e-4;
   const bool counts = own.counted.scatter < own.timed.scatter;
   const Follower::Trend& trend = counts ? own.counted : own.timed;
   const double scale = counts ? 1 / own.interval : 1;
@@ -178,7 +178,7 @@ double sure_travel(const Follower& own, double side, double rate) {
   const double time = (gaining + std::sqrt(square(gaining) + 2 * jerk * speed)) / jerk;
   const double travel = kTravelShare * moved_on({0, speed, gaining}, -jerk, time).position;
   const double miss =
-      std::max(trend.scatter + std::abs(trend.last_innovation) / 2 - kHarmlessMiss, 0.0);
+      std::max(trend.scatter + std::abs(trend.last_innovation) / 4 - kHarmlessMiss, 0.0);
   const double doubt = (kLeastUnevenness + own.unevenness) * miss * own.interval /
                        (speed * square(kTrustedInterval));
   return travel / (1 + travel * square(doubt) / (speed * kDoubtfulTime));
@@ -186,12 +186,11 @@ double sure_travel(const Follower& own, double side, double rate) {
 
 // The tracker runs ahead of a stream that slows down, so it is braked for where that will rest.
 double without_overshoot(const Follower& own, const FollowerLimits& limits, double jerk) {
-  constexpr double kHardBraking = 2 * kBrakingShare;
-  const double rate = std::min(kRateTimesPeriod / limits.period, kFastestRate);
+  const double rate = std::min(kGuardRateTimesPeriod / limits.period, kGuardRate);
   for (const double side : {1.0, -1.0}) {
     const double room = std::max(
         0.0, side * (own.asked - own.output.position) + sure_travel(own, side, rate) + kSlack);
-    const double fastest = closing_speed(room, kHardBraking * limits.acceleration, rate);
+    const double fastest = closing_speed(room, kBrakingShare * limits.acceleration, rate);
     const double most =
         std::max(rate * (fastest - side * own.output.velocity), -limits.acceleration);
     jerk = side * std::min(side * jerk, 3 * rate * (most - side * own.output.acceleration));
