@@ -129,17 +129,34 @@ TEST_CASE("the worst disturbance reaches a loop's ℓ₁ gain, and a slow one st
   CHECK(farthest <= 1.01 * worst.at(rate));
 }
 
-TEST_CASE("the loop model's jitter is what noise makes of the written law") {
+TEST_CASE("the loop model's jitter is what each noise makes of the written law, and covers both") {
   Random random(GENERATE(range<size_t>(0, 6)));
   const JointLoop loop = random_loop(random);
-  WrittenLoop written(loop, 0.5);
-  double squares = 0, last = 0;
-  for (int k = 0; k < 20000; ++k) {
-    const double command = written.step(0, 1, {1e-5 * random.normal(), 3e-3 * random.normal()});
-    squares += square(command - std::exchange(last, command)) / 20000;
-  }
+  const auto jitter_under = [&](const auto& draw_noise) {
+    WrittenLoop written(loop, 0.5);
+    double squares = 0, last = 0;
+    for (int k = 0; k < 20000; ++k) {
+      const double command = written.step(0, 1, draw_noise());
+      squares += square(command - std::exchange(last, command)) / 20000;
+    }
+    return std::sqrt(squares);
+  };
   const LoopModel model(loop, 0.5, 0, [](double) { return 0.0; });
-  CHECK(model.figures(loop, {1e-5, 3e-3}).jitter / std::sqrt(squares) == near(1, 0.05));
+  for (const SensorNoise& noise : {SensorNoise{1e-5, 0}, SensorNoise{0, 3e-3}}) {
+    const double jitter = jitter_under([&] {
+      return SensorNoise{noise.position * random.normal(), noise.velocity * random.normal()};
+    });
+    CHECK(model.figures(loop, noise).jitter == near(jitter, 0.05 * jitter));
+  }
+  // The velocity is the encoder's difference. Its second difference has 20 times the encoder's
+  // variance, and a NoiseEstimate takes that for 6 times its own.
+  double last = 0;
+  const double differenced = jitter_under([&] {
+    const double position = 1e-5 * random.normal();
+    return SensorNoise{position, (position - std::exchange(last, position)) / kTuningPeriod};
+  });
+  CHECK(differenced <
+        1.05 * model.figures(loop, {1e-5, std::sqrt(20.0 / 6) * 1e-5 / kTuningPeriod}).jitter);
 }
 
 TEST_CASE("the stiffest loop bears a wrong inertia, and the softer ones a rotor without its link") {

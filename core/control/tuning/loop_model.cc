@@ -53,9 +53,10 @@ LoopModel::Figures LoopModel::figures(const JointLoop& loop, const SensorNoise& 
     const double distance =
         std::min(1 - std::sqrt(size) * uncertainty, std::sqrt(std::norm(1.0 + worst * closed)));
     found.modulus_margin = std::min(found.modulus_margin, distance / std::sqrt(sensitivity));
+    // A drive that takes its velocity from its encoder gives one noise twice, so the two add up.
     found.jitter += weight * std::norm(step) *
-                    (std::norm(to_position) * square(noise.position) +
-                     std::norm(to_velocity) * square(period * noise.velocity));
+                    square(std::sqrt(std::norm(to_position)) * noise.position +
+                           std::sqrt(std::norm(to_velocity)) * period * noise.velocity);
     found.yielding += weight * sensitivity * square(std::norm(sum)) * 2 * kDisturbanceRate /
                       (period * (square(kTwoPi * frequency) + square(kDisturbanceRate)));
   }
