@@ -5,6 +5,11 @@
 #include "core/control/tuning/loop_tuning.h"
 
 namespace surestep {
+namespace {
+
+constexpr double kRinging = 1, kViolent = 12, kUnbearable = 60;  // of RingDetector::ringing
+
+}  // namespace
 
 // A position servo answers about ten times later than a force does, and may be pressing with all
 // its force long before it is far off.
@@ -80,51 +85,59 @@ Stop Supervisor::watch(const State& state, size_t index, const Joint& joint, dou
   return {};
 }
 
+void Supervisor::give_up_levels(Whole& whole, double ringing, bool is_wide, double softest) const {
+  constexpr double kMostSoftenings = 5;
+  // A swing that is still wide a while after a softening has no time to try a fit's levels one by
+  // one.
+  const bool persists = whole.has_fit != 0 && whole.has_rung != 0 && is_wide &&
+                        whole.since_softened > slowest_swing_ / 3;
+  const double steps = persists ? kGentleLevel : std::floor(1 + std::log2(ringing / kRinging));
+  whole.level =
+      std::min({softest, std::max<double>(kGentleLevel, whole.level + 1), whole.level + steps});
+  // One ring may take several steps.
+  if (whole.has_rung == 0) whole.softenings = std::min(whole.softenings + 1, kMostSoftenings);
+  whole.has_rung = 1;
+  whole.since_softened = 0;
+}
+
+void Supervisor::take_level_back(Whole& whole) const {
+  constexpr double kFirstQuietTime = 0.5, kGrowth = 4;  // the first in seconds
+  // A fit's stiffest level counts on a loop that is as it was measured, which one that rang twice
+  // is not.
+  const double stiffest = whole.has_fit != 0 && !has_servos_ && whole.softenings > 1 ? 1 : 0;
+  if (whole.level <= stiffest ||
+      whole.quiet_time <= kFirstQuietTime * std::pow(kGrowth, whole.softenings))
+    return;
+  --whole.level;
+  whole.quiet_time = 0;
+}
+
 Stop Supervisor::soften(const State& state, size_t levels, double elapsed, bool is_smooth) const {
-  constexpr double kRinging = 1, kViolent = 12;  // of RingDetector::ringing
-  constexpr double kFirstQuietTime = 0.5, kGrowth = 4, kMostSoftenings = 5;  // the first in seconds
+  constexpr double kRattle = 0.01, kWide = 0.025;  // rad
   Whole& whole = state.whole;
   const auto loudest = std::ranges::max_element(
       state.joints, {}, [](const Memory& memory) { return memory.ring.ringing; });
   const double ringing = loudest->ring.ringing, softest = static_cast<double>(levels - 1);
   if (whole.quiet_time > 2 * slowest_swing_) whole.has_rung = 0;
   whole.quiet_time = ringing > kRinging / 4 ? 0 : whole.quiet_time + elapsed;
-  // A gear rings on for a moment after the loop has ceased to drive it, and may rattle in its gap.
-  constexpr double kRattle = 0.01, kFar = 0.025,
-                   kUnbearable = 5 * kViolent;  // the first two in rad
   whole.since_softened += elapsed;
-  const double farthest = std::ranges::max(state.joints, {}, &Memory::farthest).farthest;
+  const bool is_wide = std::ranges::max(state.joints, {}, &Memory::farthest).farthest > kWide;
+  // A gear rings on for a moment after the loop has ceased to drive it, and may rattle in its gap.
   const bool rings_on = whole.level >= kGentleLevel && whole.has_rung != 0 &&
-                        whole.since_softened < slowest_swing_ / 3 && farthest < kFar;
+                        whole.since_softened < slowest_swing_ / 3 && !is_wide;
   // The levels beyond the gentle one are for such a rattle. A wide swing has no time for them.
-  const double last_resort = farthest > kFar ? std::min<double>(softest, kGentleLevel) : softest;
-  // A fit's stiffest level counts on a loop that is as it was measured, which one that rang twice
-  // is not.
-  const double stiffest = whole.has_fit != 0 && !has_servos_ && whole.softenings > 1 ? 1 : 0;
-  if (rings_on) {
-    for (Memory& memory : state.joints) memory.ring.forgive();
-  } else if (whole.level >= last_resort && !has_servos_ &&
-             ringing > (loudest->farthest > kRattle ? kViolent : kUnbearable)) {
+  const bool can_soften =
+      whole.level < (is_wide ? std::min<double>(softest, kGentleLevel) : softest);
+  if (!rings_on && !can_soften && !has_servos_ &&
+      ringing > (loudest->farthest > kRattle ? kViolent : kUnbearable))
     return {StopCause::kOscillation, static_cast<size_t>(loudest - state.joints.begin())};
-  } else if (whole.level < last_resort &&
-             ringing > (whole.level < kGentleLevel ? kRinging : kViolent / 2)) {
-    // A swing that is still wide a while after a softening has no time to try a fit's levels one by
-    // one.
-    const double steps = whole.has_fit != 0 && whole.has_rung != 0 && farthest > kFar &&
-                                 whole.since_softened > slowest_swing_ / 3
-                             ? kGentleLevel
-                             : std::floor(1 + std::log2(ringing / kRinging));
-    whole.level =
-        std::min({softest, std::max<double>(kGentleLevel, whole.level + 1), whole.level + steps});
-    // One ring may take several steps.
-    if (whole.has_rung == 0) whole.softenings = std::min(whole.softenings + 1, kMostSoftenings);
-    whole.has_rung = 1;
-    whole.since_softened = 0;
+  const bool softens =
+      !rings_on && can_soften && ringing > (whole.level < kGentleLevel ? kRinging : kViolent / 2);
+  if (softens) give_up_levels(whole, ringing, is_wide, softest);
+  if (softens || rings_on) {
     for (Memory& memory : state.joints) memory.ring.forgive();
-  } else if (whole.level > stiffest && is_smooth &&
-             whole.quiet_time > kFirstQuietTime * std::pow(kGrowth, whole.softenings)) {
-    --whole.level;
-    whole.quiet_time = 0;
+  } else if (is_smooth) {
+    take_level_back(whole);
   }
   return {};
 }

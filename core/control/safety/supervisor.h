@@ -73,6 +73,9 @@ class Supervisor {
 
  private:
   bool is_overloaded(Memory& memory, const Joint& joint, double unit, double elapsed) const;
+  // Goes down by as many levels as the `ringing` calls for. `is_wide` is a swing beyond a rattle.
+  void give_up_levels(Whole& whole, double ringing, bool is_wide, double softest) const;
+  void take_level_back(Whole& whole) const;
 
   bool has_servos_;
   double answer_time_, slowest_swing_, longest_pressing_;
