@@ -78,11 +78,6 @@ void allow_friction_alone(mjModel* model) {
   std::fill_n(model->tendon_frictionloss, model->ntendon, 0);
 }
 
-bool hides_links(const Scenario& scenario) {
-  const DriveEffects<Interval>& drives = scenario.plant.drives;
-  return drives.encoder != Encoder::kLink && drives.stiffness.high + drives.backlash.high > 0;
-}
-
 // A saved fit may not have measured its loop. A scenario without drives states all of the delay.
 // One with gears behind its encoders takes the gap that a Servo takes, which the plugin does not.
 Attachment& with_drives_told(const Scenario& scenario, PlannedModel& planned) {
@@ -91,7 +86,7 @@ Attachment& with_drives_told(const Scenario& scenario, PlannedModel& planned) {
       with_faults_known(options).tuning.known_delay == 0.0)
     planned.attachment.reconfigure({{"known_delay", "0"}});
   if (options.task.command == Commanded::kPosition && options.task.backlash.empty() &&
-      hides_links(scenario))
+      scenario.plant.hides_links())
     planned.attachment.reconfigure({{"backlash", fmt::format("{}", kUsualGap)}});
   return planned.attachment;
 }
@@ -177,7 +172,7 @@ Robot::Robot(const Scenario& scenario, PlannedModel& planned, const Contender& m
   }
   const DriveEffects<Interval>& drives = scenario.plant.drives;
   if (!has_nominal_model(design()) &&
-      (hides_links(scenario) || drives.encoder_bits.high + drives.velocity_filter.high > 0))
+      (scenario.plant.hides_links() || drives.encoder_bits.high + drives.velocity_filter.high > 0))
     fail(
         "the paper's scheme reads the simulator's own state, so it takes no plant.encoder_bits, "
         "plant.velocity_filter, or encoder on the motor");

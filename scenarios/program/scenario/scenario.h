@@ -67,6 +67,10 @@ struct PlantOptions {
   bool operator==(const PlantOptions&) const = default;
   bool varies() const;
   bool is_geared() const { return drives != kIdealDrives || !from_fit.empty(); }
+  // Its encoders may be on the motors, behind gears that give.
+  bool hides_links() const {
+    return drives.encoder != Encoder::kLink && drives.stiffness.high + drives.backlash.high > 0;
+  }
 };
 
 struct PushOptions {

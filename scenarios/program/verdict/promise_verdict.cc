@@ -136,9 +136,7 @@ Names unmodelled_effects(const Scenario& scenario, const Robot& robot,
   if (!design.sends_set_points() &&
       std::abs(loop_delay(design) - design.tuning.known_delay) >= design.tuning.period / 2)
     causes.emplace_back("the delay is not the known_delay");
-  if (const DriveEffects<Interval>& drives = scenario.plant.drives;
-      design.sends_set_points() && drives.encoder != Encoder::kLink &&
-      drives.stiffness.high + drives.backlash.high > 0)
+  if (design.sends_set_points() && scenario.plant.hides_links())
     causes.emplace_back(
         "a motor's encoder does not see its gear's gap and sag, which the key backlash must cover");
   if (!design.faults.actuator_lag.empty()) causes.emplace_back("the actuators lag");
