@@ -12,8 +12,7 @@ constexpr double kPeakTime = 8;
 
 LoopConstants rigid(const JointLoop& loop) { return {loop.period, loop.bandwidth, loop.delay}; }
 
-// How quickly a joint's error fades, as a share of the rigid law's rate. One that is mostly rotor
-// is quick whatever its link's share.
+// A joint that is mostly rotor is quick whatever its link's share.
 double quickness(const JointLoop& loop, double gain, const ArmModel& arm, size_t joint) {
   if (loop.link_share == 1) return 1;
   const double inertia = arm.inertia()[joint * (arm.nominal().size() + 1)];
@@ -22,6 +21,12 @@ double quickness(const JointLoop& loop, double gain, const ArmModel& arm, size_t
   return std::clamp(
       std::min(own.stiffness / own.damping, own.damping / 2) * whole.damping / whole.stiffness,
       loop.link_share, 1.0);
+}
+
+// The error that an acceleration of 1 can cause, whatever its course.
+double compliance_of(const JointLoop& loop, double gain, const ForcePromise::Scaling& scaling) {
+  const Feedback gains = loop.feedback(gain, 1);
+  return scaling.sudden * (1 + gains.damping * loop.delay * loop.period) / gains.stiffness;
 }
 
 }  // namespace
@@ -33,23 +38,22 @@ ForcePromise::ForcePromise(const ServoDesign& design)
   for (size_t j = 0; j < forces_.size(); ++j) tolerances_.push_back(design.task.tolerance_of(j));
 }
 
-Disturbance ForcePromise::disturbance_of(const State& state, const Moment& now, size_t j,
-                                         const WorstResponse& widening, double friction) {
+ForcePromise::Scaling ForcePromise::scaling_of(const State& state, const Moment& now, size_t j) {
   const JointLoop& loop = now.loop.joints[j];
-  const Command& command = state.all.newest()[j];
-  const double slow = widening.at(state.bounds[j].pace), sudden = widening.sudden;
+  const ForceBound::Memory& bound = state.bounds[j];
+  const double gain = state.all.newest()[j].gain;
+  const WorstResponse widening = now.loop.widening(j, gain);
   // An estimate that lags misses what the disturbance has added to the velocity, and the law with
   // it.
   const double missed =
-      1 + loop.observer.given_velocity * now.velocity_lag * (loop.bandwidth + command.gain);
-  return {missed * std::sqrt(square(slow * state.bounds[j].model) +
-                             square(sudden * state.bounds[j].fast)),
-          missed * sudden * friction,
-          sudden * state.joints[j].lost_acceleration,
-          std::abs(command.acceleration),
-          0,
-          0,
-          0};
+      1 + loop.observer.given_velocity * now.velocity_lag * (loop.bandwidth + gain);
+  return {.model = missed * std::sqrt(square(widening.at(bound.pace) * bound.model) +
+                                      square(widening.sudden * bound.fast)),
+          .friction = missed * widening.sudden,
+          // Friction only opposes, so it can play on just one side of the impulse response.
+          .one_sided = (1 + widening.steady / widening.sudden) / 2,
+          .sudden = widening.sudden,
+          .quickness = quickness(loop, gain, now.arm, j)};
 }
 
 // How far the joint may be from its prediction through what it does over the delay, and by
@@ -69,15 +73,17 @@ void ForcePromise::advance(const State& state, const Moment& now) const {
                  before = std::exchange(state.joints[j].aim, aim);
     if (state.all.status.promising == 0) continue;
     const double speed = aim.velocity - period_ / 2 * aim.acceleration;
-    // Friction only opposes, so it can play on just one side of the impulse response.
-    const WorstResponse widening = now.loop.widening(j, last.gain);
-    Disturbance disturbance =
-        disturbance_of(state, now, j, widening, state.bounds[j].others_friction);
-    disturbance.stiction *= (1 + widening.steady / widening.sudden) / 2;
-    disturbance.reference_jump = std::abs(aim.position - before.position - period_ * speed);
-    disturbance.reference_speed_jump =
-        std::abs(speed - before.velocity - period_ / 2 * before.acceleration) /
-        quickness(loop, last.gain, now.arm, j);
+    const Scaling& scaling = state.joints[j].scaling;
+    Disturbance disturbance{
+        .model = scaling.model,
+        .stiction = scaling.friction * scaling.one_sided * state.bounds[j].others_friction,
+        .saturation = scaling.sudden * state.joints[j].lost_acceleration,
+        .acceleration = std::abs(last.acceleration),
+        .reference_jump = std::abs(aim.position - before.position - period_ * speed),
+        .reference_speed_jump =
+            std::abs(speed - before.velocity - period_ / 2 * before.acceleration) /
+            scaling.quickness,
+        .velocity_noise = 0};
     NoiseEstimate drifting = joint.noise;
     if (!now.tuning.responses.empty())
       drifting.position_variance =
@@ -109,13 +115,13 @@ bool ForcePromise::choose_gains(const State& state, const Moment& now, bool is_t
     const double budget = (tolerances_[j] - lasting_noise - outside - memory.most_drag) / kReserve;
     // A higher gain is no answer to a force that was held back.
     const ForceBound::Memory& bound = state.bounds[j];
-    const Disturbance present =
-        disturbance_of(state, now, j, now.loop.widening(j, command.gain),
-                       std::max(bound.others_friction, kUsualSticking * bound.all_friction));
-    memory.most_disturbance =
-        promises ? std::max(kept_ * memory.most_disturbance, present.model + present.stiction) : 0;
-    const double needed = gain_for(
-        rigid(loop), {memory.most_disturbance, 0, 0, present.acceleration, 0, 0, 0}, budget);
+    const double present = memory.scaling.model +
+                           memory.scaling.friction *
+                               std::max(bound.others_friction, kUsualSticking * bound.all_friction);
+    memory.most_disturbance = promises ? std::max(kept_ * memory.most_disturbance, present) : 0;
+    const double needed =
+        gain_for(rigid(loop),
+                 {memory.most_disturbance, 0, 0, std::abs(command.acceleration), 0, 0, 0}, budget);
     const bool has_room =
         promises && memory.late_width + outside < tolerances_[j] / std::sqrt(kReserve);
     const double gain = has_room ? std::clamp(needed, loop.gain_min, loop.gain_max) : loop.gain_max;
@@ -137,6 +143,37 @@ void ForcePromise::take_shortfalls(const State& state, ConstSpan yielding, Const
     state.joints[j].lost_acceleration = std::abs(quick_dot(forces_, yielding.subspan(j * count)));
 }
 
+// A joint that sticks keeps the error that it had, and gains the reference's travel. So that travel
+// first uses up the room that the joint had in its tube.
+double ForcePromise::add_sticking(const State& state, const Moment& now, size_t j,
+                                  double tube) const {
+  constexpr double kStill = 1e-5;
+  const ForceBound::Memory& bound = state.bounds[j];
+  const Command& command = state.all.newest()[j];
+  Memory& memory = state.joints[j];
+  const double error = std::abs(now.predicted.errors()[j]);
+  const double most =
+      compliance_of(now.loop.joints[j], command.gain, memory.scaling) * bound.all_friction;
+  // A reference that turns round first comes back to a joint that has stuck.
+  memory.dragged = bound.drag_velocity != 0 ? memory.dragged + period_ * bound.drag_velocity : 0;
+  memory.most_drag =
+      std::max(kept_ * memory.most_drag + 1e-100, std::min(std::abs(memory.dragged), most));
+  const double travel =
+      period_ *
+      std::max(memory.dragged * bound.drag_velocity > 0 ? std::abs(bound.drag_velocity) : 0,
+               bound.creep);
+  const double beyond = std::max(travel - memory.room, 0.0);
+  memory.room = std::max(
+      travel > 0 ? memory.room - travel : tube - state.all.joints[j].parts[kNoise] - error, 0.0);
+  if (memory.width < tube + most) memory.width = std::min(memory.width + beyond, tube + most);
+  // While the reference rests, friction keeps no more of an error than there is.
+  const bool rests = std::abs(command.reference.velocity) < kStill &&
+                     std::abs(command.reference.acceleration) < kStill;
+  return bound.may_stick != 0
+             ? std::min(memory.width, tube + (rests ? std::min(most, error) : most))
+             : tube;
+}
+
 void ForcePromise::promise(const State& state, const Moment& now, bool fresh) const {
   const size_t count = forces_.size();
   const bool starts = state.all.status.promising == 0;
@@ -150,7 +187,8 @@ void ForcePromise::promise(const State& state, const Moment& now, bool fresh) co
     const SensorNoise noise = loop.observer.given_velocity > 0
                                   ? joint.noise.deviations()
                                   : SensorNoise{found.position_noise, 0};
-    const double share = quickness(loop, command.gain, now.arm, j);
+    memory.scaling = scaling_of(state, now, j);
+    const double share = memory.scaling.quickness;
     if (starts)
       joint.tube.start(rigid(loop), now.predicted.errors()[j],
                        now.predicted.errors()[count + j] / share, noise.position, noise.velocity);
@@ -158,23 +196,8 @@ void ForcePromise::promise(const State& state, const Moment& now, bool fresh) co
     double tube = 0;
     for (const double part : joint.parts) tube += part;
 
-    const Feedback gains = loop.feedback(command.gain, 1);
-    const double compliance = now.loop.widening(j, command.gain).sudden *
-                              (1 + gains.damping * loop.delay * period_) / gains.stiffness;
     const double fading = period_ * share * std::min(loop.bandwidth, command.gain) / 2;
-    const double farthest = tube + compliance * bound.all_friction;
-    // A reference that turns round first comes back to a joint that has stuck.
-    memory.dragged = bound.drag_velocity != 0 ? memory.dragged + period_ * bound.drag_velocity : 0;
-    const double drift = std::max(
-        memory.dragged * bound.drag_velocity > 0 ? std::abs(bound.drag_velocity) : 0, bound.creep);
-    if (memory.width < farthest) memory.width = std::min(memory.width + period_ * drift, farthest);
-    constexpr double kStill = 1e-5;
-    // While the reference rests, friction keeps no more of an error than there is.
-    const double error = now.predicted.errors()[j];
-    const bool rests = std::abs(command.reference.velocity) < kStill &&
-                       std::abs(command.reference.acceleration) < kStill;
-    const double held = rests ? std::min(farthest, tube + std::abs(error)) : farthest;
-    const double rest = bound.may_stick != 0 ? std::min(memory.width, held) : tube;
+    const double rest = add_sticking(state, now, j, tube), error = now.predicted.errors()[j];
     // Cogging may be too fast for the fit's windows at one speed, and shake the joint at another.
     constexpr double kSlowTime = 0.03, kShakingTime = 0.1;
     memory.slow_error =
@@ -185,7 +208,9 @@ void ForcePromise::promise(const State& state, const Moment& now, bool fresh) co
     const double shaken = now.arm.learned().residual->factor() * std::sqrt(memory.shaking);
     if (shaken > tube) joint.parts[kNoise] += shaken - std::exchange(tube, shaken);
     // The first readings may be off by whatever play the gears have, so it does not start narrow.
-    memory.width = starts ? tube + compliance * (bound.model + bound.fast + bound.others_friction) +
+    memory.width = starts ? tube +
+                                compliance_of(loop, command.gain, memory.scaling) *
+                                    (bound.model + bound.fast + bound.others_friction) +
                                 2 * now.loop.gaps[j]
                           : std::max(tube, std::lerp(memory.width, rest, fading));
     if (fresh) {
@@ -206,8 +231,6 @@ void ForcePromise::promise(const State& state, const Moment& now, bool fresh) co
         now.arm.static_friction(j, command.force);
     memory.link_offset = now.loop.gaps[j] + found.compliance * load;
     const double outside = outside_tube(state, now, j) + memory.link_offset;
-    memory.most_drag = std::max(kept_ * memory.most_drag + 1e-100,
-                                std::min(std::abs(memory.dragged), farthest - tube));
     joint.narrowest = joint.tube.narrowest(joint.parts, 0) + outside;
     joint.parts[kStiction] += memory.late_width - tube;
     joint.parts[kMotion] += outside;

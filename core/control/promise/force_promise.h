@@ -8,16 +8,25 @@ namespace surestep {
 // rigid law would, and the loop's own ℓ₁ gain scales what it gives.
 class ForcePromise {
  public:
+  // What fits a joint's loop to the rigid law's Tube.
+  struct Scaling {
+    double model;              // the model's bound, scaled
+    double friction;           // the factor on a force that may take any course
+    double one_sided, sudden;  // the share of that for friction, and the loop's own widening
+    double quickness;          // how quickly the error fades, as a share of the rigid law's rate
+  };
   struct Memory {
     double lost_acceleration;  // the acceleration that the limits took from the last command
     double width;              // the half width, with what friction has added to the tube
     double late_width;         // the promise is made ahead of its time, so it narrows late
     double link_offset;        // what it has beyond that for the link, which the encoder cannot see
-    double
-        dragged;  // how far the reference has gone since friction may have begun to hold the joint
+    // Since friction may have begun to hold the joint: how far the reference has gone, and what is
+    // left of the room that the joint then had in its tube.
+    double dragged, room;
     double slow_error, shaking;          // the error's slow part, and the mean square of the rest
     double most_drag, most_disturbance;  // recent peaks
     Motion aim;                          // of the last prediction
+    Scaling scaling;                     // at the last command's gain
   };
   struct State {
     const ResidualState& all;
@@ -53,9 +62,11 @@ class ForcePromise {
   void cover_gap(const State& state, const Moment& now) const;
 
  private:
-  // For the Tube, at the newest command's gain, with this bound on friction.
-  static Disturbance disturbance_of(const State& state, const Moment& now, size_t joint,
-                                    const WorstResponse& widening, double friction);
+  // At the newest command's gain.
+  static Scaling scaling_of(const State& state, const Moment& now, size_t joint);
+  // Widens the joint's memory by what friction may add to its `tube`. Returns the width to which
+  // that fades.
+  double add_sticking(const State& state, const Moment& now, size_t joint, double tube) const;
   double outside_tube(const State& state, const Moment& now, size_t joint) const;
 
   double period_, kept_;
