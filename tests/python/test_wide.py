@@ -102,6 +102,25 @@ def test_a_differential_is_a_tendon_with_friction_and_a_rotor():
     assert np.abs(found - in_mujoco(PAIR.format("", 1, ""))).max() > 1e-3
 
 
+def test_a_gear_with_all_but_no_gap_is_rigid():
+    rigid, found = in_a_plant({})[0], in_a_plant({"plant.backlash": 2e-6})[0]
+    assert np.abs(np.diff(found - rigid, 2, axis=0)).max() < 2e-5
+
+
+def test_a_gap_is_crossed_with_the_momentum_kept():
+    """The rotor flies freely, and then takes its link along with the momentum that it had."""
+    gap, force, steps = 0.005, 2, 150
+    plant = surestep.Plant(write("wheel.xml", WHEEL), {**STILL, "plant.backlash": gap})
+    start, whole = plant.data.qpos[0], plant.nominal.dof_M0[0]
+    places = np.array([(plant.step([-force]), plant.data.qpos[0] - start)[1] for _ in range(steps)])
+    times = plant.period * np.arange(1, steps + 1)
+    flight = np.sqrt(2 * 2 * gap / force)
+    assert np.abs(places[times < flight - 2 * plant.period]).max() < gap / 10
+    together = -force * times * (times + plant.period) / 2 / whole + 2 * gap / whole
+    after = times > flight + 0.02
+    assert places[after] == pytest.approx(together[after], abs=gap / 20)
+
+
 BRIEF = {"model": "model.xml", "methods": "fixed", "duration": 0.02, "settle": 0}
 
 

@@ -77,12 +77,13 @@ Drivetrain::Drivetrain(const Conditions& conditions, const Robot& robot, mjModel
     }
     axis.counted = encoder_position(axis, data) - period_ * axis.speed;
   }
+  unit_ = column_ = Vector(static_cast<size_t>(varied->nv));
+  responses_ = Matrix(axes_.size(), unit_.size());
   if (!robot.promises() || axes_.front().servo ||
       std::ranges::none_of(axes_, [](const Axis& axis) { return axis.gear.has_value(); }))
     return;
   twist_gains_ = impulses_ = Vector(axes_.size());
   inertia_ = scratch_ = Vector(axes_.size() * axes_.size());
-  unit_ = column_ = Vector(static_cast<size_t>(varied->nv));
 }
 
 double Drivetrain::encoder_position(const Axis& axis, const mjData* data) {
@@ -159,6 +160,38 @@ void Drivetrain::note_twist(const LoopLayout& layout, Span state) {
   std::ranges::fill(twist_gains_, 0.0);
 }
 
+// Without this, a rotor would fly through a narrow gap for a whole step, and be thrown back. A
+// knock moves the other links too, so the gears are gone through until their forces agree.
+bool Drivetrain::add_knocks(const mjModel* varied, mjData* data) {
+  constexpr int kMostRounds = 50;
+  constexpr double kAgreed = 1e-5;  // of the force limit
+  const auto is_apart = [](const Axis& axis) { return axis.gear && axis.gear->is_apart(); };
+  if (std::ranges::none_of(axes_, is_apart)) return false;
+  std::array<double, kMostJoints> velocities;
+  for (size_t j = 0; j < axes_.size(); ++j) {
+    const int dof = axes_[j].drive.dof;
+    velocities[j] = data->qvel[dof] + timestep_ * data->qacc_smooth[dof];
+    if (!is_apart(axes_[j])) continue;
+    unit_[static_cast<size_t>(dof)] = timestep_;
+    mj_solveM(varied, data, responses_.row(j).data(), unit_.data(), 1);
+    unit_[static_cast<size_t>(dof)] = 0;
+  }
+  bool has_knocked = false, differs = true;
+  for (int round = 0; round < kMostRounds && std::exchange(differs, false); ++round) {
+    for (size_t j = 0; j < axes_.size(); ++j) {
+      if (!is_apart(axes_[j])) continue;
+      const double* responses = responses_.row(j).data();
+      const double added = axes_[j].gear->knock(velocities[j], responses[axes_[j].drive.dof]);
+      data->qfrc_actuator[axes_[j].drive.dof] += added;
+      for (size_t k = 0; k < axes_.size(); ++k)
+        velocities[k] += added * responses[axes_[k].drive.dof];
+      has_knocked |= added != 0;
+      differs |= std::abs(added) > kAgreed * axes_[j].limit;
+    }
+  }
+  return has_knocked;
+}
+
 // A servo's damping is too stiff for an explicit step. The true one's takes the place of the
 // model's.
 void Drivetrain::integrate(mjModel* varied, mjData* data) {
@@ -229,6 +262,7 @@ void Drivetrain::step(mjModel* varied, mjData* data, bool updates) {
   ++steps_;
 
   mj_fwdAcceleration(varied, data);
+  if (add_knocks(varied, data)) mj_fwdAcceleration(varied, data);
   mj_fwdConstraint(varied, data);
   mj_sensorAcc(varied, data);
   mj_checkAcc(varied, data);

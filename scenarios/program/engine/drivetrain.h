@@ -44,6 +44,8 @@ class Drivetrain {
 
   size_t steps_in(double time) const { return static_cast<size_t>(std::round(time / timestep_)); }
   double deliver(Axis& axis, double command, bool updates, bool is_lost) const;
+  // Returns whether it has changed a force.
+  bool add_knocks(const mjModel* varied, mjData* data);
   void integrate(mjModel* varied, mjData* data);
   void add_twist(const mjModel* varied, const mjData* data);
   static double encoder_position(const Axis& axis, const mjData* data);
@@ -57,6 +59,7 @@ class Drivetrain {
   // have added to the common motion since the last update.
   Vector twist_gains_;
   Vector inertia_, impulses_, scratch_, unit_, column_;
+  Matrix responses_;  // per joint, each velocity's change under a unit of its force in one step
 };
 
 }  // namespace surestep

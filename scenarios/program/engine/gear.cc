@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace surestep {
 
@@ -19,14 +20,13 @@ Gear::Gear(const Make& make, double link_position, double link_velocity, double 
 }
 
 double Gear::engage(double link_position, double link_velocity) {
-  const double step = make_.timestep, twist = position_ - link_position;
-  const double ahead = twist + step * (velocity_ - link_velocity);
-  const double side = std::abs(twist) >= make_.backlash ? twist : ahead;
-  spring_ = make_.stiffness * (twist - std::copysign(make_.backlash, side));
+  const double step = make_.timestep;
+  twist_ = position_ - link_position;
+  spring_ = make_.stiffness * (twist_ - std::copysign(make_.backlash, twist_));
   // Teeth push and never pull.
   const bool pulls =
-      side * (spring_ + make_.damping * (velocity_ - link_velocity)) < 0 && side * force_ <= 0;
-  const bool touches = make_.backlash == 0 || (std::abs(side) >= make_.backlash && !pulls);
+      twist_ * (spring_ + make_.damping * (velocity_ - link_velocity)) < 0 && twist_ * force_ <= 0;
+  const bool touches = make_.backlash == 0 || (std::abs(twist_) >= make_.backlash && !pulls);
   damping_ = touches ? make_.damping : 0;
   if (!touches) spring_ = 0;
   link_velocity_ = link_velocity;
@@ -40,6 +40,18 @@ double Gear::transmit(double motor_force, double dry_friction) {
   free_velocity_ = (momentum - step * std::clamp(stopping, -dry_friction, dry_friction)) / inertia_;
   return force_ = (spring_ + damping_ * (free_velocity_ - link_velocity_)) /
                   (1 + step * damping_ / inertia_);
+}
+
+double Gear::knock(double new_link_velocity, double link_response) {
+  const double step = make_.timestep, yielding = step * (step / inertia_ + link_response);
+  const double unhindered =
+      twist_ + step * (free_velocity_ - new_link_velocity + link_response * force_);
+  const double side = std::copysign(1.0, unhindered), rate = make_.stiffness + make_.damping / step;
+  const double depth = side * unhindered - make_.backlash,
+               depth_before = std::max(side * twist_ - make_.backlash, 0.0);
+  const double push = (rate * depth - make_.damping / step * depth_before) / (1 + rate * yielding);
+  const double force = side * std::max(push, 0.0);
+  return force - std::exchange(force_, force);
 }
 
 void Gear::follow(double new_link_velocity) {

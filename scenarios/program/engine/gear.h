@@ -20,12 +20,17 @@ class Gear {
   // It starts wound up by `load`, the force that the link needs.
   Gear(const Make& make, double link_position, double link_velocity, double load);
 
-  // The three parts of a time step, in this order. The first returns the link's armature, and the
-  // second the force on it.
+  // The parts of a time step, in this order. The first returns the link's armature, and the second
+  // the force on it.
   double engage(double link_position, double link_velocity);
   double transmit(double motor_force, double dry_friction);
+  // Teeth that are apart may meet within the step. The link is bound for this velocity, which a
+  // unit of force changes by `link_response`. Returns what that adds to the force, and may be
+  // repeated.
+  double knock(double new_link_velocity, double link_response);
   void follow(double new_link_velocity);
 
+  bool is_apart() const { return damping_ == 0; }
   double position() const { return position_; }
   double velocity() const { return velocity_; }
   // The momentum that the last step gave the rotor, beyond what one that is rigid with its link
@@ -38,7 +43,7 @@ class Gear {
   Make make_;
   double inertia_;  // with the step's viscous friction
   double position_, velocity_;
-  double link_velocity_ = 0;
+  double twist_ = 0, link_velocity_ = 0;
   double spring_ = 0, damping_ = 0;  // of the coupling in this step; both 0 in the gap
   double force_ = 0, armature_ = 0;  // that the link is given
   double free_velocity_ = 0;         // of the rotor, if nothing held it back
