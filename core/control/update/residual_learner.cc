@@ -56,8 +56,9 @@ struct ResidualLearner::Prepared {
     Vector variances;
     for (const JointFindings& found : tuning->findings)
       variances.push_back(found.watching_variance);
-    arm.forecaster().allow_for(design.sends_set_points() ? least_servo_variances(arm.nominal())
-                                                         : variances);
+    arm.forecaster().allow_for(design.sends_set_points()
+                                   ? least_servo_variances(arm.nominal(), design.plant.period)
+                                   : variances);
   }
 
   ArmModel arm;
