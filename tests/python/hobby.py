@@ -22,6 +22,19 @@ def one_joint(actuator, integrator="implicitfast", friction=0.3):
     return "one.xml"
 
 
+def servo_chain():
+    """Four links under stiff servos, about alternate axes."""
+    bodies = "".join(
+        f"""<body pos="0.2 0 0"><joint name="j{k}" axis="0 {k % 2} {1 - k % 2}" armature="0.1"/>
+            <geom size="0.04" pos="0.2 0 0" mass="0.5" contype="0"/>"""
+        for k in range(4)
+    )
+    servos = "".join(STIFF.replace('"j"', f'"j{k}"') for k in range(4))
+    Path("chain.xml").write_text(f"""<mujoco><option integrator="implicitfast"/>
+        <worldbody>{bodies}{"</body>" * 4}</worldbody><actuator>{servos}</actuator></mujoco>""")
+    return "chain.xml"
+
+
 def sine(time, amplitude=0.4):
     rates = np.array([1.5, 1.2, 1.7, 1.9, 1.3])
     wave = amplitude * np.sin(rates * time)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import surestep
 from conftest import SOURCE, cli, flags, rows
-from hobby import STIFF, one_joint
+from hobby import STIFF, one_joint, servo_chain
 
 SOFT = '<position joint="j" kp="30" kv="2" forcerange="-8 8"/>'
 
@@ -18,6 +18,11 @@ def study(model, **keys):
     usual |= {"controller.reference_amplitude": 0.5, "methods": "robust,stock"}
     cli("run", model, *flags(usual | keys), "--out", "study", "--overwrite")
     return {row["method"]: row for row in rows("study/trials.csv")}
+
+
+def servos():
+    fit = json.loads(Path("study/fits/dataset-0.json").read_text())
+    return [joint["servo"] for joint in fit["residual"]["nominal"]["joints"]]
 
 
 def error_of(row):
@@ -68,10 +73,20 @@ def test_an_effect_is_found_in_the_excitation_and_compensated(actuator, key, val
     robust = found["robust"]
     assert robust["stop_cause"] == "" and float(robust["promise_left"]) == 0
     assert error_of(robust) < min(0.5 * error_of(found["stock"]), float(robust["promised"]))
-    fit = json.loads(Path("study/fits/dataset-0.json").read_text())
     lag = 0.2 if actuator == STIFF else 2 / 30
-    servo = fit["residual"]["nominal"]["joints"][0]["servo"]
+    servo = servos()[0]
     assert servo[field] == pytest.approx(value * lag if field == "feed_forward" else value, rel=0.2)
+
+
+def test_servos_of_one_make_are_all_found_to_be_so():
+    """The limit is so slight that some joints alone would take it for one on the speed."""
+    keys = {"plant__delay": 0.002, "plant__lag": 0.0015, "plant__friction_share": "0.02 0.04"}
+    keys |= {"plant__encoder_bits": 18, "plant__servo_acceleration_limit": 60}
+    found = study(servo_chain(), methods="robust", **keys)["robust"]
+    assert [servo.get("acceleration_limit") for servo in servos()] == pytest.approx(
+        [60] * 4, rel=0.05
+    )
+    assert float(found["alarms"]) == 0 and float(found["promise_left"]) == 0
 
 
 @pytest.mark.parametrize("amplitude", [0, 0.05])

@@ -117,12 +117,13 @@ double ServoCost::judge(ServoCandidate& at, Vector& misfits) {
   const Priors own = priors(at);
   misfits.insert(misfits.end(), own.begin(), own.end());
   // These three govern all quicker motion, which the runs have not shown, so they count twice.
+  const ServoEffects unusual = at.is_free ^ usual_;
   size_t shaping = 0;
   for (const ServoValue value : {kFeedForward, kPerSpeed, kPerAcceleration})
-    shaping += at.is_free[value] ? 1 : 0;
+    shaping += unusual[value] ? 1 : 0;
   at.cost =
       evidence_ * std::log(loss) + dot(own, own) +
-      std::max(kLeastWorth, kWorth * evidence_) * static_cast<double>(at.is_free.count() + shaping);
+      std::max(kLeastWorth, kWorth * evidence_) * static_cast<double>(unusual.count() + shaping);
   if (std::isnan(at.cost)) at.cost = kInfinity;
   return loss;
 }

@@ -6,9 +6,14 @@
 
 namespace surestep {
 
+using ServoEffects = std::bitset<kServoValues>;
+// Those that lie in a servo's own controller, and so go with its make.
+inline constexpr ServoEffects kMakeEffects{1U << kIntegralRate | 1U << kFeedForward |
+                                           1U << kPerSpeed | 1U << kPerAcceleration};
+
 struct ServoCandidate {
   ServoValues values{};
-  std::bitset<kServoValues> is_free{(1U << kLag) - 1};
+  ServoEffects is_free{(1U << kLag) - 1};
   double cost = kInfinity;  // twice a negative log posterior
 };
 
@@ -24,6 +29,8 @@ class ServoCost {
   ServoCost(const Link& given, std::vector<JointRun> runs);
 
   const Sizes& sizes() const { return sizes_; }
+  // These effects then cost nothing, and their lack does.
+  void expect(const ServoEffects& usual) { usual_ = usual; }
   ServoValues as_modelled() const;
   Interval range_of(size_t value) const;
   // By Levenberg and Marquardt's method.
@@ -49,6 +56,7 @@ class ServoCost {
   Link given_;
   JointReplay replay_;
   Sizes sizes_;
+  ServoEffects usual_;
   double evidence_ = 0;  // as many independent errors
   double longest_delay_ = kInfinity, inertia_ = 0;
   Vector errors_, tried_;

@@ -1,6 +1,5 @@
 #include "core/learning/identify/servo_identification.h"
 
-#include "core/base/parallel.h"
 #include "core/learning/identify/servo_search.h"
 #include "core/learning/model/servo_windows.h"
 
@@ -18,17 +17,15 @@ NominalModel identify_servos(const std::vector<ServoRun>& runs, const NominalMod
     std::vector<JointRun> own = joint_runs(run, given);
     for (size_t j = 0; j < given.size(); ++j) joints[j].push_back(std::move(own[j]));
   }
-  NominalModel found = given;
-  if (time < kLeastTime) return found;
-  parallel_for(given.size(), threads, [&](size_t j, size_t) {
+  if (time < kLeastTime) return given;
+  for (size_t j = 0; j < given.size(); ++j) {
     Vector positions;
     for (const JointRun& run : joints[j]) {
       for (const JointRun::Row& row : run.rows) positions.push_back(row.position);
     }
-    if (extent(positions).width() > kLeastTravel * unit_of(given.links[j]))
-      found.links[j] = search_servo(given.links[j], std::move(joints[j]));
-  });
-  return found;
+    if (!(extent(positions).width() > kLeastTravel * unit_of(given.links[j]))) joints[j].clear();
+  }
+  return search_servos(given, std::move(joints), threads);
 }
 
 ResidualFit with_servos_identified(ResidualFit samples, const std::vector<ServoRun>& runs) {

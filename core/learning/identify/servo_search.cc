@@ -1,5 +1,6 @@
 #include "core/learning/identify/servo_search.h"
 
+#include "core/base/parallel.h"
 #include "core/learning/identify/servo_cost.h"
 
 namespace surestep {
@@ -7,24 +8,60 @@ namespace {
 
 class ServoSearch {
  public:
-  explicit ServoSearch(ServoCost& cost) : cost_(cost), sizes_(cost.sizes()) {}
+  ServoSearch(const Link& given, std::vector<JointRun> runs)
+      : given_(given), cost_(given, std::move(runs)), sizes_(cost_.sizes()) {}
 
-  ServoCandidate best() {
+  void search_alone() {
     for (const ServoCandidate& start :
          {ServoCandidate{cost_.as_modelled()}, set_free(cost_.as_modelled()), set_free(as_seen()),
           as_geared(1.2), as_geared(2)})
       consider(start, kMany);
+    switch_effects();
+  }
+
+  ServoEffects make() const { return best_.is_free & kMakeEffects; }
+
+  // The best that this joint does with another's make, from its own values and from the model's.
+  ServoCandidate made_like(const ServoSearch& other) {
+    if (make() == other.make()) return best_;
+    ServoCandidate own = best_, plain{cost_.as_modelled()};
+    plain.values[kDeadTime] = other.best_.values[kDeadTime];
+    plain.values[kFriction] = other.best_.values[kFriction];
+    for (ServoCandidate* start : {&own, &plain}) {
+      start->is_free = (start->is_free & ~kMakeEffects) | other.make();
+      for (size_t value = 0; value < kServoValues; ++value) {
+        if (kMakeEffects[value]) start->values[value] = other.best_.values[value];
+      }
+      if (other.make()[kFeedForward])
+        start->values[kFeedForward] *= start->values[kLag] / other.best_.values[kLag];
+      *start = cost_.improved(*start, kMany);
+    }
+    return own.cost < plain.cost ? own : plain;
+  }
+
+  // From here on it is a departure from that make which has to pay.
+  void join(const ServoCandidate& alike) {
+    const ServoEffects usual = alike.is_free & kMakeEffects;
+    if (make() == usual) return;
+    cost_.expect(usual);
+    best_ = cost_.improved(best_, 0);
+    consider(alike, 0);
+    if (make() == usual) switch_effects();
+  }
+
+  Link link() { return std::isfinite(best_.cost) ? cost_.link_of(best_.values) : given_; }
+
+ private:
+  static constexpr int kFew = 3, kMany = 15;  // iterations
+
+  void switch_effects() {
     for (size_t round = 0; round < kServoValues && std::isfinite(best_.cost); ++round) {
       const ServoCandidate base = best_;
       for (size_t value = kLag; value < kServoValues; ++value) try_switching(base, value);
       consider(best_, kMany);
       if (best_.is_free == base.is_free) break;
     }
-    return best_;
   }
-
- private:
-  static constexpr int kFew = 3, kMany = 15;  // iterations
 
   void consider(const ServoCandidate& start, int iterations) {
     if (const ServoCandidate next = cost_.improved(start, iterations); next.cost < best_.cost)
@@ -74,7 +111,7 @@ class ServoSearch {
       case kPerSpeed:
         return {1.05 / sizes_.speed, 1.5 / sizes_.speed};
       case kPerAcceleration:
-        return {0.3 / sizes_.acceleration, 1.2 / sizes_.acceleration};
+        return {0.1 / sizes_.acceleration, 0.3 / sizes_.acceleration, 1.2 / sizes_.acceleration};
       case kPerReach:
         return {1.2 / sizes_.distance, 2 / sizes_.distance, 4 / sizes_.distance,
                 8 / sizes_.distance};
@@ -106,17 +143,47 @@ class ServoSearch {
     }
   }
 
-  ServoCost& cost_;
+  Link given_;
+  ServoCost cost_;
   ServoCost::Sizes sizes_;
   ServoCandidate best_;
 };
 
+// Of the makes that some joint has shown, the one that explains them all best.
+std::vector<ServoCandidate> best_common_make(std::vector<ServoSearch>& joints, size_t threads) {
+  std::vector<ServoCandidate> best, tried(joints.size());
+  double least = kInfinity;
+  for (auto donor = joints.begin(); donor != joints.end(); ++donor) {
+    if (std::ranges::find(joints.begin(), donor, donor->make(), &ServoSearch::make) != donor)
+      continue;
+    parallel_for(joints.size(), threads,
+                 [&](size_t j, size_t) { tried[j] = joints[j].made_like(*donor); });
+    double cost = 0;
+    for (const ServoCandidate& own : tried) cost += own.cost;
+    if (cost < least) best = tried;
+    least = std::min(least, cost);
+  }
+  return best;
+}
+
 }  // namespace
 
-Link search_servo(const Link& given, std::vector<JointRun> runs) {
-  ServoCost cost(given, std::move(runs));
-  const ServoCandidate best = ServoSearch(cost).best();
-  return std::isfinite(best.cost) ? cost.link_of(best.values) : given;
+NominalModel search_servos(NominalModel model, std::vector<std::vector<JointRun>> runs,
+                           size_t threads) {
+  std::vector<ServoSearch> joints;
+  std::vector<Link*> links;
+  for (size_t j = 0; j < model.size(); ++j) {
+    if (runs[j].empty()) continue;
+    joints.emplace_back(model.links[j], std::move(runs[j]));
+    links.push_back(&model.links[j]);
+  }
+  parallel_for(joints.size(), threads, [&](size_t j, size_t) { joints[j].search_alone(); });
+  const std::vector<ServoCandidate> alike = best_common_make(joints, threads);
+  parallel_for(joints.size(), threads, [&](size_t j, size_t) {
+    if (!alike.empty()) joints[j].join(alike[j]);
+    *links[j] = joints[j].link();
+  });
+  return model;
 }
 
 }  // namespace surestep
