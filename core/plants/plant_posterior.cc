@@ -84,7 +84,7 @@ PlantPosterior::PlantPosterior(const Fit& fit, Form form)
     : wide_(with_usual_prior(fit)),
       limits_(wide_),
       form_(form),
-      hidden_(wide_, 0),
+      hidden_(wide_),
       spread_(spread_of(fit, wide_)) {
   const std::vector<JointLabels> labels = labels_of(wide_);
   if (form == Form::kRigidBody) {

@@ -63,11 +63,26 @@ TEST_CASE("a joint that is not heard takes the others' spring, and a lone spring
     for (size_t j = 0; j < 3; ++j)
       records_in<JointResponse>(fit.loop.values())[j] = heard_on(
           j < springs ? std::optional(TwoMasses{0.2, 1.3, 9000, 15}) : std::nullopt, 0.1, j);
-    return HiddenMotion(fit, kGearPeriod);
+    return HiddenMotion(fit);
   };
   CHECK_FALSE((hidden_with(0).is_elastic() || hidden_with(0).has_gap));
   CHECK((hidden_with(1).has_gap && !hidden_with(1).is_elastic()));
   CHECK(hidden_with(2).compliances[2] == hidden_with(2).compliances[0]);
+}
+
+TEST_CASE("tones that scatter a little are a gap only where the encoder would hide its knocks") {
+  const auto has_gap = [](int bits, double scatter) {
+    ResidualFit fit{two_links(), kGearPeriod, 0, Matrix(1, 2 * kDoublesIn<Window>), {}, {}};
+    fit.loop = Matrix(2, kDoublesIn<JointResponse>);
+    for (JointResponse& response : records_in<JointResponse>(fit.loop.values())) {
+      response = heard_on(std::nullopt, 0.1, 0);
+      response.position_noise = kTwoPi / std::exp2(bits) / std::sqrt(12);
+      response.scatter = scatter;
+    }
+    return HiddenMotion(fit).has_gap;
+  };
+  CHECK((has_gap(16, 2) && has_gap(14, 2) && has_gap(18, 4)));
+  CHECK_FALSE((has_gap(17, 2) || has_gap(14, 1)));
 }
 
 TEST_CASE("long windows give the link's acceleration from the rotor's, and skip a late update") {

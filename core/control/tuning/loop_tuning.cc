@@ -237,7 +237,7 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
   is_on_time = responses.empty()
                    ? !is_unknown
                    : is_timed_as(fit, design.rounded_delay(), std::max(period, fit.period));
-  HiddenMotion hidden(fit, design.rounded_delay());
+  HiddenMotion hidden(fit);
   const bool is_geared = has_rotors(arm.fitted, scales);
   if (!is_geared) hidden.rule_out();
   const double play = hidden.has_gap ? seen_play(fit, arm) : 0;

@@ -94,7 +94,7 @@ ResidualFit with_loop_identified(ExcitationData data, double known_delay) {
   }
   if (samples.loop.rows() == 0) return samples;
   identify_loop(samples);
-  if (const HiddenMotion hidden(samples, known_delay); hidden.is_elastic() || hidden.has_gap)
+  if (const HiddenMotion hidden(samples); hidden.is_elastic() || hidden.has_gap)
     adopt_long_windows(samples, data.long_windows, hidden.compliances);
   align_samples(samples, known_delay);
   return samples;

@@ -7,11 +7,21 @@
 #include "core/learning/model/window_forecaster.h"
 
 namespace surestep {
+namespace {
+
+// A gap scatters the tones, and so does cogging. A coarse encoder hides a gap's knocks, so there
+// the scatter is all the evidence, and a little of it counts.
+bool is_scattered(const JointResponse& response, double unit) {
+  constexpr double kFineNoise = 1.7e-5;  // rad, between those of 17 bits and of 16
+  return response.scatter > (response.position_noise < kFineNoise * unit ? 3 : 1.3);
+}
+
+}  // namespace
 
 // An arm's gears are of one kind, with a stiffness that goes with their rating. So the median of
 // the joints that load their springs speaks for those that were not heard. Where it is none, a lone
 // spring was a joint that floated in its gap.
-HiddenMotion::HiddenMotion(const ResidualFit& fit, double known_delay)
+HiddenMotion::HiddenMotion(const ResidualFit& fit)
     : springs(fit.nominal.size()), compliances(fit.nominal.size()) {
   constexpr double kFewestKnocks = 4;
   const std::span<const JointResponse> responses = responses_of(fit);
@@ -21,13 +31,10 @@ HiddenMotion::HiddenMotion(const ResidualFit& fit, double known_delay)
   const auto rating = [&](size_t j) { return forces[j] / unit_of(fit.nominal.links[j]); };
   const bool has_heavy = std::ranges::any_of(inertias, &JointInertia::is_heavy);
   Vector rated;
-  // A gap also scatters the tones. So does cogging, which a loop with a drive in it is likely to
-  // have.
-  const double usual_scatter = is_timed_as(fit, known_delay, fit.period) ? 1.3 : 3;
   double heard_knocks = 0, scattered = 0;
   for (size_t j = 0; j < responses.size(); ++j) {
     heard_knocks += responses[j].knocks;
-    scattered += responses[j].scatter > usual_scatter ? 1 : 0;
+    scattered += is_scattered(responses[j], unit_of(fit.nominal.links[j])) ? 1 : 0;
     if (has_heavy && !inertias[j].is_heavy()) continue;
     springs[j] = find_spring(responses[j], fit.period);
     if (springs[j])

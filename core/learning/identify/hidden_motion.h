@@ -8,7 +8,7 @@ namespace surestep {
 // What a fit's multisine says of the links' motion against their encoders. It adds a term to the
 // promise, and chooses the fit's windows and the level at which the gains begin.
 struct HiddenMotion {
-  HiddenMotion(const ResidualFit& fit, double known_delay);
+  explicit HiddenMotion(const ResidualFit& fit);
 
   void rule_out() {
     has_gap = false;

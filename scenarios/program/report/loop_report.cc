@@ -156,7 +156,7 @@ void add_loop(Page& page, const Fit& fit, const ServoDesign* design) {
           "with "
           "no delay would lie at 0 dB and 0°. Frequencies that were lost in noise are left out.",
       2, 170};
-  const HiddenMotion gears(residual, design ? design->rounded_delay() : 0);
+  const HiddenMotion gears(residual);
   std::vector<TableRow> rows;
   for (size_t j = 0; j < joints.size(); ++j) {
     add_bode_panels(figure, residual.nominal.names[j], joints[j], gears.springs[j],
