@@ -24,7 +24,7 @@ class Replay {
         response_(model_),
         motions_(model_.size()),
         values_(model_.size()) {
-    fitted_.arm().forecaster().allow_for(least_servo_variances(model_, fit.residual->period));
+    fitted_.arm().forecaster().allow_for(least_servo_variances(model_));
   }
 
   // The first speed is that of a line through the first positions.

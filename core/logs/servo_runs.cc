@@ -9,7 +9,7 @@ ServoRun run_of(const Stretch& stretch, const Mending& mending, double period, s
                 size_t rows, size_t stride) {
   const size_t count = mending.order.size();
   ServoRun run{period * static_cast<double>(stride), Matrix(rows / stride, count),
-               Matrix(rows / stride, count)};
+               Matrix(rows / stride, count), stride};
   for (size_t row = 0; row < run.positions.rows(); ++row) {
     for (size_t j = 0; j < count; ++j) {
       run.positions(row, j) = mended_position(stretch, mending, first + row * stride, j);

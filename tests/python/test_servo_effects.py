@@ -78,6 +78,16 @@ def test_an_effect_is_found_in_the_excitation_and_compensated(actuator, key, val
     assert servo[field] == pytest.approx(value * lag if field == "feed_forward" else value, rel=0.2)
 
 
+@pytest.mark.parametrize("period", [0.004, 0.008])
+@pytest.mark.parametrize(
+    "effect", [{"plant__servo_feed_forward": 1}, {"plant__servo_acceleration_limit": 60}]
+)
+def test_an_excitation_that_is_kept_in_longer_steps_gives_the_true_delay(effect, period):
+    keys = {"plant__delay": 0.008, "plant__encoder_bits": 18, "controller__period": period}
+    study(one_joint(STIFF), methods="robust", **keys, **effect)
+    assert servos()[0]["delay"] == pytest.approx(0.008, abs=0.0015)
+
+
 def test_servos_of_one_make_are_all_found_to_be_so():
     """The limit is so slight that some joints alone would take it for one on the speed."""
     keys = {"plant__delay": 0.002, "plant__lag": 0.0015, "plant__friction_share": "0.02 0.04"}

@@ -56,9 +56,8 @@ struct ResidualLearner::Prepared {
     Vector variances;
     for (const JointFindings& found : tuning->findings)
       variances.push_back(found.watching_variance);
-    arm.forecaster().allow_for(design.sends_set_points()
-                                   ? least_servo_variances(arm.nominal(), design.plant.period)
-                                   : variances);
+    arm.forecaster().allow_for(design.sends_set_points() ? least_servo_variances(arm.nominal())
+                                                         : variances);
   }
 
   ArmModel arm;

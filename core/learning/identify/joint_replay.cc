@@ -76,12 +76,11 @@ void JointReplay::replay(const ServoValues& values, const JointServo& servo, con
                          load_at(first) + lag * first.velocity +
                              friction_at(first) * moving_direction(given_, first.velocity),
                          friction_at(first));
-  ServoInput input{};
-  input.start(servo, first.position + start.error, first.velocity, run.period);
+  RunInput input(servo, run, first.position + start.error);
   double position = first.position, velocity = first.velocity, integral = start.integral;
   for (size_t k = 0; k + 1 < run.rows.size(); ++k) {
     const JointRun::Row &row = run.rows[k], &next = run.rows[k + 1];
-    const double aim = input.advance(servo, row.set_point, run.period);
+    const double aim = input.advance(k);
     const double inertia = inertia_at(row), friction = friction_at(row);
     const double within = 0.5 + 0.5 * time * lag / (time * lag + 6 * inertia);
     const double held = time / (inertia + within * time * (lag + within * time / 2)),

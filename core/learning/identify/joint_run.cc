@@ -3,6 +3,7 @@
 #include "core/dynamics/rigid_body.h"
 #include "core/learning/model/sticking.h"
 #include "core/learning/model/terms.h"
+#include "core/learning/streams.h"
 
 namespace surestep {
 namespace {
@@ -37,12 +38,33 @@ void write_rates(const ServoRun& run, size_t row, Span velocities, Span accelera
 
 }  // namespace
 
+RunInput::RunInput(const JointServo& servo, const JointRun& run, double first_aim)
+    : servo_(servo),
+      run_(run),
+      holds_(servo.feed_forward + servo.speed_limit + servo.acceleration_limit > 0
+                 ? static_cast<double>(run.holds)
+                 : 1) {
+  input_.start(servo, first_aim, run.rows.front().velocity, run.period / holds_);
+}
+
+double RunInput::advance(size_t row) {
+  const std::vector<JointRun::Row>& rows = run_.rows;
+  if (holds_ == 1) return input_.advance(servo_, rows[row].set_point, run_.period);
+  const size_t before = row > 0 ? row - 1 : 0, after = std::min(row + 1, rows.size() - 1);
+  const double step = (rows[after].set_point - rows[before].set_point) /
+                      (static_cast<double>(after - before) * holds_);
+  double set_point = rows[row].set_point - step * (holds_ - 1) / 2, sum = 0;
+  for (size_t hold = 0; hold < as_count(holds_); ++hold, set_point += step)
+    sum += input_.advance(servo_, set_point, run_.period / holds_);
+  return sum / holds_;
+}
+
 std::vector<JointRun> joint_runs(const ServoRun& run, const NominalModel& model) {
   const size_t count = model.size();
   NominalModel bodies = model;
   for (Link& link : bodies.links) link.armature = link.damping[0] = 0;
   RigidBody body(bodies);
-  std::vector<JointRun> joints(count, {run.period, {}});
+  std::vector<JointRun> joints(count, {run.period, {}, run.holds});
   Vector velocities(count), accelerations(count), forces(count), inertia(count * count);
   for (size_t row = 0; row < run.positions.rows(); ++row) {
     write_rates(run, row, velocities, accelerations);
@@ -78,12 +100,11 @@ Matrix plain_set_points(const ServoRun& run, const NominalModel& model) {
     };
     const ServoStart start(servo, rows[0].set_point - rows[0].position, needed(rows[0]),
                            link.friction / servo.stiffness);
-    ServoInput input{};
-    input.start(servo, rows[0].position + start.error, rows[0].velocity, run.period);
+    RunInput input(servo, joints[j], rows[0].position + start.error);
     double integral = start.integral;
     for (size_t row = 0; row + 1 < rows.size(); ++row) {
       const double position = (rows[row].position + rows[row + 1].position) / 2;
-      const double error = input.advance(servo, rows[row].set_point, run.period) - position;
+      const double error = input.advance(row) - position;
       const double next = followed_integral(servo, integral, error, needed(rows[row]), run.period,
                                             static_cast<double>(row) * run.period);
       plain(row, j) = position + past_dead_band(servo, error) + (integral + next) / 2;

@@ -17,6 +17,23 @@ struct JointRun {
 
   double period;
   std::vector<Row> rows;
+  size_t holds = 1;
+};
+
+// What a servo aims at along a run. A profile and a feed-forward answer each single set point, so
+// those of a row are spread out again.
+class RunInput {
+ public:
+  RunInput(const JointServo& servo, const JointRun& run, double first_aim);
+
+  // For each row in turn: the mean over its time.
+  double advance(size_t row);
+
+ private:
+  const JointServo& servo_;
+  const JointRun& run_;
+  double holds_;
+  ServoInput input_{};
 };
 
 // By joint.

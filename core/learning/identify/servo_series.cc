@@ -35,7 +35,9 @@ size_t ServoSeries::state_size(size_t joints) {
 }
 
 ServoSeries::ServoSeries(double period, double excite_time, size_t joints)
-    : step_(period * std::ceil(excite_time / period / (kRows - kSpareRows))), joints_(joints) {}
+    : holds_(as_count(std::ceil(excite_time / period / (kRows - kSpareRows)))),
+      step_(period * static_cast<double>(holds_)),
+      joints_(joints) {}
 
 void ServoSeries::take(Span state, double readings, double time, ConstSpan positions,
                        ConstSpan held) const {
@@ -86,7 +88,7 @@ std::vector<ServoRun> ServoSeries::runs(ConstSpan state) const {
       positions[j] = records_in<Entry>(row.subspan(1))[j].position;
       set_points[j] = records_in<Entry>(row.subspan(1))[j].set_point;
     }
-    if (row[0] == 0 || all.empty()) all.push_back({step_, {}, {}});
+    if (row[0] == 0 || all.empty()) all.push_back({step_, {}, {}, holds_});
     ServoRun& run = all.back();
     if (const size_t rows = run.set_points.rows(); rows > 0)
       std::ranges::copy(set_points, run.set_points.row(rows - 1).begin());

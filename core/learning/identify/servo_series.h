@@ -8,6 +8,7 @@ namespace surestep {
 struct ServoRun {
   double period;
   Matrix positions, set_points;
+  size_t holds = 1;  // the set points that were sent in a row's time, of which it has the mean
 };
 
 // An excitation's set points and positions in a host's state, at even steps however the updates
@@ -25,6 +26,7 @@ class ServoSeries {
   std::vector<ServoRun> runs(ConstSpan state) const;
 
  private:
+  size_t holds_;
   double step_;
   size_t joints_;
 };

@@ -27,19 +27,15 @@ void adopt_servos(ResidualFit& fit, NominalModel found) {
   fit.nominal = std::move(found);
 }
 
-Vector least_servo_variances(const NominalModel& model, double period) {
-  constexpr double kForceShare = 0.002, kMostTravel = 2e-4, kBriskSpeed = 1;
+Vector least_servo_variances(const NominalModel& model) {
+  constexpr double kForceShare = 0.002, kMostTravel = 2e-4;
   constexpr double kMostShare = 0.01;  // of the force limit, so that a load still stands out
   Vector variances = ModelScales(model).force;
   for (size_t j = 0; j < model.size(); ++j) {
-    const JointServo& servo = model.links[j].servo;
-    const double unit = unit_of(model.links[j]);
-    const double stepping =
-        std::min(servo.acceleration_limit * period, kBriskSpeed * unit) * period / 8;
-    variances[j] =
-        square(std::min(kForceShare * variances[j], kMostTravel * unit * servo.stiffness)) +
-        square(std::min(kMostShare * variances[j],
-                        std::hypot(stepping, servo.roughness) * servo.stiffness));
+    const Link& link = model.links[j];
+    const double force = variances[j], stiffness = link.servo.stiffness;
+    variances[j] = square(std::min(kForceShare * force, kMostTravel * unit_of(link) * stiffness)) +
+                   square(std::min(kMostShare * force, link.servo.roughness * stiffness));
   }
   return variances;
 }

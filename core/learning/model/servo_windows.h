@@ -41,8 +41,8 @@ inline double damping_period(const NominalModel& model, double period) {
 }
 
 // Of a label. A lag that is known to second order misses this much of a quicker motion. So
-// may a replay that was rough, and a profile that sees a smoothing of the set points' steps.
-Vector least_servo_variances(const NominalModel& model, double period);
+// may a replay that was rough.
+Vector least_servo_variances(const NominalModel& model);
 
 // The most that a joint's servo gives.
 inline double servo_force_limit(const Link& link) {
