@@ -70,7 +70,7 @@ TEST_CASE("a joint that is not heard takes the others' spring, and a lone spring
   CHECK(hidden_with(2).compliances[2] == hidden_with(2).compliances[0]);
 }
 
-TEST_CASE("tones that scatter a little are a gap only where the encoder would hide its knocks") {
+TEST_CASE("tones that scatter are a gap only where the encoder would hide its knocks") {
   const auto has_gap = [](int bits, double scatter) {
     ResidualFit fit{two_links(), kGearPeriod, 0, Matrix(1, 2 * kDoublesIn<Window>), {}, {}};
     fit.loop = Matrix(2, kDoublesIn<JointResponse>);
@@ -81,8 +81,8 @@ TEST_CASE("tones that scatter a little are a gap only where the encoder would hi
     }
     return HiddenMotion(fit).has_gap;
   };
-  CHECK((has_gap(16, 2) && has_gap(14, 2) && has_gap(18, 4)));
-  CHECK_FALSE((has_gap(17, 2) || has_gap(14, 1)));
+  CHECK((has_gap(16, 2) && has_gap(14, 2)));
+  CHECK_FALSE((has_gap(17, 4) || has_gap(14, 1)));
 }
 
 TEST_CASE("long windows give the link's acceleration from the rotor's, and skip a late update") {

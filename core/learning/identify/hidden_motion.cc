@@ -9,11 +9,12 @@
 namespace surestep {
 namespace {
 
-// A gap scatters the tones, and so does cogging. A coarse encoder hides a gap's knocks, so there
-// the scatter is all the evidence, and a little of it counts.
+// A gap scatters the tones, and so does cogging. So that counts only where the encoder is too
+// coarse to hear a gap's knocks.
 bool is_scattered(const JointResponse& response, double unit) {
   constexpr double kFineNoise = 1.7e-5;  // rad, between those of 17 bits and of 16
-  return response.scatter > (response.position_noise < kFineNoise * unit ? 3 : 1.3);
+  constexpr double kUsualScatter = 1.3;
+  return response.position_noise > kFineNoise * unit && response.scatter > kUsualScatter;
 }
 
 }  // namespace
