@@ -47,6 +47,7 @@ void CycleRecorder::record(ConstSpan state, double time, ConstSpan targets) {
     if (std::isinf(envelope)) continue;
     cycle.envelope = std::max(cycle.envelope, envelope);
     cycle.was_left |= error > envelope;
+    cycle.was_read_outside |= std::abs(layout.joint(state, j).position - targets[j]) > envelope;
   }
   if (kinematics_ && as_count(place) + kLastCycles >= cycles_.size())
     record_tool(state, targets, as_count(place) + kLastCycles - cycles_.size(),
@@ -103,6 +104,8 @@ void CycleRecorder::finish(TrialResult& result) const {
     metrics[kEnvelopeRatio] = quantile(ratios, 0.5);
     metrics[kEnvelopedCycles] = static_cast<double>(ratios.size());
     metrics[kCyclesLeft] = static_cast<double>(std::ranges::count(cycles_, true, &Cycle::was_left));
+    metrics[kCyclesReadOutside] =
+        static_cast<double>(std::ranges::count(cycles_, true, &Cycle::was_read_outside));
   }
   if (kinematics_) add_iso_figures(result);
   if (result.traces.size() != first_cycle_trace(robot_)) return;

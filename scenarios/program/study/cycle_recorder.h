@@ -25,7 +25,7 @@ class CycleRecorder {
   static constexpr size_t kLastCycles = 10, kPlaces = 100;
   struct Cycle {
     double error = 0, envelope = 0, promise = 0;
-    bool was_left = false;
+    bool was_left = false, was_read_outside = false;
   };
 
   void record_tool(ConstSpan state, ConstSpan targets, size_t cycle, double share);

@@ -82,7 +82,8 @@ const Names& metric_names() {
                            "enveloped_cycles",
                            "cycles_left",
                            "path_accuracy",
-                           "path_repeatability"};
+                           "path_repeatability",
+                           "cycles_read_outside"};
   return names;
 }
 

@@ -92,6 +92,7 @@ enum Metric : size_t {
   kCyclesLeft,
   kPathAccuracy,  // this and the next are ISO 9283's, over the last ten cycles
   kPathRepeatability,
+  kCyclesReadOutside,  // by the encoders, which is what a robot shows
   kMetricCount
 };
 const Names& metric_names();

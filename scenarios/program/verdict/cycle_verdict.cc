@@ -24,10 +24,11 @@ std::string cycle_note(const Robot& robot, const MethodSummary& summary) {
       summary.units.position.text(summary.median[kLateCycleError]));
   if (total(summary, kEnvelopedCycles) > 0) {
     note += fmt::format(
-        " The envelope was {:.2g} times that error. {:g} of the {:g} cycles that had one left it, "
+        " The envelope was {:.2g} times that error. Of the {:g} cycles that had one, the links "
+        "left it in {:g} and the encoders' readings in {:g}, "
         "at a stated chance of {}.",
-        summary.median[kEnvelopeRatio], total(summary, kCyclesLeft),
-        total(summary, kEnvelopedCycles), percent(kChance));
+        summary.median[kEnvelopeRatio], total(summary, kEnvelopedCycles),
+        total(summary, kCyclesLeft), total(summary, kCyclesReadOutside), percent(kChance));
   } else if (robot.promises()) {
     note += " No cycle had an envelope, which takes 30 that are alike.";
   }

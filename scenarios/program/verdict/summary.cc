@@ -149,6 +149,7 @@ std::vector<std::pair<std::string, double>> MethodSummary::figures() const {
           {"envelope_ratio", median[kEnvelopeRatio]},
           {"enveloped_cycles", std::round(mean[kEnvelopedCycles] * count(trials))},
           {"cycles_left", std::round(mean[kCyclesLeft] * count(trials))},
+          {"cycles_read_outside", std::round(mean[kCyclesReadOutside] * count(trials))},
           {"path_accuracy", worst[kPathAccuracy]},
           {"path_repeatability", worst[kPathRepeatability]}};
 }
