@@ -11,14 +11,17 @@ constexpr long kNearKnots = 8;      // of the smoothing, in knots each way
 constexpr double kQuickCycles = 8;  // in which it learns quickly
 constexpr double kShapingCycles = 3;
 
-// The measured loop follows a shift faithfully up to about its bandwidth.
-double smoothing_time(const ServoDesign& design, const JointLoop& loop) {
-  return design.sends_set_points() ? std::max(design.plant.period, 0.02)
-                                   : 1 / (loop.bandwidth * std::sqrt(loop.link_share));
+// The measured loop follows a shift faithfully up to about its bandwidth. Near a link's swing on
+// its gear, a shift would shake the link, and the motor's encoder would hardly show it.
+double smoothing_time(const ServoDesign& design, const LoopTuning& tuning, size_t joint) {
+  if (design.sends_set_points()) return std::max(design.plant.period, 0.02);
+  const JointLoop& loop = tuning.levels.front().joints[joint];
+  return std::max(1 / (loop.bandwidth * std::sqrt(loop.link_share)),
+                  2 * tuning.findings[joint].swing_time);
 }
 
-void revise_knot(const ServoDesign& design, const CycleTable& table, const ArmLoop& loop, long knot,
-                 long count) {
+void revise_knot(const ServoDesign& design, const CycleTable& table, const LoopTuning& tuning,
+                 long knot, long count) {
   constexpr double kQuickRate = 0.5, kSlowRate = 0.2;
   // What the smoothing hides from the learning must not pile up.
   constexpr double kRoughLeak = 0.1, kLeak = 0.01;
@@ -26,7 +29,7 @@ void revise_knot(const ServoDesign& design, const CycleTable& table, const ArmLo
   const size_t bank = table.bank();
   for (size_t j = 0; j < table.joints.size(); ++j) {
     const double width =
-        std::clamp(smoothing_time(design, loop.joints[j]) / table.step, 1.0, kNearKnots / 2.5);
+        std::clamp(smoothing_time(design, tuning, j) / table.step, 1.0, kNearKnots / 2.5);
     double weights = 0, error = 0, smooth = 0, peak = 0;
     for (long k = -kNearKnots; k <= kNearKnots; ++k) {
       const CycleTable::Knot& near = table.around(knot + k, j, count);
@@ -76,6 +79,7 @@ void rank_cycle(CycleTable::Whole& whole, Names& warnings) {
 }
 
 // A joint that did worse than without a shift takes half of that back, and learns more slowly.
+// Under other gains it would do otherwise without one, as its distance from the reference shows.
 void keep_cycle(const CycleTable& table, const NominalModel& model) {
   constexpr double kNegligible = 0.5, kRecovery = 0.1, kMostCaution = 4;
   constexpr double kFloor = 0.5, kArmsFloor = 0.15, kLeastError = 1e-8;
@@ -84,6 +88,7 @@ void keep_cycle(const CycleTable& table, const NominalModel& model) {
   for (size_t j = 0; j < table.joints.size(); ++j) {
     CycleTable::Joint& joint = table.joints[j];
     if (is_first) joint.first_peak = joint.usual_peak = joint.peak;
+    if (table.whole.retuned > 0) joint.first_peak = joint.own_peak;
     joint.usual_peak = std::lerp(joint.usual_peak, joint.peak, 0.3);
     first = std::max(first, joint.first_peak / unit_of(model.links[j]));
     usual = std::max(usual, joint.usual_peak / unit_of(model.links[j]));
@@ -96,6 +101,7 @@ void keep_cycle(const CycleTable& table, const NominalModel& model) {
     joint.caution = std::clamp(joint.caution + (is_worse ? 1 : -kRecovery), 0.0, kMostCaution);
     joint.floor = std::max({kFloor * joint.usual_peak, kArmsFloor * usual * unit, kLeastError});
   }
+  table.whole.retuned = std::max(table.whole.retuned - 1, 0.0);
   table.whole.bank = 1 - table.whole.bank;
   ++table.whole.learned;
   ++table.whole.revision;
@@ -124,7 +130,7 @@ bool is_cut_short(const CycleTable& table, double passed) {
   return false;
 }
 
-void close_cycle(const ServoDesign& design, const CycleTable& table, const ArmLoop& loop,
+void close_cycle(const ServoDesign& design, const CycleTable& table, const LoopTuning& tuning,
                  Names& warnings) {
   constexpr double kMostDepartures = 2;
   CycleTable::Whole& whole = table.whole;
@@ -145,10 +151,10 @@ void close_cycle(const ServoDesign& design, const CycleTable& table, const ArmLo
     }
   }
   for (long knot = 0; knot < std::min(kNearKnots, count); ++knot)
-    revise_knot(design, table, loop, knot, count);
+    revise_knot(design, table, tuning, knot, count);
   for (long knot = std::max(std::min(last, count) - kNearKnots - 1, kNearKnots); knot < count;
        ++knot)
-    revise_knot(design, table, loop, knot, count);
+    revise_knot(design, table, tuning, knot, count);
   if (whole.learned >= kQuickCycles + kShapingCycles) rank_cycle(whole, warnings);
   keep_cycle(table, *design.plant.nominal);
   whole.length = length;
@@ -172,6 +178,7 @@ void take_errors(const CycleTable& table, const CycleLesson& now, long knot) {
     own.error = is_new ? error : std::lerp(own.error, error, 1 / whole.count);
     own.peak = std::max(is_new ? 0 : own.peak, std::abs(error));
     table.joints[j].peak = std::max(table.joints[j].peak, own.peak);
+    table.joints[j].own_peak = std::max(table.joints[j].own_peak, std::abs(error - acting.shift));
     if (whole.length > 0) whole.score = std::max(whole.score, own.peak / table.shape(knot, j));
   }
 }
@@ -182,15 +189,16 @@ void learn_cycle(const ServoDesign& design, const CycleTable& table, const Cycle
                  Names& warnings) {
   CycleTable::Whole& whole = table.whole;
   if (now.played.has_begun != 0) {
-    if (whole.is_open != 0) close_cycle(design, table, now.loop, warnings);
+    if (whole.is_open != 0) close_cycle(design, table, now.tuning, warnings);
     whole.is_open = 1;
     whole.is_spoiled = whole.has_departed = whole.knot = whole.count = whole.score = 0;
     whole.touching = {};
     for (CycleTable::Joint& joint : table.joints) {
-      joint.peak = 0;
-      if (whole.length == 0) joint = {0, 0, 0, 0, 1, 0};
+      joint.peak = joint.own_peak = 0;
+      if (whole.length == 0) joint = {};
     }
   }
+  if (std::exchange(whole.level, now.level) != now.level) whole.retuned = 2;
   if (now.played.is_running == 0) whole.is_open = 0;
   if (whole.is_open == 0) return;
   whole.time = now.played.time;
@@ -210,7 +218,7 @@ void learn_cycle(const ServoDesign& design, const CycleTable& table, const Cycle
   if (whole.is_spoiled != 0 || whole.has_departed != 0) return;
   // Knots that a late update has passed over take the present values.
   for (auto at = static_cast<long>(as_count(whole.knot)); at < knot;) {
-    if (at >= 2 * kNearKnots) revise_knot(design, table, now.loop, at - kNearKnots, table.room());
+    if (at >= 2 * kNearKnots) revise_knot(design, table, now.tuning, at - kNearKnots, table.room());
     whole.knot = static_cast<double>(++at);
     whole.count = 0;
     if (at < knot) take_errors(table, now, at);

@@ -14,8 +14,9 @@ namespace surestep {
 struct CycleLesson {
   const CyclePlayer::Whole& played;
   const ResidualState& state;
-  const ArmLoop& loop;  // the stiffest
-  bool is_sound;        // there is no approach, alarm or fault
+  const LoopTuning& tuning;
+  double level;
+  bool is_sound;  // there is no approach, alarm or fault
   bool is_touching;
 };
 void learn_cycle(const ServoDesign& design, const CycleTable& table, const CycleLesson& now,

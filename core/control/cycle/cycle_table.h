@@ -33,7 +33,8 @@ class CycleTableOf {
     double length;    // of the cycle, or 0 while none is remembered
     double revision;  // of the shifts
     double bank, learned, departures;
-    double ranked, threshold;                  // the latter is 0 while there is no envelope
+    double level, retuned;     // of the gains; the cycles that are still to show what that does
+    double ranked, threshold;  // the latter is 0 while there is no envelope
     std::array<double, kRankedCycles> scores;  // each cycle's largest error over its shape
     double lately_left;                        // a bit for each recent cycle, the last one lowest
     std::array<double, kSlots> touched;        // in these parts of the last cycle
@@ -42,9 +43,10 @@ class CycleTableOf {
     std::array<double, kSlots> touching;
   };
   struct Joint {
-    double first_peak, usual_peak, peak;  // of the error: uncorrected, lately, and in this cycle
-    double floor;                         // of the shape
-    double share, caution;  // of the shift that is used, and the halvings of the learning's rate
+    double first_peak = 0, usual_peak = 0;  // of the error: uncorrected, and lately
+    double peak = 0, own_peak = 0;  // in this cycle: from the target, and from the reference
+    double floor = 0;               // of the shape
+    double share = 1, caution = 0;  // of the shift that is used; halvings of the learning's rate
   };
   struct Knot {
     double target, error, peak;

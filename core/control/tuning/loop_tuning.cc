@@ -274,7 +274,8 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
                                       : widenings_of(chosen, inertias[j]));
     }
     findings.push_back({modulus_margin(levels[0].joints[j], facts), facts.noise.position,
-                        kSpringUncertainty * hidden.compliances[j], 0, 0});
+                        kSpringUncertainty * hidden.compliances[j],
+                        std::sqrt(hidden.compliances[j] * inertias[j].coupled), 0, 0});
     share_out_label_noise(
         findings[j], fit, arm.residual ? arm.residual->label_variance(j) : 0, inertias[j],
         2 * (levels[0].gaps[j] + kUsualFriction * scales[j] * hidden.compliances[j]));

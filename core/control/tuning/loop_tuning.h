@@ -26,6 +26,7 @@ struct JointFindings {
   double modulus_margin;  // of the stiffest level
   double position_noise;
   double compliance;         // of the link against its encoder
+  double swing_time;         // of the link on that spring, for a radian of its swing
   double fast_variance;      // of the force that is too fast for the fit's windows
   double watching_variance;  // of the force that a window feigns, beyond what the fit's own do
 };
