@@ -86,15 +86,7 @@ double ChangeFilter::label_variance(const ArmModel& arm, const Window& window,
   constexpr double kTeeth = 0.06;  // the travel that spans two of a harmonic drive's
   const double travel = window.least_speed() * kWindowTime / unit_of(arm.nominal().links[joint]);
   const double open = rests ? 1 : kUnseenFriction / (1 + square(square(travel / kTeeth)));
-  // Nor is a slight error in a servo's timing, which its integral sums over the joint's travel and
-  // its feed-forward takes for an inertia.
-  constexpr double kMistiming = 0.002, kUsualTravel = 0.5;  // seconds, and rad
-  const Link& link = arm.nominal().links[joint];
-  const double mistimed = link.servo.stiffness * kMistiming *
-                          (link.servo.integral_rate * kUsualTravel * unit_of(link) +
-                           link.servo.feed_forward * std::abs(window.acceleration));
-  return forecast.variances[joint] + square(open * arm.static_friction(joint, window.force) / 2) +
-         square(mistimed);
+  return forecast.variances[joint] + square(open * arm.static_friction(joint, window.force) / 2);
 }
 
 void ChangeFilter::close(const ChangeBelief& belief) {
