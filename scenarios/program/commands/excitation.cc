@@ -45,7 +45,8 @@ void excitation_command(const AttachOptions& options, const Settings& controller
       "check it against the rest of the cell. "
       "A fit to it should leave {} of the first uncertainty about the task's forces and the "
       "rotors.\n"
-      "Record time, positions and commanded torques while it plays, and give that to `surestep fit "
+      "Record time, positions, and commanded torques or set points while it plays, and give that "
+      "to `surestep fit "
       "--log`.\n",
       options.out.string(), seconds, rate, fmt::join(robot.plan.excited_from, " "),
       percent(motion.doubt));

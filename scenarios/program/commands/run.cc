@@ -67,9 +67,8 @@ int run_command(Study& study) {
   for (const MethodSummary& summary : summaries) table.push_back(brief_row({}, summary));
   Opening opening(outcome, entries[shown].name + ": " + verdicts[shown].headline, table,
                   verdicts[shown].by_use);
-  const std::string reproduction = is_papers_experiment(study) ? reproduction_text(summaries) : "";
-  opening.preface = reproduction;
-  opening.legend = kBriefLegend;
+  if (is_papers_experiment(study)) opening.reproduction = reproduction_of(summaries);
+  opening.legend = brief_legend(opening.table);
   opening.notes = tool_notes(point.robots[shown], summaries[shown]);
   if (const std::string sureness = confidence_text(summaries[shown]);
       !sureness.empty() && point.scenario.plant.varies())
@@ -81,7 +80,7 @@ int run_command(Study& study) {
   write_file(study.folder() / "summary.json", summary_json(study.manifest(), entries, outcome));
 
   // The paper's own prior is what its fits warn of.
-  if (reproduction.empty()) warn_briefly(fit_warnings(point.fits));
+  if (!opening.reproduction) warn_briefly(fit_warnings(point.fits));
   fmt::print("{}Report: {}\n", opening.text(), (study.folder() / "report.html").string());
   return exit_code(outcome);
 }

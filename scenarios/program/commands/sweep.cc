@@ -140,7 +140,7 @@ int sweep_command(Study& study) {
   for (const std::string& sentence : sentences) advice.push_back({"", sentence});
   Opening opening(outcome, fmt::format("{} of {} points passed", passed, points.size()), brief,
                   advice);
-  opening.legend = kBriefLegend;
+  opening.legend = brief_legend(opening.table);
   write_sweep_report(study, rows, sentences, opening);
   write_file(study.folder() / "summary.json", summary_json(study.manifest(), {}, outcome));
   fmt::print("{}Report: {}\n", opening.text(), (study.folder() / "report.html").string());

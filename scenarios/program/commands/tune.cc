@@ -162,7 +162,7 @@ int tune_command(Study& study) {
   std::vector<Finding> advice = shown.verdict.by_use;
   if (!shown.files.empty()) advice.insert(advice.begin(), {"", shown.files});
   Opening opening(outcome, headline(shown), brief, advice);
-  opening.legend = kBriefLegend;
+  opening.legend = brief_legend(opening.table);
   opening.add_to(page);
   page.heading("The confirmation");
   for (const Winner& winner : winners) {

@@ -22,6 +22,16 @@ TableRow joined(TableRow first, const TableRow& second) {
 
 }  // namespace
 
+std::string brief_legend(const std::vector<Names>& table) {
+  const bool has_promises = !table.empty() && std::ranges::count(table.front(), "held") > 0;
+  return fmt::format(
+      "Met counts the trials within the tolerance. The error is from the target, as the median of "
+      "each trial's largest.{}",
+      has_promises ? " Held counts the trials that stayed inside their promise, which is about the "
+                     "reference. The widest of any trial is given."
+                   : "");
+}
+
 TableRow brief_row(TableRow first_cells, const MethodSummary& summary) {
   return joined(std::move(first_cells),
                 {{"method", name_of(summary.contender)},

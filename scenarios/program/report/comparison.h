@@ -8,10 +8,8 @@ namespace surestep {
 
 // What a reader wants first.
 TableRow brief_row(TableRow first_cells, const MethodSummary& summary);
-inline constexpr const char* kBriefLegend =
-    "Met counts the trials within the tolerance, and held those that stayed inside their promise. "
-    "The error is from the target, as the median of each trial's largest. The promise is about the "
-    "reference, and the widest of any trial.";
+// Of the columns that a table of brief rows has.
+std::string brief_legend(const std::vector<Names>& table);
 
 inline constexpr const char* kNormLegend =
     "The error norm is over all joints' positions and, unless they are sent set points, the "

@@ -18,15 +18,19 @@ Opening::Opening(const judged::Outcome& outcome, const std::string& account,
       things_to_do(outcome.things_to_do(advice)) {}
 
 std::string Opening::text() const {
-  std::string all = (preface.empty() ? "" : preface + "\n" + kAudit + "\n") + first_line + "\n" +
-                    text_table(table);
+  std::string all = (reproduction ? reproduction->sentence + "\n" + kAudit + "\n" : "") +
+                    first_line + "\n" + text_table(table);
   for (const std::string& note : notes) all += note + "\n";
   for (const std::string& thing : things_to_do) all += "  - " + thing + "\n";
   return all;
 }
 
 void Opening::add_to(Page& page) const {
-  if (!preface.empty()) page.paragraph(preface + " " + kAudit);
+  if (reproduction) {
+    page.card(reproduction->is_reproduced ? Page::Tone::kGood : Page::Tone::kBad,
+              reproduction->sentence, {}, {});
+    page.paragraph(kAudit);
+  }
   page.card(tone, first_line, {}, {});
   page.table(table);
   if (!legend.empty()) page.caption(legend);

@@ -2,6 +2,7 @@
 
 #include "scenarios/program/report/page.h"
 #include "scenarios/program/verdict/outcome.h"
+#include "scenarios/program/verdict/paper_verdict.h"
 
 namespace surestep {
 
@@ -16,7 +17,7 @@ struct Opening {
   void add_to(Page& page) const;
 
   Page::Tone tone;
-  std::string preface;  // what a study of the paper's experiment says before its audit
+  std::optional<Reproduction> reproduction;  // of the paper's experiment, said before its audit
   std::string first_line;
   std::vector<Names> table;
   std::string legend;  // of the table, for the report alone

@@ -27,9 +27,9 @@ bool is_papers_experiment(const Study& study) {
 }
 
 // The paper's claim is that the robust gain always meets the tolerance, and the baselines' do not.
-std::string reproduction_text(const std::vector<MethodSummary>& summaries) {
+std::optional<Reproduction> reproduction_of(const std::vector<MethodSummary>& summaries) {
   const auto robust = std::ranges::find(summaries, Method::kRobust, &MethodSummary::method);
-  if (robust == summaries.end()) return "";
+  if (robust == summaries.end()) return std::nullopt;
   Names baselines;
   bool is_reproduced = robust->met == robust->trials;
   for (const MethodSummary& other : summaries) {
@@ -37,10 +37,12 @@ std::string reproduction_text(const std::vector<MethodSummary>& summaries) {
     baselines.push_back(fmt::format("{} in {}", name_of(other.contender), other.met));
     is_reproduced &= other.met < robust->met;
   }
-  if (baselines.empty()) return "";
-  return fmt::format("This {} the paper: robust met the tolerance in {} of {} trials, {}.",
-                     is_reproduced ? "reproduces" : "does not reproduce", robust->met,
-                     robust->trials, join(baselines, ", and "));
+  if (baselines.empty()) return std::nullopt;
+  return Reproduction{
+      is_reproduced,
+      fmt::format("This {} the paper: robust met the tolerance in {} of {} trials, {}.",
+                  is_reproduced ? "reproduces" : "does not reproduce", robust->met, robust->trials,
+                  join(baselines, ", and "))};
 }
 
 }  // namespace surestep

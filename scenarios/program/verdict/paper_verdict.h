@@ -7,7 +7,11 @@ namespace surestep {
 // Whether the study is the paper's control experiment, but for its methods, trials and seed.
 bool is_papers_experiment(const Study& study);
 
-// A sentence on whether it came out as in the paper, or "" without the methods to tell.
-std::string reproduction_text(const std::vector<MethodSummary>& summaries);
+struct Reproduction {
+  bool is_reproduced;
+  std::string sentence;
+};
+// Whether it came out as in the paper, or nothing without the methods to tell.
+std::optional<Reproduction> reproduction_of(const std::vector<MethodSummary>& summaries);
 
 }  // namespace surestep
