@@ -5,6 +5,7 @@
 #include "core/base/fail.h"
 #include "core/base/random.h"
 #include "core/learning/model/linear_posterior.h"
+#include "core/learning/model/sticking.h"
 #include "core/learning/model/terms.h"
 
 namespace surestep {
@@ -78,11 +79,16 @@ class MismatchFinder {
   }
 
  private:
-  ResidualFit samples_under(const Mending& mending) const {
+  enum class Judged { kAllWindows, kMovingOnes };
+
+  ResidualFit samples_under(const Mending& mending, Judged judged = Judged::kAllWindows) const {
     ResidualFit fit = samples_at(recordings_, places_, model_, mending);
     fit.prior = prior_;
+    const RestRule rest(model_);
     for (size_t row = 0; row < fit.samples.rows(); ++row) {
-      for (Window& window : records_in<Window>(fit.samples.row(row))) window.used = 1;
+      const std::span<Window> sample = records_in<Window>(fit.samples.row(row));
+      for (size_t j = 0; j < sample.size(); ++j)
+        sample[j].used = judged == Judged::kAllWindows || !rest.rests(sample[j], j) ? 1 : 0;
     }
     return fit;
   }
@@ -157,9 +163,9 @@ class MismatchFinder {
     }
   }
 
-  Match match_of(const Mending& mending) const {
+  Match match_of(const Mending& mending, Judged judged = Judged::kAllWindows) const {
     constexpr double kFinest = 0.002;  // of a joint's force; nothing below that is a mismatch
-    const ResidualFit fit = samples_under(mending);
+    const ResidualFit fit = samples_under(mending, judged);
     const std::vector<JointLabels> joints = labels_of(fit);
     const auto rows = static_cast<double>(places_.size());
     const double count = std::min(rows, kIndependentLabels);
@@ -331,7 +337,13 @@ class MismatchFinder {
       for (const double side : {-step, step})
         attempt(period * std::round((centre + side) / period));
     }
-    return least < before - kConvincing / 2 ? std::optional(best) : std::nullopt;
+    if (!(least < before - kConvincing / 2)) return std::nullopt;
+    // Friction that takes a moment to turn round looks like a lag, but only near rest.
+    const auto cost_in_motion = [&](double lag) {
+      mending.lag = lag;
+      return match_of(mending, Judged::kMovingOnes).cost;
+    };
+    return cost_in_motion(best) > cost_in_motion(given) ? std::nullopt : std::optional(best);
   }
 
   const std::vector<Recording>& recordings_;

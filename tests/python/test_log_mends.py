@@ -4,10 +4,13 @@ import re
 import shlex
 from pathlib import Path
 
+import mujoco
 import numpy as np
 import pinocchio as pin
 import pytest
 from bench import arm_urdf
+from conftest import cli
+from hobby import servo_chain
 from logs import PLAIN, TAU, Q, fit, fitted, in_degrees, late, rtde, save
 
 
@@ -112,3 +115,18 @@ def test_the_mend_that_is_offered_gives_the_clean_fit(recorded, case):
 def test_radians_from_0_to_a_turn_need_no_mend(recorded):
     log = save(PLAIN, changed(recorded[0], Q, lambda angles: angles % (2 * np.pi)))
     np.testing.assert_allclose(fitted(log), recorded[2], atol=1e-6)
+
+
+def test_friction_that_turns_slowly_behind_a_damped_servo_is_not_taken_for_a_lag():
+    model = mujoco.MjModel.from_xml_path(servo_chain())
+    model.dof_frictionloss[:] = 1
+    data, rows, noise = mujoco.MjData(model), [], np.random.default_rng(0)
+    for time in np.arange(0, 20, model.opt.timestep):
+        data.ctrl = 0.5 * np.sin(time * np.array([1.1, 1.7, 2.3, 2.9])) * min(time, 1)
+        position, speed = data.qpos + noise.normal(0, 2e-5, 4), data.qvel.copy()
+        mujoco.mj_step(model, data)
+        implicit = model.actuator_biasprm[:, 2] * (data.qvel - speed)
+        rows.append([time, *position, *(data.qfrc_actuator + implicit)])
+    header = ["time"] + [f"j{k}.{what}" for what in ("position", "torque") for k in range(4)]
+    done = cli("fit", "--log", save(header, rows), "--model", "chain.xml", "--out", "fit.json")
+    assert "--lag" not in done.stderr
