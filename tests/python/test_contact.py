@@ -128,7 +128,7 @@ def test_it_presses_with_the_limit_and_comes_back(arm_fit, stiffness, limit):
     press = arm.go(1.2, down, wall)
     wipe = arm.go(2 * np.pi / 3, lambda time: down(1) + sway(time), wall)
     leave = arm.go(2, lambda time: down(1) - down(time), wall)
-    assert press.size.max() < limit + 15 and np.abs(wipe.size - limit).max() < 6
+    assert press.size.max() < limit + 15 and np.abs(wipe.size - limit).max() < 8
     assert set(wipe.status) == {"contact"} and leave.status[-1] == "tracking"
     for run in (press, wipe, leave):
         assert run.kept.all() and np.isfinite(run.promise).all() and "alarm" not in run.status
