@@ -211,11 +211,13 @@ class CauseFinder {
     const bool late = any_above_zero(group, kLateInContact);
     found_.push_back(
         {what,
-         fmt::format("In {}, {}{}. No model covers that force. {}", count(group), what,
-                     when(group, kLateInContact),
-                     !scenario_.check_task ? "The task was not checked."
-                     : late ? "The reference is clear, but leaves too little room for the error."
-                            : "The starts are too far out for the room that there is."),
+         fmt::format(
+             "In {}, {}{}. No model covers that force. {}{}", count(group), what,
+             when(group, kLateInContact),
+             robot_.scene_lift > 0 ? "plant.scene_lift moves the whole scene, the floor too. " : "",
+             !scenario_.check_task ? "The task was not checked."
+             : late ? "The reference is clear, but leaves too little room for the error."
+                    : "The starts are too far out for the room that there is."),
          !scenario_.check_task ? Settings{{"check_task", "true"}}
          : late                ? smaller_sine(robot_)
                                : closer_starts(scenario_, robot_)});
