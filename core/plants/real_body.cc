@@ -8,10 +8,6 @@
 namespace surestep {
 namespace {
 
-Body about_centre(const Body& body) {
-  return body.seen_from({}, body.moment() * (-1 / body.mass()));
-}
-
 // The mass's second moments about its centre, along its principal axes.
 Eigensystem spread_about_centre(const Body& body) {
   const Matrix whole = second_moments(about_centre(body), 1);
@@ -21,6 +17,10 @@ Eigensystem spread_about_centre(const Body& body) {
 }
 
 }  // namespace
+
+Body about_centre(const Body& body) {
+  return body.seen_from({}, body.moment() * (-1 / body.mass()));
+}
 
 Body with_multiple(Body body, double factor, const Body& other) {
   for (size_t k = 0; k < kBodyParameters; ++k) body.values[k] += factor * other.values[k];

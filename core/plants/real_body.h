@@ -26,6 +26,9 @@ bool is_possible(const Body& body, const Body& whole);
 // The body if it is possible, or else the last possible one on the way to it from `start`.
 Body possible_body(const Body& body, const Body& start);
 
+// Seen from its centre of mass.
+Body about_centre(const Body& body);
+
 // `body` and `factor` times `other`.
 Body with_multiple(Body body, double factor, const Body& other);
 

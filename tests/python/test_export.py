@@ -147,6 +147,19 @@ def test_a_model_without_actuators_is_given_the_fitted_servos(servos):
     assert own == pytest.approx(replay_error(servos.export()[1], servos.unseen), rel=0.05)
 
 
+def test_two_servos_on_one_joint_share_the_fitted_gains(servos):
+    spec = mujoco.MjSpec.from_file(str(servos.model))
+    for first in list(spec.actuators):
+        second = spec.add_actuator(target=first.target, trntype=first.trntype)
+        second.biastype = first.biastype
+        second.gainprm, second.biasprm = 0.75 * first.gainprm, 0.75 * first.biasprm
+        first.gainprm, first.biasprm = 0.25 * first.gainprm, 0.25 * first.biasprm
+    surestep.export(servos.fit, write("pairs.xml", spec.to_xml()), "fitted.xml")
+    gains = mujoco.MjModel.from_xml_path("fitted.xml").actuator_gainprm[:, 0].reshape(2, -1)
+    whole = servos.export()[1].actuator_gainprm[:, 0]
+    assert gains == pytest.approx(np.outer([0.25, 0.75], whole), rel=1e-4)
+
+
 def test_bad_input_is_named_and_nothing_is_written(torques):
     cli("attach", torques.model, "--out", "attached.xml")
     longer = write("longer.xml", random_arm(1).replace('pos="0.02 0 0.2"', 'pos="0.02 0 0.3"'))

@@ -64,18 +64,9 @@ class SpecWriter {
   std::string write(int joint, const FittedDrive& drive, double reach) const {
     const std::vector<int> ids = driving_actuators(model_, joint);
     const ReplacedActuators own(model_, joint, ids);
-    if (drive.stiffness > 0 && ids.empty()) {
-      write_delay(add_servo(joint, drive, reach * drive.stiffness), drive.delay);
-    } else if (drive.stiffness > 0) {
-      const auto is_plugin = [&](int id) { return model_->actuator_plugin[id] >= 0; };
-      if (!own.servo || std::ranges::any_of(ids, is_plugin))
-        return "the gains and delay of a position servo, for want of a built-in position actuator";
-      write_servo(ids, own, drive, reach * drive.stiffness);
-    } else if (ids.empty() || own.servo) {
-      return drive.delay > 0 ? "the delay of the torques, for want of a motor" : "";
-    } else if (drive.delay == 0) {
-      return "";
-    }
+    if (drive.stiffness > 0) return write_servos(joint, ids, own, drive, reach * drive.stiffness);
+    if (drive.delay == 0) return "";
+    if (ids.empty() || own.servo) return "the delay of the torques, for want of a motor";
     for (const int id : ids) write_delay(actuator(id), drive.delay - own.lag);
     return "";
   }
@@ -84,6 +75,20 @@ class SpecWriter {
   mjsBody& body(int id) const { return *mjs_asBody(element_with_id(spec_, mjOBJ_BODY, id)); }
   mjsActuator& actuator(int id) const {
     return *mjs_asActuator(element_with_id(spec_, mjOBJ_ACTUATOR, id));
+  }
+
+  std::string write_servos(int joint, const std::vector<int>& ids, const ReplacedActuators& own,
+                           const FittedDrive& drive, double force) const {
+    const auto is_plugin = [&](int id) { return model_->actuator_plugin[id] >= 0; };
+    if (ids.empty()) {
+      write_delay(add_servo(joint, drive, force), drive.delay);
+      return "";
+    }
+    if (!own.servo || std::ranges::any_of(ids, is_plugin))
+      return "the gains and delay of a position servo, for want of a built-in position actuator";
+    write_gains(ids, own, drive, force);
+    for (const int id : ids) write_delay(actuator(id), drive.delay - own.lag);
+    return "";
   }
 
   // As for a URDF, which has no actuators.
@@ -99,7 +104,7 @@ class SpecWriter {
   }
 
   // Each of the joint's actuators keeps its share. `force` is 0 where no limit was found.
-  void write_servo(const std::vector<int>& ids, const ReplacedActuators& own,
+  void write_gains(const std::vector<int>& ids, const ReplacedActuators& own,
                    const FittedDrive& drive, double force) const {
     for (const int id : ids) {
       mjsActuator& servo = actuator(id);

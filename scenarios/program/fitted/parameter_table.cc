@@ -15,7 +15,7 @@ constexpr size_t kRangeDraws = 400, kPriorDraws = 100;
 // Mass, centre, and the inertia about that centre in the order of MJCF's fullinertia.
 Body as_written(const Body& body) {
   const Vec3 centre = body.moment() * (1 / body.mass());
-  Body values = body.seen_from({}, centre * -1);
+  Body values = about_centre(body);
   std::ranges::copy(std::array{centre.x, centre.y, centre.z}, &values.values[1]);
   return values;
 }

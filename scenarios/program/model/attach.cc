@@ -60,13 +60,10 @@ Attachment::Attachment(const Path& model_file, const Names& joints, bool weld_ba
 }
 
 std::vector<int> Attachment::actuators_on(int joint) const {
-  std::vector<int> found;
-  for (int actuator = 0; actuator < original()->nactuator; ++actuator) {
-    // Beside an existing controller, other actuators are part of the plant.
-    const bool counts = !had_controller() || controller_of(original(), actuator) >= 0;
-    if (counts && joint_of(original(), actuator) == joint && !is_passive(original(), actuator))
-      found.push_back(actuator);
-  }
+  std::vector<int> found = driving_actuators(original(), joint);
+  // Beside an existing controller, other actuators are part of the plant.
+  if (had_controller())
+    std::erase_if(found, [&](int actuator) { return controller_of(original(), actuator) < 0; });
   return found;
 }
 
