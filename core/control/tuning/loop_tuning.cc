@@ -159,7 +159,7 @@ void share_out_label_noise(JointFindings& found, const ResidualFit& fit, double 
 }
 
 std::string warning_about(const LoopTuning& tuning, const ServoDesign& design,
-                          const ResidualFit& fit, bool flexes) {
+                          const ResidualFit& fit, const HiddenMotion& hidden) {
   Names parts;
   if (design.is_simulated && !fit.faults.empty())
     parts.push_back(distrust_of(fit));  // a Servo has said so
@@ -189,7 +189,10 @@ std::string warning_about(const LoopTuning& tuning, const ServoDesign& design,
         fmt::format("the excitation showed {}, and the promise takes the gap as {:.2g} each way; "
                     "if it is more, "
                     "set backlash",
-                    flexes ? "gears that flex and may have backlash" : "backlash", gap));
+                    hidden.is_elastic() ? "gears that flex and may have backlash"
+                    : hidden.has_gap    ? "backlash"
+                                        : "cogging that could hide flex or backlash",
+                    gap));
   }
   return join(parts, "; also, ");
 }
@@ -267,8 +270,7 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
       chosen.gain_max = std::min(chosen.gain_max, loop.gain_max);
       chosen.gain_min = std::min(chosen.gain_min, chosen.gain_max);
       own.is_coupled |= chosen.link_share < 1;
-      own.gaps.push_back(
-          gap_of(design, j, level > 0 || hidden.has_gap || hidden.is_elastic(), play));
+      own.gaps.push_back(gap_of(design, j, level > 0 || hidden.is_possible(), play));
       const bool is_same = level > 0 && has_same_gains(chosen, levels[level - 1].joints[j]);
       own.widenings.push_back(is_same ? levels[level - 1].widenings[j]
                                       : widenings_of(chosen, inertias[j]));
@@ -280,7 +282,7 @@ LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const 
         findings[j], fit, arm.residual ? arm.residual->label_variance(j) : 0, inertias[j],
         2 * (levels[0].gaps[j] + kUsualFriction * scales[j] * hidden.compliances[j]));
   }
-  warning = warning_about(*this, design, fit, hidden.is_elastic());
+  warning = warning_about(*this, design, fit, hidden);
 }
 
 }  // namespace surestep

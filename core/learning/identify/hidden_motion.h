@@ -11,15 +11,17 @@ struct HiddenMotion {
   explicit HiddenMotion(const ResidualFit& fit);
 
   void rule_out() {
-    has_gap = false;
+    has_gap = is_drowned = false;
     std::ranges::fill(springs, std::nullopt);
     std::ranges::fill(compliances, 0.0);
   }
   bool is_elastic() const { return extent(compliances).high > 0; }
+  bool is_possible() const { return has_gap || is_elastic() || is_drowned; }
 
   std::vector<std::optional<GearSpring>> springs;  // per joint, as heard
   Vector compliances;                              // of each link against its encoder
   bool has_gap = false;
+  bool is_drowned = false;  // the tones scatter so much that a spring would not be heard
 };
 
 // How far each way the rotors were seen to move apart from their links, in radians, or a quarter of
