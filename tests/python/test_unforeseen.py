@@ -51,6 +51,14 @@ def test_a_coarse_encoder_that_comes_to_rest_is_not_frozen():
     assert surestep.run("geared", keys).summary["robust"]["stops"] == 0
 
 
+def test_a_coarse_encoder_beside_an_exact_velocity_does_not_seem_to_slip_in_a_long_run():
+    keys = {"trials": 2, "datasets": 2, "methods": "robust", "duration": 120, "timestep": 0.002}
+    keys |= {"plant.encoder_bits": 12, "plant.delay": 0.002, "plant.lag": 0.002}
+    keys |= {"plant.friction_share": "0.02 0.04", "controller.reference_amplitude": 0.5}
+    found = surestep.run(surestep.MODELS / "six_joint.xml", keys).summary["robust"]
+    assert (found["stops"], found["promise_held"]) == (0, 2)
+
+
 def snag(position):
     """A cable that the shoulder meets only beyond where it was excited."""
     return -25 * max(position - 0.45, 0)

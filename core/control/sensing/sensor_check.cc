@@ -212,7 +212,12 @@ Stop SensorCheck::sum_slips(const State& state, double span) {
     const double gap = gaps_[j] - lag * (velocities_[j] - state.velocities[j]);
     const bool counts = span <= std::max(kLongestSpan, 2 * period_) &&
                         !(is_simulated_ && std::abs(gap) > kMovedByHost * unit);
-    const double rate = std::max(kLeastRate * unit, kRateOfNoise * std::sqrt(noise.white_variance));
+    // The feedback answers a coarse encoder's counts, which sways the lag and lets the sum drift.
+    constexpr double kCountsPerSecond = 5, kDeviationsInCount = 3.5;
+    const double count =
+        std::min(memory.resolution, kDeviationsInCount * noise.deviations().position);
+    const double rate = std::max({kLeastRate * unit, kRateOfNoise * std::sqrt(noise.white_variance),
+                                  kCountsPerSecond * count});
     memory.slip += counts ? gap : 0;
     const double forgiven = std::min(std::abs(memory.slip), rate * period_);
     memory.slip -= std::copysign(forgiven, memory.slip);
