@@ -32,7 +32,9 @@ class SpanCheck {
 
   // By how many margins it is outside.
   double excess(double time, const Pair& reference) {
-    constexpr double kMemory = 4, kLeastMargin = 0.1, kRunOn = 0.1;
+    // A start has one slack of 0.05 rad for braking and one for the approach, and the tracker's own
+    // overrun may come on top.
+    constexpr double kMemory = 4, kLeastMargin = 0.12, kRunOn = 0.1;
     constexpr double kBraking = 10;  // the least of any rig's references, in rad/s²
     while (stretches_.size() > 1 && stretches_.front().start < time - kMemory - kStretch)
       stretches_.pop_front();
