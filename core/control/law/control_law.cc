@@ -18,21 +18,22 @@ ControlLaw::ControlLaw(const ServoDesign& design)
 // The force turns round no faster than a drive can follow, and is halfway when the reference turns.
 void ControlLaw::turn_friction(const State& state, const Moment& now, bool starts) {
   constexpr double kShortestTurn = 0.01;  // seconds
-  constexpr double kCreep = 0.002, kRateShare = 0.6;
+  constexpr double kCreep = 0.002;
   for (size_t j = 0; j < scales_.size(); ++j) {
     const JointLoop& loop = now.loop.joints[j];
     const Link& link = now.arm.believed().links[j];
     const Command& newest = state.commands.newest()[j];
     Memory& memory = state.joints[j];
     const double level = now.arm.dry_friction(j, newest.force) + memory.friction;
-    const double time = std::max(kShortestTurn, 2 * level / (kRateShare * loop.force_rate));
+    const double time = std::max(kShortestTurn, 2 * level / loop.force_rate);
     const Motion aim =
         now.shifts.empty() ? newest.reference : newest.reference + now.shifts[j] * -1;
     const double ahead = aim.velocity + (loop.lead + time / 2) * aim.acceleration;
     if (starts) {
       memory.direction = moving_direction(link, now.predicted.motion().velocities[j]);
-      memory.drive = {newest.force, 0, 0, 0};
+      memory.drive = {newest.force - level * memory.direction, 0, 0, 0, 0};
     }
+    memory.drive.friction = level * memory.direction;
     // A very light joint would be thrown by friction that it does not yet meet in full.
     const double stopping =
         stopping_speed(level, now.arm.inverse_inertia()[j * scales_.size() + j]);
@@ -51,19 +52,21 @@ void ControlLaw::turn_friction(const State& state, const Moment& now, bool start
 }
 
 // A drive that limits the force's rate falls behind its commands, and that is a lag. The law keeps
-// account of such a drive, and lowers its rates to what that lag bears.
+// account of such a drive, and lowers its rates to what that lag bears. A turn of friction is left
+// out: it is over before it could make the loop swing, and the joint then needs its whole gains.
 double ControlLaw::share_within_rate(Backlog& drive, const JointLoop& loop, const Command& last,
                                      double inertia) const {
   constexpr double kRateTimesLag = 0.8, kBacklogMemory = 0.3, kLeastShare = 0.1;
+  const double force = last.force - drive.friction;
   if (std::isinf(loop.force_rate)) {
-    drive = {last.force, 0, 0, 0};
+    drive = {force, 0, 0, 0, 0};
     return 1;
   }
   const double step = loop.force_rate * period_;
-  drive.delivered += std::clamp(last.force - drive.delivered, -step, step);
+  drive.delivered += std::clamp(force - drive.delivered, -step, step);
   // A spike that is soon taken back has delayed nothing for long.
   drive.behind = std::min(drive.behind + period_,
-                          (std::abs(last.force - drive.delivered) + drive.cut) / loop.force_rate);
+                          (std::abs(force - drive.delivered) + drive.cut) / loop.force_rate);
   drive.peak = std::max(drive.peak / (1 + period_ / kBacklogMemory) + 1e-100, drive.behind);
   const Feedback gains = loop.mixed_feedback(last.gain, std::min(loop.rotor / inertia, 1.0));
   const double rate = std::max(gains.damping, 2 * std::sqrt(gains.stiffness));
