@@ -79,6 +79,15 @@ TEST_CASE("a fitted loop that has rung twice stays off its stiffest level") {
   }
 }
 
+TEST_CASE("a level that rang when it was tried is not tried again") {
+  SupervisorBench bench;
+  bench.whole = {4, 0, 0, 0, 1, 0, 0, 4};
+  while (bench.whole.level > 2 && bench.time < 99) bench.run(0.002, swinging(0, 0));
+  bench.run(0.4, swinging(0.8, 20));
+  bench.run(600, swinging(0, 0));
+  CHECK(bench.whole.level == 3);
+}
+
 TEST_CASE("a violent ring is stopped at the softest level, and at once if the arm is far off") {
   const size_t levels = GENERATE(1, 7);
   SupervisorBench violent, mild, far;

@@ -92,6 +92,11 @@ void Supervisor::give_up_levels(Whole& whole, double ringing, bool is_wide, doub
   const bool persists = whole.has_fit != 0 && whole.has_rung != 0 && is_wide &&
                         whole.since_softened > slowest_swing_ / 3;
   const double steps = persists ? kGentleLevel : std::floor(1 + std::log2(ringing / kRinging));
+  // A level that was only tried is not tried again. A fit's stiffest counts on a loop that is as it
+  // was measured, which one that rang twice is not.
+  if (whole.has_fit != 0 && !has_servos_ && whole.has_rung == 0 &&
+      (whole.level < whole.first_level || whole.softenings > 0))
+    whole.stiffest = std::min(whole.level + 1, std::max(whole.first_level, 1.0));
   whole.level =
       std::min({softest, std::max<double>(kGentleLevel, whole.level + 1), whole.level + steps});
   // One ring may take several steps.
@@ -102,10 +107,7 @@ void Supervisor::give_up_levels(Whole& whole, double ringing, bool is_wide, doub
 
 void Supervisor::take_level_back(Whole& whole) const {
   constexpr double kFirstQuietTime = 0.5, kGrowth = 4;  // the first in seconds
-  // A fit's stiffest level counts on a loop that is as it was measured, which one that rang twice
-  // is not.
-  const double stiffest = whole.has_fit != 0 && !has_servos_ && whole.softenings > 1 ? 1 : 0;
-  if (whole.level <= stiffest ||
+  if (whole.level <= whole.stiffest ||
       whole.quiet_time <= kFirstQuietTime * std::pow(kGrowth, whole.softenings))
     return;
   --whole.level;

@@ -30,6 +30,8 @@ class Supervisor {
     double has_rung;  // and has not yet been quiet for two of its slowest swings
     double has_fit, has_told;
     double since_softened = 0;
+    double first_level = 0;  // of the fit; stiffer ones are only tried
+    double stiffest = 0;     // that is given back
   };
   struct Memory {
     RingDetector ring;

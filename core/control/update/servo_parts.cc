@@ -111,8 +111,10 @@ void ServoParts::choose_model(Step& step) {
 void ServoParts::choose_loop(Step& step) const {
   step.tuning = step.fitted ? &learner_.loop_tuning() : &unfitted_;
   // A fit brings levels of its own.
-  if (Supervisor::Whole& own = step.inner.whole().supervisor; step.fitted && own.has_fit == 0)
-    own = {static_cast<double>(step.tuning->first_level), 0, 0, 0, 1, 0};
+  if (Supervisor::Whole& own = step.inner.whole().supervisor; step.fitted && own.has_fit == 0) {
+    const auto level = static_cast<double>(step.tuning->first_level);
+    own = {level, 0, 0, 0, 1, 0, 0, level};
+  }
   const std::vector<ArmLoop>& levels = step.tuning->levels;
   step.loop =
       &levels[std::min<size_t>(as_count(step.inner.whole().supervisor.level), levels.size() - 1)];
