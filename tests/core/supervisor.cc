@@ -13,8 +13,8 @@ struct SupervisorBench {
 
   Stop run(double seconds, const auto& signal, size_t levels = 7) {
     for (const double end = time + seconds; time < end; time += 0.002) {
-      const Supervisor::Joint joint{error, speed, 0, signal(time), 1,    0.25, 0,
-                                    0,     0,     0, false,        false};
+      const Supervisor::Joint joint{error, speed, 0, signal(time), 1,     0.25,      0,
+                                    0,     0,     0, false,        false, may_rattle};
       if (const Stop stop = supervisor.watch({whole, {&memory, 1}}, 0, joint, 0.002)) return stop;
       if (const Stop stop = supervisor.soften({whole, {&memory, 1}}, levels, 0.002)) return stop;
     }
@@ -25,6 +25,7 @@ struct SupervisorBench {
   Supervisor::Whole whole{};
   Supervisor::Memory memory{};
   double time = 0, error = 0, speed = 0;
+  bool may_rattle = false;
 };
 
 auto swinging(double amplitude, double frequency, double decay = 0) {
@@ -86,6 +87,21 @@ TEST_CASE("a level that rang when it was tried is not tried again") {
   bench.run(0.4, swinging(0.8, 20));
   bench.run(600, swinging(0, 0));
   CHECK(bench.whole.level == 3);
+}
+
+TEST_CASE("a rattle costs its joint's gain before the arm's level, and a violent ring does not") {
+  SupervisorBench rattling, violent;
+  rattling.may_rattle = violent.may_rattle = true;
+  while (rattling.memory.gain_cut < 0.6 && rattling.time < 9)
+    rattling.run(0.002, swinging(0.8, 20));
+  CHECK(rattling.memory.gain_cut == near(0.75, 0.01));
+  CHECK(rattling.whole.level == 0);
+  rattling.run(60, swinging(0, 0));
+  CHECK(rattling.memory.gain_cut == near(0.75 / std::numbers::e, 0.01));
+  rattling.run(2, swinging(0.8, 20));
+  CHECK(rattling.whole.level > 0);
+  violent.run(0.15, swinging(5, 20));
+  CHECK(violent.whole.level > 0);
 }
 
 TEST_CASE("a violent ring is stopped at the softest level, and at once if the arm is far off") {

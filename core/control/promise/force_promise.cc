@@ -94,11 +94,12 @@ void ForcePromise::advance(const State& state, const Moment& now) const {
           (loop.feedback(last.gain, 1).damping * (1 + loop.bandwidth * loop.delay * period_) +
            std::abs(now.predicted.damping_rates()[j * forces_.size() + j]) / 2) *
           drifting.equivalent_velocity_noise(period_);
-    joint.tube.advance(rigid(loop), last.gain, loop.gain_max, disturbance);
+    joint.tube.advance(rigid(loop), last.gain, state.joints[j].highest_gain, disturbance);
   }
 }
 
-bool ForcePromise::choose_gains(const State& state, const Moment& now, bool is_touching) const {
+bool ForcePromise::choose_gains(const State& state, const Moment& now, ConstSpan cuts,
+                                bool is_touching) const {
   constexpr double kReserve = 1.25;        // so that a bound which rises finds room in the tube
   constexpr double kUsualSticking = 0.25;  // of what friction could do, before a joint breaks away
   // A gain that jumps would make the force jump.
@@ -124,13 +125,15 @@ bool ForcePromise::choose_gains(const State& state, const Moment& now, bool is_t
                  {memory.most_disturbance, 0, 0, std::abs(command.acceleration), 0, 0, 0}, budget);
     const bool has_room =
         promises && memory.late_width + outside < tolerances_[j] / std::sqrt(kReserve);
-    const double gain = has_room ? std::clamp(needed, loop.gain_min, loop.gain_max) : loop.gain_max;
+    const double highest = memory.highest_gain =
+        std::max(loop.gain_min, (1 - cuts[j]) * loop.gain_max);
+    const double gain = has_room ? std::clamp(needed, loop.gain_min, highest) : highest;
     const double moved = std::lerp(
         command.gain, gain, period_ / (period_ + (is_touching ? kTouchingTime : kChangingTime)));
     command.gain = command.gain > 0 && std::abs(moved - gain) > kArrived * gain
                        ? std::clamp(moved, loop.gain_min, loop.gain_max)
                        : gain;
-    is_capped |= promises && needed > loop.gain_max && memory.late_width + outside > tolerances_[j];
+    is_capped |= promises && needed > highest && memory.late_width + outside > tolerances_[j];
   }
   return is_capped;
 }

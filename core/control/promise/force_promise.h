@@ -23,7 +23,8 @@ class ForcePromise {
     // Since friction may have begun to hold the joint: how far the reference has gone, and what is
     // left of the room that the joint then had in its tube.
     double dragged, room;
-    double slow_error, shaking;          // the error's slow part, and the mean square of the rest
+    double slow_error, shaking;  // the error's slow part, and the mean square of the rest
+    double highest_gain;
     double most_drag, most_disturbance;  // recent peaks
     Motion aim;                          // of the last prediction
     Scaling scaling;                     // at the last command's gain
@@ -49,8 +50,8 @@ class ForcePromise {
   void advance(const State& state, const Moment& now) const;
   // Sets the newest commands' gains. Returns whether any is at its cap, and too low all the same.
   // While the arm `is_touching` they change slowly, since a gain that followed the force
-  // would make that swing.
-  bool choose_gains(const State& state, const Moment& now, bool is_touching) const;
+  // would make that swing. `cuts` are the shares of the caps that the supervisor has taken.
+  bool choose_gains(const State& state, const Moment& now, ConstSpan cuts, bool is_touching) const;
   // With the forces that the joints got beyond the law's, those that the law left out, and the
   // world's.
   void take_shortfalls(const State& state, ConstSpan yielding, ConstSpan surpluses,

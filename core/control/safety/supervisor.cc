@@ -7,7 +7,8 @@
 namespace surestep {
 namespace {
 
-constexpr double kRinging = 1, kViolent = 12, kUnbearable = 60;  // of RingDetector::ringing
+constexpr double kQuiet = 0.25, kRinging = 1, kViolent = 12,
+                 kUnbearable = 60;  // of RingDetector::ringing
 
 }  // namespace
 
@@ -39,6 +40,17 @@ bool Supervisor::has_left_promise(double error, double visible, double noise, do
   return std::abs(error) > visible + std::max(hidden - visible / 2, -hidden);
 }
 
+// A gap delays what a link's encoder sees, so the loop needs more damping for its stiffness.
+void Supervisor::calm_rattle(Memory& memory, bool may_rattle, double elapsed) {
+  constexpr double kRecoveryTime = 60, kMostCut = 0.85;  // the former in seconds
+  memory.gain_cut = memory.gain_cut > 1e-3 ? memory.gain_cut / (1 + elapsed / kRecoveryTime) : 0;
+  if (!may_rattle || memory.gain_cut > kMostCut || memory.ring.ringing < kQuiet ||
+      memory.ring.ringing > kViolent / 3)
+    return;
+  memory.gain_cut = (1 + memory.gain_cut) / 2;
+  memory.ring.forgive();
+}
+
 // At its limit, a joint may lag a reference that is too fast for it. It must not stall or be driven
 // away against its force while it is far off, nor make no headway for long.
 bool Supervisor::is_overloaded(Memory& memory, const Joint& joint, double unit,
@@ -65,6 +77,7 @@ Stop Supervisor::watch(const State& state, size_t index, const Joint& joint, dou
   memory.ring.take_feedback(joint.swinging, joint.harmless, slowest_swing_, elapsed);
   memory.ring.listen(joint.swinging, joint.loudest, elapsed);
   memory.ring.take_innovation(joint.excess, elapsed);
+  calm_rattle(memory, joint.may_rattle, elapsed);
   if (!joint.is_still) memory.still_command = joint.command;
   memory.unanswered_time = std::abs(joint.command - memory.still_command) > joint.slack
                                ? memory.unanswered_time + elapsed
@@ -121,7 +134,7 @@ Stop Supervisor::soften(const State& state, size_t levels, double elapsed, bool 
       state.joints, {}, [](const Memory& memory) { return memory.ring.ringing; });
   const double ringing = loudest->ring.ringing, softest = static_cast<double>(levels - 1);
   if (whole.quiet_time > 2 * slowest_swing_) whole.has_rung = 0;
-  whole.quiet_time = ringing > kRinging / 4 ? 0 : whole.quiet_time + elapsed;
+  whole.quiet_time = ringing > kQuiet ? 0 : whole.quiet_time + elapsed;
   whole.since_softened += elapsed;
   const bool is_wide = std::ranges::max(state.joints, {}, &Memory::farthest).farthest > kWide;
   // A gear rings on for a moment after the loop has ceased to drive it, and may rattle in its gap.
@@ -142,6 +155,11 @@ Stop Supervisor::soften(const State& state, size_t levels, double elapsed, bool 
     take_level_back(whole);
   }
   return {};
+}
+
+bool Supervisor::has_softened(const State& state) {
+  return state.whole.softenings > 0 ||
+         std::ranges::any_of(state.joints, [](const Memory& own) { return own.gain_cut > 0; });
 }
 
 bool Supervisor::is_wary(std::span<const Memory> joints) {

@@ -20,7 +20,8 @@ enum class Mode {
 //
 // A new load or a push moves the feedback one way, and the joint answers it. That is left to the
 // alarm. A loop that rings is softened by a level or more, and gets a level back after each quiet
-// time, which grows fourfold whenever it rings again. One that rings at its softest, strays,
+// time, which grows fourfold whenever it rings again. The levels spare light links, so one that
+// rattles in its gap first has its own gain cut. A loop that rings at its softest, strays,
 // presses at its limit or gets no answer is stopped.
 class Supervisor {
  public:
@@ -41,6 +42,7 @@ class Supervisor {
     double unanswered_time;
     double pressing_time;  // at the force limit, with no headway
     double losing_time, earlier_velocity;
+    double gain_cut;  // the share of its highest gain that rattling has cost it
   };
   struct State {
     Whole& whole;
@@ -56,6 +58,7 @@ class Supervisor {
     double command, slack;  // of which friction can swallow a change of the latter
     double pushing;         // the sign of the force
     bool is_clipped, is_still;
+    bool may_rattle = false;  // it has a gap, and a link that is lighter than its rotor
   };
 
   explicit Supervisor(const ServoDesign& design);
@@ -70,10 +73,12 @@ class Supervisor {
   // A level is given back only while that `is_smooth`, and would not make the force jump.
   Stop soften(const State& state, size_t levels, double elapsed, bool is_smooth = true) const;
 
+  static bool has_softened(const State& state);
   // Some joint may not be answering its force.
   static bool is_wary(std::span<const Memory> joints);
 
  private:
+  static void calm_rattle(Memory& memory, bool may_rattle, double elapsed);
   bool is_overloaded(Memory& memory, const Joint& joint, double unit, double elapsed) const;
   // Goes down by as many levels as the `ringing` calls for. `is_wide` is a swing beyond a rattle.
   void give_up_levels(Whole& whole, double ringing, bool is_wide, double softest) const;

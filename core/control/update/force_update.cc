@@ -165,7 +165,9 @@ void ServoParts::run_fitted(const Step& step) {
   if (mode != Mode::kPromising) state.status.promising = 0;
   law_.turn_friction(law, acting, step.fresh);
   bound_.prepare(bound, bounding);
-  step.shared.readout.capped = promise_.choose_gains(tubes, promising, whole.touch.is_touching());
+  std::ranges::transform(inner.supervisor().joints, cuts_.begin(), &Supervisor::Memory::gain_cut);
+  step.shared.readout.capped =
+      promise_.choose_gains(tubes, promising, cuts_, whole.touch.is_touching());
   law_.run_fitted(law, acting, mode == Mode::kAlarmed, demand_);
   send(step, mode);
   bound_.bound_model(bound, bounding, law_.directions());

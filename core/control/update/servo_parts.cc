@@ -38,6 +38,7 @@ ServoParts::ServoParts(ServoDesign design, const std::optional<Fit>& saved_fit)
       pose_(design_.plant.joints.size()),
       weight_(pose_),
       zeros_(pose_),
+      cuts_(pose_),
       spare_(InnerState::size(pose_.size())),
       rival_(rival_values(design_)) {
   if (design_.sends_set_points()) set_points_.emplace(design_);
@@ -146,8 +147,8 @@ void ServoParts::finish(const ServoState& shared, const ResidualState& state,
     touch.told_of_bound = warning.empty() ? 0 : 1;
     if (!warning.empty()) warnings.push_back(std::move(warning));
   }
-  if (phase == Phase::kTrack && supervisor.softenings > 0 && !touch.is_touching() &&
-      std::exchange(supervisor.has_told, 1.0) == 0) {
+  if (phase == Phase::kTrack && Supervisor::has_softened(InnerState(whole).supervisor()) &&
+      !touch.is_touching() && std::exchange(supervisor.has_told, 1.0) == 0) {
     warnings.emplace_back(
         "the loop rang at the gains that its measurement allowed, as it does with backlash or a "
         "slower bus; the gains are softer and the promise wider for as long as that lasts");

@@ -108,7 +108,7 @@ class ServoParts {
   CyclePlayer cycle_;
   Vector touches_, covariance_;   // the forces that go into the tubes, and the fit's errors
   Vector pose_, weight_, zeros_;  // while it holds the arm
-  Vector spare_, rival_;
+  Vector cuts_, spare_, rival_;
   std::optional<ClockLead> lead_;
 };
 
