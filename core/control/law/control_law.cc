@@ -56,7 +56,7 @@ void ControlLaw::turn_friction(const State& state, const Moment& now, bool start
 // out: it is over before it could make the loop swing, and the joint then needs its whole gains.
 double ControlLaw::share_within_rate(Backlog& drive, const JointLoop& loop, const Command& last,
                                      double inertia) const {
-  constexpr double kRateTimesLag = 0.8, kBacklogMemory = 0.3, kLeastShare = 0.1;
+  constexpr double kRateTimesLag = 0.8, kBacklogMemory = 0.3, kLeastShare = 0.3;
   const double force = last.force - drive.friction;
   if (std::isinf(loop.force_rate)) {
     drive = {force, 0, 0, 0, 0};
