@@ -45,7 +45,7 @@ void Supervisor::calm_rattle(Memory& memory, bool may_rattle, double elapsed) {
   constexpr double kRecoveryTime = 60, kMostCut = 0.85;  // the former in seconds
   memory.gain_cut = memory.gain_cut > 1e-3 ? memory.gain_cut / (1 + elapsed / kRecoveryTime) : 0;
   if (!may_rattle || memory.gain_cut > kMostCut || memory.ring.ringing < kQuiet ||
-      memory.ring.ringing > kViolent / 3)
+      memory.ring.ringing > kViolent / 4)
     return;
   memory.gain_cut = (1 + memory.gain_cut) / 2;
   memory.ring.forgive();
