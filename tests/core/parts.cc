@@ -188,7 +188,7 @@ TEST_CASE("a tube starts from the error, and has what the encoder cannot see on 
   const ForcePromise promise(bench.design);
   const ForcePromise::State tubes{state, inner.promises(), inner.bounds()};
   promise.choose_gains(tubes, {tuning, loop, predictor, arm, 0}, Vector(2), false);
-  promise.promise(tubes, {tuning, loop, predictor, arm, 0}, Vector(2), false);
+  promise.promise(tubes, {tuning, loop, predictor, arm, 0}, false);
   CHECK(state.newest()[0].gain == bench.design.tuning.gain_max);
   CHECK(state.newest()[0].promise == near(0.03 + 4 * 0.001, 1e-9));
   CHECK(inner.promises()[0].link_offset == 0.001);

@@ -137,19 +137,16 @@ void ControlLaw::find_feedback(const State& state, const Moment& now, Demand& de
   for (size_t j = 0; j < count; ++j) demand.accelerations[j] += newest[j].reference.acceleration;
 }
 
-void ControlLaw::run_fitted(const State& state, const Moment& now, bool is_alarmed,
-                            Demand& demand) {
+void ControlLaw::run_fitted(const State& state, const Moment& now, Demand& demand) {
   const size_t count = scales_.size();
   find_feedback(state, now, demand);
   for (size_t j = 0; j < count; ++j) {
     const Command& newest = state.commands.newest()[j];
     state.joints[j].friction = 0;
-    demand.velocities[j] = now.predicted.motion().velocities[j];
-    // Damping that is compensated, and that the plant has lost, drives the joint. Where that could
-    // outweigh the gains, an alarm compensates it along the reference only.
-    if (is_alarmed && now.predicted.damping_rates()[j * count + j] >
-                          (now.loop.joints[j].bandwidth + newest.gain) / 2)
-      demand.velocities[j] = newest.reference.velocity;
+    const double damping = now.predicted.damping_rates()[j * count + j];
+    demand.velocities[j] = now.loop.joints[j].spared_damping(damping, newest.gain) > 0
+                               ? newest.reference.velocity
+                               : now.predicted.motion().velocities[j];
   }
   now.arm.write_physical_forces(demand.velocities, demand.accelerations, directions_,
                                 demand.forces);

@@ -62,7 +62,7 @@ class ControlLaw {
   // plant lacks cannot feed back.
   void turn_friction(const State& state, const Moment& now, bool starts);
   // These take the gains that the newest commands have.
-  void run_fitted(const State& state, const Moment& now, bool is_alarmed, Demand& demand);
+  void run_fitted(const State& state, const Moment& now, Demand& demand);
   // `multisine` is empty, or has accelerations to add.
   void run_unfitted(const State& state, const Moment& now, ConstSpan multisine, Demand& demand);
 

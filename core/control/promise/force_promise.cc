@@ -47,13 +47,15 @@ ForcePromise::Scaling ForcePromise::scaling_of(const State& state, const Moment&
   // it.
   const double missed =
       1 + loop.observer.given_velocity * now.velocity_lag * (loop.bandwidth + gain);
+  const double spared =
+      loop.spared_damping(now.predicted.damping_rates()[j * (state.joints.size() + 1)], gain);
   return {.model = missed * std::sqrt(square(widening.at(bound.pace) * bound.model) +
                                       square(widening.sudden * bound.fast)),
           .friction = missed * widening.sudden,
           // Friction only opposes, so it can play on just one side of the impulse response.
           .one_sided = (1 + widening.steady / widening.sudden) / 2,
           .sudden = widening.sudden,
-          .quickness = quickness(loop, gain, now.arm, j)};
+          .quickness = quickness(loop, gain, now.arm, j) / (1 + spared / (loop.bandwidth + gain))};
 }
 
 // How far the joint may be from its prediction through what it does over the delay, and by

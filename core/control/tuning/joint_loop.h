@@ -48,6 +48,11 @@ struct JointLoop {
   double leak(const Feedback& gains) const {
     return gains.stiffness / gains.damping * (integral_share > 0 ? integral_share / 20 : 1);
   }
+  // Damping that is compensated, and that the plant lacks, drives the joint. So one whose rate
+  // rivals the feedback's is compensated along the reference only, and goes on damping the error.
+  double spared_damping(double rate, double gain) const {
+    return rate > (bandwidth + gain) / 4 ? rate : 0;
+  }
 
   double period;
   // Per command, from the newest back: the share that acts in this period, and what has yet to

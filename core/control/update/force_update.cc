@@ -168,7 +168,7 @@ void ServoParts::run_fitted(const Step& step) {
   std::ranges::transform(inner.supervisor().joints, cuts_.begin(), &Supervisor::Memory::gain_cut);
   step.shared.readout.capped =
       promise_.choose_gains(tubes, promising, cuts_, whole.touch.is_touching());
-  law_.run_fitted(law, acting, mode == Mode::kAlarmed, demand_);
+  law_.run_fitted(law, acting, demand_);
   send(step, mode);
   bound_.bound_model(bound, bounding, law_.directions());
   if (touch_.is_needed(whole.touch)) feel_forces(step);
