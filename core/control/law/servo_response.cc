@@ -1,21 +1,11 @@
 #include "core/control/law/servo_response.h"
 
-#include "core/base/random.h"
 #include "core/base/solve.h"
 #include "core/learning/model/learned_arm.h"
 #include "core/learning/model/servo_windows.h"
 #include "core/learning/model/sticking.h"
 
 namespace surestep {
-namespace {
-
-void add_known_delay(JointAnswer& answer, double delay) {
-  answer.second_lag += delay * (answer.lag + delay / 2);
-  for (double* time : {&answer.lag, &answer.quick_lag, &answer.delay}) *time += delay;
-  answer.fading_time = std::max(answer.fading_time, 2 * answer.quick_lag);
-}
-
-}  // namespace
 
 ServoResponse::ServoResponse(const NominalModel& model)
     : body_(model),
@@ -26,40 +16,16 @@ ServoResponse::ServoResponse(const NominalModel& model)
   positions_ = velocities_ = accelerations_ = loads_ = Vector(model.size());
 }
 
-// A delay L ahead of a first-order lag τ makes lag = τ + L, and second_lag = τL + L²/2. Inertia
-// adds to the latter, so the L that is found from the two is never too short.
 void ServoResponse::find_lags(const ArmModel& arm, size_t j, double hold) {
-  constexpr double kLeastDampingRatio = 0.03, kMostSoftness = 5, kMostGainError = 2;
-  const Link &nominal = arm.nominal().links[j], &believed = arm.believed().links[j];
-  const double stiffness = nominal.servo.stiffness;
-  const double scale = 1 + (arm.learned().force_errors.empty() ? 0 : arm.learned().force_errors[j]);
-  const double added = believed.armature - nominal.armature;
-  const double inertia = std::max(scale * (inertia_[j * loads_.size() + j] - added), 1e-12);
-  JointAnswer& answer = answers_[j];
-  answer.lag = std::max(nominal.servo.damping + believed.damping[0], 0.0) / stiffness;
-  answer.second_lag = std::max(inertia + added, inertia / 2) / stiffness;
-  // A delay damps nothing, so the model's own damping counts here.
-  const double rate = std::sqrt(stiffness / inertia);
-  const double damping =
-      std::min(scale * (nominal.servo.damping + nominal.damping[0]), stiffness * answer.lag);
-  const double ratio = std::max(damping / (2 * inertia * rate), kLeastDampingRatio);
-  // A coarse encoder hides the second lag, so only an overdamped servo is believed to have a slow
-  // one.
-  const double overdamped = 2 * std::sqrt(std::max(square(ratio) - 1, 0.0)) / rate;
-  answer.slow_lag = std::min(std::sqrt(std::max(square(answer.lag) - 2 * answer.second_lag, 0.0)),
-                             kMostGainError * overdamped);
-  answer.quick_lag = std::max({answer.lag - answer.slow_lag, hold / 2,
-                               answer.slow_lag > 0 ? 0 : std::sqrt(2 * answer.second_lag)});
-  answer.delay =
-      std::clamp(answer.lag - damping / stiffness / kMostGainError, hold / 2, answer.quick_lag);
-  answer.overshoot =
-      ratio < 1 ? 1 + std::exp(-kTwoPi / 2 * ratio / std::sqrt(1 - square(ratio))) : 1;
-  answer.ripple =
-      std::min({hold / (4 * answer.slow_lag + 1e-12), square(hold * rate) / 16, answer.overshoot});
-  answer.fading_time = std::max(2 * answer.quick_lag, 1 / (ratio * rate));
+  constexpr double kMostSoftness = 5;
+  const Link& nominal = arm.nominal().links[j];
+  const double scale = arm.learned().force_scale(j);
+  static_cast<ServoLags&>(answers_[j]) =
+      servo_lags(nominal, arm.believed().links[j], inertia_[j * loads_.size() + j], scale, hold);
   const double slope =
       scale * unlifted_share(nominal) * body_.weight_slope(j) + nominal.stiffness[0];
-  answer.softness = 1 / std::clamp(1 + slope / stiffness, 1 / kMostSoftness, 1.0);
+  answers_[j].softness =
+      1 / std::clamp(1 + slope / nominal.servo.stiffness, 1 / kMostSoftness, 1.0);
 }
 
 // Friction is compensated in the direction that the motion has when the set point is answered. When
@@ -111,7 +77,7 @@ std::span<JointAnswer> ServoResponse::at(ArmModel& arm, std::span<const Motion> 
   for (size_t j = 0; j < count; ++j) {
     find_lags(arm, j, hold);
     turn_friction(arm, motions[j], j, hold);
-    add_known_delay(answers_[j], arm.nominal().links[j].servo.delay);
+    answers_[j].add_known_delay(arm.nominal().links[j].servo.delay);
   }
   const WindowForecast& forecast = arm.forecast(sample_, 0);
   const auto& residual = arm.learned().residual;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/control/spline.h"
+#include "core/control/tuning/servo_lags.h"
 #include "core/learning/arm_model.h"
 
 namespace surestep {
@@ -11,7 +12,7 @@ inline constexpr Interval kFreeTube{1.5, 3};
 
 // How one joint answers its servo at one instant of a motion. Forces are given as the distances of
 // the set point that make them.
-struct JointAnswer {
+struct JointAnswer : ServoLags {
   // The lasting disturbance that is as bad as a model's error which swings in time with the servo.
   double swinging_model() const { return model / (2 - overshoot); }
 
@@ -21,12 +22,6 @@ struct JointAnswer {
   double holding;      // the part of that which can only hold the joint back
   double changed;      // the part of the offset that was learned since the fit
   double force_share;  // that the motion takes of the limit
-  // The set point leads by lag·v + second_lag·a. The servo's own damping makes `slow_lag` of the
-  // lag, and `quick_lag` is the rest, with what inertia adds. `delay` bounds the true one.
-  double lag, second_lag, slow_lag, quick_lag, delay;
-  double overshoot;    // the peak of an error over the lasting disturbance that makes it
-  double fading_time;  // of a swing
-  double ripple;       // the share of the set points' steps that reaches the joint
   double softness;     // at least 1: where gravity pulls a joint over, less holds it
 };
 

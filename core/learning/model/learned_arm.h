@@ -23,6 +23,9 @@ struct LearnedArm {
   LearnedArm(const Fit& fit, Method method, double own_period);
 
   size_t size() const { return nominal.size(); }
+  double force_scale(size_t joint) const {
+    return 1 + (force_errors.empty() ? 0 : force_errors[joint]);
+  }
 
   double period;
   NominalModel nominal;
