@@ -1,17 +1,36 @@
 #include "core/simulation/promise_audit.h"
 
+#include "core/base/statistics.h"
 #include "core/control/update/inner_state.h"
 
 namespace surestep {
 
-void audit_set_points(const LoopDesign& design, const LoopLayout& layout, Span state) {
+void audit_set_points(const LoopDesign& design, const LoopLayout& layout, Span state,
+                      bool continues) {
+  const double period = design.plant.period;
+  const std::span<AuditedJoint> audited = records_in<AuditedJoint>(layout.audit(state));
+  const auto memories = InnerState(layout.residual.live(state)).set_points();
   Status& now = status_of(state);
   double errors = 0;
   now.violated = 0;
   for (size_t j = 0; j < design.plant.joints.size(); ++j) {
-    const double error = layout.plant_state(state)[j] - layout.reference(state)[j];
+    const double reference = layout.reference(state)[j],
+                 promise = layout.residual.promise(state, j);
+    const double error = layout.plant_state(state)[j] - reference;
     errors += square(error);
-    if (!(std::abs(error) <= layout.residual.promise(state, j))) now.violated = 1;
+    const SetPointPromise::Memory& loop = memories[j].promise;
+    AuditedJoint& own = audited[j];
+    const double read = layout.residual.joint(state, j).position - reference,
+                 gained = read - std::exchange(own.error, read);
+    const double share = lag_share(period, 2 * loop.quick_lag), gain = 1 + loop.feedback;
+    const bool counts = continues && std::isfinite(promise);
+    own.felt_miss =
+        counts ? std::lerp(own.felt_miss, gain * read + loop.slow_lag * gained / period, share) : 0;
+    own.felt_bound =
+        std::max(loop.tube.disturbance, std::lerp(own.felt_bound, loop.tube.disturbance, share));
+    const double allowed = std::max(own.felt_bound, gain * loop.tube.half_width) +
+                           (gain + 2 * share * loop.slow_lag / period) * loop.reading_error;
+    if (!(std::abs(error) <= promise) || std::abs(own.felt_miss) > allowed) now.violated = 1;
   }
   now.error = now.model_error = std::sqrt(errors);
 }

@@ -9,6 +9,7 @@ struct AuditedJoint {
   double velocity;               // the true one
   double expected;               // the model's acceleration at the true state
   double bound;                  // on the error in that; negative where there is none
+  double error;                  // as it was read, where joints are sent set points
   double felt_miss, felt_bound;  // both, through the quicker of the tube's two lags
 };
 
@@ -22,9 +23,11 @@ void audit_promise(const LoopDesign& design, const LoopLayout& layout, Span stat
 // links'.
 void credit_rotors(const LoopLayout& layout, Span state, ConstSpan gains);
 
-// A servo's own loop is not seen from outside. So the bound is audited by what it comes to after
-// that loop: the promise, against the true position.
-void audit_set_points(const LoopDesign& design, const LoopLayout& layout, Span state);
+// The bound is about w of the ServoTube, which the servo's own loop makes into the error that its
+// encoder reads. So w is taken back out of that error, and both are smoothed over the quick lag.
+// What the encoder cannot see is audited by the promise, against the true position.
+void audit_set_points(const LoopDesign& design, const LoopLayout& layout, Span state,
+                      bool continues);
 // By the controller, to what its servo's force can use.
 bool is_any_set_point_cut(const LoopLayout& layout, Span state);
 

@@ -25,7 +25,7 @@ class AuditedResidualServo : public AuditedServo {
                       loop.sensors.measured(), asked);
     if (status_of(next).started == 0) return command;
     loop.design.sends_set_points()
-        ? audit_set_points(loop.design, loop.layout, next)
+        ? audit_set_points(loop.design, loop.layout, next, continues)
         : audit_promise(loop.design, loop.layout, next, servo_.damping_rates(), continues);
     return command;
   }

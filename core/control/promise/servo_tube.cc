@@ -13,11 +13,10 @@ double sum_of_shares(const std::array<double, kCauses>& shares) {
 }  // namespace
 
 void ServoTube::advance(const JointAnswer& answer, const Period& period) {
-  const auto filtered = [&](double before, double disturbance, double feedback) {
+  const double factor = period.widening * answer.overshoot * answer.softness;
+  const auto filtered = [&](double before, double bound, double feedback) {
     const double kept = std::exp(-period.length * (1 + feedback) / (answer.slow_lag + 1e-12));
-    return std::lerp(answer.overshoot * answer.softness * disturbance / (1 + feedback), before,
-                     kept) +
-           1e-100;
+    return std::lerp(factor * bound / (1 + feedback), before, kept) + 1e-100;
   };
   // Friction damps the swing that it starts.
   const double gain = period.feedback, friction = answer.friction / answer.overshoot;
@@ -39,6 +38,7 @@ void ServoTube::advance(const JointAnswer& answer, const Period& period) {
       answer.second_lag * unsteadiness(period.acceleration) * (1 + period.length / answer.delay) +
       period.coupled;
   shares[kDelay] = filtered(shares[kDelay], missed, gain);
+  disturbance = factor * (answer.swinging_model() + friction + missed + period.shortfall);
   // A joint that friction holds keeps its error, and falls behind only as its reference moves on.
   shares[kStiction] =
       std::min(most_stiction,

@@ -25,6 +25,7 @@ struct ServoTube {
     double coupled = 0;                 // what the other joints' unsteadiness adds to w
     double travel = kInfinity;          // of the reference
     double settling_rate = kInfinity;   // at most, of an error that has been seen
+    double widening = 1;  // of the response, by the feedback's delay and the servo's integral
   };
 
   void advance(const JointAnswer& answer, const Period& period);
@@ -38,6 +39,7 @@ struct ServoTube {
   std::array<double, kCauses> parts() const;
 
   std::array<double, kCauses> shares;
+  double disturbance;    // the bound on w, with all that widens its response
   double most_stiction;  // if the reference had moved without bounds
   double late_acceleration;
   double half_width, at_highest_gain, narrowest;

@@ -6,9 +6,7 @@
 namespace surestep {
 
 SetPointPromise::SetPointPromise(const ServoDesign& design)
-    : period_(design.plant.period),
-      gains_{design.tuning.gain_min, design.tuning.gain_max},
-      backlash_(design.task.backlash) {
+    : period_(design.plant.period), backlash_(design.task.backlash) {
   // Set points cannot show a gear behind a motor's encoder. MuJoCo's own joints have none.
   for (size_t j = backlash_.size(); j < design.plant.joints.size(); ++j)
     backlash_.push_back(design.is_simulated ? 0
@@ -16,24 +14,27 @@ SetPointPromise::SetPointPromise(const ServoDesign& design)
   for (size_t j = 0; j < backlash_.size(); ++j) tolerances_.push_back(design.task.tolerance_of(j));
 }
 
-// Up to the highest feedback the loop's response stays positive, whatever part of the quick lag is
-// a delay. A servo that is all quick lag gets none.
+// Where a pose or a load makes the servo later for its slow lag than the loop that was tuned, the
+// feedback falls to keep the margin.
 bool SetPointPromise::choose_feedback(Memory& memory, size_t j, const JointAnswer& answer,
-                                      bool rings) const {
-  constexpr double kFeedbackTimesLag = 0.3, kMostFeedback = 3, kFloor = 0.5, kReserve = 1.25;
-  constexpr double kChangingTime = 0.1;
-  const double rate = std::min(kFeedbackTimesLag / (answer.quick_lag + period_ / 2), gains_.high);
-  const double highest = memory.highest_feedback =
-      rings ? 0 : std::min(rate * answer.slow_lag, kMostFeedback);
+                                      const ArmLoop& loops) const {
+  constexpr double kReserve = 1.25, kChangingTime = 0.1;
+  const JointLoop& loop = loops.joints[j];
+  const double bearable = answer.slow_lag * (loop.delay + 0.5) * period_ /
+                          ((answer.quick_lag + period_ / 2) * (loop.servo->lag + 1e-12));
+  const double share = std::min(bearable, 1.0);
+  const double highest = memory.highest_feedback = share * loop.gain_max;
   const double budget = (tolerances_[j] - memory.outside) / kReserve;
-  const double needed =
-      budget > 0
-          ? answer.overshoot * answer.softness * (answer.model + answer.friction) / budget - 1
-          : kInfinity;
-  const double lowest = std::clamp(gains_.low * answer.slow_lag, kFloor * highest, highest);
-  memory.feedback = std::clamp(std::lerp(memory.feedback, std::clamp(needed, lowest, highest),
-                                         period_ / (period_ + kChangingTime)),
-                               0.0, highest);
+  const double needed = budget > 0
+                            ? std::max(memory.widening, 1.0) * answer.overshoot * answer.softness *
+                                      (answer.model + answer.friction) / budget -
+                                  1
+                            : kInfinity;
+  memory.feedback =
+      std::clamp(std::lerp(memory.feedback, std::clamp(needed, share * loop.gain_min, highest),
+                           period_ / (period_ + kChangingTime)),
+                 0.0, highest);
+  memory.widening = loops.widening(j, share > 0 ? memory.feedback / share : 0).sudden;
   return needed > highest && memory.tube.half_width + memory.outside > tolerances_[j];
 }
 
@@ -50,20 +51,23 @@ void SetPointPromise::advance(Memory& memory, size_t j, const Moment& now, bool 
                       speed * lateness * std::min(now.elapsed / (answer.lag + 1e-12), 1.0);
   memory.tube.advance(answer, {now.elapsed, memory.feedback, memory.highest_feedback, now.shortfall,
                                jump, now.reference.acceleration, now.coupled, speed * now.elapsed,
-                               or_endless(now.servo.integral_rate)});
+                               or_endless(now.servo.integral_rate), memory.widening});
   if (!promises)
     memory.tube.cover(std::abs(now.error) +
                       answer.quick_lag * std::abs(now.speed - now.reference.velocity));
   // The set points are a staircase, and between two updates the joint has some of its ripple.
-  memory.outside = backlash_[j] + std::max(kDeviations * now.noise, now.servo.roughness) +
-                   answer.ripple * speed * period_ / 2;
+  memory.reading_error =
+      std::max(kDeviations * now.noise, now.servo.roughness) + answer.ripple * speed * period_ / 2;
+  memory.outside = backlash_[j] + memory.reading_error;
+  memory.slow_lag = answer.slow_lag;
+  memory.quick_lag = answer.quick_lag;
 }
 
 void SetPointPromise::write(const Memory& memory, size_t j, JointMemory& told,
                             Command& command) const {
   told.parts = memory.tube.parts();
   told.parts[kMotion] += backlash_[j];
-  told.parts[kNoise] += memory.outside - backlash_[j];
+  told.parts[kNoise] += memory.reading_error;
   told.narrowest = memory.tube.narrowest + memory.outside;
   const double half_width = memory.tube.half_width + memory.outside;
   command.promise = is_usable(half_width) ? half_width : kNoPromise;

@@ -2,6 +2,7 @@
 
 #include "core/control/common/part_state.h"
 #include "core/control/promise/servo_tube.h"
+#include "core/control/tuning/loop_tuning.h"
 
 namespace surestep {
 
@@ -12,7 +13,9 @@ class SetPointPromise {
     ServoTube tube;
     double feedback;  // g: the share of the error that is added to the set point
     double highest_feedback;
-    double outside;  // what the promise has beyond the tube
+    double widening;  // the loop's ℓ₁ gain at that feedback, over the tube's
+    double outside;   // what the promise has beyond the tube
+    double reading_error, slow_lag, quick_lag;  // for an audit
   };
   // One joint at one update.
   struct Moment {
@@ -30,20 +33,20 @@ class SetPointPromise {
   void ask_for(ConstSpan tolerances) { std::ranges::copy(tolerances, tolerances_.begin()); }
 
   // Returns whether the feedback is at its cap, and too low all the same.
-  bool choose_feedback(Memory& memory, size_t joint, const JointAnswer& answer, bool rings) const;
+  bool choose_feedback(Memory& memory, size_t joint, const JointAnswer& answer,
+                       const ArmLoop& loops) const;
   // Until it `promises`, the tube keeps up with the error that is seen.
   void advance(Memory& memory, size_t joint, const Moment& now, bool promises) const;
   // Writes the half width and what it is made of.
   void write(const Memory& memory, size_t joint, JointMemory& told, Command& command) const;
   // Without the backlash, which no encoder shows.
-  double visible(const Memory& memory, size_t joint) const {
-    return memory.tube.half_width + memory.outside - backlash_[joint];
+  static double visible(const Memory& memory) {
+    return memory.tube.half_width + memory.reading_error;
   }
   double link_offset(size_t joint) const { return backlash_[joint]; }
 
  private:
   double period_;
-  Interval gains_;
   Vector tolerances_, backlash_;
 };
 

@@ -143,11 +143,35 @@ class GainSearch {
   std::map<Steps, Trial> trials_;
 };
 
+// The margin alone does not show that a loop is stable, so the gain rises from none. The cap is for
+// a servo's limits on speed and acceleration, which a larger correction meets, and then lags.
+JointLoop stiffest_round_servo(JointLoop loop, const JointFacts& facts) {
+  constexpr double kMostFeedback = 3;
+  constexpr int kGains = 24;
+  const LoopModel model = model_of(loop, facts, facts.inertia.usual);
+  const double highest = std::min(loop.gain_max, kMostFeedback);
+  double best = 0, least = worst_response(loop, 0, 1).sudden;
+  for (int k = 1; k <= kGains; ++k) {
+    loop.gain_max = highest * k / kGains;
+    const LoopModel::Figures figures = model.figures(loop, facts.noise);
+    const double worst = worst_response(loop, loop.gain_max, 1).sudden;
+    if (!(figures.modulus_margin >= kLeastMargin && figures.jitter <= facts.most_jitter &&
+          worst < least))
+      break;
+    best = loop.gain_max;
+    least = worst;
+  }
+  loop.gain_max = best;
+  loop.gain_min = std::min(loop.gain_min, best);
+  return loop;
+}
+
 }  // namespace
 
 // Descents begin with the given velocity and without, and with the links' whole share and a small
 // one.
 JointLoop stiffest_loop(const JointLoop& loop, const JointFacts& facts) {
+  if (loop.servo) return stiffest_round_servo(loop, facts);
   GainSearch search(loop, facts);
   constexpr double kClearlyBetter = 0.95;
   std::optional<Steps> best;

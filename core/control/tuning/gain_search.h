@@ -21,7 +21,8 @@ struct JointFacts {
 };
 
 // The member of `loop`'s family that yields least to a force, within the margin, the jitter and
-// the gains that `loop` has. Where none keeps those, it is the softest that was tried.
+// the gains that `loop` has. Where none keeps those, it is the softest that was tried. Round a
+// position servo the family has one gain, and the softest has none.
 JointLoop stiffest_loop(const JointLoop& loop, const JointFacts& facts);
 bool keeps_limits(const JointLoop& loop, const JointFacts& facts);
 double modulus_margin(const JointLoop& loop, const JointFacts& facts);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <optional>
 
 #include "core/control/design.h"
 
@@ -31,6 +32,12 @@ struct ObserverGains {
   // Of the position's innovation. Without a given velocity this makes Benedict and Bordner's
   // filter, which is the least noisy for its lag.
   double velocity() const { return (1 - given_velocity) * square(position) / (2 - position); }
+};
+
+// A position servo's own loop. With r its integral's rate, it answers its aim with
+// (1 + r/s) / (1 + r/s + lag·s + second_lag·s²).
+struct InnerLoop {
+  double lag, second_lag, integral_rate;
 };
 
 // One joint's member of the family of laws. With both shares of its observer and `link_share` at 1
@@ -68,6 +75,9 @@ struct JointLoop {
   double rotor = 0;           // that inertia
   double integral_share = 0;  // the integral's corner over stiffness/damping, at the highest gain
   double force_rate = kInfinity;  // that the drive is trusted with
+  // Round such a servo there is no observer, and the gain is the share of the error that is fed
+  // back.
+  std::optional<InnerLoop> servo;
 };
 
 // Where a joint is, and will be at the mean time at which the next command acts.

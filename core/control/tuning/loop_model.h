@@ -34,13 +34,21 @@ class LoopModel {
     double uncertainty = 0;
   };
 
+  // The closed loop's response, and the command's to a unit of each measurement.
+  struct Paths {
+    Complex closed, to_position, to_velocity;
+  };
+
+  static Paths through_observer(const JointLoop& loop, const Feedback& gains, const Point& point);
+  static Paths through_servo(const JointLoop& loop, const Point& point);
   static std::vector<Point> grid(const JointLoop& loop);
 
   double rotor_share_, most_gain_;
   std::vector<Point> points_;
 };
 
-// The largest error that a disturbance of the acceleration within ±1 can cause.
+// The largest error that a disturbance within ±1 can cause. That is one of the acceleration, or of
+// a position servo's aim.
 struct WorstResponse {
   double sudden;    // whatever its course, which is the loop's ℓ₁ gain
   double steady;    // if it never changes

@@ -6,14 +6,16 @@
 #include "core/base/random.h"
 #include "core/control/common/part_state.h"
 #include "core/control/tuning/gain_search.h"
+#include "core/control/tuning/servo_lags.h"
 #include "core/learning/identify/hidden_motion.h"
+#include "core/learning/model/servo_windows.h"
 #include "core/learning/model/sticking.h"
 
 namespace surestep {
 namespace {
 
 constexpr size_t kLevels = kGentleLevel + 1, kFittedLevels = kLevels + 2;
-constexpr size_t kSetPointLevels = 2;  // with the outer feedback, and without
+constexpr double kJitterShare = 0.02;  // of the force limit
 constexpr size_t kSlackLevel = 4;  // the first that bears a rotor which has all but lost its link
 
 // The more of a joint's inertia lies behind its gear, the more a gear that flexes raises the loop's
@@ -112,6 +114,54 @@ std::array<WorstResponse, 3> widenings_of(const JointLoop& loop, const JointIner
   return {widening_at(loop, loop.gain_min, inertia),
           widening_at(loop, (loop.gain_min + loop.gain_max) / 2, inertia),
           widening_at(loop, loop.gain_max, inertia)};
+}
+
+// All of the quick lag is taken for a delay. The gains of the design are rates, and a share g of
+// the error quickens the servo by g over its slow lag.
+JointLoop loop_round(const ServoLags& lags, const JointServo& servo, const ServoDesign& design) {
+  JointLoop loop(lags.quick_lag, 0, design);
+  loop.servo = lags.damping_ratio < 1 ? InnerLoop{2 * lags.damping_ratio / lags.rate,
+                                                  1 / square(lags.rate), servo.integral_rate}
+                                      : InnerLoop{lags.slow_lag, 0, servo.integral_rate};
+  loop.gain_max *= lags.slow_lag;
+  loop.gain_min *= lags.slow_lag;
+  return loop;
+}
+
+// The levels have the whole of the outer feedback, half of it, and none. A ServoTube takes the
+// servo for one without a delay or an integral.
+std::vector<ArmLoop> servo_levels(const ServoDesign& design, const ResidualFit& fit,
+                                  const LearnedArm& arm, std::span<const JointInertia> inertias) {
+  constexpr double kMostWidening = 5;  // friction ends a swing that the model lets grow
+  std::vector<ArmLoop> levels(3);
+  for (size_t j = 0; j < arm.size(); ++j) {
+    const Link& link = arm.nominal.links[j];
+    ServoLags lags = servo_lags(link, arm.fitted.links[j], inertias[j].usual, arm.force_scale(j),
+                                design.plant.period);
+    lags.add_known_delay(link.servo.delay);
+    const JointLoop stiffest =
+        stiffest_loop(loop_round(lags, link.servo, design),
+                      {{},
+                       fit.period,
+                       inertias[j],
+                       {fit.noise[j].position, 0},
+                       kJitterShare * servo_force_limit(link) / link.servo.stiffness});
+    for (size_t level = 0; level < levels.size(); ++level) {
+      JointLoop& loop = levels[level].joints.emplace_back(stiffest);
+      loop.gain_max *= 1 - static_cast<double>(level) / 2;
+      loop.gain_min = std::clamp(loop.gain_min, loop.gain_max / 2, loop.gain_max);
+      const auto widening = [&](double gain) {
+        const double worst =
+            worst_response(loop, gain, 1).sudden * (1 + gain) * (2 / lags.overshoot - 1);
+        const double own = worst < kMostWidening ? std::max(worst, 1.0) : kMostWidening;
+        return WorstResponse{own, own, 0};
+      };
+      levels[level].widenings.push_back({widening(loop.gain_min),
+                                         widening((loop.gain_min + loop.gain_max) / 2),
+                                         widening(loop.gain_max)});
+    }
+  }
+  return levels;
 }
 
 bool has_same_gains(const JointLoop& one, const JointLoop& other) {
@@ -219,19 +269,18 @@ LoopTuning::LoopTuning(const ServoDesign& design) {
 }
 
 LoopTuning::LoopTuning(const ServoDesign& design, const ResidualFit& fit, const LearnedArm& arm) {
-  constexpr double kJitterShare = 0.02;    // of the force limit
   constexpr double kUnknownDelay = 0.005;  // the middle of what gentle gains are safe for
   constexpr double kUsualFriction =
       0.02;  // of the force limit; a spring answers its turn like a gap
   constexpr double kSpringUncertainty = 1.5;  // friction on the rotor makes a spring sound stiffer
   const double period = design.plant.period;
   const Vector scales = force_scales(design.plant), rates = cautious_rates(design);
+  const std::vector<JointInertia> inertias = joint_inertias(fit, arm.fitted, scales);
   if (design.sends_set_points()) {
-    levels.resize(kSetPointLevels);
+    levels = servo_levels(design, fit, arm, inertias);
     if (design.is_simulated) warning = distrust_of(fit);
     return;
   }
-  const std::vector<JointInertia> inertias = joint_inertias(fit, arm.fitted, scales);
   const std::span<const JointResponse> heard = responses_of(fit);
   if (!heard.empty() && heard.front().is_revealed != 0)
     responses.assign(heard.begin(), heard.end());

@@ -128,8 +128,7 @@ void ServoParts::send_set_points(const Step& step, std::span<JointAnswer> answer
                                   step.fitted,
                                   step.state.status.promising != 0};
     set_points_->law.pass_through_servo(memory.law, now, answer);
-    if (step.fitted && set_points_->promise.choose_feedback(
-                           memory.promise, j, answer, step.inner.whole().supervisor.level > 0))
+    if (step.fitted && set_points_->promise.choose_feedback(memory.promise, j, answer, *step.loop))
       step.shared.readout.capped = 1;
     const double feedback = step.fitted ? memory.promise.feedback : 0;
     set_points_->drive.send(
@@ -173,7 +172,7 @@ void ServoParts::promise_set_points(const Step& step, std::span<const JointAnswe
     // A reading that is late is off by the joint's travel.
     const double least_leap = promised && !design_.is_simulated
                                   ? std::max(kLeastLeap * unit_of(step.arm->nominal().links[j]),
-                                             promise.visible(memory.promise, j)) +
+                                             SetPointPromise::visible(memory.promise)) +
                                         std::abs(reference.position - last.position)
                                   : kInfinity;
     if (SetPointWatch::has_leapt(memory.watch, error, least_leap)) step.stop({StopCause::kLeap, j});
@@ -195,7 +194,7 @@ void ServoParts::promise_set_points(const Step& step, std::span<const JointAnswe
         promised);
     double heard = learner_.fitted_noise(j).position;
     if (!(heard > 0)) heard = kInfinity;
-    if (promised) watch_error(step, j, error, promise.visible(memory.promise, j), heard);
+    if (promised) watch_error(step, j, error, SetPointPromise::visible(memory.promise), heard);
     memory.tracking_time += step.elapsed;
     // The servo may have saturated to brake the joint, and no window should count that.
     const bool has_memory = servo.integral_rate + servo.feed_forward + servo.acceleration_limit > 0;
