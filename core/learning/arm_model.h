@@ -49,6 +49,9 @@ class ArmModel {
   // The same with M̂ taken at `near`, a pose and then its velocities. It is found again only when
   // that or the change is another.
   bool place_near(ConstSpan positions, ConstSpan near);
+  // False while the change's payload would make a joint far lighter than its rotor. M̂ and the
+  // forces then have all of that payload's weight, and only a part of its inertia.
+  bool is_possible() const { return payload_share_ == 1; }
   ConstSpan inertia() const { return inertia_; }
   ConstSpan inverse_inertia() const { return inverse_inertia_; }
 
@@ -74,6 +77,9 @@ class ArmModel {
  private:
   struct Workspaces;
 
+  void believe_payload(double share);
+  bool find_inertia(ConstSpan velocities);
+  bool outweighs_rotors() const;
   void write_deviations(bool located, ConstSpan change_covariance, Span bound);
 
   std::shared_ptr<const LearnedArm> learned_;
@@ -82,6 +88,7 @@ class ArmModel {
   Vector directions_, breakaways_, extra_inertia_, zeros_, unit_, inverse_inertia_, inertia_;
   Vector loads_;
   Vector change_, near_;  // that `believed_` and `inverse_inertia_` are for
+  double payload_share_ = 1;
 };
 
 }  // namespace surestep

@@ -213,6 +213,26 @@ TEST_CASE("a light joint with much friction rests at a higher speed, whatever it
   CHECK_NOTHROW(RestRule(impossible));
 }
 
+TEST_CASE("a load that cannot exist keeps its weight, and leaves each joint half of its rotor") {
+  NominalModel model = two_links();
+  for (Link& link : model.links) link.armature = 0.1;
+  ArmModel arm(model, 0.002);
+  const Vector pose{0.3, 0.8}, rest(2);
+  Vector change(change_size(2)), weight(2), expected(2);
+  change[1] = GENERATE(0.1, -0.2, -0.25, -2.0);  // a first moment, with no mass
+  arm.take_change(change);
+  REQUIRE(arm.place(pose, rest, {}));
+  CHECK(arm.is_possible() == (change[1] > 0));
+  for (const size_t entry : {0, 3}) CHECK(1 / arm.inverse_inertia()[entry] >= 0.05);
+  arm.write_forces(rest, rest, rest, weight);
+  add_payload(change, model);
+  RigidBody body(model);
+  body.place(pose);
+  body.move(rest, rest);
+  body.write_forces(model, 0, expected);
+  for (size_t j = 0; j < 2; ++j) CHECK(weight[j] == near(expected[j], 1e-12));
+}
+
 TEST_CASE("a stored fit may name its terms in any order, or leave some out") {
   const Vector stored{1, 2, 3, 4};
   const Vector prior = prior_from_stored({"offset", "dry"}, stored, 2);

@@ -152,7 +152,8 @@ void ServoParts::run_fitted(const Step& step) {
   const ForcePromise::Moment promising{*step.tuning, *step.loop, predictor_, *step.arm,
                                        step.has_velocities ? 0 : SensorCheck::kEstimateLag};
   const auto present_mode = [&] {
-    return step.mode(whole.settling_time == 0 && state.status.inertia_doubt == 0);
+    return step.mode(whole.settling_time == 0 && state.status.inertia_doubt == 0 &&
+                     step.arm->is_possible());
   };
 
   if (step.follows_gap(design_.plant.period)) promise_.cover_gap(tubes, promising);

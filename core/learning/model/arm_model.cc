@@ -55,25 +55,57 @@ double ArmModel::dry_friction(size_t joint, double force) const {
          learned_->load_friction[joint] * std::abs(force);
 }
 
+void ArmModel::believe_payload(double share) {
+  payload_share_ = share;
+  const Link& fitted = learned_->fitted.links.back();
+  Link& link = believed_.links.back();
+  link.body = fitted.body;
+  link.lifted = fitted.lifted;
+  add_payload(change_, believed_);
+  for (size_t k = 0; share < 1 && k < kBodyParameters; ++k) {
+    const double spared = (1 - share) * (link.body.values[k] - fitted.body.values[k]);
+    link.body.values[k] -= spared;
+    link.lifted.values[k] -= spared;
+  }
+}
+
 void ArmModel::take_change(ConstSpan change) {
   if (!remember(change.first(change_.size()), change_)) return;
   near_[0] = kNotANumber;
   const size_t count = believed_.size();
   const std::vector<Link>& fitted = learned_->fitted.links;
-  believed_.links.back().body = fitted.back().body;
-  add_payload(change, believed_);
+  believe_payload(1);
   for (size_t j = 0; j < count; ++j) {
     believed_.links[j].damping[0] = fitted[j].damping[0] + change[viscous_change(j)];
     believed_.links[j].friction = fitted[j].friction + change[dry_change(j, count)];
   }
 }
 
+// A few windows show a load's weight long before its inertia, and may make of it a body that cannot
+// exist. The law divides by the inertia, and would swing between its limits.
 bool ArmModel::place(ConstSpan positions, ConstSpan velocities, ConstSpan extra_inertia) {
-  const size_t count = believed_.size();
   near_[0] = kNotANumber;
   std::ranges::copy(positions, work_->point.inputs.begin());
   std::ranges::copy(extra_inertia.empty() ? zeros_ : extra_inertia, extra_inertia_.begin());
   work_->point.body.place(positions);
+  for (const double share : {1.0, 0.5, 0.0}) {
+    if (share != payload_share_) believe_payload(share);
+    if (find_inertia(velocities) && outweighs_rotors()) return true;
+  }
+  believe_payload(1);  // which is not to blame
+  return find_inertia(velocities);
+}
+
+bool ArmModel::outweighs_rotors() const {
+  const size_t count = believed_.size();
+  for (size_t j = 0; j < count; ++j) {
+    if (believed_.links[j].armature * inverse_inertia_[j * count + j] > 2) return false;
+  }
+  return true;
+}
+
+bool ArmModel::find_inertia(ConstSpan velocities) {
+  const size_t count = believed_.size();
   work_->point.body.write_inertia(believed_, inverse_inertia_);
   for (size_t j = 0; j < count; ++j) {
     inverse_inertia_[j * count + j] +=
