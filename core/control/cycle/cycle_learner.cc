@@ -79,16 +79,20 @@ void rank_cycle(CycleTable::Whole& whole, Names& warnings) {
 }
 
 // A joint that did worse than without a shift takes half of that back, and learns more slowly.
-// Under other gains it would do otherwise without one, as its distance from the reference shows.
+// If it is no better once hardly any shift is left, then the plant or the gains have changed.
 void keep_cycle(const CycleTable& table, const NominalModel& model) {
-  constexpr double kNegligible = 0.5, kRecovery = 0.1, kMostCaution = 4;
+  constexpr double kNegligible = 0.5, kRecovery = 0.1, kMostCaution = 4, kSlightShift = 0.06,
+                   kChanged = 1.25;
   constexpr double kFloor = 0.5, kArmsFloor = 0.15, kLeastError = 1e-8;
   const bool is_first = table.whole.length == 0;
   double first = 0, usual = 0;
   for (size_t j = 0; j < table.joints.size(); ++j) {
     CycleTable::Joint& joint = table.joints[j];
     if (is_first) joint.first_peak = joint.usual_peak = joint.peak;
-    if (table.whole.retuned > 0) joint.first_peak = joint.own_peak;
+    if (joint.peak > joint.first_peak && joint.shift_peak < kSlightShift * joint.peak) {
+      if (joint.peak > kChanged * joint.first_peak) joint.caution = 0;
+      joint.first_peak = joint.peak;
+    }
     joint.usual_peak = std::lerp(joint.usual_peak, joint.peak, 0.3);
     first = std::max(first, joint.first_peak / unit_of(model.links[j]));
     usual = std::max(usual, joint.usual_peak / unit_of(model.links[j]));
@@ -101,7 +105,6 @@ void keep_cycle(const CycleTable& table, const NominalModel& model) {
     joint.caution = std::clamp(joint.caution + (is_worse ? 1 : -kRecovery), 0.0, kMostCaution);
     joint.floor = std::max({kFloor * joint.usual_peak, kArmsFloor * usual * unit, kLeastError});
   }
-  table.whole.retuned = std::max(table.whole.retuned - 1, 0.0);
   table.whole.bank = 1 - table.whole.bank;
   ++table.whole.learned;
   ++table.whole.revision;
@@ -178,7 +181,7 @@ void take_errors(const CycleTable& table, const CycleLesson& now, long knot) {
     own.error = is_new ? error : std::lerp(own.error, error, 1 / whole.count);
     own.peak = std::max(is_new ? 0 : own.peak, std::abs(error));
     table.joints[j].peak = std::max(table.joints[j].peak, own.peak);
-    table.joints[j].own_peak = std::max(table.joints[j].own_peak, std::abs(error - acting.shift));
+    table.joints[j].shift_peak = std::max(table.joints[j].shift_peak, std::abs(acting.shift));
     if (whole.length > 0) whole.score = std::max(whole.score, own.peak / table.shape(knot, j));
   }
 }
@@ -194,11 +197,10 @@ void learn_cycle(const ServoDesign& design, const CycleTable& table, const Cycle
     whole.is_spoiled = whole.has_departed = whole.knot = whole.count = whole.score = 0;
     whole.touching = {};
     for (CycleTable::Joint& joint : table.joints) {
-      joint.peak = joint.own_peak = 0;
+      joint.peak = joint.shift_peak = 0;
       if (whole.length == 0) joint = {};
     }
   }
-  if (std::exchange(whole.level, now.level) != now.level) whole.retuned = 2;
   if (now.played.is_running == 0) whole.is_open = 0;
   if (whole.is_open == 0) return;
   whole.time = now.played.time;

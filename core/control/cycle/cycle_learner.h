@@ -15,7 +15,6 @@ struct CycleLesson {
   const CyclePlayer::Whole& played;
   const ResidualState& state;
   const LoopTuning& tuning;
-  double level;
   bool is_sound;  // there is no approach, alarm or fault
   bool is_touching;
 };

@@ -33,8 +33,7 @@ class CycleTableOf {
     double length;    // of the cycle, or 0 while none is remembered
     double revision;  // of the shifts
     double bank, learned, departures;
-    double level, retuned;     // of the gains; the cycles that are still to show what that does
-    double ranked, threshold;  // the latter is 0 while there is no envelope
+    double ranked, threshold;                  // the latter is 0 while there is no envelope
     std::array<double, kRankedCycles> scores;  // each cycle's largest error over its shape
     double lately_left;                        // a bit for each recent cycle, the last one lowest
     std::array<double, kSlots> touched;        // in these parts of the last cycle
@@ -44,8 +43,8 @@ class CycleTableOf {
   };
   struct Joint {
     double first_peak = 0, usual_peak = 0;  // of the error: uncorrected, and lately
-    double peak = 0, own_peak = 0;  // in this cycle: from the target, and from the reference
-    double floor = 0;               // of the shape
+    double peak = 0, shift_peak = 0;        // in this cycle: of the error, and of the shift
+    double floor = 0;                       // of the shape
     double share = 1, caution = 0;  // of the shift that is used; halvings of the learning's rate
   };
   struct Knot {

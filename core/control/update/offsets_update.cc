@@ -48,7 +48,7 @@ void ServoParts::learn_from_cycle(const ServoState& shared, const ResidualState&
                                   Names& warnings) const {
   const InnerState::Whole& whole = InnerState(state).whole();
   learn_cycle(design_, {table, pose_.size(), design_.plant.period},
-              {whole.cycle, state, learner_.loop_tuning(), whole.supervisor.level,
+              {whole.cycle, state, learner_.loop_tuning(),
                has_approached(design_, shared) && state.status.alarm.raised == 0 &&
                    state.status.left_promise == 0 && shared.readout.fault == 0,
                design_.task.contact_force && whole.touch.is_touching()},
