@@ -1,5 +1,7 @@
 #include "core/base/random.h"
 #include "core/control/promise/servo_tube.h"
+#include "core/control/update/inner_state.h"
+#include "core/simulation/promise_audit.h"
 #include "tests/support/allocations.h"
 #include "tests/support/arms.h"
 
@@ -84,6 +86,36 @@ TEST_CASE("an underdamped servo's tube covers a disturbance that swings in time 
     tube.advance(answer, {kPeriod, 0, 0, 0, 0, 0});
   }
   CHECK(tube.half_width == near(largest, 0.01));
+}
+
+TEST_CASE("the audit finds a set point that is wrong beyond the bound, inside the promise too") {
+  constexpr double kPeriod = 0.01, kBound = 0.003, kLag = 0.2, kFeedback = 2;
+  const double burst = GENERATE(0.95, 2.0);
+  NominalModel model = two_links();
+  for (Link& link : model.links) link.servo = {2000, 100};
+  const LoopDesign design{
+      Servo(NominalFile{model, {{"period", "0.01"}, {"command", "position"}}}, {}).design(), {}};
+  const LoopLayout layout(design);
+  Vector values(layout.size());
+  const Span state = values;
+  const ResidualState live = layout.residual.live(state);
+  SetPointPromise::Memory& loop = InnerState(live).set_points()[0].promise;
+  loop.feedback = kFeedback;
+  loop.slow_lag = kLag;
+  loop.quick_lag = kPeriod / 2;
+  loop.tube.disturbance = kBound;
+  live.acting_in(0)[0].promise = loop.tube.half_width = kBound / (1 + kFeedback);
+  double error = 0, violations = 0;
+  for (int step = 0; step < 200; ++step) {
+    const double disturbance = step % 50 < 4 ? burst * kBound : 0;
+    for (int part = 0; part < 100; ++part)
+      error += kPeriod / 100 * (disturbance - (1 + kFeedback) * error) / kLag;
+    REQUIRE(std::abs(error) < loop.tube.half_width);
+    layout.plant_state(state)[0] = live.joints[0].position = error;
+    audit_set_points(design, layout, state, step > 0);
+    violations += status_of(state).violated;
+  }
+  CHECK((violations > 0) == (burst > 1));
 }
 
 TEST_CASE("a Servo that sends set points allocates nothing but for its fit") {

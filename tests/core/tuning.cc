@@ -110,6 +110,54 @@ TEST_CASE("the worst response of the rigid law is the exact tube") {
   CHECK(worst.at(0) == near(worst.sudden, 1e-12));
 }
 
+TEST_CASE(
+    "round a position servo, the worst aim reaches the ℓ₁ gain, and the margin is Nyquist's") {
+  Random random(GENERATE(range<size_t>(0, 6)));
+  const auto late = static_cast<size_t>(5 + random.bits() % 10);
+  JointLoop loop(kTuningPeriod * static_cast<double>(late), 0, PartsBench().design);
+  const InnerLoop servo{random.uniform(0.1, 0.2), random.uniform(2e-4, 1e-3), random.uniform(0, 5)};
+  loop.servo = servo;
+  const JointFacts facts{{}, kTuningPeriod, {.usual = 1, .lightest = 1}, {0, 0}, 1};
+  loop = stiffest_loop(loop, facts);
+  REQUIRE(loop.gain_max > 1);
+  const auto answer = [&](const auto& aim_at, double gain) {
+    Vector positions;
+    double position = 0, velocity = 0, integral = 0;
+    for (size_t k = 0; k < 4000; ++k) {
+      const double aim = aim_at(k) - (k > late ? gain * positions[k - late - 1] : 0);
+      for (int part = 0; part < 50; ++part) {
+        constexpr double kTime = kTuningPeriod / 50;
+        velocity += kTime * (aim - position + integral - servo.lag * velocity) / servo.second_lag;
+        integral += kTime * servo.integral_rate * (aim - position);
+        position += kTime * velocity;
+      }
+      positions.push_back(position);
+    }
+    return positions;
+  };
+  const auto knock = [](size_t k) { return k == 0 ? 1.0 : 0.0; };
+  const Vector struck = answer(knock, loop.gain_max);
+  const Vector driven =
+      answer([&](size_t k) { return std::copysign(1.0, struck[3999 - k]); }, loop.gain_max);
+  CHECK(worst_response(loop, loop.gain_max, 1).sudden / driven.back() == near(1, 0.01));
+  const Vector open = answer(knock, 0);
+  double least = kInfinity;
+  for (double angle = 0.004; angle < 1; angle *= 1.03) {
+    Complex response;
+    for (size_t k = 0; k < open.size(); ++k)
+      response += open[k] * std::polar(loop.gain_max, -angle * static_cast<double>(k + late + 1));
+    least = std::min(least, std::abs(1.0 + response) - 0.15 * std::abs(response));
+  }
+  CHECK(least >= kLeastMargin);
+  CHECK(modulus_margin(loop, facts) == near(least, 0.01));
+}
+
+TEST_CASE("a servo that is all delay, or that swings, gets no outer feedback") {
+  JointLoop loop(0.02, 0, PartsBench().design);
+  loop.servo = GENERATE(InnerLoop{0, 0, 0}, InnerLoop{0.01, 1e-3, 0});
+  CHECK(stiffest_loop(loop, {{}, kTuningPeriod, {.usual = 1}, {0, 0}, 1}).gain_max == 0);
+}
+
 TEST_CASE("the worst disturbance reaches a loop's ℓ₁ gain, and a slow one stays within its own") {
   Random random(GENERATE(range<size_t>(0, 12)));
   const JointLoop loop = random_loop(random);
