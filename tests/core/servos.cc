@@ -146,6 +146,23 @@ TEST_CASE("a joint that friction holds falls behind only as its reference moves 
   }
 }
 
+TEST_CASE("a joint that friction holds first uses up the room that it had in its tube") {
+  JointAnswer answer{};
+  answer.model = 0.01;
+  answer.delay = answer.fading_time = 0.01;
+  answer.overshoot = answer.softness = 1;
+  ServoTube tube{};
+  ServoTube::Period period{0.01, 0, 0, 0, 0, 0};
+  period.travel = 0.001;
+  period.error = 0.002;
+  for (int step = 0; step < 5; ++step) tube.advance(answer, period);
+  answer.friction = answer.holding = 0.02;
+  for (int step = 1; step < 40; ++step) {
+    tube.advance(answer, period);
+    CHECK(tube.half_width == near(std::clamp(0.003 + 0.001 * step, 0.01, 0.03), 1e-9));
+  }
+}
+
 TEST_CASE("a lone step that stays is a leap, and a glitch, a push or a small step is none") {
   const auto leaps = [](const Vector& errors) {
     SetPointWatch::Memory memory{};

@@ -40,10 +40,12 @@ void ServoTube::advance(const JointAnswer& answer, const Period& period) {
   shares[kDelay] = filtered(shares[kDelay], missed, gain);
   disturbance = factor * (answer.swinging_model() + friction + missed + period.shortfall);
   // A joint that friction holds keeps its error, and falls behind only as its reference moves on.
-  shares[kStiction] =
-      std::min(most_stiction,
-               std::max({stuck + period.travel, before + period.travel - sum_of_shares(shares),
-                         filtered(stuck, friction - answer.holding / answer.overshoot, gain)}));
+  const double kept_error = std::min(period.error, before);
+  held_error = std::min(std::max(answer.holding > 0 ? held_error : 0, kept_error) + period.travel,
+                        sum_of_shares(shares) + most_stiction);
+  shares[kStiction] = std::min(
+      most_stiction, std::max(held_error - sum_of_shares(shares),
+                              filtered(stuck, friction - answer.holding / answer.overshoot, gain)));
   at_highest_gain = filtered(at_highest_gain, answer.swinging_model() + missed + period.shortfall,
                              period.highest_feedback);
   const double least_stiction =

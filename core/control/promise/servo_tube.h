@@ -25,7 +25,8 @@ struct ServoTube {
     double coupled = 0;                 // what the other joints' unsteadiness adds to w
     double travel = kInfinity;          // of the reference
     double settling_rate = kInfinity;   // at most, of an error that has been seen
-    double widening = 1;  // of the response, by the feedback's delay and the servo's integral
+    double widening = 1;       // of the response, by the feedback's delay and the servo's integral
+    double error = kInfinity;  // the size that was read before this period
   };
 
   void advance(const JointAnswer& answer, const Period& period);
@@ -41,6 +42,7 @@ struct ServoTube {
   std::array<double, kCauses> shares;
   double disturbance;    // the bound on w, with all that widens its response
   double most_stiction;  // if the reference had moved without bounds
+  double held_error;     // the most that it has, if friction has held the joint since it may
   double late_acceleration;
   double half_width, at_highest_gain, narrowest;
 };

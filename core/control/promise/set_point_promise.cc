@@ -51,7 +51,8 @@ void SetPointPromise::advance(Memory& memory, size_t j, const Moment& now, bool 
                       speed * lateness * std::min(now.elapsed / (answer.lag + 1e-12), 1.0);
   memory.tube.advance(answer, {now.elapsed, memory.feedback, memory.highest_feedback, now.shortfall,
                                jump, now.reference.acceleration, now.coupled, speed * now.elapsed,
-                               or_endless(now.servo.integral_rate), memory.widening});
+                               or_endless(now.servo.integral_rate), memory.widening,
+                               std::exchange(memory.last_error, std::abs(now.error))});
   if (!promises)
     memory.tube.cover(std::abs(now.error) +
                       answer.quick_lag * std::abs(now.speed - now.reference.velocity));

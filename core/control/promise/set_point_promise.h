@@ -14,7 +14,8 @@ class SetPointPromise {
     double feedback;  // g: the share of the error that is added to the set point
     double highest_feedback;
     double widening;  // the loop's ℓ₁ gain at that feedback, over the tube's
-    double outside;   // what the promise has beyond the tube
+    double last_error;
+    double outside;                             // what the promise has beyond the tube
     double reading_error, slow_lag, quick_lag;  // for an audit
   };
   // One joint at one update.
