@@ -227,6 +227,26 @@ TEST_CASE("no level before the gentle one leaves a heavy joint limp") {
     CHECK(worst_at(level) < 4 * worst_at(kGentleLevel));
 }
 
+TEST_CASE("a kink that the reference asks for is no knock") {
+  const bool is_asked = GENERATE(false, true);
+  PartsBench bench;
+  const LoopProbe probe(bench.design);
+  const ResidualState state = bench.state();
+  std::array<LoopProbe::Memory, 2> memory{};
+  Motion motion{0, 0.5, 0};
+  for (int step = 0; step < 5000; ++step) {
+    motion = extrapolated(motion, kTuningPeriod);
+    motion.acceleration = step / 5 == 500 ? 10 : 0;
+    for (size_t j = 0; j < 2; ++j) {
+      state.joints[j].position = motion.position;
+      state.joints[j].velocity = motion.velocity;
+      state.newest()[j].reference = is_asked ? motion : Motion{motion.position, 0.5, 0};
+    }
+    probe.listen(memory, state, kTuningPeriod * step);
+  }
+  CHECK((memory[0].jolts.knocks(1) == 0) == is_asked);
+}
+
 TEST_CASE("knocks are heard through noise that hides them from one update to the next") {
   constexpr double kNoise = 3e-5;
   const auto knocks_of = [](double knock) {

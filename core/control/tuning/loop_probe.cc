@@ -102,8 +102,13 @@ void LoopProbe::listen(std::span<Memory> memory, const ResidualState& live, doub
   constexpr double kSmoothingTime = 0.005, kSettling = 12;  // the latter in updates
   const double share = period_ / (period_ + kSmoothingTime);
   bool do_all_move = true;
-  for (size_t j = 0; j < memory.size(); ++j)
-    do_all_move &= memory[j].gate > 0.5 || voices_[j].largest_move == 0;
+  for (size_t j = 0; j < memory.size(); ++j) {
+    constexpr double kSmoothJerk = 300;  // rad/s³, which is twice what the sines reach
+    const double wanted = live.newest()[j].reference.acceleration,
+                 jerk = (wanted - std::exchange(memory[j].wanted_acceleration, wanted)) / period_;
+    do_all_move &= (memory[j].gate > 0.5 || voices_[j].largest_move == 0) &&
+                   std::abs(jerk) < kSmoothJerk * voices_[j].unit;
+  }
   for (size_t j = 0; j < memory.size(); ++j) {
     Memory& own = memory[j];
     const JointMemory& joint = live.joints[j];

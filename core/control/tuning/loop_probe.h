@@ -19,7 +19,8 @@ class LoopProbe {
     double answer_squares, command_squares;
   };
   // The changes of a joint's acceleration, smoothed so that a knock stands out of a coarse
-  // encoder's noise. They count only while all joints move, since one that sticks jolts the others.
+  // encoder's noise. They count only while all joints move smoothly, since one that sticks jolts
+  // the others, and so does a kink in the reference.
   struct Jolts {
     void take(double change, bool do_all_move, double period);
     // How many knocks it would take to give them such heavy tails.
@@ -29,7 +30,7 @@ class LoopProbe {
     double moving_time, count, squares, fourth_powers;
   };
   struct Memory {
-    double position, step, command;  // of the last update
+    double position, step, command, wanted_acceleration;  // of the last update
     std::array<double, 3> answer_filter, command_filter;
     double speed, gate, settled;
     double noise_squares, noise_count, knocks;
