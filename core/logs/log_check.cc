@@ -84,11 +84,12 @@ class MismatchFinder {
   ResidualFit samples_under(const Mending& mending, Judged judged = Judged::kAllWindows) const {
     ResidualFit fit = samples_at(recordings_, places_, model_, mending);
     fit.prior = prior_;
-    const RestRule rest(model_);
+    std::optional<RestRule> rest;
+    if (judged == Judged::kMovingOnes) rest.emplace(model_);
     for (size_t row = 0; row < fit.samples.rows(); ++row) {
       const std::span<Window> sample = records_in<Window>(fit.samples.row(row));
       for (size_t j = 0; j < sample.size(); ++j)
-        sample[j].used = judged == Judged::kAllWindows || !rest.rests(sample[j], j) ? 1 : 0;
+        sample[j].used = rest && rest->rests(sample[j], j) ? 0 : 1;
     }
     return fit;
   }
@@ -179,7 +180,8 @@ class MismatchFinder {
           const Vector misfit = posterior
                                     ? posterior->misfit(joint.columns, joint.features, joint.labels)
                                     : joint.labels;
-          noise[j] = std::sqrt(dot(misfit, misfit) / rows + square(kFinest * forces_[j]));
+          const double own_rows = std::max(static_cast<double>(misfit.size()), 1.0);
+          noise[j] = std::sqrt(dot(misfit, misfit) / own_rows + square(kFinest * forces_[j]));
           whitened.emplace_back(joint, Vector(misfit.size(), noise[j] * std::sqrt(rows / count)));
         }
         posterior.emplace(whitened, prior_.size());

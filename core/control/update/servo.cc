@@ -6,6 +6,7 @@
 #include <chrono>
 
 #include "core/base/fail.h"
+#include "core/control/common/unit_names.h"
 #include "core/control/cycle/cycle_file.h"
 #include "core/control/design/standalone_design.h"
 #include "core/control/promise/odd_joint.h"
@@ -312,7 +313,7 @@ std::string Servo::describe_limits() const {
   std::string text;
   for (size_t j = 0; j < promise_.size(); ++j) {
     const Joint& joint = design_.plant.joints[j];
-    const char *length = joint.slides ? "m" : "rad", *force = joint.slides ? "N" : "N m";
+    const char *length = position_unit(joint.slides), *force = force_unit(joint.slides);
     const Vector& rates = design_.task.force_rate_limit;
     text += fmt::format(
         "{}: range {:.4g} to {:.4g} {}, speed {:.4g} {}/s, force at the joint {:.4g} to {:.4g} {}, "

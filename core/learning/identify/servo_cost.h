@@ -28,6 +28,7 @@ class ServoCost {
 
   ServoCost(const Link& given, std::vector<JointRun> runs);
 
+  const Link& given() const { return given_; }
   const Sizes& sizes() const { return sizes_; }
   // These effects then cost nothing, and their lack does.
   void expect(const ServoEffects& usual) { usual_ = usual; }

@@ -9,7 +9,7 @@ namespace {
 class ServoSearch {
  public:
   ServoSearch(const Link& given, std::vector<JointRun> runs)
-      : given_(given), cost_(given, std::move(runs)), sizes_(cost_.sizes()) {}
+      : cost_(given, std::move(runs)), sizes_(cost_.sizes()) {}
 
   void search_alone() {
     for (const ServoCandidate& start :
@@ -49,7 +49,7 @@ class ServoSearch {
     if (make() == usual) switch_effects();
   }
 
-  Link link() { return std::isfinite(best_.cost) ? cost_.link_of(best_.values) : given_; }
+  Link link() { return std::isfinite(best_.cost) ? cost_.link_of(best_.values) : cost_.given(); }
 
  private:
   static constexpr int kFew = 3, kMany = 15;  // iterations
@@ -143,7 +143,6 @@ class ServoSearch {
     }
   }
 
-  Link given_;
   ServoCost cost_;
   ServoCost::Sizes sizes_;
   ServoCandidate best_;

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/base/fail.h"
+#include "core/control/common/unit_names.h"
 #include "core/io/fit_file.h"
 #include "plugin/ties.h"
 
@@ -81,7 +82,7 @@ void note_fitted_plant(const PlantPosterior& posterior, const LoopDesign& design
       "The plants have the physical parameters of plant.from_fit. They lack the force that those "
       "leave "
       "unexplained, which with the noise is {:.2g} {} RMS at joint \"{}\".",
-      posterior.misses()[worst], fit.nominal.links[worst].slides ? "N" : "N m",
+      posterior.misses()[worst], force_unit(fit.nominal.links[worst].slides),
       excerpt(fit.nominal.names[worst]));
   if (!has_servos && (fit.loop.rows() == 0 || responses_of(fit)[0].is_revealed == 0))
     text +=

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "core/control/common/unit_names.h"
 #include "core/learning/residual_account.h"
 #include "scenarios/program/report/page.h"
 
@@ -68,7 +69,7 @@ Names unexpressed(const Fit& fit) {
     const FoundJoint& joint = plant.joints[j];
     const Link& link = plant.model.links[j];
     const JointServo& servo = link.servo;
-    const std::string place = link.slides ? "m" : "rad", force = link.slides ? "N" : "N m";
+    const std::string place = position_unit(link.slides), force = force_unit(link.slides);
     const auto note = [&](const char* effect, double size, const std::string& unit,
                           double least = 0) {
       if (!(std::abs(size) > least)) return;
@@ -108,7 +109,7 @@ std::string export_report(const Fit& fit, const PlantPosterior& exported,
   missing.insert(missing.end(), lost.begin(), lost.end());
   for (size_t j = 0; j < model.size(); ++j)
     misses.push_back(fmt::format("{} {:.2g} {}", model.names[j], exported.misses()[j],
-                                 model.links[j].slides ? "N" : "N m"));
+                                 force_unit(model.links[j].slides)));
   missing.push_back("the force that these parameters leave unexplained, as RMS with the noise: " +
                     join(misses));
   const Estimate payload = physical_estimates(fit).front();

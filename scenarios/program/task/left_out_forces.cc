@@ -4,6 +4,7 @@
 
 #include "core/base/fail.h"
 #include "core/base/random.h"
+#include "core/control/common/unit_names.h"
 #include "core/dynamics/rigid_body.h"
 #include "core/learning/windows.h"
 #include "scenarios/program/model/mujoco.h"
@@ -143,8 +144,8 @@ std::vector<Finding> find_left_out_forces(const mjModel* model, const mjData* st
     if (!(differences(part, worst) > kNegligible * sizes[worst])) continue;
     joints.push_back(excerpt(nominal.names[worst]));
     clauses.push_back(fmt::format("at joint \"{}\", up to {:.2g} {} from {}", joints.back(),
-                                  differences(part, worst),
-                                  nominal.links[worst].slides ? "N" : "N m", kPartCauses[part]));
+                                  differences(part, worst), force_unit(nominal.links[worst].slides),
+                                  kPartCauses[part]));
   }
   if (clauses.empty()) return {};
   return {{fmt::format("the nominal model leaves out a force at joint \"{}\"", joints.front()),

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "core/control/common/unit_names.h"
 #include "plugin/ties.h"
 #include "scenarios/program/model/floating_base.h"
 #include "scenarios/program/model/joint_choice.h"
@@ -108,7 +109,7 @@ std::vector<Finding> describe_losses(const std::vector<ReplacedActuators>& repla
           fmt::format("the position servo on joint \"{}\" takes {} from {:.3g} to {:.3g} only, and "
                       "the reference has {:.3g} to {:.3g} {}{}",
                       design.plant.joints[j].name, quantity, allowed.low, allowed.high, used.low,
-                      used.high, place_unit(design.plant.joints[j]), per));
+                      used.high, position_unit(design.plant.joints[j].slides), per));
     };
     // Past the joint's own range, the range is what is in the way.
     const Interval span = design.target.span(j, plan.set_point[j]),

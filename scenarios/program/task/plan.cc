@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/control/common/unit_names.h"
 #include "scenarios/program/task/excitation_room.h"
 #include "scenarios/program/task/pid_scaling.h"
 #include "scenarios/program/task/pose_search.h"
@@ -114,7 +115,8 @@ class Planner {
     for (size_t j = 0; j < taken.size(); ++j) {
       if (each[j] == taken[j]) continue;
       parts.push_back(fmt::format("\"{}\" from {:.4g} to {:.4g} {}", design_.plant.joints[j].name,
-                                  each[j], taken[j], place_unit(design_.plant.joints[j])));
+                                  each[j], taken[j],
+                                  position_unit(design_.plant.joints[j].slides)));
     }
     return parts;
   }
@@ -156,7 +158,8 @@ class Planner {
       return fmt::format(
           "The reference of joint \"{}\" runs from {:.3g} to {:.3g}, past its range of {:.3g} to "
           "{:.3g} {}.",
-          joint.name, span.low, span.high, joint.range.low, joint.range.high, place_unit(joint));
+          joint.name, span.low, span.high, joint.range.low, joint.range.high,
+          position_unit(joint.slides));
     }
     return fmt::format("On the reference, {}.", describe(probe_, fault));
   }

@@ -7,6 +7,7 @@
 
 #include <utility>
 
+#include "core/control/common/unit_names.h"
 #include "plugin/actuator_model.h"
 #include "scenarios/program/model/mujoco.h"
 
@@ -157,7 +158,7 @@ std::string describe(const Probe& probe, const Fault& fault) {
   if (fault.obstruction) return describe(probe.model(), fault.obstruction);
   const Joint& joint = probe.joints()[*fault.weak_joint];
   return fmt::format("joint \"{}\" needs a force of {:.3g}, past its limit of {:.3g} {}",
-                     joint.name, fault.force, fault.limit, joint.slides ? "N" : "N m");
+                     joint.name, fault.force, fault.limit, force_unit(joint.slides));
 }
 
 }  // namespace surestep

@@ -55,6 +55,4 @@ inline double unit_of(const Joint& joint) { return joint.slides ? 0.25 : 1; }
 std::string describe(const mjModel* model, const Obstruction& obstruction);
 std::string describe(const Probe& probe, const Fault& fault);
 
-inline const char* place_unit(const Joint& joint) { return joint.slides ? "m" : "rad"; }
-
 }  // namespace surestep

@@ -45,7 +45,8 @@ judged::Outcome decide_cycles(const MethodSummary& summary) {
   constexpr double kDeviations = 3;
   const double expected = kChance * total(summary, kEnvelopedCycles);
   judged::Outcome outcome;
-  if (total(summary, kCyclesLeft) > 1 + expected + kDeviations * std::sqrt(expected))
+  const double left = std::max(total(summary, kCyclesReadOutside), total(summary, kCyclesLeft));
+  if (left > 1 + expected + kDeviations * std::sqrt(expected))
     outcome.caution("cycles left their envelope more often than it states");
   return outcome;
 }
