@@ -121,6 +121,12 @@ def test_a_fit_of_gears_that_twist_does_the_same_from_its_file():
     assert again["promised"] == pytest.approx(first["promised"], rel=1e-6)
 
 
+def test_the_highest_gains_are_stable_behind_the_slowest_drive():
+    keys = {"trials": 32, "datasets": 8, "methods": "robust", "controller.tolerance": 1e-4}
+    found = surestep.run("geared", keys).summary["robust"]
+    assert found["stops"] == 0 and found["worst_position_error"] < 0.01
+
+
 def test_the_bound_earns_its_place():
     keys = {"trials": 2, "datasets": 1, "methods": "robust", "controller.tolerance": 0.01}
     for beta, held in ((9, 2), (1e-6, 0)):

@@ -38,6 +38,16 @@ def test_gears_with_flex_and_backlash_do_not_hum_at_rest(encoder):
     assert found["stops"] == 0 and found["jitter"] < 0.005
 
 
+def test_a_loaded_joint_on_a_soft_gear_turns_round_in_time():
+    keys = {"trials": 3, "datasets": 3, "timestep": 0.002, "integrator": "implicitfast"}
+    keys |= {"plant.gear_stiffness": 280, "plant.encoder": "link", "plant.load_friction": 0.12}
+    keys |= {"plant.friction_share": 0.026, "plant.encoder_bits": 18, "plant.delay": 0.002}
+    keys |= {"plant.lag": 0.0015, "controller.reference_amplitude": 0.5}
+    keys |= {"controller.tolerance": 1e-4, "methods": "robust tuned"}
+    found = surestep.run(surestep.MODELS / "six_joint.xml", keys).summary
+    assert found["robust"]["worst_position_error"] < 2 * found["tuned"]["worst_position_error"]
+
+
 def test_backlash_is_heard_through_a_coarse_encoder():
     keys = {"trials": 2, "datasets": 2, "methods": "robust", "controller.tolerance": 1e-4}
     keys |= {"plant.backlash": 0.0007, "plant.encoder": "motor", "plant.encoder_bits": 16}

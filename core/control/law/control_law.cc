@@ -31,7 +31,7 @@ void ControlLaw::turn_friction(const State& state, const Moment& now, bool start
     const double ahead = aim.velocity + (loop.lead + time / 2) * aim.acceleration;
     if (starts) {
       memory.direction = moving_direction(link, now.predicted.motion().velocities[j]);
-      memory.drive = {newest.force - level * memory.direction, 0, 0, 0, 0};
+      memory.drive = {newest.force - level * memory.direction / 2, 0, 0, 0, 0};
     }
     memory.drive.friction = level * memory.direction;
     // A very light joint would be thrown by friction that it does not yet meet in full.
@@ -52,12 +52,13 @@ void ControlLaw::turn_friction(const State& state, const Moment& now, bool start
 }
 
 // A drive that limits the force's rate falls behind its commands, and that is a lag. The law keeps
-// account of such a drive, and lowers its rates to what that lag bears. A turn of friction is left
-// out: it is over before it could make the loop swing, and the joint then needs its whole gains.
+// account of such a drive, and lowers its rates to what that lag bears. A turn of friction counts
+// half. With all of it the joint is limp just when it has stuck, and with none it overshoots behind
+// a drive that is that slow.
 double ControlLaw::share_within_rate(Backlog& drive, const JointLoop& loop, const Command& last,
                                      double inertia) const {
-  constexpr double kRateTimesLag = 0.8, kBacklogMemory = 0.3, kLeastShare = 0.3;
-  const double force = last.force - drive.friction;
+  constexpr double kRateTimesLag = 0.8, kBacklogMemory = 0.3, kLeastShare = 0.2;
+  const double force = last.force - drive.friction / 2;
   if (std::isinf(loop.force_rate)) {
     drive = {force, 0, 0, 0, 0};
     return 1;
