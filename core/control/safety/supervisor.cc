@@ -41,14 +41,15 @@ bool Supervisor::has_left_promise(double error, double visible, double noise, do
 }
 
 // A gap delays what a link's encoder sees, so the loop needs more damping for its stiffness.
-void Supervisor::calm_rattle(Memory& memory, bool may_rattle, double elapsed) {
-  constexpr double kRecoveryTime = 60, kMostCut = 0.85;  // the former in seconds
+bool Supervisor::calm_rattle(Memory& memory, bool may_rattle, double elapsed) {
+  constexpr double kRecoveryTime = 60, kDeepCut = 0.85;  // the former in seconds
   memory.gain_cut = memory.gain_cut > 1e-3 ? memory.gain_cut / (1 + elapsed / kRecoveryTime) : 0;
-  if (!may_rattle || memory.gain_cut > kMostCut || memory.ring.ringing < kQuiet ||
+  if (!may_rattle || memory.gain_cut > kDeepCut || memory.ring.ringing < kQuiet ||
       memory.ring.ringing > kViolent / 4)
-    return;
+    return false;
   memory.gain_cut = (1 + memory.gain_cut) / 2;
   memory.ring.forgive();
+  return true;
 }
 
 // At its limit, a joint may lag a reference that is too fast for it. It must not stall or be driven
@@ -77,7 +78,7 @@ Stop Supervisor::watch(const State& state, size_t index, const Joint& joint, dou
   memory.ring.take_feedback(joint.swinging, joint.harmless, slowest_swing_, elapsed);
   memory.ring.listen(joint.swinging, joint.loudest, elapsed);
   memory.ring.take_innovation(joint.excess, elapsed);
-  calm_rattle(memory, joint.may_rattle, elapsed);
+  if (calm_rattle(memory, joint.may_rattle, elapsed)) state.whole.quiet_time = 0;
   if (!joint.is_still) memory.still_command = joint.command;
   memory.unanswered_time = std::abs(joint.command - memory.still_command) > joint.slack
                                ? memory.unanswered_time + elapsed

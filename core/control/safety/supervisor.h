@@ -58,7 +58,7 @@ class Supervisor {
     double command, slack;  // of which friction can swallow a change of the latter
     double pushing;         // the sign of the force
     bool is_clipped, is_still;
-    bool may_rattle = false;  // it has a gap, and a link that is lighter than its rotor
+    bool may_rattle = false;  // it is free, has a gap and a light link, and gain to spare
   };
 
   explicit Supervisor(const ServoDesign& design);
@@ -78,7 +78,8 @@ class Supervisor {
   static bool is_wary(std::span<const Memory> joints);
 
  private:
-  static void calm_rattle(Memory& memory, bool may_rattle, double elapsed);
+  // Returns whether it has cut the gain.
+  static bool calm_rattle(Memory& memory, bool may_rattle, double elapsed);
   bool is_overloaded(Memory& memory, const Joint& joint, double unit, double elapsed) const;
   // Goes down by as many levels as the `ringing` calls for. `is_wide` is a swing beyond a rattle.
   void give_up_levels(Whole& whole, double ringing, bool is_wide, double softest) const;

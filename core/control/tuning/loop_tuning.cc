@@ -150,9 +150,12 @@ std::vector<ArmLoop> servo_levels(const ServoDesign& design, const ResidualFit& 
       JointLoop& loop = levels[level].joints.emplace_back(stiffest);
       loop.gain_max *= 1 - static_cast<double>(level) / 2;
       loop.gain_min = std::clamp(loop.gain_min, loop.gain_max / 2, loop.gain_max);
+      // A feedback that is below its floor for a while has the floor's entry.
       const auto widening = [&](double gain) {
-        const double worst =
-            worst_response(loop, gain, 1).sudden * (1 + gain) * (2 / lags.overshoot - 1);
+        const double closed_form = lags.overshoot / (2 - lags.overshoot);  // without feedback
+        double worst = (1 + gain) * worst_response(loop, gain, 1).sudden;
+        if (gain == loop.gain_min) worst = std::max(worst, worst_response(loop, 0, 1).sudden);
+        worst /= closed_form;
         const double own = worst < kMostWidening ? std::max(worst, 1.0) : kMostWidening;
         return WorstResponse{own, own, 0};
       };

@@ -96,7 +96,8 @@ void ServoParts::watch_loop(const Step& step) const {
          .pushing = demand_.forces[j],
          .is_clipped = drive_.is_clipped(j),
          .is_still = step.inner.sensors()[j].still_time > 0,
-         .may_rattle = step.fitted && step.loop->gaps[j] > 0 && loop.rotor > inertia / 2},
+         .may_rattle = step.fitted && !is_touching && step.loop->gaps[j] > 0 &&
+                       loop.rotor > inertia / 2 && loop.gain_min < loop.gain_max},
         design_.plant.period));
   }
   step.stop(supervisor_.soften(state, step.tuning->levels.size(), design_.plant.period, is_smooth));
