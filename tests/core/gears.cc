@@ -71,19 +71,21 @@ TEST_CASE("a joint that is not heard takes the others' spring, and a lone spring
 }
 
 TEST_CASE("tones that scatter are a gap only where the encoder would hide its knocks") {
-  const auto heard = [](int bits, double scatter) {
+  const auto heard = [](int bits, double scatter, bool of_all = true) {
     ResidualFit fit{two_links(), kGearPeriod, 0, Matrix(1, 2 * kDoublesIn<Window>), {}, {}};
     fit.loop = Matrix(2, kDoublesIn<JointResponse>);
     for (JointResponse& response : records_in<JointResponse>(fit.loop.values())) {
       response = heard_on(std::nullopt, 0.1, 0);
       response.position_noise = kTwoPi / std::exp2(bits) / std::sqrt(12);
       response.scatter = scatter;
+      if (!of_all) scatter = 1;
     }
     return HiddenMotion(fit);
   };
   CHECK((heard(16, 2).has_gap && heard(14, 2).has_gap));
   CHECK_FALSE((heard(17, 2).is_possible() || heard(14, 1).is_possible()));
   CHECK((heard(17, 4).is_possible() && !heard(17, 4).has_gap));
+  CHECK(heard(18, 4, false).is_possible());
 }
 
 TEST_CASE("long windows give the link's acceleration from the rotor's, and skip a late update") {

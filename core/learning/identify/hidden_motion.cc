@@ -32,11 +32,11 @@ HiddenMotion::HiddenMotion(const ResidualFit& fit)
   const auto rating = [&](size_t j) { return forces[j] / unit_of(fit.nominal.links[j]); };
   const bool has_heavy = std::ranges::any_of(inertias, &JointInertia::is_heavy);
   Vector rated;
-  double heard_knocks = 0, scattered = 0, drowned = 0;
+  double heard_knocks = 0, scattered = 0;
   for (size_t j = 0; j < responses.size(); ++j) {
     heard_knocks += responses[j].knocks;
     scattered += is_scattered(responses[j], unit_of(fit.nominal.links[j])) ? 1 : 0;
-    drowned += responses[j].scatter > kDrowningScatter ? 1 : 0;
+    is_drowned |= responses[j].scatter > kDrowningScatter;
     if (has_heavy && !inertias[j].is_heavy()) continue;
     springs[j] = find_spring(responses[j], fit.period);
     if (springs[j])
@@ -47,7 +47,6 @@ HiddenMotion::HiddenMotion(const ResidualFit& fit)
   std::ranges::sort(rated);
   const double usual = rated[rated.size() / 2];
   has_gap = heard_knocks >= kFewestKnocks || scattered >= 2 || (usual == 0 && rated.back() > 0);
-  is_drowned = drowned >= 2;
   for (size_t j = 0; j < responses.size(); ++j) {
     if (usual == 0) springs[j].reset();
     if (!springs[j]) compliances[j] = usual / rating(j);

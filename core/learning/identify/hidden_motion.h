@@ -21,7 +21,7 @@ struct HiddenMotion {
   std::vector<std::optional<GearSpring>> springs;  // per joint, as heard
   Vector compliances;                              // of each link against its encoder
   bool has_gap = false;
-  bool is_drowned = false;  // the tones scatter so much that a spring would not be heard
+  bool is_drowned = false;  // some joint's tones scatter so much that a spring would not be heard
 };
 
 // How far each way the rotors were seen to move apart from their links, in radians, or a quarter of
