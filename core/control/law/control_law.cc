@@ -29,11 +29,10 @@ void ControlLaw::turn_friction(const State& state, const Moment& now, bool start
     const Motion aim =
         now.shifts.empty() ? newest.reference : newest.reference + now.shifts[j] * -1;
     const double ahead = aim.velocity + (loop.lead + time / 2) * aim.acceleration;
-    if (starts) {
-      memory.direction = moving_direction(link, now.predicted.motion().velocities[j]);
-      memory.drive = {newest.force - level * memory.direction / 2, 0, 0, 0, 0};
-    }
-    memory.drive.friction = level * memory.direction;
+    if (starts) memory.direction = moving_direction(link, now.predicted.motion().velocities[j]);
+    memory.drive.uncounted = level * memory.direction / 2;
+    if (starts)
+      memory.drive = {newest.force - memory.drive.uncounted, 0, 0, 0, memory.drive.uncounted};
     // A very light joint would be thrown by friction that it does not yet meet in full.
     const double stopping =
         stopping_speed(level, now.arm.inverse_inertia()[j * scales_.size() + j]);
@@ -58,7 +57,7 @@ void ControlLaw::turn_friction(const State& state, const Moment& now, bool start
 double ControlLaw::share_within_rate(Backlog& drive, const JointLoop& loop, const Command& last,
                                      double inertia) const {
   constexpr double kRateTimesLag = 0.8, kBacklogMemory = 0.3, kLeastShare = 0.2;
-  const double force = last.force - drive.friction / 2;
+  const double force = last.force - drive.uncounted;
   if (std::isinf(loop.force_rate)) {
     drive = {force, 0, 0, 0, 0};
     return 1;

@@ -32,7 +32,7 @@ class ControlLaw {
     double delivered;     // by a drive that has only the rate that it is trusted with
     double cut;           // what the controller's own limit on that rate took from the last command
     double behind, peak;  // the time by which both lag the law, now and lately
-    double friction;      // that the last command compensated
+    double uncounted;     // of the friction that the last command compensated
   };
   struct Memory {
     double direction, acting_direction;  // of the friction that is compensated, from −1 to 1

@@ -146,15 +146,17 @@ std::vector<ArmLoop> servo_levels(const ServoDesign& design, const ResidualFit& 
                        inertias[j],
                        {fit.noise[j].position, 0},
                        kJitterShare * servo_force_limit(link) / link.servo.stiffness});
+    const double without_feedback = worst_response(stiffest, 0, 1).sudden,
+                 closed_form =
+                     lags.overshoot / (2 - lags.overshoot);  // of that, as the tube has it
     for (size_t level = 0; level < levels.size(); ++level) {
       JointLoop& loop = levels[level].joints.emplace_back(stiffest);
       loop.gain_max *= 1 - static_cast<double>(level) / 2;
       loop.gain_min = std::clamp(loop.gain_min, loop.gain_max / 2, loop.gain_max);
       // A feedback that is below its floor for a while has the floor's entry.
       const auto widening = [&](double gain) {
-        const double closed_form = lags.overshoot / (2 - lags.overshoot);  // without feedback
         double worst = (1 + gain) * worst_response(loop, gain, 1).sudden;
-        if (gain == loop.gain_min) worst = std::max(worst, worst_response(loop, 0, 1).sudden);
+        if (gain == loop.gain_min) worst = std::max(worst, without_feedback);
         worst /= closed_form;
         const double own = worst < kMostWidening ? std::max(worst, 1.0) : kMostWidening;
         return WorstResponse{own, own, 0};

@@ -113,8 +113,9 @@ void ServoParts::choose_loop(Step& step) const {
   step.tuning = step.fitted ? &learner_.loop_tuning() : &unfitted_;
   // A fit brings levels of its own.
   if (Supervisor::Whole& own = step.inner.whole().supervisor; step.fitted && own.has_fit == 0) {
-    const auto level = static_cast<double>(step.tuning->first_level);
-    own = {level, 0, 0, 0, 1, 0, 0, level};
+    own = {};
+    own.level = own.first_level = static_cast<double>(step.tuning->first_level);
+    own.has_fit = 1;
   }
   const std::vector<ArmLoop>& levels = step.tuning->levels;
   step.loop =
