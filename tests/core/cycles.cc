@@ -8,6 +8,10 @@ namespace {
 struct CycleBench {
   explicit CycleBench(double swing_time = 0) {
     tuning.findings.assign(2, {1, 0, 0, swing_time, 0, 0});
+    for (JointLoop& loop : tuning.levels.front().joints) {
+      loop.bandwidth = 100;
+      loop.link_share = 1;
+    }
   }
 
   // Returns each cycle's largest error, in mrad.
@@ -23,6 +27,7 @@ struct CycleBench {
       command.reference.position = command.shift = shift;
       const double error = 1e-3 * size * std::sin(kTwoPi * frequency * time) + answer * shift;
       state.joints[0].position = error;
+      state.joints[1].position = 1e-3 * other_error;
       peaks[step / 500] = std::max(peaks[step / 500], 1e3 * std::abs(error));
       const CyclePlayer::Whole played{0, time == 0 ? 1.0 : 0.0, 1, time, 0, 0, 0, 0};
       learn_cycle(parts.design, table, {played, state, tuning, true, false}, warnings);
@@ -30,6 +35,7 @@ struct CycleBench {
     return peaks;
   }
 
+  double other_error = 0;  // of the second joint, which no shift moves
   PartsBench parts;
   LoopTuning tuning{parts.design};
   Vector values = Vector(CycleTable::size(2, 0.002, 1));
@@ -48,20 +54,44 @@ TEST_CASE("learning goes on after the error has grown for another reason") {
   CycleBench bench;
   CHECK(bench.run(12, 1, 1, 1).back() < 0.1);
   const Vector peaks = bench.run(30, 4, 1, 1);
+  CHECK(peaks[1] < 0.81 * peaks[0]);  // the shift that it had is kept
   CHECK(extent(peaks).high < 4.05);
   CHECK(peaks.back() < 0.4);
 }
 
-TEST_CASE("an error near a link's swing on its gear is hardly learned") {
-  constexpr double kFrequency = 12;
-  const auto learned = [&](double swing_time) {
-    CycleBench bench(swing_time);
-    bench.tuning.levels.front().joints[0].bandwidth = 100;
-    bench.tuning.levels.front().joints[0].link_share = 1;
-    return 1 - bench.run(3, 1, kFrequency, 1).back();
+TEST_CASE(
+    "a first shift is half of the error through a Gaussian filter, also at the cycle's ends") {
+  const double frequency = GENERATE(1, 5, 12), swing_time = GENERATE(0, 0.01, 0.02);
+  CycleBench bench(swing_time);
+  bench.run(2, 1, frequency, 0);
+  const double rate = kTwoPi * frequency, width = std::max(0.02, 4 * swing_time);
+  for (long knot = 0; knot < 100; ++knot) {
+    double error = 0;
+    for (const double step : {0, 1, 2, 3, 4})
+      error += std::sin(rate * (0.01 * static_cast<double>(knot) + 0.002 * step)) / 5;
+    CHECK(std::abs(1e3 * bench.table.at(knot, 0).shift[bench.table.bank()] +
+                   std::exp(-square(rate * width) / 2) * error / 2) < 1e-3);
+  }
+}
+
+TEST_CASE("a quick error that a shift would make larger stays as it was") {
+  CHECK(extent(CycleBench().run(300, 1, GENERATE(20, 25, 40), -1)).high < 1.1);
+}
+
+TEST_CASE("after one joint's setback the others learn less of what is quick, for a while") {
+  const auto learned = [](double setback, size_t wait) {
+    CycleBench bench;
+    bench.other_error = 1;
+    bench.run(2, 0, 1, 1);
+    bench.other_error = setback;
+    bench.run(1, 0, 1, 1);
+    bench.other_error = 0;
+    bench.run(wait, 0, 1, 1);
+    const Vector peaks = bench.run(2, 0.4, 10, 1);
+    return 1 - peaks[1] / peaks[0];
   };
-  CHECK(learned(0) > 0.3);
-  CHECK(learned(1 / (kTwoPi * kFrequency)) < 0.15);
+  CHECK(learned(2, 10) < learned(0.9, 10) / 4);
+  CHECK(learned(2, 110) > 0.99 * learned(0.9, 110));
 }
 
 }  // namespace surestep

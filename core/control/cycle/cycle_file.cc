@@ -59,7 +59,10 @@ Vector read_cycle(const ServoDesign& design, size_t size) {
   for (size_t j = 0; j < table.joints.size(); ++j) {
     const Matrix own = csv.numbers(columns_of(design.plant.joints[j]));
     const double first = extent(own.column(2)).high;
-    table.joints[j] = {.first_peak = first, .usual_peak = first / 2, .floor = first / 2 + 1e-8};
+    table.joints[j] = {.first_peak = first,
+                       .usual_peak = first / 2,
+                       .best_peak = first / 2,
+                       .floor = first / 2 + 1e-8};
     for (long knot = 0; knot < count; ++knot) {
       const ConstSpan row = own.row(static_cast<size_t>(knot));
       if (!(std::abs(row[1]) <= largest_shift(first)))

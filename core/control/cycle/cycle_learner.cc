@@ -3,21 +3,49 @@
 #include <fmt/format.h>
 
 #include <bit>
+#include <numeric>
 
 namespace surestep {
 namespace {
 
-constexpr long kNearKnots = 8;      // of the smoothing, in knots each way
-constexpr double kQuickCycles = 8;  // in which it learns quickly
+constexpr long kNearKnots = 8, kFarKnots = 32;  // each way: of a peak, and of the smoothing
+constexpr double kQuickCycles = 8;              // in which it learns quickly
 constexpr double kShapingCycles = 3;
 
-// The measured loop follows a shift faithfully up to about its bandwidth. Near a link's swing on
-// its gear, a shift would shake the link, and the motor's encoder would hardly show it.
+// The measured loop follows a shift faithfully up to about its bandwidth, but one that is so quick
+// takes sharp forces. Near a link's swing on its gear, a shift would shake the link, and the
+// motor's encoder would hardly show it.
 double smoothing_time(const ServoDesign& design, const LoopTuning& tuning, size_t joint) {
   if (design.sends_set_points()) return std::max(design.plant.period, 0.02);
   const JointLoop& loop = tuning.levels.front().joints[joint];
-  return std::max(1 / (loop.bandwidth * std::sqrt(loop.link_share)),
-                  2 * tuning.findings[joint].swing_time);
+  return std::max(2 / (loop.bandwidth * std::sqrt(loop.link_share)),
+                  4 * tuning.findings[joint].swing_time);
+}
+
+struct Nearby {
+  double error, shift, peak;
+};
+
+// The first two are smoothed by a Gaussian of this `width` in knots. A cycle's end does many knots
+// in one step, so each weight is made from the last.
+Nearby nearby(const CycleTable& table, long knot, size_t joint, long count, double width) {
+  const size_t bank = table.bank();
+  const CycleTable::Knot& own = table.at(knot, joint);
+  Nearby sum{own.error, own.shift[bank], own.peak};
+  const long reach = std::clamp(std::lround(3.5 * width), kNearKnots, kFarKnots);
+  double weights = 1, weight = 1, ratio = std::exp(-0.5 / square(width));
+  const double bend = square(ratio);
+  for (long k = 1, before = knot, after = knot; k <= reach; ++k, ratio *= bend) {
+    before = (before > 0 ? before : count) - 1;
+    after = after + 1 < count ? after + 1 : 0;
+    const CycleTable::Knot &early = table.at(before, joint), &late = table.at(after, joint);
+    weight *= ratio;
+    weights += 2 * weight;
+    sum.error += weight * (early.error + late.error);
+    sum.shift += weight * (early.shift[bank] + late.shift[bank]);
+    if (k <= kNearKnots) sum.peak = std::max({sum.peak, early.peak, late.peak});
+  }
+  return {sum.error / weights, sum.shift / weights, sum.peak};
 }
 
 void revise_knot(const ServoDesign& design, const CycleTable& table, const LoopTuning& tuning,
@@ -28,23 +56,14 @@ void revise_knot(const ServoDesign& design, const CycleTable& table, const LoopT
   const bool is_quick = table.whole.learned < kQuickCycles;
   const size_t bank = table.bank();
   for (size_t j = 0; j < table.joints.size(); ++j) {
-    const double width =
-        std::clamp(smoothing_time(design, tuning, j) / table.step, 1.0, kNearKnots / 2.5);
-    double weights = 0, error = 0, smooth = 0, peak = 0;
-    for (long k = -kNearKnots; k <= kNearKnots; ++k) {
-      const CycleTable::Knot& near = table.around(knot + k, j, count);
-      const double weight = std::exp(-square(static_cast<double>(k) / width) / 2);
-      weights += weight;
-      error += weight * near.error;
-      smooth += weight * near.shift[bank];
-      peak = std::max(peak, near.peak);
-    }
+    const double time = (1 + table.whole.widening) * smoothing_time(design, tuning, j);
+    const auto [error, smooth, peak] =
+        nearby(table, knot, j, count, std::clamp(time / table.step, 1.0, kFarKnots / 2.5));
     CycleTable::Knot& own = table.at(knot, j);
     const double share = table.joints[j].share, shift = share * own.shift[bank];
     const double rate = (is_quick ? kQuickRate : kSlowRate) * std::exp2(-table.joints[j].caution);
     own.shift[1 - bank] =
-        shift -
-        rate * (error / weights + kRoughLeak * (shift - share * smooth / weights) + kLeak * shift);
+        shift - rate * (error + kRoughLeak * (shift - share * smooth) + kLeak * shift);
     const double most = largest_shift(table.whole.length > 0 ? table.joints[j].first_peak : peak);
     own.shift[1 - bank] = std::clamp(own.shift[1 - bank], -most, most);
     own.shape[1 - bank] =
@@ -78,36 +97,52 @@ void rank_cycle(CycleTable::Whole& whole, Names& warnings) {
   if (whole.ranked >= kRankedCycles) whole.threshold = std::ranges::max(whole.scores);
 }
 
-// A joint that did worse than without a shift takes half of that back, and learns more slowly.
-// If it is no better once hardly any shift is left, then the plant or the gains have changed.
+// Once hardly any shift is left, an error that is still worse comes of the plant or the gains.
+void note_peak(CycleTable::Joint& joint, bool is_first) {
+  constexpr double kSlightShift = 0.06, kChanged = 1.25;
+  if (is_first) joint.first_peak = joint.usual_peak = joint.best_peak = joint.peak;
+  if (joint.peak > joint.first_peak && joint.shift_peak < kSlightShift * joint.peak) {
+    if (joint.peak > kChanged * joint.first_peak) {
+      joint.caution = 0;
+      joint.best_peak = joint.peak;
+    }
+    joint.first_peak = joint.peak;
+  }
+  joint.usual_peak = std::lerp(joint.usual_peak, joint.peak, 0.3);
+  joint.best_peak = std::min(joint.best_peak, joint.usual_peak);
+}
+
+// A joint that has lost half of what it had gained widens the smoothing of them all, since one
+// joint's quick shift shakes the others. One that does worse than uncorrected takes half of its
+// shift back and learns more slowly. At first that takes two such cycles, each worse than the last:
+// when the gains have fallen, the shift is what keeps the error down.
 void keep_cycle(const CycleTable& table, const NominalModel& model) {
-  constexpr double kNegligible = 0.5, kRecovery = 0.1, kMostCaution = 4, kSlightShift = 0.06,
-                   kChanged = 1.25;
+  constexpr double kNegligible = 0.5, kRecovery = 0.1, kMostCaution = 4, kNarrowing = 0.01;
   constexpr double kFloor = 0.5, kArmsFloor = 0.15, kLeastError = 1e-8;
-  const bool is_first = table.whole.length == 0;
+  CycleTable::Whole& whole = table.whole;
   double first = 0, usual = 0;
   for (size_t j = 0; j < table.joints.size(); ++j) {
     CycleTable::Joint& joint = table.joints[j];
-    if (is_first) joint.first_peak = joint.usual_peak = joint.peak;
-    if (joint.peak > joint.first_peak && joint.shift_peak < kSlightShift * joint.peak) {
-      if (joint.peak > kChanged * joint.first_peak) joint.caution = 0;
-      joint.first_peak = joint.peak;
-    }
-    joint.usual_peak = std::lerp(joint.usual_peak, joint.peak, 0.3);
+    note_peak(joint, whole.length == 0);
     first = std::max(first, joint.first_peak / unit_of(model.links[j]));
     usual = std::max(usual, joint.usual_peak / unit_of(model.links[j]));
   }
+  whole.widening = std::max(whole.widening - kNarrowing, 0.0);
   for (size_t j = 0; j < table.joints.size(); ++j) {
     CycleTable::Joint& joint = table.joints[j];
-    const double unit = unit_of(model.links[j]);
-    const bool is_worse = joint.peak > std::max(joint.first_peak, kNegligible * first * unit);
-    joint.share = is_worse ? 0.5 : 1;
-    joint.caution = std::clamp(joint.caution + (is_worse ? 1 : -kRecovery), 0.0, kMostCaution);
+    const double unit = unit_of(model.links[j]), negligible = kNegligible * first * unit;
+    if (joint.peak > std::max(std::midpoint(joint.best_peak, joint.first_peak), negligible))
+      whole.widening = 1;
+    const double excess = joint.peak - std::max(joint.first_peak, negligible),
+                 last = std::exchange(joint.excess, excess);
+    const bool is_harmed = joint.caution > 0 ? excess > 0 : last > 0 && excess > last;
+    joint.share = is_harmed ? 0.5 : 1;
+    joint.caution = std::clamp(joint.caution + (is_harmed ? 1 : -kRecovery), 0.0, kMostCaution);
     joint.floor = std::max({kFloor * joint.usual_peak, kArmsFloor * usual * unit, kLeastError});
   }
-  table.whole.bank = 1 - table.whole.bank;
-  ++table.whole.learned;
-  ++table.whole.revision;
+  whole.bank = 1 - whole.bank;
+  ++whole.learned;
+  ++whole.revision;
 }
 
 bool has_new_contact(const CycleTable::Whole& whole) {
@@ -153,10 +188,9 @@ void close_cycle(const ServoDesign& design, const CycleTable& table, const LoopT
       table.at(knot, j).peak = table.at(last, j).peak;
     }
   }
-  for (long knot = 0; knot < std::min(kNearKnots, count); ++knot)
+  for (long knot = 0; knot < std::min(kFarKnots, count); ++knot)
     revise_knot(design, table, tuning, knot, count);
-  for (long knot = std::max(std::min(last, count) - kNearKnots - 1, kNearKnots); knot < count;
-       ++knot)
+  for (long knot = std::max(std::min(last, count) - kFarKnots - 1, kFarKnots); knot < count; ++knot)
     revise_knot(design, table, tuning, knot, count);
   if (whole.learned >= kQuickCycles + kShapingCycles) rank_cycle(whole, warnings);
   keep_cycle(table, *design.plant.nominal);
@@ -220,7 +254,7 @@ void learn_cycle(const ServoDesign& design, const CycleTable& table, const Cycle
   if (whole.is_spoiled != 0 || whole.has_departed != 0) return;
   // Knots that a late update has passed over take the present values.
   for (auto at = static_cast<long>(as_count(whole.knot)); at < knot;) {
-    if (at >= 2 * kNearKnots) revise_knot(design, table, now.tuning, at - kNearKnots, table.room());
+    if (at >= 2 * kFarKnots) revise_knot(design, table, now.tuning, at - kFarKnots, table.room());
     whole.knot = static_cast<double>(++at);
     whole.count = 0;
     if (at < knot) take_errors(table, now, at);

@@ -33,6 +33,7 @@ class CycleTableOf {
     double length;    // of the cycle, or 0 while none is remembered
     double revision;  // of the shifts
     double bank, learned, departures;
+    double widening;                           // of the smoothing, as a share
     double ranked, threshold;                  // the latter is 0 while there is no envelope
     std::array<double, kRankedCycles> scores;  // each cycle's largest error over its shape
     double lately_left;                        // a bit for each recent cycle, the last one lowest
@@ -43,6 +44,8 @@ class CycleTableOf {
   };
   struct Joint {
     double first_peak = 0, usual_peak = 0;  // of the error: uncorrected, and lately
+    double best_peak = 0;                   // the least of the latter
+    double excess = 0;                      // of the last cycle's error over the uncorrected one
     double peak = 0, shift_peak = 0;        // in this cycle: of the error, and of the shift
     double floor = 0;                       // of the shape
     double share = 1, caution = 0;  // of the shift that is used; halvings of the learning's rate
