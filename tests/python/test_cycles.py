@@ -172,16 +172,27 @@ def test_a_study_repeats_a_tools_path_and_gives_its_accuracy():
     assert again.summary["robust"]["first_cycle_error"] < 0.7 * ours["first_cycle_error"]
 
 
+def late_over_first(plant, duration):
+    keys = ONE | {"plant." + key: value for key, value in plant.items()}
+    keys |= {"timestep": 0.002, "integrator": "implicitfast", "duration": duration}
+    keys |= {"controller.reference_amplitude": 0.5, "controller.cycle_time": 4}
+    ours = surestep.run(surestep.MODELS / "six_joint.xml", keys).summary["robust"]
+    return ours["late_cycle_error"] / ours["first_cycle_error"]
+
+
 def test_learning_goes_on_after_the_supervisor_has_changed_the_gains():
     """Cogging sweeps through the links' swing on their gears, and the loop rings now and then."""
     plant = {"gear_stiffness": 115, "ripple": 0.017, "ripple_cycles": 153, "friction_share": 0.027}
     plant |= {"delay": 0.002, "lag": 0.0015, "encoder_bits": 18, "velocity_filter": 144}
     plant |= {"force_rate": 3460, "link_mass_scale": "0.8 1.2"}
-    keys = ONE | {"plant." + key: value for key, value in plant.items()}
-    keys |= {"timestep": 0.002, "integrator": "implicitfast", "duration": 170}
-    keys |= {"controller.reference_amplitude": 0.5, "controller.cycle_time": 4}
-    ours = surestep.run(surestep.MODELS / "six_joint.xml", keys).summary["robust"]
-    assert ours["late_cycle_error"] < ours["first_cycle_error"]
+    assert late_over_first(plant, 170) < 1
+
+
+def test_a_link_that_sags_from_its_encoder_does_not_get_worse():
+    """Friction holds the motor back at each turn, which there brings the link nearer."""
+    plant = {"gear_stiffness": 280, "encoder": "motor", "encoder_bits": 18}
+    plant |= {"friction_share": 0.03, "delay": 0.002, "lag": 0.0015}
+    assert late_over_first(plant, 70) < 1
 
 
 def test_a_study_counts_the_readings_that_leave_the_envelope_at_about_the_stated_chance():

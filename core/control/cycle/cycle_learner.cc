@@ -198,6 +198,14 @@ void close_cycle(const ServoDesign& design, const CycleTable& table, const LoopT
   whole.departures = 0;
 }
 
+// An encoder that is ahead by a part of the gear's sag brings the link nearer to its target, so
+// only the error beyond that is corrected.
+double beyond_sag(const CycleLesson& now, size_t joint, double error) {
+  if (now.tuning.findings.empty()) return error;  // as with set points
+  const double sag = now.tuning.findings[joint].compliance * now.state.acting_in(0)[joint].force;
+  return error - std::clamp(error, std::min(sag, 0.0), std::max(sag, 0.0));
+}
+
 void take_errors(const CycleTable& table, const CycleLesson& now, long knot) {
   CycleTable::Whole& whole = table.whole;
   const bool is_new = ++whole.count == 1;
@@ -212,9 +220,10 @@ void take_errors(const CycleTable& table, const CycleLesson& now, long knot) {
              own.peak,
              {},
              {}};
-    own.error = is_new ? error : std::lerp(own.error, error, 1 / whole.count);
+    const double harmful = beyond_sag(now, j, error);
+    own.error = is_new ? harmful : std::lerp(own.error, harmful, 1 / whole.count);
     own.peak = std::max(is_new ? 0 : own.peak, std::abs(error));
-    table.joints[j].peak = std::max(table.joints[j].peak, own.peak);
+    table.joints[j].peak = std::max(table.joints[j].peak, std::abs(harmful));
     table.joints[j].shift_peak = std::max(table.joints[j].shift_peak, std::abs(acting.shift));
     if (whole.length > 0) whole.score = std::max(whole.score, own.peak / table.shape(knot, j));
   }

@@ -42,6 +42,7 @@ class CycleTableOf {
     double is_open, is_spoiled, has_departed, time, knot, count, score, told_of_length;
     std::array<double, kSlots> touching;
   };
+  // A joint's errors leave out what a gear's sag may undo. A knot's peak has it all.
   struct Joint {
     double first_peak = 0, usual_peak = 0;  // of the error: uncorrected, and lately
     double best_peak = 0;                   // the least of the latter
