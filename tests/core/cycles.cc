@@ -27,7 +27,7 @@ struct CycleBench {
       command.reference.position = command.shift = shift;
       const double error = 1e-3 * size * std::sin(kTwoPi * frequency * time) + answer * shift;
       state.joints[0].position = error;
-      state.joints[1].position = 1e-3 * other_error;
+      state.joints[1].position = 1e-3 * other_error + coupling * std::abs(shift);
       peaks[step / 500] = std::max(peaks[step / 500], 1e3 * std::abs(error));
       const CyclePlayer::Whole played{0, time == 0 ? 1.0 : 0.0, 1, time, 0, 0, 0, 0};
       learn_cycle(parts.design, table, {played, state, tuning, true, false}, warnings);
@@ -35,7 +35,8 @@ struct CycleBench {
     return peaks;
   }
 
-  double other_error = 0;  // of the second joint, which no shift moves
+  // The second joint's error: in mrad, and for each radian of the first one's shift.
+  double other_error = 0, coupling = 0;
   PartsBench parts;
   LoopTuning tuning{parts.design};
   Vector values = Vector(CycleTable::size(2, 0.002, 1));
@@ -48,6 +49,15 @@ TEST_CASE("a shift that makes the error larger is taken back, and does not creep
   const Vector peaks = CycleBench().run(200, 1, 1, GENERATE(-0.5, -1.0, -2.0));
   CHECK(peaks[1] > 1.2);
   CHECK(extent(ConstSpan(peaks).last(190)).high < 1.3);
+}
+
+TEST_CASE("a shift that makes another joint far worse is taken back") {
+  CycleBench bench;
+  bench.coupling = 10;
+  bench.run(3, 1, 1, 1);
+  CHECK(bench.table.joints[1].peak > 4e-3);
+  bench.run(4, 1, 1, 1);
+  CHECK(bench.table.joints[1].peak < 2e-3);
 }
 
 TEST_CASE("learning goes on after the error has grown for another reason") {

@@ -97,11 +97,21 @@ void rank_cycle(CycleTable::Whole& whole, Names& warnings) {
   if (whole.ranked >= kRankedCycles) whole.threshold = std::ranges::max(whole.scores);
 }
 
-// Once hardly any shift is left, an error that is still worse comes of the plant or the gains.
-void note_peak(CycleTable::Joint& joint, bool is_first) {
+// Over the joints, in radians or their like.
+double largest(const CycleTable& table, const NominalModel& model,
+               double CycleTable::Joint::*figure) {
+  double most = 0;
+  for (size_t j = 0; j < table.joints.size(); ++j)
+    most = std::max(most, table.joints[j].*figure / unit_of(model.links[j]));
+  return most;
+}
+
+// Once hardly any `shift` is left to blame, an error that is still worse comes of the plant or the
+// gains.
+void note_peak(CycleTable::Joint& joint, double shift, bool is_first) {
   constexpr double kSlightShift = 0.06, kChanged = 1.25;
   if (is_first) joint.first_peak = joint.usual_peak = joint.best_peak = joint.peak;
-  if (joint.peak > joint.first_peak && joint.shift_peak < kSlightShift * joint.peak) {
+  if (joint.peak > joint.first_peak && shift < kSlightShift * joint.peak) {
     if (joint.peak > kChanged * joint.first_peak) {
       joint.caution = 0;
       joint.best_peak = joint.peak;
@@ -112,33 +122,46 @@ void note_peak(CycleTable::Joint& joint, bool is_first) {
   joint.best_peak = std::min(joint.best_peak, joint.usual_peak);
 }
 
-// A joint that has lost half of what it had gained widens the smoothing of them all, since one
-// joint's quick shift shakes the others. One that does worse than uncorrected takes half of its
-// shift back and learns more slowly. At first that takes two such cycles, each worse than the last:
+// Worse than uncorrected. At first that takes two such cycles, the second worse than the first:
 // when the gains have fallen, the shift is what keeps the error down.
+bool is_harmed(CycleTable::Joint& joint, double negligible) {
+  const double excess = joint.peak - std::max(joint.first_peak, negligible),
+               last = std::exchange(joint.excess, excess);
+  return joint.caution > 0 ? excess > 0 : last > 0 && excess > last;
+}
+
+// A joint that is harmed takes half of its shift back, and learns more slowly. One joint's shift
+// shakes the others, so they all do that if it is far worse, and all smooth more as soon as one has
+// lost half of what it had gained.
 void keep_cycle(const CycleTable& table, const NominalModel& model) {
-  constexpr double kNegligible = 0.5, kRecovery = 0.1, kMostCaution = 4, kNarrowing = 0.01;
+  constexpr double kNegligible = 0.5, kFarWorse = 1.5;  // of the arm's uncorrected error
+  constexpr double kRecovery = 0.1, kMostCaution = 4, kNarrowing = 0.01;
   constexpr double kFloor = 0.5, kArmsFloor = 0.15, kLeastError = 1e-8;
   CycleTable::Whole& whole = table.whole;
-  double first = 0, usual = 0;
+  const double far = kFarWorse * largest(table, model, &CycleTable::Joint::first_peak),
+               shift = largest(table, model, &CycleTable::Joint::shift_peak);
   for (size_t j = 0; j < table.joints.size(); ++j) {
     CycleTable::Joint& joint = table.joints[j];
-    note_peak(joint, whole.length == 0);
-    first = std::max(first, joint.first_peak / unit_of(model.links[j]));
-    usual = std::max(usual, joint.usual_peak / unit_of(model.links[j]));
+    const double unit = unit_of(model.links[j]);
+    note_peak(joint, joint.peak > far * unit ? shift * unit : joint.shift_peak, whole.length == 0);
   }
+  const double first = largest(table, model, &CycleTable::Joint::first_peak),
+               usual = largest(table, model, &CycleTable::Joint::usual_peak);
   whole.widening = std::max(whole.widening - kNarrowing, 0.0);
+  bool is_far_worse = false;
   for (size_t j = 0; j < table.joints.size(); ++j) {
     CycleTable::Joint& joint = table.joints[j];
     const double unit = unit_of(model.links[j]), negligible = kNegligible * first * unit;
     if (joint.peak > std::max(std::midpoint(joint.best_peak, joint.first_peak), negligible))
       whole.widening = 1;
-    const double excess = joint.peak - std::max(joint.first_peak, negligible),
-                 last = std::exchange(joint.excess, excess);
-    const bool is_harmed = joint.caution > 0 ? excess > 0 : last > 0 && excess > last;
-    joint.share = is_harmed ? 0.5 : 1;
-    joint.caution = std::clamp(joint.caution + (is_harmed ? 1 : -kRecovery), 0.0, kMostCaution);
+    joint.share = is_harmed(joint, negligible) ? 0.5 : 1;
+    is_far_worse |= joint.share < 1 && joint.peak > far * unit;
     joint.floor = std::max({kFloor * joint.usual_peak, kArmsFloor * usual * unit, kLeastError});
+  }
+  for (CycleTable::Joint& joint : table.joints) {
+    if (is_far_worse) joint.share = 0.5;
+    joint.caution =
+        std::clamp(joint.caution + (joint.share < 1 ? 1 : -kRecovery), 0.0, kMostCaution);
   }
   whole.bank = 1 - whole.bank;
   ++whole.learned;
