@@ -302,7 +302,9 @@ std::string Servo::reason() const {
   if (design_.sends_set_points() && !all_finite(promise_))
     return "Nothing is promised in the first moments, nor while the motion takes nearly all of a "
            "servo's force.";
-  if (!all_finite(promise_)) return "The promise begins with the next commands.";
+  if (!all_finite(promise_))
+    return "Nothing is promised in the first moments, nor while the load that was learned is one "
+           "that no body could be.";
   std::vector<std::array<double, kCauses>> parts;
   for (size_t j = 0; j < promise_.size(); ++j) parts.push_back(joint(j).parts);
   const std::optional<OddJoint> odd = find_odd_joint(design_.plant, parts);
